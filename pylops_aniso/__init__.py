@@ -1,0 +1,1 @@
+"""Local anisotropic Tikhonov regularization for PyLops."""
