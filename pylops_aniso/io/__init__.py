@@ -1,0 +1,7 @@
+"""Read SEG-Y and ``.npy`` files to arrays, and write arrays back with the headers intact."""
+
+from ._files import read, scan, write
+from ._geometry import Geometry
+from ._source import Source
+
+__all__ = ["Geometry", "Source", "read", "scan", "write"]

@@ -1,0 +1,71 @@
+"""What every file format offers: a source and a writer that work on ranges of rows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, Protocol
+
+import numpy as np
+
+from .._typing import Array, Shape
+from ._geometry import Geometry
+
+ALL = slice(None)
+_CHUNK = 1 << 23  # bytes handled at a time
+
+
+def chunks(count: int, nbytes: int) -> Iterator[slice]:
+    """Split ``count`` items of ``nbytes`` each into pieces of bounded size."""
+    step = max(1, _CHUNK // nbytes)
+    return (slice(i, min(i + step, count)) for i in range(0, count, step))
+
+
+class Source(ABC):
+    """A file whose headers have been read. :func:`scan` and :func:`read` make one.
+
+    Attributes
+    ----------
+    path : :obj:`pathlib.Path`
+        The file.
+    shape : :obj:`tuple`
+        Shape of its array: (traces, samples) or (inlines, crosslines, samples).
+    dtype : :obj:`numpy.dtype`
+        Floating-point type of its array.
+    geometry : :obj:`Geometry`
+        Where its traces lie in that array.
+    interval : :obj:`float` or None
+        Sample interval in milliseconds (or thousands of the depth unit stored), if known.
+    format : :obj:`str`
+        How the samples are stored, in words.
+    """
+
+    path: Path
+    shape: Shape
+    dtype: np.dtype[Any]
+    geometry: Geometry
+    interval: float | None = None
+    format: str
+
+    @abstractmethod
+    def read(self, rows: slice = ALL) -> Array:
+        """Read a range of the first axis, with the vertical axis last.
+
+        Parameters
+        ----------
+        rows : :obj:`slice`, optional
+            Inlines of a cube or traces of a line, counted from zero. All by default.
+
+        Returns
+        -------
+        data : :obj:`numpy.ndarray`
+            The samples. Absent traces, and those flagged as dead, are zero.
+        """
+
+
+class Writer(Protocol):
+    """The layout of an output, which several processes can fill without talking."""
+
+    size: int
+
+    def write(self, stream: BinaryIO, data: Array, first: int) -> None:
+        """Store ``data`` as the rows from ``first`` on. File headers go with row zero."""
