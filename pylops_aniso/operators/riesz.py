@@ -1,0 +1,114 @@
+"""The Riesz transform: a derivative's phase without its gain at high wavenumbers."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import scipy.fft
+from numpy.typing import DTypeLike
+
+from .._checks import check_axis, check_dims, check_dtype
+from .._grid import Grid
+from .._threads import blockwise
+from .._typing import Array
+from ._real import RealOperator
+
+_PAD = 32  # zeros between opposite edges, at least; an axis shorter than this is doubled
+
+
+def _wavenumbers(n: int, dtype: DTypeLike) -> tuple[Array, Array]:
+    """The squared wavenumbers of a padded axis, and the multiplier ``i k``."""
+    padded = scipy.fft.next_fast_len(n + min(n - 1, _PAD), real=True)
+    k = scipy.fft.fftfreq(padded).astype(dtype)
+    # A real, odd filter is zero at the Nyquist wavenumber.
+    return k**2, 1j * np.where(2 * np.arange(padded) == padded, 0, k)
+
+
+def riesz(grid: Grid, x: Array, axes: Sequence[int] | None = None) -> Array:
+    """The Riesz derivatives of ``x`` along ``axes``, all by default, stacked on a first axis."""
+    axes = range(grid.ndim) if axes is None else axes
+    squares, slopes = zip(*(_wavenumbers(n, grid.dtype) for n in grid.shape), strict=True)
+    padded = [len(k) for k in squares]
+    local = range(1, grid.ndim)
+    kept = (*padded[1:-1], padded[-1] // 2 + 1)
+    local_squares, local_slopes = (
+        np.ix_(*(k[:n] for k, n in zip(ks[1:], kept, strict=True))) for ks in (squares, slopes)
+    )
+    column_squares = np.ravel(sum(local_squares))
+    crop = (slice(None), *map(slice, grid.shape[1:]))
+
+    def analyse(target: Array, block: Array) -> None:
+        target[...] = scipy.fft.rfftn(block, padded[1:], local)
+
+    def filter_lines(gain: Array | float, lines: Array, others: Array) -> None:
+        norm = np.sqrt(others[:, None] + squares[0])
+        norm[norm == 0] = np.inf
+        spectra = scipy.fft.fft(lines, padded[0])
+        spectra *= gain * (1 / norm)
+        lines[...] = scipy.fft.ifft(spectra, overwrite_x=True)[:, : grid.shape[0]]
+
+    def filter_x(gain: Array | float, block: Array, columns: slice) -> None:
+        blockwise(partial(filter_lines, gain), block.T, column_squares[columns])
+
+    def synthesise(gain: Array | float, target: Array, block: Array) -> None:
+        target[...] = scipy.fft.irfftn(block * gain, padded[1:], local, overwrite_x=True)[crop]
+
+    out = grid.empty(len(axes))
+    spectrum = np.empty((len(x), *kept), np.result_type(grid.dtype, np.complex64))
+    blockwise(analyse, spectrum, x)
+    if 0 in axes:
+        filtered = spectrum.copy()
+        grid.across(partial(filter_x, slopes[0]), filtered)
+        blockwise(partial(synthesise, 1.0), out[axes.index(0)], filtered)
+    if any(axes):  # the other axes share the division by |k|
+        grid.across(partial(filter_x, 1.0), spectrum)
+    for axis, target in zip(axes, out, strict=True):
+        if axis:
+            blockwise(partial(synthesise, local_slopes[axis - 1]), target, spectrum)
+    return out
+
+
+class RieszDerivative(RealOperator):
+    r"""Riesz transform along one axis of a 2D or 3D array.
+
+    It shifts the phase as a derivative does, and the ratios between its components are those of
+    the gradient, but it does not amplify high wavenumbers. That makes it a stable way to read the
+    orientation of a noisy image.
+
+    Parameters
+    ----------
+    dims : :obj:`tuple`
+        Number of samples along each axis.
+    axis : :obj:`int`, optional
+        Axis of the derivative.
+    dtype : :obj:`str`, optional
+        Type of the output. Complex input gives complex output of the same precision.
+    name : :obj:`str`, optional
+        Name of the operator, for :func:`pylops.utils.describe.describe`.
+
+    Notes
+    -----
+    With :math:`\mathbf{F}` the Fourier transform over all axes and :math:`\mathbf{P}` a padding
+    with zeros, the derivative along axis :math:`a` is
+
+    .. math::
+        \mathbf{R}_a = \mathbf{P}^T \mathbf{F}^{-1}
+        \operatorname{diag}\left(\frac{i k_a}{|\mathbf{k}|}\right) \mathbf{F} \mathbf{P}
+
+    The multiplier is odd, so the adjoint is :math:`-\mathbf{R}_a`. The padding keeps opposite
+    edges at least 32 samples apart, or the whole length of a shorter axis. It also makes the
+    array's border an edge: remove the mean of an image that is far from zero there.
+    """
+
+    def __init__(
+        self, dims: Sequence[int], axis: int = -1, *, dtype: DTypeLike = "float64", name: str = "R"
+    ) -> None:
+        dims = check_dims("dims", dims)
+        self.axis = check_axis("axis", axis, len(dims))
+        super().__init__(dtype=check_dtype(dtype), dims=dims, dimsd=dims, name=name)
+
+    def _forward(self, x: Array) -> Array:
+        return riesz(Grid(self.dims, x.dtype), x, [self.axis]).reshape(self.dims)
+
+    def _transpose(self, x: Array) -> Array:
+        return -self._forward(x)
