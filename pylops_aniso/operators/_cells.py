@@ -10,7 +10,7 @@ import numpy as np
 from .._threads import kernel
 from .._typing import Array
 
-_TILE = 1024  # cells at a time, so that their fluxes stay in the first-level cache
+_TILE = 8192  # cells at a time, so that their fluxes stay in the second-level cache
 
 
 @kernel

@@ -97,7 +97,7 @@ def test_adjoint_and_gram(dims, dtype, kind, engine):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("dims", [(601, 450), (41, 57, 61), (3, 4, 1100), (3, 513, 2), (2, 2, 2)])
+@pytest.mark.parametrize("dims", [(601, 450), (9, 257, 61), (3, 3, 8200), (2, 4097, 2), (2, 2, 2)])
 def test_engines_agree_across_threads_and_tiles(dims, kind):
     fast, plain = (random_operator(dims, kind=kind, engine=engine) for engine in ENGINES)
     x, y = noise(*dims), noise(len(dims), *dims)
