@@ -1,0 +1,305 @@
+"""The local orientation of the layers, and its conversions."""
+
+import math
+from functools import reduce
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._checks import check_angle, check_axis, check_dims, check_image, check_real, check_weights
+from .._threads import blockwise
+from .._typing import Array, Shape
+from ..operators import AnisoGradient2D, AnisoGradient3D
+from ..operators._rotations import fill, rotation
+
+
+def _check_vectors(name: str, value: ArrayLike, missing: int) -> Array:
+    """A field with ``missing`` fewer components than it has axes."""
+    array = check_real(name, value)
+    if array.ndim not in (3, 4) or len(array) != array.ndim - 1 - missing:
+        shapes = f"({2 - missing}, n0, n1) or ({3 - missing}, n0, n1, n2)"
+        raise ValueError(f"{name} must have shape {shapes}, not {array.shape}")
+    check_dims(name, array.shape[1:])
+    return array
+
+
+def _length(*vector: Array) -> Array:
+    return reduce(np.hypot, vector)
+
+
+def _unit(*vector: Array) -> list[Array]:
+    length = _length(*vector)
+    if not length.all():
+        raise ValueError("normal must not be zero at any sample")
+    return [component / length for component in vector]
+
+
+def _is_unit(*vector: Array) -> bool:
+    with np.errstate(over="ignore"):
+        return bool(
+            np.abs(sum(c * c for c in vector) - 1).max() < 100 * np.finfo(vector[0].dtype).eps
+        )
+
+
+def _downward(*normal: Array) -> list[Array]:
+    return [np.where(normal[-1] < 0, -component, component) for component in normal]
+
+
+def _slopes(*normal: Array) -> list[Array]:
+    *lateral, z = _downward(*normal)
+    return [-component / np.maximum(z, np.finfo(z.dtype).eps) for component in lateral]
+
+
+def _tilt_and_dip(*normal: Array) -> list[Array]:
+    """The angles at zero strike, where the normal is (-cos d sin t, -sin d, cos d cos t)."""
+    x, *y, z = _downward(*normal)
+    tilt = np.arctan2(-x, np.abs(z))
+    turned = tilt <= -math.pi / 2  # a vertical layer takes the other of its two normals
+    dips = [np.arctan2(np.where(turned, c, -c), np.hypot(x, z)) for c in y]
+    return [np.where(angle <= -math.pi / 2, -angle, angle) for angle in (tilt, *dips)]
+
+
+class Orientation:
+    r"""The local orientation of the layers in a section or a volume.
+
+    It keeps the arrays that it was built from, without copying them, and computes the others on
+    each access. All have the shape and the axis order of the image. z points down, and distances
+    are counted in samples.
+
+    Parameters
+    ----------
+    tilt : :obj:`numpy.ndarray`
+        Angle of the layers in radians, as a 2D or 3D array. It is positive where an event gets
+        later as x grows or, in 3D, along the strike.
+    strike, dip : :obj:`float` or :obj:`numpy.ndarray`, optional
+        In 3D, the other two angles of :class:`AnisoGradient3D`. Both default to zero.
+    coherence : :obj:`float` or :obj:`numpy.ndarray`, optional
+        How well the orientation is defined, from 0 to 1. Defaults to 1.
+    zaxis : :obj:`int`, optional
+        The time or depth axis. The others, in order, are x and y.
+
+    Attributes
+    ----------
+    dims : :obj:`tuple`
+        Shape of the image.
+    ndim : :obj:`int`
+        Its number of axes.
+    zaxis : :obj:`int`
+        Its vertical axis.
+    dtype : :obj:`numpy.dtype`
+        Type of the arrays.
+
+    Notes
+    -----
+    The normal :math:`\mathbf{n}` is the last row of the rotation matrix of
+    :class:`AnisoGradient2D` or :class:`AnisoGradient3D`, and the slopes are
+    :math:`(-n_x / n_z, -n_y / n_z)`. In 2D the slope is the tangent of the tilt.
+
+    A plane does not fix the strike, since any direction within it will do. From a normal or from
+    slopes the strike is zero, which makes the tilt the apparent dip along x. For the same reason,
+    compare two 3D orientations by their normals or slopes, never by single angles.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pylops_aniso import Orientation
+    >>> Orientation.from_slopes(np.ones((30, 40)))
+    Orientation(dims=(30, 40), zaxis=1, steepness 45.0 to 45.0 degrees)
+    """
+
+    # One of the two is stored.
+    _angles: list[Array] | None
+    _normal: Array
+
+    def __init__(
+        self,
+        tilt: ArrayLike,
+        *,
+        strike: ArrayLike | None = None,
+        dip: ArrayLike | None = None,
+        coherence: ArrayLike | None = None,
+        zaxis: int = -1,
+    ) -> None:
+        tilt = check_image("tilt", tilt)
+        angles = [check_angle("tilt", tilt, tilt.shape)]
+        if tilt.ndim == 3:
+            strike = check_angle("strike", 0 if strike is None else strike, tilt.shape, 2 * math.pi)
+            dip = check_angle("dip", 0 if dip is None else dip, tilt.shape)
+            angles = [
+                strike.astype(tilt.dtype, copy=False),
+                tilt,
+                dip.astype(tilt.dtype, copy=False),
+            ]
+        elif strike is not None or dip is not None:
+            raise ValueError("strike and dip need a 3D tilt: a section has a tilt only")
+        self._angles = angles
+        self._describe(tilt, coherence, zaxis)
+
+    def _describe(self, sample: Array, coherence: ArrayLike | None, zaxis: int) -> None:
+        self.dims: Shape = sample.shape
+        self.ndim: int = sample.ndim
+        self.dtype: np.dtype[Any] = sample.dtype
+        self.zaxis = check_axis("zaxis", zaxis, self.ndim)
+        values = check_weights("coherence", 1 if coherence is None else coherence, self.dims)
+        if values.max() > 1 + 1e-5:
+            raise ValueError(f"coherence must not exceed 1, but reaches {values.max():g}")
+        self._coherence = values.astype(self.dtype, copy=False)
+
+    @classmethod
+    def from_normal(
+        cls, normal: ArrayLike, zaxis: int = -1, *, coherence: ArrayLike | None = None
+    ) -> Self:
+        """Build an orientation from the layers' normals.
+
+        Parameters
+        ----------
+        normal : :obj:`numpy.ndarray`
+            Shape ``(ndim, *dims)``, with components (x, z) or (x, y, z) whatever ``zaxis`` is.
+            Their length and sign are free. Floats of unit length are not copied.
+        zaxis, coherence : optional
+            As for the class.
+
+        Returns
+        -------
+        :class:`Orientation`
+        """
+        normal = _check_vectors("normal", normal, 0)
+        if not all(blockwise(_is_unit, *normal)):
+            normal = fill(np.empty(normal.shape, normal.dtype), _unit, *normal)
+        self = cls.__new__(cls)
+        self._angles, self._normal = None, normal
+        self._describe(normal[0], coherence, zaxis)
+        return self
+
+    @classmethod
+    def from_slopes(
+        cls, slopes: ArrayLike, zaxis: int = -1, *, coherence: ArrayLike | None = None
+    ) -> Self:
+        """Build an orientation from slopes in samples per trace.
+
+        Parameters
+        ----------
+        slopes : :obj:`numpy.ndarray`
+            Shape ``(ndim - 1, *dims)``, or just ``dims`` in 2D. The slopes along x and y are
+            positive where an event gets later, as PyLops' ``pwd_slope_estimate`` has them. Those
+            of its ``slope_estimate`` have the opposite sign.
+        zaxis, coherence : optional
+            As for the class.
+
+        Returns
+        -------
+        :class:`Orientation`
+        """
+        slopes = check_real("slopes", slopes)
+        slopes = _check_vectors("slopes", slopes[None] if slopes.ndim == 2 else slopes, 1)
+        normal = np.empty((len(slopes) + 1, *slopes.shape[1:]), slopes.dtype)
+        fill(normal, lambda *s: _unit(*(-c for c in s), np.ones_like(s[0])), *slopes)
+        return cls.from_normal(normal, zaxis, coherence=coherence)
+
+    def _empty(self, components: int) -> Array:
+        return np.empty((components, *self.dims), self.dtype)
+
+    def _field(self, value: Array) -> Array:
+        return value if value.ndim else np.broadcast_to(value, self.dims)
+
+    def _rotation_angles(self) -> list[Array]:
+        """``[tilt]`` or ``[strike, tilt, dip]``."""
+        if self._angles is not None:
+            return self._angles
+        strike = [np.zeros((), self.dtype)] * (self.ndim - 2)
+        return [*strike, *fill(self._empty(self.ndim - 1), _tilt_and_dip, *self._normal)]
+
+    @property
+    def tilt(self) -> Array:
+        """Angle of x' below the horizontal, in radians."""
+        return self._rotation_angles()[self.ndim - 2]
+
+    @property
+    def strike(self) -> Array | None:
+        """Azimuth of x' from x towards y, in radians. None in 2D."""
+        if self.ndim == 2:
+            return None
+        return self._field(self._angles[0] if self._angles else np.zeros((), self.dtype))
+
+    @property
+    def dip(self) -> Array | None:
+        """Rotation of y' about x', in radians. None in 2D."""
+        return None if self.ndim == 2 else self._field(self._rotation_angles()[2])
+
+    @property
+    def normal(self) -> Array:
+        """Unit normal of shape ``(ndim, *dims)``, with components (x, [y,] z) and z >= 0."""
+        if self._angles is not None:
+            return fill(
+                self._empty(self.ndim), lambda *a: _downward(*rotation(a)[-1]), *self._angles
+            )
+        if self._normal[-1].min() < 0:
+            return fill(self._empty(self.ndim), _downward, *self._normal)
+        return self._normal
+
+    @property
+    def slopes(self) -> Array:
+        """Slopes along x and y in samples per trace, of shape ``(ndim - 1, *dims)``.
+
+        They stay finite: a vertical layer has the reciprocal of the machine precision.
+        """
+        out = self._empty(self.ndim - 1)
+        if self._angles is None:
+            return fill(out, _slopes, *self._normal)
+        return fill(out, lambda *angles: _slopes(*rotation(angles)[-1]), *self._angles)
+
+    @property
+    def coherence(self) -> Array:
+        """How well the orientation is defined, from 0 to 1."""
+        return self._field(self._coherence)
+
+    def gradient(
+        self,
+        epsilon: ArrayLike | None = None,
+        *,
+        delta: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        kind: str = "staggered",
+        engine: str = "numba",
+        dtype: DTypeLike | None = None,
+        name: str = "A",
+    ) -> AnisoGradient2D | AnisoGradient3D:
+        """The derivatives along and across these layers, as an operator.
+
+        Parameters
+        ----------
+        epsilon : :obj:`float` or :obj:`numpy.ndarray`, optional
+            Weight across the layers. Defaults to that of the operator.
+        delta : :obj:`float` or :obj:`numpy.ndarray`, optional
+            In 3D, the weight along y'. Defaults to that of the operator, or to 1 for an
+            orientation from a normal or slopes, whose strike means nothing.
+        weights, kind, engine, name : optional
+            As for the operator.
+        dtype : :obj:`str`, optional
+            Type of the operator. Defaults to that of the orientation.
+
+        Returns
+        -------
+        :class:`AnisoGradient2D` or :class:`AnisoGradient3D`
+        """
+        if self.ndim == 2 and delta is not None:
+            raise ValueError("delta needs a 3D orientation: a section has no y' direction")
+        if self.ndim == 3 and delta is None and self._angles is None:
+            delta = 1.0
+        given = {"epsilon": epsilon, "delta": delta, "weights": weights}
+        options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+        options |= {"kind": kind, "zaxis": self.zaxis, "engine": engine, "name": name}
+        operator = AnisoGradient2D if self.ndim == 2 else AnisoGradient3D
+        options["dtype"] = self.dtype if dtype is None else dtype
+        return operator(self.dims, *self._rotation_angles(), **options)
+
+    def __repr__(self) -> str:
+        def cosines(*blocks: Array) -> list[float]:
+            z = np.abs(rotation(blocks)[-1][-1] if self._angles else blocks[0])
+            return [float(z.max()), float(z.min())]
+
+        fields = map(self._field, self._angles) if self._angles else [self._normal[-1]]
+        extremes = np.degrees(np.arccos(np.minimum(blockwise(cosines, *fields), 1)))
+        steepness = f"steepness {extremes.min():.1f} to {extremes.max():.1f} degrees"
+        return f"Orientation(dims={self.dims}, zaxis={self.zaxis}, {steepness})"
