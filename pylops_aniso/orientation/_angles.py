@@ -15,7 +15,7 @@ from ..operators.riesz import riesz
 from .objective import linearize, rotate
 
 # Each solve is for a correction, so its tolerance sets the pace and not the point reached.
-_RTOL, _MAXITER = 0.1, 200
+_RTOL, _MAXITER = 0.3, 200
 # The least max(J'J), for derivatives of unit peak. Below it an angle has no data, only rounding.
 _FLOOR = 1e-6
 

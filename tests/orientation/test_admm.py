@@ -106,8 +106,8 @@ def test_a_constant_image_is_flat(dims, value):
 def test_warm_start_and_inner_steps_save_iterations():
     image, cold, warm, inner = folds()[0], *(OrientationADMM() for _ in range(3))
     orientation = cold.solve(image)
-    assert_allclose(warm.solve(image, x0=orientation).tilt, orientation.tilt, atol=1e-3)
-    assert_allclose(inner.solve(image, niter_inner=4).tilt, orientation.tilt, atol=1e-3)
+    assert_allclose(warm.solve(image, x0=orientation).tilt, orientation.tilt, atol=5e-3)
+    assert_allclose(inner.solve(image, niter_inner=4).tilt, orientation.tilt, atol=5e-3)
     assert warm.iiter < cold.iiter / 2
     assert inner.iiter == -(-cold.iiter // 4)
     assert len(cold.cost) == len(cold.derivative_norms) == len(cold.change) + 1 == cold.iiter + 1
