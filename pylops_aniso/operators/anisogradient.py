@@ -82,6 +82,14 @@ class _AnisoGradient(RealOperator):
         out = np.empty((self._table.size, *self.dims), self._real)
         return scaled_rotation(self._angles, self._sigmas, out, self.zaxis, self.sampling)
 
+    @cached_property
+    def squared_norm_bound(self) -> float:
+        """An upper bound on the largest eigenvalue of `gram`, to set the steps of a solver."""
+        gains = [step**-2 for step in self.sampling]
+        # A one-sided difference at an edge lifts the 4 of the usual stencils, to less than 5.
+        gain = 4 * max(gains) if self.kind == "staggered" else 5 * sum(gains)
+        return gain * max(float(sigma.max()) for sigma in self._sigmas)
+
     def _forward(self, x: Array) -> Array:
         ncp = get_array_module(x)
         if self.engine == "numpy" or ncp is not np:

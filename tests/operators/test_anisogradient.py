@@ -217,3 +217,15 @@ def test_inside_the_solvers_of_pylops_and_pyproximal():
 def test_bad_input_is_named(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         partial(AnisoGradient2D, dims=(4, 5), tilt=0.1)(**options)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("dims", [(2, 2), (3, 3), (1, 9), (14, 15), (3, 4, 8)])
+def test_the_norm_bound_holds(dims, kind):
+    isotropic = (AnisoGradient2D, (0, 1)) if len(dims) == 2 else (AnisoGradient3D, (0, 0, 0, 1, 1))
+    options = {"kind": kind, "sampling": (2, 0.5, 1)[: len(dims)]}
+    for D in (
+        isotropic[0](dims, *isotropic[1], weights=3, **options),
+        random_operator(dims, kind=kind),
+    ):
+        assert np.linalg.eigvalsh(D.gram().todense()).max() <= D.squared_norm_bound * (1 + 1e-12)
