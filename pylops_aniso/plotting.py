@@ -1,0 +1,295 @@
+"""Figures of images, orientations and convergence, with time or depth downward.
+
+Each function draws on the matplotlib axes that it is given, or on a new figure, and returns them.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from ._checks import check_axis, check_count, check_dims, check_real
+from ._typing import Array
+from .orientation import Orientation
+
+__all__ = ["plot_comparison", "plot_history", "plot_slices", "plot_ticks", "plot_tilt"]
+
+_HISTORY = {
+    "misfit": "Squared misfit",
+    "mu": r"Weight $\mu$",
+    "regularization": "Regularization",
+    "derivative_norms": "Norms of the derivatives",
+    "change": "Change",
+    "cg_steps": "CG steps",
+}
+
+
+def _upright(name: str, image: ArrayLike, ndim: int, zaxis: int) -> Array:
+    """The image with its vertical axis last, and NaN where it is masked."""
+    if isinstance(image, np.ma.MaskedArray):
+        image = np.where(np.ma.getmaskarray(image), np.nan, image.data)
+    image = check_real(name, image, finite=False)
+    check_dims(name, image.shape, (ndim,))
+    return np.moveaxis(image, check_axis("zaxis", zaxis, ndim), -1)
+
+
+def _section_tilt(orientation: Orientation) -> Array:
+    if orientation.ndim != 2:
+        raise ValueError("orientation must be 2D: draw the angles of a volume with plot_slices")
+    return np.moveaxis(orientation.tilt, orientation.zaxis, -1)
+
+
+def _limits(*images: Array) -> tuple[float, float]:
+    """Colour limits that ignore outliers, and are symmetric for data of both signs."""
+    values = np.concatenate([image[np.isfinite(image)] for image in images])
+    for percent in (0.5, 0) if values.size else ():  # sparse data are all outliers
+        low, high = np.percentile(values, [percent, 100 - percent]).tolist()
+        if low < high:
+            return (min(low, -high), max(high, -low)) if low < 0 < high else (low, high)
+    middle = float(values[0]) if values.size else 0.0
+    return middle - 1, middle + 1
+
+
+def _panels(
+    axes: Sequence[Axes] | Array | None, rows: int, columns: int, height: float
+) -> list[Axes]:
+    if axes is None:
+        size = 4.2 * columns + 0.8, height * rows
+        axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
+    panels: list[Axes] = np.ravel(np.asarray(axes)).tolist()
+    if len(panels) != rows * columns:
+        raise ValueError(f"axes must hold {rows * columns} axes, not {len(panels)}")
+    return panels
+
+
+def _show(
+    ax: Axes, image: Array, limits: Sequence[float], cmap: str, labels: str = "xz"
+) -> AxesImage:
+    ax.set(xlabel=labels[0], ylabel=labels[1])
+    low, high = limits
+    return ax.imshow(
+        image.T,
+        cmap,
+        vmin=low,
+        vmax=high,
+        aspect="auto",
+        origin="upper",
+        interpolation_stage="rgba",
+    )
+
+
+def plot_comparison(
+    data: ArrayLike,
+    model: ArrayLike,
+    axes: Sequence[Axes] | Array | None = None,
+    *,
+    zaxis: int = -1,
+    limits: tuple[float, float] | None = None,
+    cmap: str = "gray",
+) -> list[Axes]:
+    """Draw an input section, the result and what was removed, on one scale.
+
+    Parameters
+    ----------
+    data, model : :obj:`numpy.ndarray`
+        The input and the result, both 2D. NaNs and masked samples are left blank.
+    axes : :obj:`list`, optional
+        Three axes.
+    zaxis : :obj:`int`, optional
+        The time or depth axis.
+    limits : :obj:`tuple`, optional
+        The values at the ends of the colour map. By default they cover 99% of the samples. The
+        difference has the same range, centred on zero.
+    cmap : :obj:`str`, optional
+        Colour map.
+
+    Returns
+    -------
+    :obj:`list` of :obj:`matplotlib.axes.Axes`
+    """
+    if np.shape(model) != np.shape(data):
+        raise ValueError(
+            f"model must have the shape of data, {np.shape(data)}, not {np.shape(model)}"
+        )
+    data, model = _upright("data", data, 2, zaxis), _upright("model", model, 2, zaxis)
+    low, high = _limits(data, model) if limits is None else limits
+    panels = _panels(axes, 1, 3, 4.2)
+    _show(panels[0], data, (low, high), cmap)
+    _show(panels[1], model, (low, high), cmap)
+    _show(panels[2], data - model, ((low - high) / 2, (high - low) / 2), cmap)
+    for ax, title in zip(panels, ("Input", "Result", "Removed"), strict=True):
+        ax.set_title(title)
+    return panels
+
+
+def plot_ticks(
+    orientation: Orientation,
+    image: ArrayLike | None = None,
+    ax: Axes | None = None,
+    *,
+    count: int = 24,
+    color: str = "tab:orange",
+) -> Axes:
+    """Draw a 2D orientation as ticks along the layers, which fade where the coherence is low.
+
+    Parameters
+    ----------
+    orientation : :class:`pylops_aniso.Orientation`
+        The orientation.
+    image : :obj:`numpy.ndarray`, optional
+        A section of the same shape, to draw beneath.
+    ax : :obj:`matplotlib.axes.Axes`, optional
+        Where to draw.
+    count : :obj:`int`, optional
+        Number of ticks along each axis.
+    color : :obj:`str`, optional
+        Their colour.
+
+    Returns
+    -------
+    :obj:`matplotlib.axes.Axes`
+    """
+    tilt = _section_tilt(orientation)
+    counts = np.minimum(check_count("count", count), tilt.shape)
+    if image is not None:
+        if np.shape(image) != orientation.dims:
+            raise ValueError(f"image must have shape {orientation.dims}, not {np.shape(image)}")
+        image = _upright("image", image, 2, orientation.zaxis)
+    ax = ax or _panels(None, 1, 1, 4.2)[0]
+    if image is not None:
+        _show(ax, image, _limits(image), "gray")
+
+    spacing = np.divide(tilt.shape, counts)
+    centres = ((np.indices(counts.tolist()).reshape(2, -1).T + 0.5) * spacing).astype(int)
+    at = tuple(centres.T)
+    # In data coordinates the ticks follow the layers at any aspect. Each fills 70% of its cell.
+    half = np.column_stack([np.cos(tilt[at]), np.sin(tilt[at])])
+    half *= 0.35 / np.linalg.norm(half / spacing, axis=1, keepdims=True)
+    opacity = np.moveaxis(orientation.coherence, orientation.zaxis, -1)[at].clip(0.15, 1)
+    segments = list(np.stack([centres - half, centres + half], axis=1))
+    ax.add_collection(LineCollection(segments, colors=color, alpha=opacity, linewidths=1.5))
+    ax.set(xlim=(-0.5, len(tilt) - 0.5), ylim=(tilt.shape[1] - 0.5, -0.5), xlabel="x", ylabel="z")
+    return ax
+
+
+def plot_tilt(
+    orientation: Orientation, ax: Axes | None = None, *, cmap: str = "twilight_shifted"
+) -> Axes:
+    """Draw the tilt of a 2D orientation, in a cyclic colour map on which -90 and 90 degrees meet.
+
+    Parameters
+    ----------
+    orientation : :class:`pylops_aniso.Orientation`
+        The orientation.
+    ax : :obj:`matplotlib.axes.Axes`, optional
+        Where to draw. A colour bar takes some of its room.
+    cmap : :obj:`str`, optional
+        A cyclic colour map.
+
+    Returns
+    -------
+    :obj:`matplotlib.axes.Axes`
+    """
+    degrees = 90 - (90 - np.degrees(_section_tilt(orientation))) % 180
+    ax = ax or _panels(None, 1, 1, 4.2)[0]
+    picture = _show(ax, degrees, (-90, 90), cmap)
+    ax.figure.colorbar(picture, ax=ax, ticks=range(-90, 91, 45), label="Tilt (degrees)")
+    return ax
+
+
+def plot_slices(
+    cube: ArrayLike,
+    index: Sequence[int] | None = None,
+    axes: Sequence[Axes] | Array | None = None,
+    *,
+    zaxis: int = -1,
+    limits: tuple[float, float] | None = None,
+    cmap: str = "gray",
+) -> list[Axes]:
+    """Draw three slices through a point of a volume, on one scale.
+
+    Parameters
+    ----------
+    cube : :obj:`numpy.ndarray`
+        The volume.
+    index : :obj:`tuple`, optional
+        The point, in the order of the array's axes. Defaults to the centre.
+    axes : :obj:`list`, optional
+        Three axes, for the slices at constant y, x and z. A colour bar takes some of their room.
+    zaxis, limits, cmap : optional
+        As for :func:`plot_comparison`. Angles in degrees suit ``limits=(-90, 90)`` and a cyclic
+        colour map.
+
+    Returns
+    -------
+    :obj:`list` of :obj:`matplotlib.axes.Axes`
+    """
+    volume, shape = _upright("cube", cube, 3, zaxis), np.shape(cube)
+    point = [n // 2 for n in shape] if index is None else np.ravel(index).tolist()
+    if len(point) != 3:
+        raise ValueError(f"index must have 3 entries, not {index!r}")
+    point = [check_axis("index", i, n) for i, n in zip(point, shape, strict=True)]
+    point.append(point.pop(zaxis))
+    x, y, z = point
+    slices = {"xz": volume[:, y], "yz": volume[x], "xy": volume[:, :, z]}
+    limits = _limits(*slices.values()) if limits is None else limits
+    panels, position = _panels(axes, 1, 3, 4.2), {"x": x, "y": y, "z": z}
+    for ax, (labels, image), fixed in zip(panels, slices.items(), "yxz", strict=True):
+        picture = _show(ax, image, limits, cmap, labels)
+        ax.set_title(f"{fixed} = {position[fixed]}")
+        ax.axvline(position[labels[0]], color="tab:orange", linewidth=0.7)
+        ax.axhline(position[labels[1]], color="tab:orange", linewidth=0.7)
+    panels[-1].figure.colorbar(picture, ax=panels)
+    return panels
+
+
+def plot_history(
+    history: Any, axes: Sequence[Axes] | Array | None = None, *, label: str | None = None
+) -> list[Axes]:
+    """Draw the convergence of an inversion.
+
+    Parameters
+    ----------
+    history : :class:`pylops_aniso.Result` or its ``history``
+        The record of the iterations.
+    axes : :obj:`list`, optional
+        Six axes: for the misfit, the weight, the regularization, the norms of the directional
+        derivatives, the change and the CG steps. Pass those of an earlier call to compare runs.
+    label : :obj:`str`, optional
+        Name of this run, for a legend.
+
+    Returns
+    -------
+    :obj:`list` of :obj:`matplotlib.axes.Axes`
+    """
+    history = getattr(history, "history", history)
+    records = [np.array(getattr(history, name), float) for name in _HISTORY]
+    panels = _panels(axes, 2, 3, 2.8)
+    for ax, (name, title), values in zip(panels, _HISTORY.items(), records, strict=True):
+        first_run = not ax.lines
+        lines = ax.plot(np.arange(1, len(values) + 1), values, marker=".", label=label)
+        if name == "derivative_norms":  # the colour tells the run, and the dashes the direction
+            styles = {"x'": "-", "y'": "--", "z'": ":"}
+            for line, direction in zip(
+                lines, styles if len(lines) == 3 else ["x'", "z'"], strict=False
+            ):
+                line.set(color=panels[0].lines[-1].get_color(), linestyle=styles[direction])
+                line.set(
+                    marker="." if len(values) == 1 else "", label=direction if first_run else None
+                )
+            ax.legend()
+        if name == "cg_steps":
+            ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        elif np.any(values > 0):
+            ax.set_yscale("log", nonpositive="mask")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        ax.set(title=title, xlabel="Iteration")
+    if label is not None:
+        panels[0].legend()
+    return panels

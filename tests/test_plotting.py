@@ -1,0 +1,106 @@
+from types import SimpleNamespace
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from pylops_aniso import Orientation
+from pylops_aniso.plotting import plot_comparison, plot_history, plot_slices, plot_ticks, plot_tilt
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture(autouse=True)
+def headless():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+def noise(*shape):
+    return np.random.default_rng(0).standard_normal(shape)
+
+
+@pytest.mark.parametrize("zaxis", [0, 1])
+@pytest.mark.parametrize("offset", [0, 100])
+def test_comparison_has_one_scale_and_time_downward(zaxis, offset):
+    data, model = offset + noise(2, 20, 30)
+    given = plt.subplots(1, 3)[1]
+    axes = plot_comparison(data, model, given, zaxis=zaxis)
+    assert axes == list(given)
+    for ax, image in zip(axes, (data, model, data - model), strict=True):
+        assert_array_equal(ax.images[0].get_array(), np.moveaxis(image, zaxis, 0))
+        assert ax.yaxis_inverted()
+    limits = np.array([ax.images[0].get_clim() for ax in axes])
+    assert_allclose(limits - [[offset], [offset], [0]], [limits[2]] * 3, atol=0.3)
+    assert_allclose(np.diff(limits), np.diff(limits[0])[0])
+
+
+@pytest.mark.parametrize(
+    "data", [np.zeros((4, 5)), np.full((4, 5), np.nan), np.ma.masked_all((4, 5))]
+)
+def test_constant_and_missing_data_are_drawn(data):
+    ax = plot_comparison(data, np.zeros((4, 5)))[0]
+    assert ax.images[0].get_clim() == (-1, 1)
+
+
+@pytest.mark.parametrize("zaxis", [0, 1])
+def test_ticks_follow_the_slopes(zaxis):
+    slopes = noise(40, 25)
+    ax = plot_ticks(Orientation.from_slopes(slopes, zaxis), slopes, count=5)
+    start, end = np.swapaxes(ax.collections[0].get_segments(), 0, 1)
+    x, z = np.rint((start + end) / 2).astype(int).T
+    dx, dz = (end - start).T
+    assert len(x) == 25
+    assert_allclose(dz / dx, np.moveaxis(slopes, zaxis, -1)[x, z])
+    assert ax.yaxis_inverted()
+
+
+def test_tilt_wraps_onto_a_cyclic_scale():
+    picture = plot_tilt(Orientation(np.radians([[10, 100, -45]]))).images[0]
+    assert_allclose(picture.get_array().ravel(), [10, -80, -45])
+    assert_allclose(picture.to_rgba(-90), picture.to_rgba(90), atol=0.01)
+
+
+def test_slices_pass_through_the_point():
+    cube = noise(4, 5, 6)
+    axes = plot_slices(cube, (1, 2, -1), zaxis=0)
+    assert [ax.get_title() for ax in axes] == ["y = 5", "x = 2", "z = 1"]
+    for ax, expected in zip(axes, (cube[:, :, 5], cube[:, 2], cube[1].T), strict=True):
+        assert_array_equal(ax.images[0].get_array(), expected)
+    assert len({ax.images[0].get_clim() for ax in axes}) == 1
+
+
+def test_histories_can_be_overlaid():
+    history = SimpleNamespace(
+        misfit=[4, 2],
+        mu=[1, 3],
+        regularization=[0, 0],
+        derivative_norms=[(1, 5), (0.5, 6)],
+        change=[1, 0],
+        cg_steps=[9, 4],
+    )
+    axes = plot_history(SimpleNamespace(history=history), label="a")
+    assert plot_history(history, axes, label="b") == axes
+    assert_array_equal(axes[0].lines[1].get_xydata(), [[1, 4], [2, 2]])
+    assert_array_equal(axes[3].lines[1].get_ydata(), [5, 6])
+    assert [t.get_text() for t in axes[0].get_legend().texts] == ["a", "b"]
+    assert [t.get_text() for t in axes[3].get_legend().texts] == ["x'", "z'"]
+    axes[0].figure.canvas.draw()
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda: plot_comparison(noise(3, 4), noise(4, 3)), "model must have the shape"),
+        (lambda: plot_comparison(noise(3, 4, 5), noise(3, 4, 5)), "data must have 2 axes"),
+        (lambda: plot_comparison(noise(3, 4), noise(3, 4), [plt.gca()]), "axes must hold 3"),
+        (lambda: plot_tilt(Orientation(np.zeros((2, 3, 4)))), "orientation must be 2D"),
+        (lambda: plot_ticks(Orientation(np.zeros((2, 3))), noise(3, 2)), "image must have shape"),
+        (lambda: plot_slices(noise(3, 4, 5), (0, 4, 0)), "index must be"),
+    ],
+)
+def test_bad_input_is_named(draw, message):
+    with pytest.raises(ValueError, match=message):
+        draw()
