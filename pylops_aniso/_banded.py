@@ -108,9 +108,14 @@ def gaussian(columns: int, sigma: float, rows: int | None = None) -> Banded:
 
 
 @lru_cache(maxsize=256)
-def linear(columns: int, rows: int, shift: float = 0.0) -> Banded:
-    """Linear interpolation to ``rows`` evenly spread positions, moved by ``shift`` rows."""
-    centres = np.clip(_centres(columns, rows) + shift * columns / rows, 0, columns - 1)
+def linear(columns: int, rows: int) -> Banded:
+    """Linear interpolation to ``rows`` evenly spread positions."""
+    return interpolation(columns, _centres(columns, rows))
+
+
+def interpolation(columns: int, positions: Array) -> Banded:
+    """Linear interpolation at fractional column numbers, constant beyond the ends."""
+    centres = np.clip(positions, 0, columns - 1)
     width = min(2, columns)
     starts = np.minimum(centres.astype(np.int64), columns - width)
     offsets = starts[:, None] + np.arange(width) - centres[:, None]

@@ -133,9 +133,9 @@ def _draw(path: Path, data: Array, model: Array) -> bytes:
     import matplotlib
 
     matplotlib.use("agg")
-    from .plotting import plot_denoising
+    from .plotting import plot_comparison
 
     image = BytesIO()
-    figure = plot_denoising(data.reshape(data.shape[-2:]), model.reshape(data.shape[-2:]))
-    figure.savefig(image, format=path.suffix[1:].lower())
+    axes = plot_comparison(data.reshape(data.shape[-2:]), model.reshape(data.shape[-2:]))
+    axes[0].figure.savefig(image, format=path.suffix[1:].lower())
     return image.getvalue()

@@ -2,14 +2,21 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import scipy.fft
 
-from ._threads import thread_count
+from ._threads import blockwise, threads_for
 from ._typing import Array
 
 
 def cosine(x: Array, out: Array, axes: Iterable[int], inverse: bool = False) -> None:
     """Write the DCT-II of ``x`` over ``axes``, or its inverse, to ``out``, which may be ``x``."""
-    if out.size:
-        transform = scipy.fft.idctn if inverse else scipy.fft.dctn
-        out[...] = transform(x, axes=tuple(axes), norm="ortho", workers=thread_count())
+    if out.size == 0:
+        return
+    if out is not x:
+        blockwise(np.copyto, out, x)
+    transform = scipy.fft.idctn if inverse else scipy.fft.dctn
+    workers = threads_for(out.size)
+    result = transform(out, axes=tuple(axes), norm="ortho", overwrite_x=True, workers=workers)
+    if not np.may_share_memory(result, out):
+        out[...] = result

@@ -7,17 +7,17 @@ make the same calls in the same order whatever its own rows contain.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ._banded import Banded
+from ._banded import Banded, gaussian, linear
 from ._cosine import cosine
 from ._threads import blockwise
-from ._typing import Array, Shape
+from ._typing import Array, Box, Shape
 from ._vectors import dot, fill_signs
 
 
@@ -77,9 +77,19 @@ class Grid:
         lines = x.reshape(len(x), -1)
         apply(lines, slice(0, lines.shape[1]))
 
+    def _cosine(self, x: Array, out: Array, inverse: bool) -> None:
+        cosine(x, out, range(self.ndim), inverse)
+
+    def gather(self, x: Array, box: Box = ()) -> Array:
+        """A small box of ``x``, whole on every process, to be read only. Its slices have no step.
+
+        ``x`` may have length one on the axes after the first, which are then kept.
+        """
+        return x[tuple(s if n > 1 else slice(None) for s, n in zip(box, x.shape, strict=False))]
+
     @contextmanager
     def together(self) -> Iterator[None]:
-        """Guard local code that does not communicate: an error in it is raised everywhere."""
+        """Guard a block that all processes run: an error on some alone must not hang the rest."""
         yield
 
     # Built on the above.
@@ -120,8 +130,7 @@ class Grid:
         """The orthonormal cosine transform over all axes. ``out`` may be ``x``."""
         if out is None:
             out = self.empty()
-        cosine(x, out, range(1, self.ndim), inverse)
-        self.across(lambda block, _: cosine(block, block, [0], inverse), out)
+        self._cosine(x, out, inverse)
         return out
 
     def filter(self, x: Array, *matrices: Banded | None) -> Array:
@@ -141,3 +150,14 @@ class Grid:
                 x = grid.rows(x, first, stop)
             x, grid = matrix.apply(x, axis), target
         return x
+
+    def smooth(self, x: Array, sigmas: Sequence[float]) -> Array:
+        """Gaussian averages, ``sigmas`` samples wide. Wide ones are taken on fewer samples."""
+        down, up = [], []
+        for n, sigma in zip(self.shape, sigmas, strict=True):
+            rows = n if sigma < 4 else min(n, math.ceil(2 * n / sigma))
+            down.append(gaussian(n, sigma, rows) if n > 1 and sigma > 1 / 3 else None)
+            up.append(linear(rows, n) if rows < n else None)
+        shape = tuple(m.rows if m else n for m, n in zip(down, self.shape, strict=True))
+        smooth = self.like(shape).filter(self.filter(x, *down), *up)
+        return x.copy() if smooth is x else smooth

@@ -38,6 +38,11 @@ def thread_count() -> int:
     return int(numba.get_num_threads())
 
 
+def threads_for(samples: int) -> int:
+    """Threads worth waking for work on this many samples."""
+    return 1 if samples < 2 * _GRAIN else min(thread_count(), samples // _GRAIN)
+
+
 @cache
 def _pool(pid: int) -> ThreadPoolExecutor:
     """One pool per process, because threads do not survive a fork."""
@@ -54,7 +59,9 @@ def spread(task: Callable[..., _T], count: int, samples: int, *args: Any) -> lis
 
     ``samples`` is the size of the whole work: small work stays on the calling thread.
     """
-    shares = max(1, min(thread_count(), count, samples // _GRAIN))
+    shares = min(threads_for(samples), count)
+    if shares <= 1:
+        return [task(0, count, *args)]
     mine, *others = pairwise(count * i // shares for i in range(shares + 1))
     futures = [_pool(os.getpid()).submit(task, *share, *args) for share in others]
     try:
@@ -71,6 +78,8 @@ def blockwise(function: Callable[..., _T], *arrays: Array) -> list[_T]:
     number of rows; an array with a single row is broadcast, and passed whole.
     """
     rows, samples = len(arrays[0]), arrays[0].size
+    if 0 < samples <= _BLOCK:
+        return [function(*arrays)]
     step = max(1, _BLOCK * rows // max(samples, 1))
 
     def task(first: int, stop: int) -> list[_T]:

@@ -6,3 +6,4 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
+Box: TypeAlias = tuple[slice, ...]

@@ -53,6 +53,13 @@ def _turn(first: int, stop: int, p: Array, r: Array, scale: Array, beta: float) 
 
 
 @kernel
+def _blend(first: int, stop: int, q: Array, line: Array, diagonal: Array, p: Array) -> None:
+    for i in range(first, stop):
+        for k in range(len(line)):
+            q[i, k] = line[k] * q[i, k] + diagonal[i, k] * p[i, k]
+
+
+@kernel
 def _signs(first: int, stop: int, out: Array, offset: int) -> None:
     for i in range(first, stop):  # the SplitMix64 hash of the position
         z = np.uint64(i + offset) * np.uint64(0x9E3779B97F4A7C15)
@@ -75,6 +82,12 @@ def descend(x: Array, r: Array, p: Array, q: Array, scale: Array, alpha: float) 
 def turn(p: Array, r: Array, scale: Array, beta: float) -> None:
     """``p = scale r + beta p``."""
     spread(_turn, p.size, p.size // 2, p.reshape(-1), r.reshape(-1), scale.reshape(-1), beta)
+
+
+def blend(q: Array, line: Array, diagonal: Array, p: Array) -> None:
+    """``q = line q + diagonal p``, with ``line`` along the last axis."""
+    q, diagonal, p = (a.reshape(-1, len(line)) for a in (q, diagonal, p))
+    spread(_blend, len(q), q.size // 2, q, line, diagonal, p)
 
 
 def fill_signs(out: Array, offset: int, seed: int) -> None:

@@ -1,0 +1,113 @@
+"""The adaptive method where G is the identity.
+
+The noise is made white by a filter in z, which leaves the dips as they are. The data term is then
+the identity in the cosine domain, so a CG step costs one pair of transforms.
+"""
+
+import math
+
+import numpy as np
+
+from .._cg import Solve
+from .._grid import Grid
+from .._threads import blockwise, pointwise, spread
+from .._typing import Array, Box
+from . import masks
+from .fit import FINE, ROUGH, Fit
+from .noise import noise_spectrum
+from .prior import Prior, Terms, emphasis
+from .risk import Risk, System
+from .sample import cut, interior
+from .spectrum import binned, expanded, smoothed, stretched, wiener_gain
+from .weights import Weights
+
+
+class _Tile:
+    """A box of the problem, on which the risk is measured."""
+
+    def __init__(self, box: Box, counts: Array, dtype: np.dtype[np.floating], seed: int) -> None:
+        self.box, self._counts = box, counts
+        self.grid = grid = Grid(counts.shape, dtype)
+        self.model, self.data = grid.zeros(), grid.zeros()
+        self.risk = Risk(grid, grid.transform(grid.signs(seed) * counts), self._pull)
+
+    def _pull(self, model: Array) -> Array:
+        residual = self.grid.transform(model - self.data, inverse=True)
+        return self.grid.transform(residual * self._counts)
+
+
+class Denoising(Fit):
+    def start(self) -> Array:
+        problem, grid, known = self.problem, self.grid, self.problem.known
+        noise = noise_spectrum(grid, problem.data, known, problem.noise)
+        if problem.noise is None:
+            problem.noise = math.sqrt(noise.mean())
+        self._noise = np.maximum(noise, 0.02 * noise.max())
+        if known is not None:  # dead and muted samples follow the model, and so have no pull
+            guess = masks.spread_known(grid, problem.data, known, (1, 3))
+            masks.replace(problem.data, guess, known)
+            del guess
+
+        model = self._whiten(grid, problem.data)
+        power = binned(grid, model) / max(masks.fraction(grid, known), 1e-9)
+        signal = np.maximum(smoothed(power * wiener_gain(power, 1.0) ** 2), 1 / 3000)
+        weights, spectra = {"structure": 6.0}, {}
+        if self.settings.spectrum:
+            weights["spectrum"], spectra["spectrum"] = 0.1, signal**-1.25
+        line = emphasis(signal) if self.settings.spectrum else np.ones(1)
+        self.terms, self._weights = Terms(weights, spectra, line), Weights(weights)
+
+        self._tiles = []
+        for seed, box in enumerate(self.sample()):
+            counts = interior(grid, box) & (True if known is None else grid.gather(known, box))
+            self._tiles.append(_Tile(box, counts, grid.dtype, seed))
+        pointwise(np.multiply, model, expanded(grid, signal / (signal + 1)), out=model)
+        return self._colour(model)
+
+    def _amplitude(self, grid: Grid) -> Array:
+        return grid.line(np.sqrt(stretched(self._noise, grid.shape[-1])).astype(grid.dtype), -1)
+
+    def _whiten(self, grid: Grid, x: Array, out: Array | None = None) -> Array:
+        """The cosine coefficients of ``x``, in units of the noise."""
+        out = grid.transform(x, out=out)
+        blockwise(np.multiply, out, 1 / self._amplitude(grid), out)
+        return out
+
+    def _colour(self, x: Array) -> Array:
+        """The inverse of `_whiten`, in place."""
+        blockwise(np.multiply, x, self._amplitude(self.grid), x)
+        return self.grid.transform(x, inverse=True, out=x)
+
+    def tune(self, model: Array, vector: Array, iteration: int) -> None:
+        grid, tiles = self.grid, self._tiles
+        vectors = [cut(grid, vector, tile.box) for tile in tiles]
+        for tile in tiles:
+            tile.data = self._whiten(tile.grid, grid.gather(self.problem.data, tile.box))
+            if iteration == 0:
+                tile.model = self._whiten(tile.grid, grid.gather(model, tile.box))
+
+        def slopes(first: int, stop: int) -> list[tuple[Array, Array]]:
+            found = []
+            for tile, part in zip(tiles[first:stop], vectors[first:stop], strict=True):
+                system = System(Prior(tile.grid, part, self.terms), self.settings.cg_niter)
+                system.solve(tile.model, tile.data.copy(), ROUGH, 1.0)
+                found.append(tile.risk.slopes(system, tile.model))
+            return found
+
+        for _ in range(2 if iteration == 0 else 1):
+            shares = spread(slopes, len(tiles), len(tiles) * tiles[0].grid.size)
+            self._weights.balance(*np.sum([pair for share in shares for pair in share], axis=0))
+
+    def solve(self, model: Array, vector: Array, iteration: int, strength: float) -> Solve:
+        problem, grid = self.problem, self.grid
+        system = System(Prior(grid, vector, self.terms, strength), self.settings.cg_niter)
+        self._whiten(grid, model, out=model)
+        tolerance = FINE if self.is_last(iteration) else ROUGH
+        solve = system.solve(model, self._whiten(grid, problem.data), tolerance, 1.0)
+        # At the solution, Q m = d - m.
+        energy = grid.sum(lambda d, m: m * (d - m), self._whiten(grid, problem.data), model)
+        self.regularization = energy * float(self._noise.mean()) / system.prior.weights["structure"]
+        self._colour(model)
+        if problem.known is not None:
+            masks.replace(problem.data, model, problem.known)
+        return solve

@@ -1,0 +1,258 @@
+"""The jobs: one call each, with nothing to tune."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import pylops
+from numpy.typing import ArrayLike
+
+from .._typing import Array, Shape
+from .._warnings import ConvergenceWarning
+from ..orientation import Orientation
+from ..orientation.bounds import Bounds
+from .adaptive import AdaptiveScheme
+from .arguments import Options, image_problem, operator_problem
+from .paper import PaperScheme
+from .problem import Problem
+from .result import Result
+from .settings import Method, Paper, check_method
+from .solver import AnisoInversion
+
+Callback: TypeAlias = Callable[[Array], object] | None
+
+
+def _solver(Op: Any, problem: Problem, callback: Callback) -> AnisoInversion:
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of the model, not {callback!r}")
+    solver = AnisoInversion(pylops.Identity(problem.layout.dims) if Op is None else Op)
+    if callback:
+        solver.callback = lambda x: callback(problem.layout.shaped(x))
+    return solver
+
+
+def _solve(Op: Any, problem: Problem, options: Options, show: bool, callback: Callback) -> Result:
+    solver = _solver(Op, problem, callback)
+    return solver._finish(solver._start(problem, options, show), show)
+
+
+def aniso_inversion(
+    Op: pylops.LinearOperator,
+    y: ArrayLike,
+    *,
+    dims: Shape | None = None,
+    noise_std: float | None = None,
+    method: Method = "adaptive",
+    strength: float = 1.0,
+    orientation: Orientation | None = None,
+    bounds: Bounds = None,
+    x0: ArrayLike | None = None,
+    misfit: str = "l2",
+    zaxis: int = -1,
+    show: bool = False,
+    callback: Callback = None,
+) -> Result:
+    r"""Invert an operator, smoothing along the layers and not across them.
+
+    Parameters
+    ----------
+    Op : :obj:`pylops.LinearOperator`
+        Any real operator from a 2D or 3D model. Only its ``matvec`` and ``rmatvec`` are used.
+    y : :obj:`numpy.ndarray`
+        The data, flat or of shape ``Op.dimsd``. float32 data are inverted in float32.
+    dims : :obj:`tuple`, optional
+        Shape of the model. Defaults to ``Op.dims``.
+    noise_std : :obj:`float`, optional
+        Standard deviation of the noise in one datum. By default it is estimated.
+    method : :obj:`str`, :class:`Adaptive` or :class:`Paper`, optional
+        ``"adaptive"``, ``"paper"``, or the settings of either.
+    strength : :obj:`float`, optional
+        More smoothing than the automatic choice above 1, and less below. It multiplies the
+        adaptive regularizer, or the paper's error bound.
+    orientation : :class:`Orientation`, optional
+        A fixed orientation, from wells, horizons or another image. By default it is estimated.
+    bounds : :obj:`tuple` or :obj:`dict`, optional
+        Limits of the estimated angles, as for :func:`estimate_orientation`.
+    x0 : :obj:`numpy.ndarray`, optional
+        A background model, flat or of shape ``dims``. Only the departure from it is regularized,
+        so it supplies what the data cannot, such as the low frequencies of an impedance.
+    misfit : :obj:`str`, optional
+        ``"l2"``, or ``"robust"`` to ignore spikes and bad traces.
+    zaxis : :obj:`int`, optional
+        The model's time or depth axis.
+    show : :obj:`bool`, optional
+        Print a line per iteration.
+    callback : :obj:`callable`, optional
+        Called after each iteration with the model, of shape ``dims``, which it must not change.
+
+    Returns
+    -------
+    :class:`Result`
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the iterations ran out. The result then has ``converged=False``.
+
+    See Also
+    --------
+    AnisoInversion : The same as a class, for PyLops' callbacks.
+
+    Notes
+    -----
+    The model minimizes
+
+    .. math::
+        \mu \|\mathbf{G m} - \mathbf{y}\|_2^2 +
+        (\mathbf{m} - \mathbf{x}_0)^T \mathbf{Q}(\boldsymbol\theta) (\mathbf{m} - \mathbf{x}_0),
+
+    where :math:`\mathbf{Q}` penalizes change along the orientation :math:`\boldsymbol\theta`,
+    which is found in turn from the model. See :doc:`/method`.
+    """
+    settings = check_method(method)
+    options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
+    return _solve(Op, operator_problem(Op, y, dims, options), options, show, callback)
+
+
+def denoise(
+    data: ArrayLike,
+    *,
+    noise_std: float | None = None,
+    method: Method = "adaptive",
+    strength: float = 1.0,
+    orientation: Orientation | None = None,
+    bounds: Bounds = None,
+    x0: ArrayLike | None = None,
+    misfit: str = "l2",
+    zaxis: int = -1,
+    show: bool = False,
+    callback: Callback = None,
+) -> Result:
+    """Remove the noise that is independent from trace to trace.
+
+    Parameters
+    ----------
+    data : :obj:`numpy.ndarray`
+        A section or a cube. Its mutes and dead traces stay zero.
+    noise_std, method, strength, orientation, bounds, x0, misfit, zaxis, show, callback : optional
+        As for :func:`aniso_inversion`.
+
+    Returns
+    -------
+    :class:`Result`
+
+    Examples
+    --------
+    >>> import pylops_aniso as pa
+    >>> clean = pa.datasets.faulted_section((128, 128)).image
+    >>> noisy, std = pa.datasets.add_noise(clean, snr_db=3)
+    >>> result = pa.denoise(noisy)
+    >>> bool((result.model - clean).std() < std / 2)
+    True
+    """
+    settings = check_method(method)
+    options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
+    problem = image_problem("denoise", "data", data, None, options)
+    return _solve(None, problem, options, show, callback)
+
+
+def interpolate(
+    data: ArrayLike,
+    known: ArrayLike | None = None,
+    *,
+    noise_std: float | None = None,
+    method: Method = "adaptive",
+    strength: float = 1.0,
+    orientation: Orientation | None = None,
+    bounds: Bounds = None,
+    x0: ArrayLike | None = None,
+    misfit: str = "l2",
+    zaxis: int = -1,
+    show: bool = False,
+    callback: Callback = None,
+) -> Result:
+    """Fill gaps along the layers.
+
+    Parameters
+    ----------
+    data : :obj:`numpy.ndarray`
+        A section or a cube. Its values in the gaps are ignored.
+    known : :obj:`numpy.ndarray`, optional
+        True for each trace, or each sample, that holds data. By default the gaps are the NaNs, the
+        masked values and the traces that are all zero.
+    noise_std : :obj:`float`, optional
+        Standard deviation of noise to remove from the known samples. By default they come back
+        unchanged. The gaps are filled without the noise either way.
+    method, strength, orientation, bounds, x0, misfit, zaxis, show, callback : optional
+        As for :func:`aniso_inversion`.
+
+    Returns
+    -------
+    :class:`Result`
+    """
+    settings = check_method(method)
+    options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
+    problem = image_problem("interpolate", "data", data, known, options)
+    return _solve(None, problem, options, show, callback)
+
+
+def estimate_orientation(
+    image: ArrayLike,
+    *,
+    method: Method = "adaptive",
+    bounds: Bounds = None,
+    zaxis: int = -1,
+    callback: Callback = None,
+) -> Orientation:
+    """Find the orientation of the layers in an image.
+
+    Parameters
+    ----------
+    image : :obj:`numpy.ndarray`
+        A section or a cube, which may be noisy.
+    method : :obj:`str`, :class:`Adaptive` or :class:`Paper`, optional
+        ``"adaptive"`` takes the structure tensor of the image while it denoises it. ``"paper"``
+        runs the ADMM of :class:`OrientationADMM` on the image as it is.
+    bounds : :obj:`tuple` or :obj:`dict`, optional
+        ``(lower, upper)`` in radians, each a scalar or an array of the image's shape. In 3D they
+        hold for all three angles, unless each is a list for strike, tilt and dip, or the pairs come
+        in a dictionary with any of those keys.
+    zaxis : :obj:`int`, optional
+        The time or depth axis.
+    callback : :obj:`callable`, optional
+        Called after each iteration with the image that the orientation is taken from.
+
+    Returns
+    -------
+    :class:`Orientation`
+        Its coherence is that of the image as given, noise included.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the iterations ran out.
+    """
+    settings = check_method(method)
+    options = Options(settings, bounds=bounds, zaxis=zaxis)
+    problem = image_problem("orient", "image", image, None, options)
+    layout = problem.layout
+    if not isinstance(settings, Paper):
+        solver = _solver(None, problem, callback)
+        solver.run(solver._start(problem, options, False))
+        found: Orientation = layout.give_orientation(solver._scheme.orientation(problem.data))
+        return found
+
+    scheme = PaperScheme(problem, settings, 1.0, layout.box(bounds), None)
+    for iteration in range(settings.niter):
+        scheme.update_orientation(problem.data, iteration)
+        if callback:
+            callback(layout.give(problem.to_user(problem.data)))
+        if scheme.is_done(0.0, iteration):
+            break
+    else:
+        message = f"the orientation has not converged after niter={settings.niter} iterations"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    found = layout.give_orientation(scheme.orientation(problem.data))
+    return found

@@ -1,0 +1,81 @@
+"""A misfit that ignores spikes and bad traces.
+
+A datum whose residual is far beyond those around it is replaced by its prediction. This gives it
+no weight once the loop has settled, and leaves the operator and its preconditioner as they are.
+"""
+
+import numpy as np
+
+from .._grid import Grid
+from .._threads import pointwise
+from .._typing import Array
+from . import masks
+
+_SPIKE = 5.0  # standard deviations from which a residual is a spike
+_TRACE = 2.0  # the same for the RMS residual of a whole trace
+
+
+def _median(x: Array, out: Array, axis: int) -> None:
+    """The median of five neighbours along ``axis``."""
+    x, out = np.moveaxis(x, axis, 0), np.moveaxis(out, axis, 0)
+    rows = np.pad(np.arange(len(x)), 2, "reflect")
+    step = max(1, (1 << 18) * len(x) // max(x.size, 1))
+    for first in range(0, len(x), step):
+        block = x[rows[first : first + step + 4]]
+        a, b, c, d, e = (block[i : len(block) - 4 + i] for i in range(5))
+        low = np.maximum(np.minimum(a, b), np.minimum(c, d))
+        high = np.minimum(np.maximum(a, b), np.maximum(c, d))
+        out[first : first + step] = np.clip(e, np.minimum(low, high), np.maximum(low, high))
+
+
+class Outliers:
+    """Keeps the outliers of ``data`` replaced, in place. ``trusted`` is the mask of the rest."""
+
+    def __init__(self, grid: Grid, data: Array, known: Array | None) -> None:
+        self._grid, self._data, self._raw = grid, data, data.copy()
+        self._known = np.ones((*grid.local_shape[:-1], 1), bool) if known is None else known
+        # With no model yet, predict from the neighbouring traces, unless too many are missing.
+        axis = 0 if masks.fraction(grid, known) > 0.75 or grid.shape[-1] < 5 else grid.ndim - 1
+        guess = grid.stencil(lambda x, out: _median(x, out, axis), 2)(data, grid.empty())
+        self.update(guess)
+        if axis:  # the median along a bad trace is bad too
+            bad = ~self.trusted.any(axis=-1, keepdims=True)
+            masks.replace(data, masks.spread_known(grid, data, self._known & ~bad, (1, 4)), ~bad)
+
+    def rescale(self, shift: Array, scale: float) -> None:
+        """Follow the data to ``(data - shift) / scale``."""
+        pointwise(lambda d, s: (d - s) / scale, self._raw, shift, out=self._raw)
+
+    def update(self, predicted: Array) -> None:
+        """Find the outliers anew, and replace them by ``predicted``."""
+        grid, known = self._grid, self._known
+        size = pointwise(lambda d, p, k: k * np.abs(d - p), self._raw, predicted, known)
+        level = self._level(size)
+        trusted = size <= _SPIKE * level
+        if grid.shape[-1] >= 16:
+            # A spike must not condemn its trace, so each residual counts only up to a limit.
+            ratio = pointwise(lambda r, s: np.minimum(r / s, _SPIKE) ** 2, size, level, out=size)
+            count = np.broadcast_to(known, ratio.shape).sum(axis=-1, keepdims=True)
+            trusted &= ratio.sum(axis=-1, keepdims=True) <= _TRACE**2 * count
+        self.trusted: Array = trusted
+        np.copyto(self._data, self._raw)
+        masks.replace(self._data, predicted, trusted)
+
+    def _level(self, size: Array) -> Array:
+        """The local standard deviation of residuals of this size, which outliers hardly move."""
+        grid, known = self._grid, self._known
+        count = max(masks.fraction(grid, known) * grid.size, 1)
+        overall = grid.sum(lambda r: r, size) / count
+        for _ in range(8):
+            overall = grid.sum(lambda r, most=3 * overall: np.minimum(r, most), size) / count
+        sigmas = [6.0] * grid.ndim
+        share = masks.mask_grid(grid, known).smooth(known.astype(grid.dtype), sigmas) + 1e-6
+        # Data are of unit power, and a residual far below that is no outlier.
+        floor = max(overall, 1e-3 * grid.sum(np.sqrt, np.abs(self._data)) ** 2 / count**2, 1e-30)
+        level = np.full((1,) * grid.ndim, floor, grid.dtype)
+        for _ in range(2):
+            clipped = pointwise(lambda r, s: np.minimum(r, 3 * s), size, level)
+            level = grid.smooth(clipped, sigmas)
+            pointwise(lambda s, w: np.maximum(s / w, floor), level, share, out=level)
+        level *= np.sqrt(np.pi / 2)
+        return level

@@ -1,0 +1,106 @@
+"""The settings of the two methods."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from .._checks import ENGINES, check_choice, check_count, check_positive
+from ..operators._gram import WIDTH
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paper:
+    """Settings of the published method: Algorithm 1 in 2D and Algorithm 2 in 3D.
+
+    Parameters
+    ----------
+    epsilon : :obj:`float`, optional
+        Weight across the layers. Defaults to 0.01 in 2D and 0 in 3D.
+    delta : :obj:`float`, optional
+        In 3D, the weight along y'.
+    epsilon1 : :obj:`float`, optional
+        Smoothness of the angles. Defaults to 1 in 2D and 10 in 3D.
+    epsilon1_start : :obj:`float`, optional
+        A larger value to start from. It halves at each iteration until it reaches ``epsilon1``.
+    epsilon2 : :obj:`float`, optional
+        Penalty of the ADMM that keeps the angles within their bounds.
+    inner : :obj:`int`, optional
+        ADMM steps per outer iteration, the paper's K.
+    mu : :obj:`float`, optional
+        Initial weight of the misfit, for the operator scaled to unit gain.
+    niter : :obj:`int`, optional
+        Most outer iterations.
+    tol : :obj:`float`, optional
+        The loop stops when the relative change of the model, and the RMS change of the layers'
+        normal in radians, are both below this.
+    cg_niter, cg_rtol : optional
+        Most steps, and relative tolerance, of the conjugate gradients in one model update.
+    kind, engine : :obj:`str`, optional
+        As for :class:`AnisoGradient2D`.
+    """
+
+    epsilon: float | None = None
+    delta: float = 0.1
+    epsilon1: float | None = None
+    epsilon1_start: float | None = None
+    epsilon2: float = 0.1
+    inner: int = 1
+    mu: float = 1.0
+    niter: int = 200
+    tol: float = 1e-3
+    cg_niter: int = 200
+    cg_rtol: float = 1e-4
+    kind: str = "forward"
+    engine: str = "numba"
+
+    def __post_init__(self) -> None:
+        for name in ("epsilon", "epsilon1", "epsilon1_start"):
+            if getattr(self, name) is not None:
+                check_positive(name, getattr(self, name), zero=name == "epsilon")
+        for name in ("delta", "epsilon2", "mu", "tol", "cg_rtol"):
+            check_positive(name, getattr(self, name), zero=name in ("delta", "tol"))
+        for name in ("inner", "niter", "cg_niter"):
+            check_count(name, getattr(self, name))
+        check_choice("kind", self.kind, WIDTH)
+        check_choice("engine", self.engine, ENGINES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adaptive:
+    """Settings of the default method, which takes its weights from the data.
+
+    Parameters
+    ----------
+    niter : :obj:`int`, optional
+        Outer iterations, all of which are run.
+    cg_niter : :obj:`int`, optional
+        Most conjugate-gradient steps in one model update.
+    window : :obj:`float`, optional
+        Width in samples of the Gaussian that smooths the orientation. By default it is chosen from
+        the data, separately for the lateral axes and the vertical one.
+    local_weights, second_order, spectrum : :obj:`bool`, optional
+        Whether the prior may use each of these terms.
+    """
+
+    niter: int = 5
+    cg_niter: int = 500
+    window: float | None = None
+    local_weights: bool = True
+    second_order: bool = True
+    spectrum: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("niter", self.niter)
+        check_count("cg_niter", self.cg_niter)
+        if self.window is not None:
+            check_positive("window", self.window)
+
+
+Method: TypeAlias = str | Paper | Adaptive
+
+
+def check_method(method: Method) -> Paper | Adaptive:
+    """The settings that ``method`` names."""
+    if isinstance(method, Paper | Adaptive):
+        return method
+    check_choice("method", method, ("adaptive", "paper"))
+    return Paper() if method == "paper" else Adaptive()

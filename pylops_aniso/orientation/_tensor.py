@@ -1,0 +1,163 @@
+"""The structure tensor of an image, on a grid of half its resolution.
+
+A tensor does not tell a normal from its opposite, so it can be smoothed through the vertical,
+where an angle would jump.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from .._banded import Banded, gaussian
+from .._grid import Grid
+from .._threads import pointwise
+from .._typing import Array
+from ..operators._rotations import fill
+
+_TINY = 1e-12  # an energy that is nothing, in an image of unit amplitude
+
+
+@cache
+def _pair(half: int) -> tuple[Array, Array]:
+    """Filters of ``2 half`` taps to average and to differentiate, whose ratio is close to i k."""
+    offsets = np.arange(half) + 0.5
+    mean = np.exp(-0.5 * (offsets / 0.75) ** 2)
+    mean /= 2 * mean.sum()
+    k = np.linspace(0.05, 0.25 * math.pi * half, 64)[:, None]
+    wanted = np.cos(k * offsets) @ mean
+    slope = np.linalg.lstsq(np.sin(k * offsets) / k, wanted)[0]
+    return np.r_[mean[::-1], mean], np.r_[-slope[::-1], slope]
+
+
+@cache
+def _filters(n: int) -> tuple[Banded, Banded]:
+    """The longest pair that fits, at the centre of each cell of an axis."""
+    if n == 1:
+        start = np.zeros(1, np.int64)
+        return Banded(start, np.ones((1, 1)), 1), Banded(start, np.zeros((1, 1)), 1)
+    width = min(6, n)
+    starts = np.clip(np.arange(n - 1) - 2, 0, n - width)
+    taps = np.zeros((2, n - 1, width))
+    for i, start in enumerate(starts):
+        half = min(3, i + 1, n - 1 - i)
+        taps[:, i, i + 1 - half - start : i + 1 + half - start] = _pair(half)
+    return Banded(starts, taps[0], n), Banded(starts, taps[1], n)
+
+
+def _pairs(ndim: int) -> list[tuple[int, ...]]:
+    return list(combinations_with_replacement(range(ndim), 2))
+
+
+def quadratic(tensor: Sequence[Array], vector: Sequence[Array]) -> Array:
+    """``v' T v``, from the upper triangle of T."""
+    terms = zip(tensor, _pairs(len(vector)), strict=True)
+    return np.asarray(sum((1 + (i != j)) * t * vector[i] * vector[j] for t, (i, j) in terms))
+
+
+def trace(tensor: Sequence[Array]) -> Array:
+    return np.asarray(
+        tensor[0] + tensor[2] if len(tensor) == 3 else tensor[0] + tensor[3] + tensor[5]
+    )
+
+
+def _dominant(*tensor: Array) -> list[Array]:
+    """The leading eigenvector, which is vertical where the tensor vanishes."""
+    if len(tensor) == 3:
+        angle = np.arctan2(2 * tensor[1], tensor[2] - tensor[0] + _TINY) / 2
+        return [np.sin(angle), np.cos(angle)]
+    a, b, c, d, e, f = *tensor[:5], tensor[5] + 1e-4 * trace(tensor) + _TINY
+    # Taking half the mean eigenvalue off shrinks the two lesser ones, whatever the noise.
+    shift = (a + d + f) / 6
+    a, d, f = a - shift, d - shift, f - shift
+    for _ in range(4):  # the 16th power
+        scale = 1 / (a + d + f)
+        a, b, c, d, e, f = (scale * t for t in (a, b, c, d, e, f))
+        bb, cc, ee = b * b, c * c, e * e
+        a, b, c, d, e, f = (
+            *(a * a + bb + cc, b * (a + d) + c * e, c * (a + f) + b * e),
+            *(bb + d * d + ee, e * (d + f) + b * c, cc + ee + f * f),
+        )
+    first, second = (a > d) & (a > f), d > f
+    columns = (a, b, c), (b, d, e), (c, e, f)
+    x, y, z = (np.where(first, u, np.where(second, v, w)) for u, v, w in columns)
+    scale = 1 / np.sqrt(x * x + y * y + z * z)
+    return [scale * x, scale * y, scale * z]
+
+
+class Tensor:
+    """The outer product of the gradient of ``image``, averaged over about two samples.
+
+    Attributes
+    ----------
+    grid : `Grid`
+        The coarse grid. It spans the cells of the image, between its samples.
+    steps : :obj:`tuple`
+        Its spacing, in samples.
+    parts : :obj:`list`
+        The upper triangle of the tensor, row by row.
+    """
+
+    def __init__(self, grid: Grid, image: Array) -> None:
+        filters = [_filters(n) for n in grid.shape]
+        gradient = [
+            grid.filter(image, *(pair[a == axis] for a, pair in enumerate(filters)))
+            for axis in range(grid.ndim)
+        ]
+        cells = grid.like(tuple(pair[0].rows for pair in filters))
+        self.grid = grid.like(tuple((n + 1) // 2 for n in cells.shape))
+        self.steps = tuple(n / m for n, m in zip(cells.shape, self.grid.shape, strict=True))
+        down = [gaussian(n, 0.83, m) for n, m in zip(cells.shape, self.grid.shape, strict=True)]
+        product = cells.empty()
+        self.parts = [
+            cells.filter(pointwise(np.multiply, gradient[i], gradient[j], out=product), *down)
+            for i, j in _pairs(grid.ndim)
+        ]
+
+    def smooth(self, field: Array, sigmas: Sequence[float]) -> Array:
+        """Average a field on the coarse grid over ``sigmas`` samples of the image."""
+        return self.grid.smooth(field, [s / h for s, h in zip(sigmas, self.steps, strict=True)])
+
+    def normal(self, window: Sequence[float], trust: Array | None = None) -> Array:
+        """The direction of greatest change within a Gaussian window.
+
+        ``trust`` weights the tensor. Where it is zero all around, a wider window takes over.
+        """
+        if trust is None:
+            parts = [self.smooth(part, window) for part in self.parts]
+        else:
+            wide = [4 * sigma for sigma in window]
+            parts = [self.smooth(part * trust, window) for part in self.parts]
+            parts = [part + 0.05 * self.smooth(part, wide) for part in parts]
+        return fill(self.grid.empty(self.grid.ndim), _dominant, *parts)
+
+    def energies(self, normal: Array) -> Array:
+        """The squared gradient along the layers, and across them."""
+        ndim = len(normal)
+
+        def split(*fields: Array) -> list[Array]:
+            across = quadratic(fields[ndim:], fields[:ndim])
+            return [np.maximum(trace(fields[ndim:]) - across, 0), np.maximum(across, 0)]
+
+        return fill(self.grid.empty(2), split, *normal, *self.parts)
+
+    def coherence(self, normal: Array) -> Array:
+        """One where the image is constant along the layers, and zero where it has no direction."""
+        along, across = (self.smooth(e, [4] * len(normal)) for e in self.energies(normal))
+        along /= len(normal) - 1
+        return np.maximum(across - along, 0) / (across + along + _TINY)
+
+    def derivative_norms(self, normal: Array) -> tuple[float, ...]:
+        """The norms of the derivatives along x', [y',] z', with x' in the plane of x and z."""
+
+        def first(x: Array, z: Array, xx: Array, xz: Array, zz: Array) -> Array:
+            return quadratic((xx, xz, zz), (z, -x)) / (x * x + z * z + _TINY)
+
+        along, across = (self.grid.sum(lambda e: e, e) for e in self.energies(normal))
+        squares = [along, across]
+        if len(normal) == 3:
+            inline = self.grid.sum(first, normal[0], normal[2], *(self.parts[i] for i in (0, 2, 5)))
+            squares = [inline, along - inline, across]
+        return tuple(math.sqrt(max(s, 0) * math.prod(self.steps)) for s in squares)

@@ -1,0 +1,64 @@
+"""The smoothing of the structure tensor, chosen by cross-validation between two frequency bands.
+
+The layers are the same in the low and the high band of an image, but the noise is not. So normals
+found in one band are scored by how little the other band changes along them. A narrow window
+loses by following the noise, and a wide one by missing the curvature.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from .._grid import Grid
+from .._threads import spread
+from .._typing import Array
+from ._tensor import Tensor
+
+_SIGMAS = (2.0, 3.0, 4.5, 7.0, 11.0, 17.0, 26.0)  # in samples
+_START = 2
+
+
+def _bands(image: Array) -> list[Tensor]:
+    """Split an image by wavenumber into two bands that hold about the same gradient."""
+    grid = Grid(image.shape, image.dtype)
+    spectrum = grid.transform(image)
+    squares = [grid.line((np.arange(n) / n) ** 2, axis) for axis, n in enumerate(grid.shape)]
+    radius = np.sqrt(sum(squares)).astype(image.dtype)
+    weight = (spectrum * radius) ** 2 * np.exp(-((0.75 * math.pi * radius) ** 2))
+    middle = float((weight * radius).sum() / max(float(weight.sum()), 1e-30))
+    # The bands share no wavenumber, and fade out smoothly so that they do not ring.
+    side = np.tanh((radius - middle) / (0.15 * middle + 1e-6))
+    bands = (spectrum * np.maximum(sign * side, 0) for sign in (1, -1))
+    return [Tensor(grid, grid.transform(band, inverse=True)) for band in bands]
+
+
+def choose_window(images: Sequence[Array]) -> tuple[float, ...]:
+    """The best Gaussian widths along each axis, for a few whole pieces of one image."""
+    ndim = images[0].ndim
+    pairs = [_bands(image) for image in images]
+
+    def window(lateral: int, vertical: int) -> tuple[float, ...]:
+        return (*[_SIGMAS[lateral]] * (ndim - 1), _SIGMAS[vertical])
+
+    def errors(first: int, stop: int, sigmas: Sequence[float]) -> list[float]:
+        return [
+            float(test.energies(train.normal(sigmas))[0].sum())
+            for pair in pairs[first:stop]
+            for train, test in (pair, pair[::-1])
+        ]
+
+    @cache
+    def error(lateral: int, vertical: int) -> float:
+        if not (0 <= lateral < len(_SIGMAS) and 0 <= vertical < len(_SIGMAS)):
+            return math.inf
+        shares = spread(errors, len(pairs), len(pairs) * images[0].size, window(lateral, vertical))
+        return math.fsum(value for share in shares for value in share)
+
+    best = (_START, _START)
+    for moves in [(0, 1), (0, -1)], [(1, 0), (-1, 0)], [(0, 1), (0, -1)]:
+        for a, b in moves:
+            while error(best[0] + a, best[1] + b) < (1 - 1e-4) * error(*best):
+                best = (best[0] + a, best[1] + b)
+    return window(*best)
