@@ -1,0 +1,43 @@
+"""Sphinx settings. Build with ``sphinx-build -W -b html docs docs/_build/html``."""
+
+from importlib.metadata import version as installed_version
+
+project = "pylops-aniso"
+author = "The pylops_aniso developers"
+copyright = f"2026, {author}"
+version = release = installed_version(project)
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.mathjax",
+    "myst_parser",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
+
+myst_enable_extensions = ["amsmath", "dollarmath"]
+myst_heading_anchors = 3
+
+autodoc_mock_imports = ["mpi4py", "pylops_mpi"]
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"  # the docstrings give the types
+numpydoc_show_class_members = False  # the class template documents them in full
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "gallery",
+    "within_subsection_order": "FileNameSortKey",
+    "abort_on_example_error": True,
+    "capture_repr": (),
+    "download_all_examples": False,
+    "remove_config_comments": True,
+    "write_computation_times": False,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_show_sourcelink = False
+html_theme_options = {"navbar_align": "left"}

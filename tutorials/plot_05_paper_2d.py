@@ -1,0 +1,112 @@
+"""
+The paper's 2D experiments
+==========================
+
+This repeats the synthetic 2D experiments of Gholami and Gazzola with ``method="paper"``, which is
+their Algorithm 1 with its published settings, told the noise level.
+
+**The section is not theirs.** It has the same size, and it also has folds, an unconformity and a
+curved fault, but its wavelet and its dips differ. The S/N that a smoother reaches depends strongly
+on both, so the published figures are a guide and not a like-for-like comparison.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from pylops.utils.metrics import mse, snr
+from scipy.fft import dctn, idctn
+
+import pylops_aniso as pa
+from pylops_aniso.plotting import plot_history, plot_tilt
+
+
+def isotropic(noisy, clean):
+    """Isotropic Tikhonov, solved by a cosine transform, with its weight tuned on the truth."""
+    laplacian = sum(np.ix_(*(2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in noisy.shape)))
+    spectrum = dctn(noisy)
+    trials = (idctn(spectrum / (1 + w * laplacian)) for w in np.geomspace(0.01, 10, 25))
+    return max(trials, key=lambda model: snr(clean, model))
+
+
+# %%
+# Three noise levels
+# ------------------
+# The default method is listed too. It estimates the noise level itself. The pictures are of the
+# paper's method, whose quadratic penalty takes some signal from the fault and the unconformity.
+
+clean = pa.datasets.faulted_section((512, 512)).image
+published = {20: 27, 10: 22, 1: 18}
+
+results = {}
+fig, axes = plt.subplots(3, 4, figsize=(13, 9), sharex=True, sharey=True, layout="constrained")
+print("S/N in dB\ninput  published  paper  adaptive  isotropic")
+for row, level in zip(axes, published, strict=True):
+    noisy, noise_std = pa.datasets.add_noise(clean, level)
+    results[level] = result = pa.denoise(noisy, noise_std=noise_std, method="paper")
+    print(
+        f"{level:5}{published[level]:11}{snr(clean, result.model):7.1f}"
+        f"{snr(clean, pa.denoise(noisy).model):10.1f}{snr(clean, isotropic(noisy, clean)):11.1f}"
+    )
+    panels = {f"Input at {level} dB": noisy, "Result": result.model}
+    panels["Removed, on its own scale"] = (noisy - result.model) / noise_std
+    for ax, (title, image) in zip(row, panels.items(), strict=False):
+        ax.imshow(image.T, "gray", vmin=-3, vmax=3, aspect="auto")
+        ax.set_title(title)
+    plot_tilt(result.orientation, row[3]).set(title="Tilt", xlabel="", ylabel="")
+
+# %%
+# Convergence
+# -----------
+# The weight :math:`\mu` moves until the misfit equals the energy of the noise.
+
+axes = None
+for level, result in results.items():
+    axes = plot_history(result, axes, label=f"{level} dB")
+
+# %%
+# Error against noise level
+# -------------------------
+# The two sweeps use a smaller section. As in the paper, the reference for the tilt is the estimate
+# from the clean section, by the same method.
+
+clean = pa.datasets.faulted_section((192, 192)).image
+levels = [1, 5, 10, 15, 20, 30]
+inputs = [pa.datasets.add_noise(clean, level) for level in levels]
+
+fig, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+errors = {}
+for method in ("paper", "adaptive"):
+    reference = pa.estimate_orientation(clean, method=method).tilt
+    runs = [pa.denoise(noisy, noise_std=std, method=method) for noisy, std in inputs]
+    errors[method] = [mse(clean, run.model) for run in runs]
+    right.semilogy(levels, [mse(reference, run.orientation.tilt) for run in runs], "o-")
+errors["isotropic"] = [mse(clean, isotropic(noisy, clean)) for noisy, _ in inputs]
+
+print("MSE at   ", *(f"{level:4} dB" for level in levels))
+for name, values in errors.items():
+    left.semilogy(levels, values, "o-", label=name)
+    print(f"{name:9}", *(f"{value:7.4f}" for value in values))
+left.set(xlabel="Input S/N (dB)", ylabel="MSE of the section")
+right.set(xlabel="Input S/N (dB)", ylabel="MSE of the tilt (rad²)")
+left.legend()
+
+# %%
+# Sensitivity
+# -----------
+# ``epsilon1`` sets the smoothness of the tilt, and ``epsilon2`` the penalty that holds it within
+# its bounds. At 10 dB the paper finds that the first matters more than the second. A large
+# ``epsilon2`` also shortens each step of the tilt, so these runs have a tight ``tol``.
+
+noisy, noise_std = pa.datasets.add_noise(clean, 10)
+epsilon1, epsilon2 = [0.01, 0.1, 1, 10, 100], [0.01, 0.1, 1]
+
+fig, ax = plt.subplots(figsize=(7, 3.8), layout="constrained")
+print("MSE at epsilon1 =", *(f"{e1:7}" for e1 in epsilon1))
+for e2 in epsilon2:
+    methods = [pa.Paper(epsilon1=e1, epsilon2=e2, tol=1e-3, niter=1000) for e1 in epsilon1]
+    values = [mse(clean, pa.denoise(noisy, noise_std=noise_std, method=m).model) for m in methods]
+    ax.semilogx(epsilon1, values, "o-", label=rf"$\epsilon_2$ = {e2}")
+    print(f"epsilon2 = {e2:<6}", *(f"{value:7.4f}" for value in values))
+ax.set(xlabel=r"$\epsilon_1$", ylabel="MSE of the section")
+ax.legend()
+
+plt.show()

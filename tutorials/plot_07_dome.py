@@ -1,0 +1,74 @@
+"""
+Strike, tilt and dip of a dome
+==============================
+
+In a volume, three angles turn the axes into the layers. This follows the paper's experiment on the
+Qdome model with a generated, faulted dome, which is smaller than that model.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from pylops.utils.metrics import snr
+from scipy.ndimage import gaussian_filter
+
+import pylops_aniso as pa
+from pylops_aniso.plotting import plot_slices
+
+clean, slopes = pa.datasets.faulted_dome((64, 64, 96))
+truth = pa.Orientation.from_slopes(slopes)
+
+
+def error(orientation):
+    """The mean angle between the estimated and the true normals, in degrees."""
+    cosine = np.abs(np.sum(orientation.normal * truth.normal, axis=0))
+    return np.degrees(np.arccos(cosine.clip(0, 1))).mean()
+
+
+def draw(cubes, **style):
+    fig = plt.figure(figsize=(11, 3.1 * len(cubes)), layout="constrained")
+    for row, (name, cube) in zip(fig.subfigures(len(cubes)), cubes.items(), strict=True):
+        plot_slices(cube, (24, 32, 60), row.subplots(1, 3), **style)
+        row.suptitle(name, fontweight="bold")
+
+
+# %%
+# The angles of the clean dome
+# ----------------------------
+# A plane does not fix the strike, since any direction within it will do. The paper's method lets
+# the strike move, and the default holds it at zero. Their angles differ where their layers agree,
+# so compare normals or slopes, never single angles.
+
+found = {method: pa.estimate_orientation(clean, method=method) for method in ("paper", "adaptive")}
+for method, orientation in found.items():
+    print(f"{method:>8}: mean error of the normal {error(orientation):.1f} degrees")
+
+for method, names in {"paper": ("strike", "tilt", "dip"), "adaptive": ("tilt", "dip")}.items():
+    angles = {f"{method}: {n} (degrees)": np.degrees(getattr(found[method], n)) for n in names}
+    draw(angles, limits=(-45, 45), cmap="RdBu_r")
+
+# %%
+# Denoising at 1 dB
+# -----------------
+# The paper's method is told the noise level, and the default is not. The isotropic blur has its
+# width tuned on the truth.
+
+noisy, noise_std = pa.datasets.add_noise(clean, snr_db=1)
+results = {
+    "paper": pa.denoise(noisy, noise_std=noise_std, method="paper"),
+    "adaptive": pa.denoise(noisy),
+}
+blurred = max(snr(clean, gaussian_filter(noisy, width)) for width in np.arange(0.5, 2, 0.1))
+
+print(f"    input: {snr(clean, noisy):4.1f} dB\nisotropic: {blurred:4.1f} dB")
+for method, result in results.items():
+    print(
+        f"{method:>9}: {snr(clean, result.model):4.1f} dB, "
+        f"normal within {error(result.orientation):.1f} degrees on average"
+    )
+
+model = results["adaptive"].model
+cubes = {"Input": noisy, "Paper": results["paper"].model, "Adaptive": model}
+draw(cubes | {"Removed by the adaptive method": noisy - model}, limits=(-3, 3))
+
+# sphinx_gallery_thumbnail_number = 3
+plt.show()
