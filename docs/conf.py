@@ -34,10 +34,15 @@ sphinx_gallery_conf = {
     "capture_repr": (),
     "download_all_examples": False,
     "remove_config_comments": True,
+    "run_stale_examples": True,  # the figures depend on the library, and not only on the script
     "write_computation_times": False,
 }
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
-html_theme_options = {"navbar_align": "left"}
+html_theme_options = {
+    "navbar_align": "left",
+    # Code and matrices need the full width.
+    "secondary_sidebar_items": {"*": ["page-toc"], "gallery/*": [], "generated/*": []},
+}

@@ -65,28 +65,28 @@ for level, result in results.items():
 # %%
 # Error against noise level
 # -------------------------
-# The two sweeps use a smaller section. As in the paper, the reference for the tilt is the estimate
-# from the clean section, by the same method.
+# The two sweeps use a smaller section. Both methods are told the noise level here. The paper
+# compares the tilt with its estimate from the clean section, and this compares it with the truth.
 
-clean = pa.datasets.faulted_section((192, 192)).image
+clean, slopes = pa.datasets.faulted_section((192, 192))
+tilt = np.arctan(slopes[0])
 levels = [1, 5, 10, 15, 20, 30]
 inputs = [pa.datasets.add_noise(clean, level) for level in levels]
 
 fig, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
-errors = {}
+errors, tilt_errors = {}, {}
 for method in ("paper", "adaptive"):
-    reference = pa.estimate_orientation(clean, method=method).tilt
     runs = [pa.denoise(noisy, noise_std=std, method=method) for noisy, std in inputs]
     errors[method] = [mse(clean, run.model) for run in runs]
-    right.semilogy(levels, [mse(reference, run.orientation.tilt) for run in runs], "o-")
+    tilt_errors[method] = [mse(tilt, run.orientation.tilt) for run in runs]
 errors["isotropic"] = [mse(clean, isotropic(noisy, clean)) for noisy, _ in inputs]
 
-print("MSE at   ", *(f"{level:4} dB" for level in levels))
-for name, values in errors.items():
-    left.semilogy(levels, values, "o-", label=name)
-    print(f"{name:9}", *(f"{value:7.4f}" for value in values))
-left.set(xlabel="Input S/N (dB)", ylabel="MSE of the section")
-right.set(xlabel="Input S/N (dB)", ylabel="MSE of the tilt (rad²)")
+for ax, what, table in ((left, "section", errors), (right, "tilt, rad²", tilt_errors)):
+    print(f"{'MSE of the ' + what:21}", *(f"{level:4} dB" for level in levels))
+    for name, values in table.items():
+        ax.semilogy(levels, values, "o-", label=name)
+        print(f"{name:>21}", *(f"{value:7.4f}" for value in values))
+    ax.set(xlabel="Input S/N (dB)", ylabel=f"MSE of the {what}")
 left.legend()
 
 # %%

@@ -9,6 +9,7 @@ The line is downloaded on first use, or read from the folder named by ``PYLOPS_A
 """
 
 import matplotlib.pyplot as plt
+import numpy as np
 from scipy.ndimage import gaussian_filter, uniform_filter1d
 from scipy.optimize import brentq
 
@@ -36,10 +37,11 @@ axes[0].figure.supxlabel(credit, fontsize="small")
 # ``strength`` scales the automatic smoothing. With no truth to tune on, the isotropic blur here is
 # set to remove as much energy as the default does.
 #
-# The layers of this line are nearly flat, so lost signal would survive an average over nine traces.
-# Of noise that is unrelated from trace to trace, a ninth survives, or less if its smoothest part
-# was left in the result. The panels share a scale, which is finer than the one above.
+# The layers of this line are nearly flat, so a stack of the eight traces round each trace predicts
+# its signal and not its noise. Lost signal shows as a positive correlation between that stack and
+# what was removed. The panels share a scale, which is finer than the one above.
 
+stack = 9 * uniform_filter1d(data, 9, axis=0, mode="constant") - data
 removed = {f"strength={s}": data - pa.denoise(data, strength=s).model for s in (1, 4)}
 target = removed["strength=1"].std()
 width = brentq(lambda width: (data - gaussian_filter(data, width)).std() - target, 0.1, 20)
@@ -47,8 +49,8 @@ removed["Isotropic blur"] = data - gaussian_filter(data, width)
 
 fig, axes = plt.subplots(1, 3, figsize=(13, 4.6), sharey=True, layout="constrained")
 for ax, (name, part) in zip(axes, removed.items(), strict=True):
-    share, flat = part.var() / data.var(), uniform_filter1d(part, 9, axis=0).var() / part.var()
-    print(f"{name:>14}: removed {share:5.1%} of the energy, of which {flat:5.1%} is flat")
+    share, lost = part.var() / data.var(), np.corrcoef(part.ravel(), stack.ravel())[0, 1]
+    print(f"{name:>14}: removed {share:5.1%} of the energy, with correlation {lost:+.3f}")
     ax.imshow(part.T, "gray", vmin=-3 * target, vmax=3 * target, aspect="auto")
     ax.set(title=name, xlabel="x")
 fig.supxlabel(credit, fontsize="small")

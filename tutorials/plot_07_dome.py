@@ -45,6 +45,7 @@ for method, orientation in found.items():
 for method, names in {"paper": ("strike", "tilt", "dip"), "adaptive": ("tilt", "dip")}.items():
     angles = {f"{method}: {n} (degrees)": np.degrees(getattr(found[method], n)) for n in names}
     draw(angles, limits=(-45, 45), cmap="RdBu_r")
+# sphinx_gallery_multi_image_block = "single"
 
 # %%
 # Denoising at 1 dB

@@ -62,7 +62,7 @@ draw(y.T, panels, cmap="gray", vmin=-2.5, vmax=2.5)
 # The model is the logarithm of the impedance. This operator has its vertical axis first, hence
 # ``zaxis=0``. The data lack the lowest frequencies, which come from a smooth background ``x0``.
 # Only the departure from it is regularized, and the S/N here is that of the departure. Part of the
-# error lies outside the wavelet's band, where the data say nothing. The second figure leaves that
+# error lies outside the wavelet's band, where the data say nothing. The second S/N leaves that
 # out, by comparing the noise-free data of the result and of the truth.
 
 truth = np.log(np.linspace(4000, 7000, 160))[:, None] + 0.1 * np.tanh(2 * section.T)
