@@ -6,7 +6,7 @@ either from several Python threads or after a fork.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
@@ -69,6 +69,15 @@ def spread(task: Callable[..., _T], count: int, samples: int, *args: Any) -> lis
     finally:
         rest = [future.result() for future in futures]
     return [first, *rest]
+
+
+def each(function: Callable[..., _T], arguments: Sequence[Sequence[Any]], samples: int) -> list[_T]:
+    """``function(*a)`` for each of ``arguments``, in threads. Each call works on ``samples``."""
+
+    def task(first: int, stop: int) -> list[_T]:
+        return [function(*a) for a in arguments[first:stop]]
+
+    return [v for share in spread(task, len(arguments), len(arguments) * samples) for v in share]
 
 
 def blockwise(function: Callable[..., _T], *arrays: Array) -> list[_T]:

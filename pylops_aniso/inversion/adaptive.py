@@ -76,7 +76,8 @@ class AdaptiveScheme:
             self._normal = fill(normal, _normals.unit, *normal)
         else:
             window = self._windows[min(iteration + 1, len(self._windows) - 1)]
-            self._normal = tensor.normal(window, self._coarse(self._fit.trust))
+            trust = self._coarse(self._fit.trust)
+            self._normal = tensor.normal(window, None if trust is None else trust + 0.1)
         self.derivative_norms = tensor.derivative_norms(self._normal)
 
     def _local_weights(self) -> Array:
@@ -87,10 +88,10 @@ class AdaptiveScheme:
         live = self._coarse(self._problem.live)
         live = np.broadcast_to(grid.dtype.type(1) if live is None else live, grid.local_shape)
         count = grid.sum(lambda w: w, live) or 1.0
-        energy = tensor.smooth(tensor.energies(self._normal)[0], [1.5] * grid.ndim)
+        energy = tensor.smooth(tensor.energies(self._normal)[0], [2] * grid.ndim)
         floor = 1e-3 * grid.sum(np.multiply, energy, live) / count + 1e-20
         typical = math.exp(grid.sum(lambda e, w: w * np.log(e + floor), energy, live) / count)
-        weights = pointwise(lambda e: (1 + e / (Q["e0"] * typical)) ** -self._fit.exponent, energy)
+        weights = pointwise(lambda e: (1 + e / (0.5 * typical)) ** -self._fit.exponent, energy)
         weights /= grid.sum(np.multiply, weights, live) / count or 1.0
         return weights
 
@@ -130,4 +131,3 @@ class AdaptiveScheme:
         return Orientation.from_normal(fill(normal, _normals.unit, *normal), coherence=coherence)
 
 
-Q = dict(e0=0.4)

@@ -5,12 +5,13 @@ the identity in the cosine domain, so a CG step costs one pair of transforms.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._cg import Solve
 from .._grid import Grid
-from .._threads import blockwise, pointwise, spread
+from .._threads import blockwise, each, pointwise
 from .._typing import Array, Box
 from . import masks
 from .fit import FINE, ROUGH, Fit
@@ -22,18 +23,12 @@ from .spectrum import binned, expanded, smoothed, stretched, wiener_gain
 from .weights import Weights
 
 
-class _Tile:
-    """A box of the problem, on which the risk is measured."""
+class _Tile(NamedTuple):
+    """A box of the problem, and the samples in it at which the risk is measured."""
 
-    def __init__(self, box: Box, counts: Array, dtype: np.dtype[np.floating], seed: int) -> None:
-        self.box, self._counts = box, counts
-        self.grid = grid = Grid(counts.shape, dtype)
-        self.model, self.data = grid.zeros(), grid.zeros()
-        self.risk = Risk(grid, grid.transform(grid.signs(seed) * counts), self._pull)
-
-    def _pull(self, model: Array) -> Array:
-        residual = self.grid.transform(model - self.data, inverse=True)
-        return self.grid.transform(residual * self._counts)
+    box: Box
+    counts: Array
+    risk: Risk
 
 
 class Denoising(Fit):
@@ -50,17 +45,19 @@ class Denoising(Fit):
 
         model = self._whiten(grid, problem.data)
         power = binned(grid, model) / max(masks.fraction(grid, known), 1e-9)
-        signal = np.maximum(smoothed(power * wiener_gain(power, 1.0) ** 2), 1 / 3000)
-        weights, spectra = {"structure": 6.0}, {}
+        signal = np.maximum(smoothed(power * wiener_gain(power, 1.0) ** 2), 1e-4)
+        weights, spectra = {"structure": 8.0}, {}
         if self.settings.spectrum:
-            weights["spectrum"], spectra["spectrum"] = 0.1, signal**-1.25
+            weights["spectrum"], spectra["spectrum"] = 0.1, 1 / signal
         line = emphasis(signal) if self.settings.spectrum else np.ones(1)
         self.terms, self._weights = Terms(weights, spectra, line), Weights(weights)
 
         self._tiles = []
         for seed, box in enumerate(self.sample()):
             counts = interior(grid, box) & (True if known is None else grid.gather(known, box))
-            self._tiles.append(_Tile(box, counts, grid.dtype, seed))
+            tile = Grid(counts.shape, grid.dtype)
+            probe = tile.transform(tile.signs(seed) * counts)
+            self._tiles.append(_Tile(box, counts, Risk(tile, probe)))
         pointwise(np.multiply, model, expanded(grid, signal / (signal + 1)), out=model)
         return self._colour(model)
 
@@ -79,24 +76,24 @@ class Denoising(Fit):
         return self.grid.transform(x, inverse=True, out=x)
 
     def tune(self, model: Array, vector: Array, iteration: int) -> None:
-        grid, tiles = self.grid, self._tiles
-        vectors = [cut(grid, vector, tile.box) for tile in tiles]
-        for tile in tiles:
-            tile.data = self._whiten(tile.grid, grid.gather(self.problem.data, tile.box))
-            if iteration == 0:
-                tile.model = self._whiten(tile.grid, grid.gather(model, tile.box))
+        if iteration == 0:
+            return
+        # The model comes from the whole volume. One solved for in a box would have the errors of
+        # its cut faces, and these would pass for the bias of too strong a prior.
+        grid, data = self.grid, self.problem.data
+        pieces = [
+            (tile, cut(grid, vector, tile.box), grid.gather(model, tile.box), grid.gather(data, tile.box))
+            for tile in self._tiles
+        ]
 
-        def slopes(first: int, stop: int) -> list[tuple[Array, Array]]:
-            found = []
-            for tile, part in zip(tiles[first:stop], vectors[first:stop], strict=True):
-                system = System(Prior(tile.grid, part, self.terms), self.settings.cg_niter)
-                system.solve(tile.model, tile.data.copy(), ROUGH, 1.0)
-                found.append(tile.risk.slopes(system, tile.model))
-            return found
+        def slopes(tile: _Tile, vector: Array, model: Array, data: Array) -> tuple[Array, Array]:
+            grid = tile.risk.grid
+            system = System(Prior(grid, vector, self.terms), self.settings.cg_niter)
+            residual = self._whiten(grid, (model - data) * tile.counts)
+            return tile.risk.slopes(system, self._whiten(grid, model), residual)
 
-        for _ in range(2 if iteration == 0 else 1):
-            shares = spread(slopes, len(tiles), len(tiles) * tiles[0].grid.size)
-            self._weights.balance(*np.sum([pair for share in shares for pair in share], axis=0))
+        found = each(slopes, pieces, self._tiles[0].counts.size)
+        self._weights.balance(*np.sum(found, axis=0))
 
     def solve(self, model: Array, vector: Array, iteration: int, strength: float) -> Solve:
         problem, grid = self.problem, self.grid

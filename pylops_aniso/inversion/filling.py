@@ -17,7 +17,7 @@ from .fit import Fit
 from .noise import noise_spectrum
 from .prior import Prior, Terms
 from .sample import choose_boxes, cut, interior
-from .spectrum import binned, by_frequency, smoothed
+from .spectrum import binned, by_frequency, roughness, smoothed
 from .weights import Weights
 
 _EVERY = 7  # one known trace in this many is held out
@@ -83,8 +83,8 @@ class _Tile:
 
 
 class Filling(Fit):
-    # In a gap nothing shows where a fault is, and weights that let go would put it anywhere.
-    exponent = 0.0
+    # In a gap nothing shows where a fault is, and weights that let go freely would invent one.
+    exponent = 0.3
 
     def start(self) -> Array:
         problem, grid = self.problem, self.grid
@@ -137,8 +137,7 @@ class Filling(Fit):
 
     def _learn_spectra(self, model: Array) -> None:
         power = smoothed(binned(self.grid, self.grid.transform(model))) + 1e-30
-        lines = [np.sin(np.pi * (np.arange(n) + 0.5) / (2 * n)) ** 2 for n in power.shape[:-1]]
-        self.terms.spectra["lateral"] = 4 * sum(np.ix_(*lines))[..., None]
+        self.terms.spectra["lateral"] = roughness(power.shape[:-1])[..., None]
         if self.settings.spectrum:
             # Between whole traces each frequency is filled alone, so only its shape matters.
             level = by_frequency(power) if self._known.shape[-1] == 1 else power.mean()

@@ -11,7 +11,7 @@ from .sample import choose_boxes
 from .settings import Adaptive
 
 # CG stops when its error is this share of the model's uncertainty: at the end, and on the way.
-FINE, ROUGH = 0.03, 0.15
+FINE, ROUGH = 0.05, 0.07
 
 
 class Fit(ABC):
@@ -24,7 +24,7 @@ class Fit(ABC):
     exponent : :obj:`float`
         How readily the local weights let go.
     trust : :obj:`numpy.ndarray` or None
-        The mask of the samples that show the orientation.
+        The mask of the samples that show the orientation best.
     regularization : :obj:`float`
         ``m'Qm / a`` after the latest solve.
     """
@@ -33,6 +33,7 @@ class Fit(ABC):
     exponent = 1.0
     trust: Array | None = None
     regularization = 0.0
+    _narrowing = (1.0, 1.0), (0.75, 0.9), (0.5, 0.8)  # powers of the first window's widths
 
     def __init__(self, problem: Problem, settings: Adaptive) -> None:
         self.problem, self.grid, self.settings = problem, problem.grid, settings
@@ -45,7 +46,9 @@ class Fit(ABC):
 
     def windows(self, model: Array) -> list[tuple[float, ...]]:
         """The smoothing of the orientation at each iteration, of which the last stays."""
-        return [choose_window([self.grid.gather(model, box) for box in self.sample()])]
+        *lateral, vertical = choose_window([self.grid.gather(model, box) for box in self.sample()])
+        # That suits the first model. Later ones have less noise along the layers above all.
+        return [(*(width**a for width in lateral), vertical**b) for a, b in self._narrowing]
 
     @abstractmethod
     def start(self) -> Array:

@@ -1,6 +1,6 @@
 """The adaptive method for an operator that is known only through its products with vectors.
 
-Two probes give the smoothed cosine diagonals of ``G'G`` and of its square. With those, the
+Random probes give the smoothed cosine diagonals of ``G'G`` and of its square. With those, the
 spectrum of ``G'd`` yields the model's spectrum, and CG gets its preconditioner.
 """
 
@@ -13,78 +13,86 @@ from .._cosine import cosine
 from .._threads import blockwise, pointwise
 from .._typing import Array
 from .fit import FINE, ROUGH, Fit
-from .noise import LEAST, noise_spectrum
+from .noise import noise_spectrum
 from .prior import Prior, Terms, emphasis
 from .risk import Risk, System
-from .spectrum import binned, expanded, smoothed, stretched, wiener_gain
+from .spectrum import binned, expanded, roughness, smoothed, stretched, wiener_gain
 from .weights import Weights
 
-P = dict(lf=1e-3, gam=1.0, cap=1e-4, a=30.0, c=0.2, b=0, i=0, steps=2)
+_QUIET = 1e-6  # the least noise power, in data of unit power
+# The first weights, for a model whose spectrum is one where the data see most of it.
+_WEIGHTS = {"structure": 100.0, "isotropic": 1.0, "spectrum": 0.3}
+# The risk cannot see what the operator does not, so the spectral term must not fade away there.
+_LEAST_SPECTRUM = 0.05
 
 
 class Inverting(Fit):
+    # The first model has the operator's artefacts in both bands, which makes its window too wide.
+    _narrowing = (1.0, 1.0), (0.75, 0.75), (0.55, 0.6)
+
     def start(self) -> Array:
         problem, grid = self.problem, self.grid
         assert problem.forward is not None
-        self._G, self._blind, self._filter = problem.forward, problem.noise is None, None
-        probe = self._pull(problem.data_grid.signs(0))
-        self._gain = smoothed(binned(grid, probe))
+        self._G, self._blind = problem.forward, problem.noise is None
+        self._filter: Array | None = None
+        probes = (self._pull(problem.data_grid.signs(seed)) for seed in range(2, 6))
+        self._gain = smoothed(sum(binned(grid, probe) for probe in probes) / 4)
         self._squared = smoothed(binned(grid, grid.transform(self._G.response)))
+        # G'G is all but diagonal for a convolution or a blur. Its diagonal then stands in for it
+        # while the weights are tuned, which saves most of the calls to the operator.
+        self._stationary = (self._gain**2).sum() > 0.9 * self._squared.sum()
+        self._find_noise()
 
-        # An operator that maps traces to traces and is all but diagonal in the cosine domain keeps
-        # the events continuous, so the noise can be told from them as it is in denoising.
-        filtering = problem.data_grid.shape == grid.shape and (
-            (self._gain**2).sum() > 0.8 * self._squared.sum()
-        )
+        weights = dict(_WEIGHTS)
+        if not self.settings.spectrum:
+            del weights["spectrum"]
+        self.terms = Terms(weights, {"isotropic": roughness(self._gain.shape)}, np.ones(1))
+        signal = self._learn_spectrum()
+        self._typical = float(np.average(signal, weights=signal * self._gain))
+        self._set_spectrum(signal)
+        weights.update({name: weight / self._typical for name, weight in weights.items()})
+        self._weights = Weights(weights)
+        if self._stationary:
+            self._risk = Risk(grid, grid.signs(0) * expanded(grid, np.sqrt(self._gain)))
+        else:
+            self._risk = Risk(grid, self._pull(problem.data_grid.signs(0)))
+        wiener = self._gain * signal / (self._squared * signal + self._gain + 1e-30)
+        return grid.transform(self._rhs * expanded(grid, wiener), inverse=True)
+
+    def _find_noise(self) -> None:
+        """Set a first noise power, and a filter that makes the noise white if it is not."""
+        problem, grid = self.problem, self.grid
         noise = noise_spectrum(problem.data_grid, problem.data, None, problem.noise)
-        self._noise = max(problem.noise or math.sqrt(noise.mean()), 10 * LEAST) ** 2
-        if problem.noise == 0:
-            self._noise = (10 * LEAST) ** 2
-        if filtering and noise.max() > 4 * noise.min():
+        self._noise = float(noise.mean())
+        # Only if the events stay continuous in the data can the noise be told from them there.
+        image = self._stationary and problem.data_grid.shape == grid.shape
+        if image and noise.max() > 4 * noise.min():
             colour = np.maximum(noise, 0.02 * noise.max()) / noise.mean()
             line = stretched(colour, grid.shape[-1]) ** -0.5
             self._filter, self._blind = grid.line(line.astype(grid.dtype), -1), False
             colour = stretched(colour, self._gain.shape[-1])
             self._gain, self._squared = self._gain / colour, self._squared / colour**2
-            probe = self._pull(problem.data_grid.signs(0))
-        if problem.noise is None:
-            problem.noise = math.sqrt(self._noise)
-
         self._rhs = self._pull(self._whiten(problem.data))
         self._power = binned(grid, self._rhs)
         if self._blind:  # both estimates are upper bounds
             seen = self._gain > 1e-5 * self._gain.max()
             ratios = smoothed(self._power)[seen] / self._gain[seen]
-            self._noise = max(min(self._noise, np.quantile(ratios, 0.2)), (10 * LEAST) ** 2)
-        weights = {"structure": P["a"]}
-        if P["b"]:
-            weights["curvature"] = P["b"]
-        if P["i"]:
-            weights["iso"] = P["i"]
-        if self.settings.spectrum:
-            weights["spectrum"] = P["c"]
-        self.terms, self._weights = Terms(weights, {}, np.ones(1)), Weights(weights)
-        signal = self._learn_spectrum()
-        for name in weights:
-            weights[name] /= self._typical
-        self._risk = Risk(grid, probe, self._pull_residual)
-        wiener = self._gain * signal / (self._squared * signal + self._gain + 1e-30)
-        return grid.transform(self._rhs * expanded(grid, wiener), inverse=True)
+            self._noise = min(self._noise, float(np.quantile(ratios, 0.2)))
+        self._noise = max(self._noise, _QUIET)
+        problem.noise = math.sqrt(self._noise)
 
     def _learn_spectrum(self) -> Array:
-        """Set the spectral terms, and return the model's spectrum in units of the noise."""
-        share = wiener_gain(self._power, self._noise * self._gain)
+        """The model's spectrum, in units of the noise."""
+        share = wiener_gain(self._power, self._noise * self._gain, margin=1.2)
         signal = smoothed(self._power * share**2) / self._noise
-        signal /= self._squared + P["lf"] ** 2 * self._squared.max()
-        signal = np.maximum(signal, max(P["cap"] * signal.max(), 1e-4 / self._gain.max()))
-        self._typical = float(np.average(signal, weights=signal * self._gain))
-        if P["i"]:
-            lines = [np.sin(np.pi * (np.arange(n) + 0.5) / (2 * n)) ** 2 for n in signal.shape]
-            self.terms.spectra["iso"] = 4 * sum(np.ix_(*lines))
+        signal /= self._squared + 1e-6 * self._squared.max()
+        return np.asarray(np.maximum(signal, 1e-4 * max(signal.max(), 1 / self._gain.max())))
+
+    def _set_spectrum(self, signal: Array) -> None:
         if self.settings.spectrum:
-            self.terms.spectra["spectrum"] = (signal / self._typical) ** -P["gam"]
+            # Less than the full inverse, since the operator hides part of the true spectrum.
+            self.terms.spectra["spectrum"] = (signal / self._typical) ** -0.7
             self.terms.emphasis = emphasis(signal)
-        return np.asarray(signal)
 
     def _whiten(self, data: Array) -> Array:
         if self._filter is None:
@@ -103,37 +111,43 @@ class Inverting(Fit):
         model = self._G.adjoint(self._whiten(data))
         return self.grid.transform(model, out=model)
 
-    def _pull_residual(self, x: Array) -> Array:
-        residual = self._push(x) - self._whiten(self.problem.data)
-        self._misfit = self.problem.data_grid.dot(residual, residual)
-        return self._pull(residual)
-
     def _add_normal(self, x: Array, out: Array) -> None:
         blockwise(np.add, out, self._pull(self._push(x)), out)
 
-    def _system(self, vector: Array, strength: float = 1.0) -> System:
-        prior, gain = (
-            Prior(self.grid, vector, self.terms, strength),
-            expanded(self.grid, self._gain),
-        )
-        return System(prior, self.settings.cg_niter, self._add_normal, gain)
+    def _system(self, vector: Array, strength: float = 1.0, exact: bool = True) -> System:
+        prior = Prior(self.grid, vector, self.terms, strength)
+        if not exact:
+            return System(prior, self.settings.cg_niter, expanded(self.grid, self._gain))
+        # Where G'G is far from diagonal, its RMS is nearer its eigenvalues than its mean is.
+        gain = expanded(self.grid, np.sqrt(self._squared))
+        return System(prior, self.settings.cg_niter, gain, self._add_normal)
 
     def tune(self, model: Array, vector: Array, iteration: int) -> None:
-        problem, x = self.problem, self.grid.transform(model)
-        if problem.outliers:
-            self._rhs = self._pull(self._whiten(problem.data))
-        for _ in range(P["steps"]):
-            system = self._system(vector)
-            system.solve(x, self._rhs.copy(), ROUGH, self._noise)
-            gains, losses = self._risk.slopes(system, x)
-            if self._blind:  # this turns Stein's estimate into generalized cross-validation
-                left = max(problem.count - self._risk.freedom, 0.02 * problem.count)
-                self._noise = max(self._misfit / left, (10 * LEAST) ** 2)
-                problem.noise = math.sqrt(self._noise)
-            self._weights.balance(self._noise * gains, losses)
-        if self._blind:
-            self._learn_spectrum()
-        self.grid.transform(x, inverse=True, out=model)
+        if self.problem.outliers:
+            self._rhs = self._pull(self._whiten(self.problem.data))
+        if iteration > 0:
+            self._balance(model, vector)
+            return
+        for _ in range(4):  # the first weights may be orders of magnitude off
+            self.solve(model, vector, -1, 1.0)
+            if not self._balance(model, vector):
+                break
+
+    def _balance(self, model: Array, vector: Array) -> bool:
+        """Move the weights one step, and return whether they are still far off."""
+        problem, weights = self.problem, self.terms.weights
+        residual = self._whiten(self._G.forward(model) - problem.data)
+        system = self._system(vector, exact=not self._stationary)
+        gains, losses = self._risk.slopes(system, self.grid.transform(model), self._pull(residual))
+        if self._blind:  # this turns Stein's estimate into generalized cross-validation
+            left = max(problem.count - self._risk.freedom, 0.02 * problem.count)
+            self._noise = max(problem.data_grid.dot(residual, residual) / left, _QUIET)
+            problem.noise = math.sqrt(self._noise)
+            self._set_spectrum(self._learn_spectrum())
+        far = self._weights.balance(self._noise * gains, losses)
+        if "spectrum" in weights:
+            weights["spectrum"] = max(weights["spectrum"], _LEAST_SPECTRUM / self._typical)
+        return far
 
     def solve(self, model: Array, vector: Array, iteration: int, strength: float) -> Solve:
         system, x = self._system(vector, strength), self.grid.transform(model, out=model)

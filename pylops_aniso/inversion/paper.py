@@ -54,7 +54,7 @@ class PaperScheme:
         self._inner = 0 if fixed else settings.inner
         self._tensor = grid.empty(3 if section else 6)
         self._normal = self._present_normal()
-        self._next_mu, self._turn = settings.mu, math.inf
+        self._next_mu, self._turn, self._landed = settings.mu, math.inf, True
 
     def _present_normal(self) -> Array:
         return fill(
@@ -116,9 +116,12 @@ class PaperScheme:
         factor = 2 * misfit / (misfit + bound) if misfit + bound > 0 else 1.0
         most = max(_MOST, self._settings.mu) if bound == 0 else 1 / _LEAST
         self._next_mu = min(max(factor * self.mu, _LEAST), most)
+        # A small change does not yet mean the right misfit, since mu moves slowly.
+        landed = abs(misfit - bound) <= 10 * self._settings.tol * bound
+        self._landed = landed or self._next_mu == self.mu
 
     def is_done(self, change: float, iteration: int) -> bool:
-        return max(change, self._turn) <= self._settings.tol
+        return self._landed and max(change, self._turn) <= self._settings.tol
 
     def orientation(self, image: Array) -> Orientation:
         grid, tensor = self._grid, Tensor(self._grid, image)

@@ -5,8 +5,6 @@ With ``H = G'G + Q``, ``m = H^-1 G'd`` and noise of power s2, the risk is
 ``-2 q'T m - 2 s2 y'T y``, with ``q = H^-1 G'(G m - d)`` and ``y = H^-1 G'p`` for random signs p.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._cg import Map, Solve, cg
@@ -15,33 +13,38 @@ from .._threads import blockwise, pointwise
 from .._typing import Array
 from .prior import Prior
 
-_ROUGH = 0.05  # tolerance of q and y, whose products only need a few percent
+_ROUGH = 0.1  # tolerance of q and y, whose products only need a few percent
 
 
 class System:
     """``H = G'G + Q`` on cosine coefficients.
 
-    ``normal`` adds ``G'G x`` to its second argument, and ``gain`` is the diagonal of ``G'G``. Both
-    are None for the identity.
+    ``gain`` is the diagonal of ``G'G``, or None for the identity. ``normal`` adds ``G'G x`` to its
+    second argument. Without it, ``G'G`` is taken to be its diagonal.
     """
 
     def __init__(
-        self, prior: Prior, maxiter: int, normal: Map | None = None, gain: Array | None = None
+        self, prior: Prior, maxiter: int, gain: Array | None = None, normal: Map | None = None
     ) -> None:
         self.prior, self.grid, self._normal, self._maxiter = prior, prior.grid, normal, maxiter
         if gain is None:
-            blockwise(lambda s: np.add(s, 1, out=s), prior.diagonal)
-            self._scale = prior.symbol()
-            pointwise(np.reciprocal, self._scale, out=self._scale)
-            self._freedom = self.grid.sum(lambda s: s, self._scale)
-        else:
-            self._scale = pointwise(lambda q, g: 1 / (q + g + 1e-9), prior.symbol(), gain)
-            self._freedom = self.grid.dot(self._scale, gain)
+            gain = np.ones((1,) * self.grid.ndim, self.grid.dtype)
+        self._scale = prior.symbol()
+        pointwise(lambda q, g: 1 / (q + g + 1e-9), self._scale, gain, out=self._scale)
+        self._freedom = self.grid.sum(np.multiply, self._scale, gain)
+        self._gain = gain
+        blockwise(np.add, prior.diagonal, gain, prior.diagonal)
 
-    def apply(self, x: Array, out: Array) -> None:
+    def _apply(self, x: Array, out: Array) -> None:
         self.prior.apply(x, out)
-        if self._normal:
+        if self._normal:  # the gain is in the prior's diagonal by now
+            blockwise(lambda q, g, x: np.subtract(q, g * x, out=q), out, self._gain, x)
             self._normal(x, out)
+
+    def _precondition(self, r: Array, out: Array) -> None:
+        """Solve roughly with the diagonal for ``G'G``, which trades calls of G for cheaper work."""
+        out[...] = 0
+        cg(self.grid, self.prior.apply, out, r.copy(), self._scale, 0.2, 30)
 
     def solve(self, x: Array, rhs: Array, rtol: float, noise: float | None = None) -> Solve:
         """Improve ``x`` in place, and spoil ``rhs``.
@@ -50,27 +53,30 @@ class System:
         size, so that clean data are solved for more exactly than noisy ones.
         """
         reference = None if noise is None else noise * self._freedom
-        return cg(self.grid, self.apply, x, rhs, self._scale, rtol, self._maxiter, reference)
+        scale = self._precondition if self._normal else self._scale
+        return cg(self.grid, self._apply, x, rhs, scale, rtol, self._maxiter, reference)
 
 
 class Risk:
     """The slope of the risk on one grid. It keeps its solutions, to start the next ones from.
 
-    ``probe`` is ``G'p``, and ``pull(m)`` returns ``G'(G m - d)``, both as cosine coefficients and
-    both from the data that count only.
+    ``probe`` is ``G'p``, as cosine coefficients.
     """
 
-    def __init__(self, grid: Grid, probe: Array, pull: Callable[[Array], Array]) -> None:
-        self._grid, self._probe, self._pull = grid, probe, pull
+    def __init__(self, grid: Grid, probe: Array) -> None:
+        self.grid, self._probe = grid, probe
         self._y, self._q = grid.zeros(), grid.zeros()
 
-    def slopes(self, system: System, model: Array) -> tuple[Array, Array]:
-        """For each term, the variance that it removes from unit noise, and the bias it adds."""
+    def slopes(self, system: System, model: Array, residual: Array) -> tuple[Array, Array]:
+        """For each term, the variance that it removes from unit noise, and the bias that it adds.
+
+        ``residual`` is ``G'(G m - d)``, as cosine coefficients like ``model``, and is spoilt.
+        """
         system.solve(self._y, self._probe.copy(), _ROUGH)
-        system.solve(self._q, self._pull(model), _ROUGH)
+        system.solve(self._q, residual, _ROUGH)
         return system.prior.products(self._y, self._y), -system.prior.products(self._q, model)
 
     @property
     def freedom(self) -> float:
         """The effective number of parameters, ``tr(G H^-1 G')``."""
-        return self._grid.dot(self._probe, self._y)
+        return self.grid.dot(self._probe, self._y)

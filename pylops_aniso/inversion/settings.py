@@ -31,7 +31,8 @@ class Paper:
         Most outer iterations.
     tol : :obj:`float`, optional
         The loop stops when the relative change of the model, and the RMS change of the layers'
-        normal in radians, are both below this.
+        normal in radians, are both below this, and the misfit is within ten times this of the
+        error bound.
     cg_niter, cg_rtol : optional
         Most steps, and relative tolerance, of the conjugate gradients in one model update.
     kind, engine : :obj:`str`, optional
@@ -46,7 +47,7 @@ class Paper:
     inner: int = 1
     mu: float = 1.0
     niter: int = 200
-    tol: float = 1e-3
+    tol: float = 5e-3
     cg_niter: int = 200
     cg_rtol: float = 1e-4
     kind: str = "forward"

@@ -172,8 +172,8 @@ class AnisoInversion(Solver):  # type: ignore[misc]
             misfit = problem.misfit(predicted)
             scheme.update_orientation(model, iteration)
             x, change = self._advance(x, model)
-            self._done = scheme.is_done(change, iteration)
             scheme.update_weights(model, misfit, iteration)
+            self._done = scheme.is_done(change, iteration)
 
         self.iiter += 1
         self.converged = self._done and solve.converged

@@ -10,7 +10,7 @@ import numpy as np
 from .._banded import gaussian, linear
 from .._grid import Grid
 from .._threads import pointwise
-from .._typing import Array
+from .._typing import Array, Shape
 
 _MOST = {2: 128, 3: 48}  # coarse samples along an axis
 _WIDTH = {2: 5.0, 3: 2.5}  # of the average, in coefficients: each takes in a few hundred
@@ -54,8 +54,14 @@ def by_frequency(power: Array) -> Array:
     return np.asarray(power.mean(axis=tuple(range(power.ndim - 1))))
 
 
-def wiener_gain(power: Array, noise: Array | float) -> Array:
+def roughness(shape: Shape) -> Array:
+    """The spectrum of the squared gradient, on a coarse grid of this shape."""
+    lines = [4 * np.sin(np.pi * (np.arange(n) + 0.5) / (2 * n)) ** 2 for n in shape]
+    return np.asarray(sum(np.ix_(*lines)))
+
+
+def wiener_gain(power: Array, noise: Array | float, margin: float = 1.07) -> Array:
     """The share of signal in a binned ``power``, counting only what stands clear of the noise."""
     total = smoothed(power)
-    signal = np.maximum(total - 1.1 * noise, 0)
+    signal = np.maximum(total - margin * noise, 0)
     return np.asarray(signal / (signal + noise + 1e-300))

@@ -25,10 +25,11 @@ class Weights:
             self._weights[name] *= float(factor)
         return step
 
-    def balance(self, gains: Array, losses: Array) -> None:
+    def balance(self, gains: Array, losses: Array) -> bool:
         """Step towards the weights at which each term removes as much variance as it adds bias.
 
         The ratio of the two falls about as a power of the weight, which the last step measures.
+        Returns whether every weight is so far off that it took the longest step.
         """
         tiny = 1e-3 * np.abs(gains) + 1e-300
         imbalance = np.clip(np.log(np.maximum(gains, tiny) / np.maximum(losses, tiny)), -2, 2)
@@ -38,6 +39,7 @@ class Weights:
             measured = (step * (before - imbalance) + 0.02 * power) / (step * step + 0.02)
             power = np.clip(measured, 0.35, 1.5)
         self._last = imbalance, self._move(imbalance / power)
+        return bool(abs(np.sum(imbalance / power)) >= len(gains) * _STEP)
 
     def fit(self, hessian: Array, gradient: Array, error: float) -> None:
         """Take a damped Gauss-Newton step down a sum of squares."""

@@ -24,7 +24,7 @@ _TINY = 1e-12  # an energy that is nothing, in an image of unit amplitude
 def _pair(half: int) -> tuple[Array, Array]:
     """Filters of ``2 half`` taps to average and to differentiate, whose ratio is close to i k."""
     offsets = np.arange(half) + 0.5
-    mean = np.exp(-0.5 * (offsets / 0.75) ** 2)
+    mean = np.exp(-0.5 * (offsets / 0.6) ** 2)
     mean /= 2 * mean.sum()
     k = np.linspace(0.05, 0.25 * math.pi * half, 64)[:, None]
     wanted = np.cos(k * offsets) @ mean
@@ -121,16 +121,8 @@ class Tensor:
         return self.grid.smooth(field, [s / h for s, h in zip(sigmas, self.steps, strict=True)])
 
     def normal(self, window: Sequence[float], trust: Array | None = None) -> Array:
-        """The direction of greatest change within a Gaussian window.
-
-        ``trust`` weights the tensor. Where it is zero all around, a wider window takes over.
-        """
-        if trust is None:
-            parts = [self.smooth(part, window) for part in self.parts]
-        else:
-            wide = [4 * sigma for sigma in window]
-            parts = [self.smooth(part * trust, window) for part in self.parts]
-            parts = [part + 0.05 * self.smooth(part, wide) for part in parts]
+        """The direction of greatest change in a Gaussian window, with ``trust`` as the weights."""
+        parts = [self.smooth(p if trust is None else p * trust, window) for p in self.parts]
         return fill(self.grid.empty(self.grid.ndim), _dominant, *parts)
 
     def energies(self, normal: Array) -> Array:
