@@ -1,6 +1,6 @@
 """Local anisotropic Tikhonov regularization for PyLops."""
 
-from . import datasets
+from . import datasets, distributed
 from ._warnings import ConvergenceWarning
 from .inversion import (
     Adaptive,
@@ -33,6 +33,7 @@ __all__ = [
     "aniso_inversion",
     "datasets",
     "denoise",
+    "distributed",
     "estimate_orientation",
     "interpolate",
 ]

@@ -7,8 +7,8 @@ make the same calls in the same order whatever its own rows contain.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Self
 
 import numpy as np
@@ -87,10 +87,9 @@ class Grid:
         """
         return x[tuple(s if n > 1 else slice(None) for s, n in zip(box, x.shape, strict=False))]
 
-    @contextmanager
-    def together(self) -> Iterator[None]:
+    def together(self) -> AbstractContextManager[None]:
         """Guard a block that all processes run: an error on some alone must not hang the rest."""
-        yield
+        return nullcontext()
 
     # Built on the above.
 

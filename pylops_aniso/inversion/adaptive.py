@@ -129,5 +129,3 @@ class AdaptiveScheme:
             fill(angles, _normals.bounded_angles, *normal, *self._limits)
             return from_angles(angles, coherence)
         return Orientation.from_normal(fill(normal, _normals.unit, *normal), coherence=coherence)
-
-

@@ -48,8 +48,8 @@ class Denoising(Fit):
         signal = np.maximum(smoothed(power * wiener_gain(power, 1.0) ** 2), 1e-4)
         weights, spectra = {"structure": 8.0}, {}
         if self.settings.spectrum:
-            weights["spectrum"], spectra["spectrum"] = 0.1, 1 / signal
-        line = emphasis(signal) if self.settings.spectrum else np.ones(1)
+            weights["spectrum"], spectra["spectrum"] = 0.2, 1 / signal
+        line = emphasis(signal, 0.25) if self.settings.spectrum else np.ones(1)
         self.terms, self._weights = Terms(weights, spectra, line), Weights(weights)
 
         self._tiles = []
@@ -82,7 +82,12 @@ class Denoising(Fit):
         # its cut faces, and these would pass for the bias of too strong a prior.
         grid, data = self.grid, self.problem.data
         pieces = [
-            (tile, cut(grid, vector, tile.box), grid.gather(model, tile.box), grid.gather(data, tile.box))
+            (
+                tile,
+                cut(grid, vector, tile.box),
+                grid.gather(model, tile.box),
+                grid.gather(data, tile.box),
+            )
             for tile in self._tiles
         ]
 

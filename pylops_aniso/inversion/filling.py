@@ -7,10 +7,11 @@ weights are those that predict them best. They return for the last iterations.
 import math
 
 import numpy as np
+from scipy.ndimage import distance_transform_cdt
 
 from .._cg import Solve, cg
 from .._grid import Grid
-from .._threads import blockwise, pointwise, spread
+from .._threads import blockwise, pointwise, each
 from .._typing import Array, Box
 from . import masks
 from .fit import Fit
@@ -71,6 +72,7 @@ class _Tile:
         self.box, self._used, self._held = box, used, held
         self.grid, self._model = Grid(model.shape, model.dtype), model.copy()
         self._slopes = self.grid.zeros(terms)
+        self.errors: list[float] = []  # mean squares, at the used and at the held-out traces
 
     def products(self, terms: Terms, vector: Array, data: Array, maxiter: int) -> Array:
         """The inner products among the error's derivatives in the weights and the error itself."""
@@ -78,6 +80,10 @@ class _Tile:
         system.fit(self._model, data, _ROUGH / 2)
         for name, slope in zip(terms.weights, self._slopes, strict=True):
             system.solve(slope, -system.prior.term(name, self._model), 0.1)
+        if self._held.any() and self._used.any():
+            square = (self._model - data) ** 2
+            seen = square[np.broadcast_to(self._used, square.shape)]
+            self.errors = [float(seen.mean()), float(square[self._held].mean())]
         rows = np.array([x[self._held] for x in (*self._slopes, self._model - data)], float)
         return np.asarray(np.einsum("ik,jk", rows, rows))
 
@@ -90,8 +96,10 @@ class Filling(Fit):
         problem, grid = self.problem, self.grid
         assert problem.known is not None
         self._known = problem.known
+        self._blind = problem.noise is None
         if problem.noise is None:
             problem.noise = math.sqrt(noise_spectrum(grid, problem.data, self._known, None).mean())
+        self._most_noise = problem.noise
         traces = self._known.any(axis=-1, keepdims=True)
         everywhere = masks.mask_grid(grid, traces).gather(traces)
         number = np.cumsum(everywhere).reshape(everywhere.shape)
@@ -100,13 +108,14 @@ class Filling(Fit):
         self.trust = self._known
 
         self._spacing = masks.fraction(grid, self._known) ** (-1 / (grid.ndim - 1))
-        widths = [0.6 * self._spacing]
-        while widths[-1] < self._widest_gap(everywhere[..., 0]):
+        widths, widest = [0.6 * self._spacing], distance_transform_cdt(~everywhere[..., 0]).max()
+        while widths[-1] < widest:
             widths.append(4 * widths[-1])
         model = masks.spread_known(grid, problem.data, self._mask(0), widths)
 
-        unused = {"curvature": self.settings.second_order, "spectrum": self.settings.spectrum}
-        weights = {name: weight for name, weight in _WEIGHTS.items() if unused.get(name, True)}
+        wanted = {"curvature": self.settings.second_order, "spectrum": self.settings.spectrum}
+        scale = 1 + 60 * problem.noise  # noisy traces are to be fitted less closely
+        weights = {name: scale * w for name, w in _WEIGHTS.items() if wanted.get(name, True)}
         self.terms, self._weights = Terms(weights, {}, np.ones(1)), Weights(weights)
         self._tiles = []
         for box in self.sample():
@@ -114,12 +123,6 @@ class Filling(Fit):
             counts = known & ~used & interior(grid, box)
             self._tiles.append(_Tile(box, used, counts, grid.gather(model, box), len(weights)))
         return model
-
-    @staticmethod
-    def _widest_gap(known: Array) -> float:
-        from scipy.ndimage import distance_transform_cdt
-
-        return float(distance_transform_cdt(~known).max())
 
     def sample(self) -> list[Box]:
         # Held-out traces are few, so the boxes are wide and short.
@@ -145,19 +148,20 @@ class Filling(Fit):
 
     def tune(self, model: Array, vector: Array, iteration: int) -> None:
         self._learn_spectra(model)
-        if iteration and self._mask(iteration - 1) is self._known:
-            return  # the model has seen the held-out traces
-        grid, tiles = self.grid, self._tiles
-        inputs = [(cut(grid, vector, t.box), grid.gather(self.problem.data, t.box)) for t in tiles]
-
-        def products(first: int, stop: int) -> list[Array]:
-            pairs = zip(tiles[first:stop], inputs[first:stop], strict=True)
-            return [t.products(self.terms, *given, self.settings.cg_niter) for t, given in pairs]
-
-        if iteration:
-            shares = spread(products, len(tiles), len(tiles) * tiles[0].grid.size)
-            total = np.sum([matrix for share in shares for matrix in share], axis=0)
-            self._weights.fit(total[:-1, :-1], total[:-1, -1], total[-1, -1])
+        if iteration == 0 or self._mask(iteration - 1) is self._known:
+            return  # there are no layers yet, or the model has seen the held-out traces
+        problem, grid, tiles, maxiter = self.problem, self.grid, self._tiles, self.settings.cg_niter
+        pieces = [
+            (t, self.terms, cut(grid, vector, t.box), grid.gather(problem.data, t.box), maxiter)
+            for t in tiles
+        ]
+        total = np.sum(each(_Tile.products, pieces, tiles[0].grid.size), axis=0)
+        self._weights.fit(total[:-1, :-1], total[:-1, -1], total[-1, -1])
+        if self._blind and total[-1, -1]:
+            # A smoother shrinks the residual of a trace that it sees by the factor by which it
+            # inflates that of one held out. Unlike the first estimate, this follows the dips.
+            seen, unseen = np.mean([t.errors for t in tiles if t.errors], axis=0)
+            problem.noise = min(self._most_noise, float(seen * unseen) ** 0.25)
 
     def solve(self, model: Array, vector: Array, iteration: int, strength: float) -> Solve:
         problem, known = self.problem, self._mask(iteration)

@@ -21,7 +21,7 @@ from .weights import Weights
 
 _QUIET = 1e-6  # the least noise power, in data of unit power
 # The first weights, for a model whose spectrum is one where the data see most of it.
-_WEIGHTS = {"structure": 100.0, "isotropic": 1.0, "spectrum": 0.3}
+_WEIGHTS = {"structure": 200.0, "isotropic": 0.5, "spectrum": 0.2}
 # The risk cannot see what the operator does not, so the spectral term must not fade away there.
 _LEAST_SPECTRUM = 0.05
 
@@ -47,13 +47,17 @@ class Inverting(Fit):
         if not self.settings.spectrum:
             del weights["spectrum"]
         self.terms = Terms(weights, {"isotropic": roughness(self._gain.shape)}, np.ones(1))
-        signal = self._learn_spectrum()
+        self._signal = signal = self._learn_spectrum()
         self._typical = float(np.average(signal, weights=signal * self._gain))
         self._set_spectrum(signal)
         weights.update({name: weight / self._typical for name, weight in weights.items()})
         self._weights = Weights(weights)
         if self._stationary:
-            self._risk = Risk(grid, grid.signs(0) * expanded(grid, np.sqrt(self._gain)))
+            # The error in the data hides that of the model where the gain is low. Here the risk
+            # can be weighted so as to measure the model's own error, down to a gain that is tiny.
+            self._focus = 1 / (self._gain + 3e-3 * self._gain.max())
+            probe = grid.signs(0) * expanded(grid, np.sqrt(self._gain * self._focus))
+            self._risk = Risk(grid, probe)
         else:
             self._risk = Risk(grid, self._pull(problem.data_grid.signs(0)))
         wiener = self._gain * signal / (self._squared * signal + self._gain + 1e-30)
@@ -84,15 +88,14 @@ class Inverting(Fit):
     def _learn_spectrum(self) -> Array:
         """The model's spectrum, in units of the noise."""
         share = wiener_gain(self._power, self._noise * self._gain, margin=1.2)
-        signal = smoothed(self._power * share**2) / self._noise
+        signal = smoothed(self._power * share) / self._noise
         signal /= self._squared + 1e-6 * self._squared.max()
-        return np.asarray(np.maximum(signal, 1e-4 * max(signal.max(), 1 / self._gain.max())))
+        return np.asarray(np.maximum(signal, 1e-6 * max(signal.max(), 1 / self._gain.max())))
 
     def _set_spectrum(self, signal: Array) -> None:
         if self.settings.spectrum:
-            # Less than the full inverse, since the operator hides part of the true spectrum.
-            self.terms.spectra["spectrum"] = (signal / self._typical) ** -0.7
-            self.terms.emphasis = emphasis(signal)
+            self.terms.spectra["spectrum"] = self._typical / signal
+            self.terms.emphasis = emphasis(signal, 0.4)
 
     def _whiten(self, data: Array) -> Array:
         if self._filter is None:
@@ -138,12 +141,18 @@ class Inverting(Fit):
         problem, weights = self.problem, self.terms.weights
         residual = self._whiten(self._G.forward(model) - problem.data)
         system = self._system(vector, exact=not self._stationary)
-        gains, losses = self._risk.slopes(system, self.grid.transform(model), self._pull(residual))
+        x, gradient = self.grid.transform(model), self._pull(residual)
+        if self._stationary:
+            gradient *= expanded(self.grid, self._focus)
+        gains, losses = self._risk.slopes(system, x, gradient)
         if self._blind:  # this turns Stein's estimate into generalized cross-validation
-            left = max(problem.count - self._risk.freedom, 0.02 * problem.count)
+            freedom = system.freedom if self._stationary else self._risk.freedom(system)
+            left = max(problem.count - freedom, 0.02 * problem.count)
             self._noise = max(problem.data_grid.dot(residual, residual) / left, _QUIET)
             problem.noise = math.sqrt(self._noise)
-            self._set_spectrum(self._learn_spectrum())
+        # The layers let the model recover power that the data's spectrum alone does not show.
+        recovered = smoothed(binned(self.grid, x)) / self._noise
+        self._set_spectrum(np.maximum(self._signal, recovered))
         far = self._weights.balance(self._noise * gains, losses)
         if "spectrum" in weights:
             weights["spectrum"] = max(weights["spectrum"], _LEAST_SPECTRUM / self._typical)

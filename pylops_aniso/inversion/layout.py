@@ -83,10 +83,17 @@ class Layout:
         if not isinstance(orientation, Orientation):
             raise TypeError(f"orientation must be an Orientation, not {type(orientation).__name__}")
         self._check_orientation(orientation)
+        return self._taken(orientation, lambda field: field)
+
+    def _taken(self, orientation: Orientation, whole: Callable[[Array], Any]) -> Orientation:
+        """``whole`` turns a field of ``orientation`` into something for `take`."""
+
+        def take(field: Array) -> Array:
+            return self.take(whole(orientation._field(field))).astype(self.grid.dtype, copy=False)
+
         if orientation._angles is not None and self._dropped is None:
-            angles = [self._field(orientation._field(angle)) for angle in orientation._angles]
-            return from_angles(angles)
-        parts = [self._field(n) for a, n in enumerate(orientation.normal) if a != self._dropped]
+            return from_angles(list(map(take, orientation._angles)))
+        parts = [take(n) for axis, n in enumerate(orientation.normal) if axis != self._dropped]
         return Orientation.from_normal(fill(self.grid.empty(self.grid.ndim), unit, *parts))
 
     def _check_orientation(self, orientation: Any) -> None:
@@ -95,9 +102,6 @@ class Layout:
                 f"orientation has dims {orientation.dims} and zaxis {orientation.zaxis}, "
                 f"but the model has dims {self.dims} and zaxis {self.zaxis}"
             )
-
-    def _field(self, array: Any) -> Array:
-        return self.take(array).astype(self.grid.dtype, copy=False)
 
     def give_orientation(self, found: Orientation) -> Any:
         """An orientation on the grid as the user's."""

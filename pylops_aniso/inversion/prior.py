@@ -26,10 +26,10 @@ class Terms:
     emphasis: Array
 
 
-def emphasis(power: Array) -> Array:
+def emphasis(power: Array, exponent: float) -> Array:
     """F, which smooths further along the layers at the frequencies where the signal is weak."""
     line = by_frequency(power)
-    return np.asarray((line / line.max() + 0.03) ** -0.25)
+    return np.asarray((line / line.max() + 0.03) ** -exponent)
 
 
 class Prior:

@@ -60,7 +60,7 @@ def roughness(shape: Shape) -> Array:
     return np.asarray(sum(np.ix_(*lines)))
 
 
-def wiener_gain(power: Array, noise: Array | float, margin: float = 1.07) -> Array:
+def wiener_gain(power: Array, noise: Array | float, margin: float = 1.1) -> Array:
     """The share of signal in a binned ``power``, counting only what stands clear of the noise."""
     total = smoothed(power)
     signal = np.maximum(total - margin * noise, 0)

@@ -1,0 +1,38 @@
+"""The jobs on volumes that are split across MPI ranks. This needs the extra ``mpi``.
+
+Importing this package does not start MPI: that waits until a job meets a ``DistributedArray``.
+"""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import DTypeLike
+
+from .._typing import Shape
+from ..inversion.layout import Layout
+from .orientation import DistributedOrientation
+
+if TYPE_CHECKING:
+    from .gram import MPIAnisoGram
+
+__all__ = ["DistributedOrientation", "MPIAnisoGram"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "MPIAnisoGram":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .gram import MPIAnisoGram
+
+    return MPIAnisoGram
+
+
+def _layout(array: Any, dims: Shape, zaxis: int, dtype: DTypeLike) -> Layout | None:
+    engine = sys.modules.get("pylops_mpi")
+    if engine is None or not isinstance(array, engine.DistributedArray):
+        return None
+    from .layout import MPILayout
+
+    return MPILayout.for_array(array, dims, zaxis, dtype)
+
+
+Layout.providers.append(_layout)

@@ -1,0 +1,121 @@
+"""The grid primitives across MPI ranks, each of which holds an even share of the rows along x."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, Self
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import DTypeLike
+
+from .._cosine import cosine
+from .._grid import Grid
+from .._typing import Array, Box, Shape
+from .exchange import exchange, extent, overlap, shares, slabs
+from .failure import together
+
+_BLOCK = 1 << 19  # samples per rank that are transposed at a time
+_PRIVATE = MPI.Comm.Create_keyval(delete_fn=lambda _, __, comms: [c.Free() for c in comms])
+
+
+def _private(comm: Any) -> tuple[Any, Any]:
+    """Copies of ``comm`` for data and for failures, so that no message meets one of the user's."""
+    if comm.Get_attr(_PRIVATE) is None:
+        comm.Set_attr(_PRIVATE, (comm.Dup(), comm.Dup()))
+    comms: tuple[Any, Any] = comm.Get_attr(_PRIVATE)
+    return comms
+
+
+class MPIGrid(Grid):
+    def __init__(self, shape: Shape, dtype: DTypeLike, base_comm: Any) -> None:
+        super().__init__(shape, dtype)
+        self._base_comm = base_comm
+        self.comm, self._failures = _private(base_comm)
+        self.edges = shares(self.shape[0], self.comm.size)
+        self.start, self.stop = self.edges[self.comm.rank : self.comm.rank + 2]
+
+    def like(self, shape: Shape) -> Self:
+        return type(self)(shape, self.dtype, self._base_comm)
+
+    def total(self, value: Any) -> Any:
+        # Every rank adds the same numbers in the same order, and so takes the same decisions.
+        mine = np.array(value, np.float64)
+        everyone = np.empty((self.comm.size, *mine.shape))
+        self.comm.Allgather(mine, everyone)
+        return everyone.sum(axis=0) if mine.ndim else float(everyone.sum())
+
+    def largest(self, value: float) -> float:
+        return float(np.max(self.comm.allgather(float(value))))
+
+    def _held(self, x: Array) -> list[Box]:
+        return slabs((self.shape[0], *x.shape[1:]), 0, self.edges)
+
+    def rows(self, x: Array, first: int, stop: int) -> Array:
+        held = self._held(x)
+        wanted = [(slice(*ends), *held[0][1:]) for ends in self.comm.allgather((first, stop))]
+        return exchange(self.comm, x, held, wanted)
+
+    def gather(self, x: Array, box: Box = ()) -> Array:
+        held, whole = self._held(x), tuple(slice(0, n) for n in (self.shape[0], *x.shape[1:]))
+        box = tuple(b if w.stop > 1 else w for b, w in zip(box or whole, whole, strict=True))
+        return exchange(self.comm, x, held, [box] * self.comm.size)
+
+    def stencil(
+        self, apply: Callable[..., object], width: int, *coefficients: Array
+    ) -> Callable[[Array, Array], Array]:
+        """Apply to the slab as if it were the volume, and redo a strip at each of its faces."""
+        n, rank = self.shape[0], self.comm.rank
+
+        def strip(edge: int) -> slice:
+            inner = 0 < edge < n
+            return (
+                slice(max(edge - 2 * width, 0), min(edge + 2 * width, n)) if inner else slice(0, 0)
+            )
+
+        def fetch(x: Array, side: int) -> Array:
+            """The strip of ``x`` around this rank's first face, or its second."""
+            if x.ndim > self.ndim:
+                return np.array([fetch(component, side) for component in x])
+            held = self._held(x)
+            wanted = [(strip(self.edges[r + side]), *held[0][1:]) for r in range(self.comm.size)]
+            return exchange(self.comm, x, held, wanted)
+
+        strips = [[fetch(c, side) for c in coefficients] for side in (0, 1)]
+
+        def bound(x: Array, out: Array) -> Array:
+            around = [fetch(x, side) for side in (0, 1)]
+            apply(x, out, *coefficients)
+            for side, edge in enumerate(self.edges[rank : rank + 2]):
+                if around[side].size:
+                    redone = np.empty_like(around[side])
+                    apply(around[side], redone, *strips[side])
+                    rows = (slice(max(edge - width, self.start), min(edge + width, self.stop)),)
+                    mine = (slice(self.start, self.stop),)
+                    overlap(out, mine, rows)[...] = overlap(redone, (strip(edge),), rows)
+            return out
+
+        return bound
+
+    def across(self, apply: Callable[[Array, slice], object], x: Array) -> None:
+        """Transpose a few columns at a time, so that the buffers stay small."""
+        n, size, rank = self.shape[0], self.comm.size, self.comm.rank
+        lines = x.reshape(len(x), math.prod(x.shape[1:]))
+        step = size * max(1, _BLOCK // n)
+        for first in range(0, lines.shape[1], step):
+            part = lines[:, first : first + step]
+            shape = (n, part.shape[1])
+            rows, columns = slabs(shape, 0, self.edges), slabs(shape, 1, shares(shape[1], size))
+            block, mine = exchange(self.comm, part, rows, columns), columns[rank][1]
+            if math.prod(extent(columns[rank])):
+                apply(block, slice(first + mine.start, first + mine.stop))
+            exchange(self.comm, block, columns, rows, part)
+
+    def _cosine(self, x: Array, out: Array, inverse: bool) -> None:
+        if self.comm.size == 1:
+            return super()._cosine(x, out, inverse)
+        cosine(x, out, range(1, self.ndim), inverse)
+        self.across(lambda block, _: cosine(block, block, [0], inverse), out)
+
+    def together(self) -> AbstractContextManager[None]:
+        return together(self._failures)

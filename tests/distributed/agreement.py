@@ -1,0 +1,101 @@
+"""Run under mpiexec: print how far each distributed result is from the serial one, as JSON."""
+
+import json
+
+import numpy as np
+import pylops
+import pylops_mpi
+from mpi4py import MPI
+
+import pylops_aniso as pa
+from pylops_aniso.distributed import DistributedOrientation, MPIAnisoGram
+
+comm = MPI.COMM_WORLD
+errors = {}
+
+
+def uneven(n):
+    return [round(n * (rank / comm.size) ** 1.4) for rank in range(comm.size + 1)]
+
+
+def split(array, axis=0):
+    parts = np.split(array, uneven(array.shape[axis])[1:-1], axis)
+    shapes = [part.shape for part in parts]
+    local = parts[comm.rank].copy()
+    return pylops_mpi.DistributedArray(
+        array.shape, axis=axis, local_array=local, local_shapes=shapes
+    )
+
+
+def compare(name, ours, serial):
+    whole = np.concatenate(comm.allgather(ours.local_array), ours.axis)
+    assert whole.dtype == serial.dtype
+    errors[name] = float(np.linalg.norm(whole - serial) / np.linalg.norm(serial))
+
+
+def both(name, job, data, *args, axis=0, **options):
+    given = split(data, axis)
+    ours, serial = job(given, *args, **options), job(data, *args, **options)
+    if job is not pa.estimate_orientation:
+        assert (ours.model.axis, ours.model.local_shape) == (axis, given.local_shape)
+        compare(name, ours.model, serial.model)
+        ours, serial = ours.orientation, serial.orientation
+    compare(f"{name}, normal", ours.normal, serial.normal)
+    return ours, serial
+
+
+rng = np.random.default_rng(0)
+clean = pa.datasets.faulted_section((61, 48)).image
+section = pa.datasets.add_noise(clean, 5)[0]
+cube, std = pa.datasets.add_noise(pa.datasets.faulted_dome((23, 21, 32)).image, 5)
+known = rng.random(cube.shape[:-1]) < 0.4
+dirty = section + 20 * (rng.random(section.shape) < 0.01).astype("f4")
+dirty[7], dirty[:20, :9] = 0, 0
+
+both("section", pa.denoise, section)
+both("section in boxes", pa.denoise, pa.datasets.add_noise(np.tile(clean, (7, 5)), 5)[0])
+both("robust, muted", pa.denoise, dirty, misfit="robust")
+both("time first", pa.denoise, section.T, axis=1, zaxis=0)
+both("cube", pa.denoise, cube)
+both("cube split along y", pa.denoise, cube, axis=1)
+both("gaps", pa.interpolate, cube * known[..., None])
+both("gaps with a mask", pa.interpolate, cube, known, axis=1)
+both("paper, section", pa.denoise, section, method="paper")
+both("paper, cube", pa.denoise, cube, noise_std=std, method="paper", axis=1)
+both("paper, gaps", pa.interpolate, cube, known, method="paper")
+both("paper, orientation", pa.estimate_orientation, section, method="paper")
+both("bounds", pa.estimate_orientation, section, bounds=(np.full(section.shape, -0.1), 0.2))
+spread, whole = both("orientation", pa.estimate_orientation, cube)
+ours = pa.interpolate(split(cube), split(known), orientation=spread)
+compare("fixed orientation", ours.model, pa.interpolate(cube, known, orientation=whole).model)
+
+
+def convolution(rows):
+    wavelet = pylops.utils.wavelets.ricker(np.arange(11) * 0.004, f0=30)[0].astype("f4")
+    return pylops.signalprocessing.Convolve1D((rows, 48), wavelet, offset=10, dtype="float32")
+
+
+edges = uneven(61)
+Op = pylops_mpi.MPIBlockDiag([convolution(edges[comm.rank + 1] - edges[comm.rank])])
+y = pa.datasets.add_noise(convolution(61) @ clean, 10)[0]
+for method in ("adaptive", "paper"):
+    ours = pa.aniso_inversion(Op, split(y).ravel(), dims=y.shape, method=method).model
+    compare(
+        f"operator, {method}", ours, pa.aniso_inversion(convolution(61), y, method=method).model
+    )
+
+tilt = rng.uniform(-1, 1, section.shape)
+layers = DistributedOrientation(pa.Orientation(split(tilt).local_array))
+for kind in ("staggered", "forward", "centered"):
+    Q, serial = (
+        MPIAnisoGram(layers, 0.1, kind=kind),
+        pa.AnisoGradient2D(tilt.shape, tilt, 0.1, kind=kind),
+    )
+    compare(f"gram, {kind}", Q @ split(tilt.ravel()), serial.gram() @ tilt.ravel())
+b = split(tilt).ravel()
+identity = pylops_mpi.MPIBlockDiag([pylops.Identity(b.local_shape[0])])
+x = pylops_mpi.cg(identity + Q, b, b.zeros_like(), niter=60, tol=1e-20)[0]
+compare("gram in cg", x, np.linalg.solve(np.eye(tilt.size) + serial.gram().todense(), tilt.ravel()))
+
+if comm.rank == 0:
+    print(json.dumps(errors))
