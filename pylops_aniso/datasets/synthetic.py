@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_count, check_dims, check_field, check_image
+from .._checks import check_count, check_dims, check_field, check_real
 from .._grid import Grid
 from .._threads import blockwise
 from .._typing import Array, Shape
@@ -191,7 +191,7 @@ def add_noise(image: ArrayLike, snr_db: float, seed: int = 0) -> tuple[Array, fl
     noise_std : :obj:`float`
         The standard deviation of the noise.
     """
-    image = check_image("image", image)
+    image = check_real("image", image)
     noise_std = _std(image) * 10 ** (-float(check_field("snr_db", snr_db, ())) / 20)
     # A stream of its own, so that it is unrelated to a reflectivity with the same seed.
     rng = np.random.default_rng([check_count("seed", seed, 0), 1])

@@ -10,6 +10,8 @@ from .._threads import pointwise
 from .._typing import Array
 from .layout import Layout
 
+PROBE = 1  # the seed of the random signs
+
 
 class Forward:
     """``Op`` divided by its RMS gain, known only through ``matvec`` and ``rmatvec``.
@@ -27,7 +29,7 @@ class Forward:
     def __init__(self, Op: Any, model: Layout, data: Layout) -> None:
         self._Op, self._model, self._data = Op, model, data
         self.grid, self.data_grid = model.grid, data.grid
-        probe, self.gain = self.grid.signs(1), 1.0
+        probe, self.gain = self.grid.signs(PROBE), 1.0
         image = self.forward(probe)
         peak = self.data_grid.peak(image)
         if peak == 0:

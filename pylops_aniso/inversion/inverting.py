@@ -13,6 +13,7 @@ from .._cosine import cosine
 from .._threads import blockwise, pointwise
 from .._typing import Array
 from .fit import FINE, ROUGH, Fit
+from .forward import PROBE
 from .noise import noise_spectrum
 from .prior import Prior, Terms, emphasis
 from .risk import Risk, System
@@ -37,10 +38,7 @@ class Inverting(Fit):
         self._filter: Array | None = None
         probes = (self._pull(problem.data_grid.signs(seed)) for seed in range(2, 6))
         self._gain = smoothed(sum(binned(grid, probe) for probe in probes) / 4)
-        self._squared = smoothed(binned(grid, grid.transform(self._G.response)))
-        # G'G is all but diagonal for a convolution or a blur. Its diagonal then stands in for it
-        # while the weights are tuned, which saves most of the calls to the operator.
-        self._stationary = (self._gain**2).sum() > 0.9 * self._squared.sum()
+        self._squared, self._stationary = self._response()
         self._find_noise()
 
         weights = dict(_WEIGHTS)
@@ -62,6 +60,17 @@ class Inverting(Fit):
             self._risk = Risk(grid, self._pull(problem.data_grid.signs(0)))
         wiener = self._gain * signal / (self._squared * signal + self._gain + 1e-30)
         return grid.transform(self._rhs * expanded(grid, wiener), inverse=True)
+
+    def _response(self) -> tuple[Array, bool]:
+        """The diagonal of the square of ``G'G``, and whether ``G'G`` is all but diagonal.
+
+        It is for a convolution or a blur, and then keeps the sign of every coefficient. Its
+        diagonal stands in for it while the weights are tuned, which saves calls to the operator.
+        """
+        grid = self.grid
+        probe, response = grid.transform(grid.signs(PROBE)), grid.transform(self._G.response)
+        flipped = grid.sum(lambda z, u: u * u * (z * u < 0), probe, response)
+        return smoothed(binned(grid, response)), flipped < 0.01 * grid.dot(response, response)
 
     def _find_noise(self) -> None:
         """Set a first noise power, and a filter that makes the noise white if it is not."""

@@ -1,9 +1,7 @@
 """The jobs: one call each, with nothing to tune."""
 
-import math
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import pylops
@@ -13,7 +11,6 @@ from .._typing import Array, Shape
 from .._warnings import ConvergenceWarning
 from ..orientation import Orientation
 from ..orientation.bounds import Bounds
-from .adaptive import AdaptiveScheme
 from .arguments import Options, image_problem, operator_problem
 from .paper import PaperScheme
 from .problem import Problem

@@ -7,7 +7,6 @@ import numpy as np
 from pyproximal import Box
 
 from .._cg import Solve, cg
-from .._grid import Grid
 from .._threads import blockwise, pointwise
 from .._typing import Array
 from ..operators._gram import WIDTH, gram
@@ -51,6 +50,8 @@ class PaperScheme:
             fixed._rotation_angles() if fixed else None,
             settings.engine,
         )
+        damping = 0.0 if problem.sees_mean else 0.01
+        self._damping = damping if settings.damping is None else settings.damping
         self._inner = 0 if fixed else settings.inner
         self._tensor = grid.empty(3 if section else 6)
         self._normal = self._present_normal()
@@ -83,6 +84,8 @@ class PaperScheme:
         def hessian(m: Array, out: Array) -> None:
             regularizer(m, out)
             blockwise(lambda q, w, g: np.add(q, w * g, out=q), out, weight, self._data_term(m))
+            if self._damping:
+                out += self._damping * m
 
         data = problem.forward.adjoint(problem.data) if problem.forward else problem.data
         rhs = pointwise(np.multiply, data, weight)

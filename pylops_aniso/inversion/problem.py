@@ -44,6 +44,10 @@ class Problem:
         The mask outside which the user's model is zero.
     noise : :obj:`float` or None
         Standard deviation of the noise in ``data``. A method fills it in if the user did not.
+    sees_mean : :obj:`bool`
+        Whether the data respond to a constant model.
+    is_blank : :obj:`bool`
+        Whether the background and the offset explain the data exactly.
     outliers : `Outliers` or None
         For a robust misfit, what keeps ``data`` clean.
     """
@@ -79,7 +83,8 @@ class Problem:
         self.outliers: Outliers | None = None
         self._centre()
         if robust:  # the outliers have set the scale so far
-            self.outliers = Outliers(self.data_grid, self.data, self.known)
+            image = self.data_grid.shape == self.grid.shape
+            self.outliers = Outliers(self.data_grid, self.data, self.known, image)
             self._centre()
         self.noise = None if noise_std is None else noise_std / self.scale
 
@@ -105,8 +110,8 @@ class Problem:
             pattern = self.forward.forward(np.ones(self.grid.local_shape, grid.dtype))
             power = grid.dot(pattern, pattern)
         peak = grid.peak(data) or 1.0
-        mean = 0.0
-        if self.forward is None or power > 0.1 * self.grid.size:  # or G hardly sees a constant
+        mean, self.sees_mean = 0.0, self.forward is None or power > 0.1 * self.grid.size
+        if self.sees_mean:
             mean = peak * grid.sum(lambda d, g: np.float64(1 / peak) * d * g, data, pattern) / power
             mean = float(grid.dtype.type(mean))
         if self.forward is None:
@@ -114,7 +119,8 @@ class Problem:
         else:
             data -= mean * pattern
         peak = grid.peak(data) or 1.0
-        scale = peak * math.sqrt(grid.sum(lambda d: (d / peak) ** 2, data) / count) or 1.0
+        scale = peak * math.sqrt(grid.sum(lambda d: (d / peak) ** 2, data) / count)
+        self.is_blank, scale = scale == 0, scale or 1.0
         pointwise(lambda d: d / scale, data, out=data)
         if self.outliers:
             self.outliers.rescale(mean * pattern.astype(grid.dtype), scale)

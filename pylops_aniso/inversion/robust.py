@@ -29,18 +29,37 @@ def _median(x: Array, out: Array, axis: int) -> None:
 
 
 class Outliers:
-    """Keeps the outliers of ``data`` replaced, in place. ``trusted`` is the mask of the rest."""
+    """Keeps the outliers of ``data`` replaced, in place. ``trusted`` is the mask of the rest.
 
-    def __init__(self, grid: Grid, data: Array, known: Array | None) -> None:
-        self._grid, self._data, self._raw = grid, data, data.copy()
+    Whole traces are judged only if the data are an ``image``. Elsewhere, as in a Radon transform,
+    a trace unlike its neighbours may be the one that holds the signal.
+    """
+
+    def __init__(self, grid: Grid, data: Array, known: Array | None, image: bool) -> None:
+        self._grid, self._data, self._raw, self._image = grid, data, data.copy(), image
         self._known = np.ones((*grid.local_shape[:-1], 1), bool) if known is None else known
-        # With no model yet, predict from the neighbouring traces, unless too many are missing.
-        axis = 0 if masks.fraction(grid, known) > 0.75 or grid.shape[-1] < 5 else grid.ndim - 1
+        # With no model yet, predict from the neighbouring traces, if there are any to go by.
+        lateral = (image and masks.fraction(grid, known) > 0.75) or grid.shape[-1] < 5
+        axis = 0 if lateral else grid.ndim - 1
         guess = grid.stencil(lambda x, out: _median(x, out, axis), 2)(data, grid.empty())
         self.update(guess)
-        if axis:  # the median along a bad trace is bad too
+        if axis and image:  # the median along a bad trace is bad too
             bad = ~self.trusted.any(axis=-1, keepdims=True)
             masks.replace(data, masks.spread_known(grid, data, self._known & ~bad, (1, 4)), ~bad)
+
+    def _typical(self, size: Array) -> float:
+        """The mean of ``size`` without its outliers, however large they are."""
+        grid = self._grid
+        count = max(masks.fraction(grid, self._known) * grid.size, 1)
+        mean = grid.sum(lambda r: r, size) / count
+        for _ in range(30):
+            before, mean = (
+                mean,
+                grid.sum(lambda r, most=3 * mean: np.minimum(r, most), size) / count,
+            )
+            if mean >= 0.9 * before:
+                break
+        return mean
 
     def rescale(self, shift: Array, scale: float) -> None:
         """Follow the data to ``(data - shift) / scale``."""
@@ -52,7 +71,7 @@ class Outliers:
         size = pointwise(lambda d, p, k: k * np.abs(d - p), self._raw, predicted, known)
         level = self._level(size)
         trusted = size <= _SPIKE * level
-        if grid.shape[-1] >= 16:
+        if self._image and grid.shape[-1] >= 16:
             # A spike must not condemn its trace, so each residual counts only up to a limit.
             ratio = pointwise(lambda r, s: np.minimum(r / s, _SPIKE) ** 2, size, level, out=size)
             count = np.broadcast_to(known, ratio.shape).sum(axis=-1, keepdims=True)
@@ -64,14 +83,10 @@ class Outliers:
     def _level(self, size: Array) -> Array:
         """The local standard deviation of residuals of this size, which outliers hardly move."""
         grid, known = self._grid, self._known
-        count = max(masks.fraction(grid, known) * grid.size, 1)
-        overall = grid.sum(lambda r: r, size) / count
-        for _ in range(8):
-            overall = grid.sum(lambda r, most=3 * overall: np.minimum(r, most), size) / count
         sigmas = [6.0] * grid.ndim
         share = masks.mask_grid(grid, known).smooth(known.astype(grid.dtype), sigmas) + 1e-6
-        # Data are of unit power, and a residual far below that is no outlier.
-        floor = max(overall, 1e-3 * grid.sum(np.sqrt, np.abs(self._data)) ** 2 / count**2, 1e-30)
+        # A residual far below the data's own size is no outlier.
+        floor = max(self._typical(size), 0.01 * self._typical(np.abs(self._data)), 1e-30)
         level = np.full((1,) * grid.ndim, floor, grid.dtype)
         for _ in range(2):
             clipped = pointwise(lambda r, s: np.minimum(r, 3 * s), size, level)

@@ -27,6 +27,10 @@ class Paper:
         ADMM steps per outer iteration, the paper's K.
     mu : :obj:`float`, optional
         Initial weight of the misfit, for the operator scaled to unit gain.
+    damping : :obj:`float`, optional
+        Weight of the model's squared norm, which the paper does not have. It defaults to 0, or to
+        0.01 for an operator that is blind to the lowest frequencies, such as a wavelet: the
+        regularizer barely sees them either, and they would grow without bound.
     niter : :obj:`int`, optional
         Most outer iterations.
     tol : :obj:`float`, optional
@@ -46,6 +50,7 @@ class Paper:
     epsilon2: float = 0.1
     inner: int = 1
     mu: float = 1.0
+    damping: float | None = None
     niter: int = 200
     tol: float = 5e-3
     cg_niter: int = 200
@@ -54,9 +59,9 @@ class Paper:
     engine: str = "numba"
 
     def __post_init__(self) -> None:
-        for name in ("epsilon", "epsilon1", "epsilon1_start"):
+        for name in ("epsilon", "epsilon1", "epsilon1_start", "damping"):
             if getattr(self, name) is not None:
-                check_positive(name, getattr(self, name), zero=name == "epsilon")
+                check_positive(name, getattr(self, name), zero=name in ("epsilon", "damping"))
         for name in ("delta", "epsilon2", "mu", "tol", "cg_rtol"):
             check_positive(name, getattr(self, name), zero=name in ("delta", "tol"))
         for name in ("inner", "niter", "cg_niter"):

@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from .._warnings import ConvergenceWarning
 from ..orientation import Orientation
 from ..orientation.bounds import Bounds
 from .adaptive import AdaptiveScheme
-from .arguments import Options, model_dims, operator_problem
+from .arguments import Options, operator_problem
 from .memory import required_bytes
 from .noise import noise_spectrum
 from .paper import PaperScheme
@@ -260,7 +259,9 @@ class AnisoInversion(Solver):  # type: ignore[misc]
     def noise_std(self) -> float:
         """The standard deviation of the noise, as given or as estimated so far."""
         given, problem = self._options.noise_std, self._set_up
-        return (problem.noise or 0.0) * problem.scale if given is None else given
+        if given is not None:
+            return given
+        return 0.0 if problem.is_blank else (problem.noise or 0.0) * problem.scale
 
     @property
     def _set_up(self) -> Problem:

@@ -93,7 +93,7 @@ for kind in ("staggered", "forward", "centered"):
     )
     compare(f"gram, {kind}", Q @ split(tilt.ravel()), serial.gram() @ tilt.ravel())
 b = split(tilt).ravel()
-identity = pylops_mpi.MPIBlockDiag([pylops.Identity(b.local_shape[0])])
+identity = pylops_mpi.MPIBlockDiag([pylops.Identity(b.local_array.size)])
 x = pylops_mpi.cg(identity + Q, b, b.zeros_like(), niter=60, tol=1e-20)[0]
 compare("gram in cg", x, np.linalg.solve(np.eye(tilt.size) + serial.gram().todense(), tilt.ravel()))
 

@@ -1,0 +1,43 @@
+# Each target installs what it needs in a local virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint docs quality speed scaling clean
+.PRECIOUS: $(VENV)/with-%
+
+demo: $(VENV)/with-demo
+	MPLBACKEND=agg $(BIN)/python -W ignore:FigureCanvasAgg -c "import runpy, matplotlib.pyplot as plt; \
+	runpy.run_path('tutorials/plot_01_quickstart.py'); plt.savefig('demo.png', dpi=90)"
+	@echo "Saved demo.png"
+
+test: $(VENV)/with-test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/with-docs
+	$(BIN)/sphinx-build -W -b html docs docs/_build/html
+
+quality speed scaling: $(VENV)/with-benchmarks
+	$(BIN)/python benchmarks/$@.py
+
+clean:
+	rm -rf $(VENV) build demo.png docs/_build docs/gallery docs/generated
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/with-demo: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+# The flag lets pyseistr, a peer in the benchmarks, compile under NumPy 2.
+$(VENV)/with-benchmarks: export CFLAGS += -DNPY_IN_ARRAY=NPY_ARRAY_IN_ARRAY
+
+$(VENV)/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@

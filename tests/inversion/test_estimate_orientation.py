@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+
+import pylops_aniso as pa
+
+INNER = np.s_[..., 8:-8, 8:-8]
+
+
+def wave(normal, shape, k=0.7):
+    return np.cos(k * np.tensordot(normal, np.indices(shape), 1))
+
+
+def degrees_between(found, normal):
+    return np.degrees(np.arccos(np.minimum(np.abs((found * normal).sum(axis=0)), 1)))
+
+
+@pytest.mark.parametrize(
+    ("method", "tilt"),
+    [("adaptive", t) for t in (0, 20, 45, -45, 80, -80, 90)] + [("paper", t) for t in (0, 45, -45)],
+)
+def test_plane_waves(method, tilt):
+    normal = np.array([-np.sin(np.radians(tilt)), np.cos(np.radians(tilt))])
+    found = pa.estimate_orientation(wave(normal, (64, 64)), method=method)
+    error = degrees_between(found.normal, normal[:, None, None])[INNER]
+    assert error.max() < (0.3 if method == "adaptive" else 3)
+    assert found.coherence[INNER].min() > 0.98
+
+
+@pytest.mark.parametrize("normal", [(0.3, -0.5, 1), (2, 1, 0.3), (1, 1, 0), (0, 1, 0)])
+@pytest.mark.parametrize("zaxis", [0, 2])
+def test_plane_waves_in_a_cube(normal, zaxis):
+    normal = np.divide(normal, np.linalg.norm(normal))
+    found = pa.estimate_orientation(np.moveaxis(wave(normal, (28,) * 3), 2, zaxis), zaxis=zaxis)
+    assert degrees_between(found.normal, normal[:, None, None, None])[8:-8][INNER].max() < 0.5
+
+
+@pytest.mark.parametrize("noise", [0, 0.4])
+def test_concentric_circles(noise):
+    offset = np.indices((128, 128)) - 63.5
+    radius = np.hypot(*offset)
+    image = np.cos(0.7 * radius) + noise * np.random.default_rng(0).standard_normal(radius.shape)
+    error = degrees_between(pa.estimate_orientation(image).normal, offset / radius)
+    assert np.sqrt(np.mean(error[(radius > 12) & (radius < 58)] ** 2)) < 0.6 + 4 * noise
+
+
+def test_coherence_tells_layers_from_noise(clean):
+    noise = np.random.default_rng(0).standard_normal(clean.shape)
+    layered, random = (pa.estimate_orientation(x).coherence for x in (clean, noise))
+    assert 0 <= random.min() <= random.mean() < 0.2
+    assert 0.9 < layered.mean() <= layered.max() <= 1
+
+
+@pytest.mark.parametrize("method", ["adaptive", "paper"])
+@pytest.mark.parametrize("amplitude", [1e-15, 1e15])
+def test_active_bounds(method, amplitude):
+    image = (amplitude * wave([-np.sin(0.6), np.cos(0.6)], (48, 48))).astype(np.float32)
+    upper = np.broadcast_to(np.linspace(0.1, 0.3, 48), image.shape)
+    tilt = pa.estimate_orientation(image, method=method, bounds=(-0.2, upper)).tilt
+    assert (tilt <= upper.astype(np.float32)).all()
+    np.testing.assert_allclose(tilt[INNER], upper[INNER], atol=0.01)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "paper"])
+def test_bounds_per_angle(method):
+    image = wave(np.array([-0.5, -0.4, 1]) / 1.2, (20, 20, 24))
+    found = pa.estimate_orientation(
+        image, method=method, bounds={"strike": (0, 0), "dip": (0, 0.1)}
+    )
+    assert not found.strike.any()
+    assert np.median(found.dip) == pytest.approx(0.1)
+    assert np.median(found.tilt) == pytest.approx(np.arctan(0.5), abs=0.1)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "paper"])
+@pytest.mark.parametrize("single", [0, 1])
+def test_cube_of_one_line_is_a_section(clean, method, single):
+    slopes = pa.estimate_orientation(np.expand_dims(clean, single), method=method).slopes
+    section = pa.estimate_orientation(clean, method=method).slopes[0]
+    np.testing.assert_allclose(slopes[1 - single].squeeze(), section, atol=1e-4)
+    assert not slopes[single].any()
+
+
+def test_paper_warns_when_it_runs_out(clean):
+    with pytest.warns(pa.ConvergenceWarning):
+        pa.estimate_orientation(clean, method=pa.Paper(niter=2))

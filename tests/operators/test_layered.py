@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from pylops_aniso.operators._gram import gram
+from pylops_aniso.operators._layered import ALPHA, layered_gram
+
+
+def derivative(shape, axis):
+    """The matrix from the samples to one derivative in the cells."""
+    matrix = np.ones((1, 1))
+    for a, n in enumerate(shape):
+        difference = np.diff(np.eye(n), axis=0) if n > 1 else np.zeros((1, 1))
+        edges = np.diff(np.eye(len(difference)), axis=0)
+        mean = np.abs(difference) / 2 if n > 1 else np.ones((1, 1))
+        matrix = np.kron(
+            matrix, difference - ALPHA * edges.T @ edges @ difference if a == axis else mean
+        )
+    return matrix
+
+
+@pytest.mark.parametrize("shape", [(7, 6), (2, 3), (1, 5), (5, 1), (5, 4, 6), (2, 2, 2), (4, 5, 1)])
+def test_against_the_dense_matrices(shape):
+    rng = np.random.default_rng(0)
+    x, vector, out = rng.random(shape), rng.standard_normal((len(shape), *shape)), np.empty(shape)
+    layered_gram(x, out, vector)
+    D = np.array([derivative(shape, axis) for axis in range(len(shape))])
+    v = vector[(slice(None), *(slice(max(n - 1, 1)) for n in shape))].reshape(len(shape), -1)
+    g = D @ x.ravel()
+    flux = (v * v).sum(axis=0) * g - v * (v * g).sum(axis=0)
+    np.testing.assert_allclose(out.ravel(), np.einsum("acn,ac", D, flux), atol=1e-12)
+
+
+def test_steep_wave_leaks_far_less_than_on_the_staggered_stencil():
+    x, z = np.indices((40, 40))
+    wave, normal = np.cos(0.55 * (z - 2.5 * x)), np.array([-2.5, 1]) / np.hypot(2.5, 1)
+    ours, plain, ones = np.empty_like(wave), np.empty_like(wave), np.ones_like(wave)
+    layered_gram(wave, ours, np.multiply.outer(normal, ones))
+    gram(
+        wave,
+        plain,
+        np.multiply.outer((np.eye(2) - np.outer(normal, normal))[np.triu_indices(2)], ones),
+        "staggered",
+    )
+    assert np.abs(ours[4:-4, 4:-4]).max() < 0.02 * np.abs(plain[4:-4, 4:-4]).max()
