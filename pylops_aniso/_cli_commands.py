@@ -3,7 +3,7 @@
 from argparse import Namespace
 from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -131,11 +131,12 @@ def _amount(size: int) -> str:
 def _draw(path: Path, data: Array, model: Array) -> bytes:
     """Render the quality-control figure of one section."""
     import matplotlib
+    from matplotlib.figure import Figure
 
     matplotlib.use("agg")
     from .plotting import plot_comparison
 
     image = BytesIO()
     axes = plot_comparison(data.reshape(data.shape[-2:]), model.reshape(data.shape[-2:]))
-    axes[0].figure.savefig(image, format=path.suffix[1:].lower())
+    cast(Figure, axes[0].figure).savefig(image, format=path.suffix[1:].lower())
     return image.getvalue()

@@ -26,7 +26,7 @@ class Grid:
 
     def __init__(self, shape: Shape, dtype: DTypeLike) -> None:
         self.shape = tuple(shape)
-        self.dtype = np.dtype(dtype)
+        self.dtype: np.dtype[Any] = np.dtype(dtype)
         self.ndim = len(self.shape)
         self.size = math.prod(self.shape)
         self.start, self.stop = 0, self.shape[0]

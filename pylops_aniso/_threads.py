@@ -106,5 +106,8 @@ def pointwise(function: Callable[..., Array], *arrays: Array, out: Array | None 
 
     if out is None:
         out = np.empty(arrays[0].shape, arrays[0].dtype)
-    blockwise(store, out, *arrays)
+    if isinstance(function, np.ufunc):
+        blockwise(lambda target, *blocks: function(*blocks, out=target), out, *arrays)
+    else:
+        blockwise(store, out, *arrays)
     return out

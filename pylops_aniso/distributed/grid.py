@@ -16,7 +16,14 @@ from .exchange import exchange, extent, overlap, shares, slabs
 from .failure import together
 
 _BLOCK = 1 << 19  # samples per rank that are transposed at a time
-_PRIVATE = MPI.Comm.Create_keyval(delete_fn=lambda _, __, comms: [c.Free() for c in comms])
+
+
+def _release(comm: Any, key: int, copies: tuple[Any, Any]) -> None:
+    for copy in copies:
+        copy.Free()
+
+
+_PRIVATE = MPI.Comm.Create_keyval(delete_fn=_release)
 
 
 def _private(comm: Any) -> tuple[Any, Any]:

@@ -55,6 +55,7 @@ class AdaptiveScheme:
         strength = self._strength if self._fit.is_last(iteration) else 1.0
         vector = self._weighted_normal() if self._vector is None else self._vector
         self._vector = None  # the orientation update needs the room
+        del self._tensor, self._normal  # and the solve needs theirs
         solve = self._fit.solve(model, vector, iteration, strength)
         self.mu = 1 / (strength * self._fit.terms.weights["structure"])
         self.regularization = self._fit.regularization
@@ -81,7 +82,7 @@ class AdaptiveScheme:
         self.derivative_norms = tensor.derivative_norms(self._normal)
 
     def _local_weights(self) -> Array:
-        """Weights of mean one, which fall where the model changes along the layers, as at faults."""
+        """Weights of mean one, which fall where the model changes along the layers: at faults."""
         tensor, grid = self._tensor, self._tensor.grid
         if not (self._settings.local_weights and self._fit.exponent):
             return np.ones(grid.local_shape, grid.dtype)
@@ -116,9 +117,9 @@ class AdaptiveScheme:
     def is_done(self, change: float, iteration: int) -> bool:
         return self._fit.is_last(iteration)
 
-    def orientation(self, image: Array) -> Orientation:
+    def orientation(self, image: Array | None = None) -> Orientation:
         grid, coarse = self._grid, self._tensor.grid
-        tensor = Tensor(grid, image)
+        tensor = self._tensor if image is None else Tensor(grid, image)
         up = _normals.to_samples(coarse, grid)
         coherence = np.clip(coarse.filter(tensor.coherence(self._normal), *up), 0, 1)
         if self._problem.live is not None:

@@ -43,8 +43,8 @@ class Denoising(Fit):
             masks.replace(problem.data, guess, known)
             del guess
 
-        model = self._whiten(grid, problem.data)
-        power = binned(grid, model) / max(masks.fraction(grid, known), 1e-9)
+        self._white = self._whiten(grid, problem.data)
+        power = binned(grid, self._white) / max(masks.fraction(grid, known), 1e-9)
         signal = np.maximum(smoothed(power * wiener_gain(power, 1.0) ** 2), 1e-4)
         weights, spectra = {"structure": 8.0}, {}
         if self.settings.spectrum:
@@ -58,8 +58,8 @@ class Denoising(Fit):
             tile = Grid(counts.shape, grid.dtype)
             probe = tile.transform(tile.signs(seed) * counts)
             self._tiles.append(_Tile(box, counts, Risk(tile, probe)))
-        pointwise(np.multiply, model, expanded(grid, signal / (signal + 1)), out=model)
-        return self._colour(model)
+        gain = expanded(grid, signal / (signal + 1))
+        return self._colour(pointwise(np.multiply, self._white, gain, out=gain))
 
     def _amplitude(self, grid: Grid) -> Array:
         return grid.line(np.sqrt(stretched(self._noise, grid.shape[-1])).astype(grid.dtype), -1)
@@ -102,12 +102,13 @@ class Denoising(Fit):
 
     def solve(self, model: Array, vector: Array, iteration: int, strength: float) -> Solve:
         problem, grid = self.problem, self.grid
+        if problem.known is not None or problem.outliers:  # the data have changed
+            self._whiten(grid, problem.data, out=self._white)
         system = System(Prior(grid, vector, self.terms, strength), self.settings.cg_niter)
         self._whiten(grid, model, out=model)
         tolerance = FINE if self.is_last(iteration) else ROUGH
-        solve = system.solve(model, self._whiten(grid, problem.data), tolerance, 1.0)
-        # At the solution, Q m = d - m.
-        energy = grid.sum(lambda d, m: m * (d - m), self._whiten(grid, problem.data), model)
+        solve = system.solve(model, pointwise(np.positive, self._white), tolerance, 1.0)
+        energy = grid.sum(lambda d, m: m * (d - m), self._white, model)  # since Q m = d - m
         self.regularization = energy * float(self._noise.mean()) / system.prior.weights["structure"]
         self._colour(model)
         if problem.known is not None:

@@ -37,7 +37,7 @@ class Filling(Fit):
         self._blind = problem.noise is None
         if problem.noise is None:
             problem.noise = math.sqrt(noise_spectrum(grid, problem.data, self._known, None).mean())
-        traces = self._known.any(axis=-1, keepdims=True)
+        traces = np.asarray(self._known.any(axis=-1, keepdims=True))
         everywhere = masks.mask_grid(grid, traces).gather(traces)
         number = np.cumsum(everywhere).reshape(everywhere.shape)
         held = everywhere & (number % _EVERY == _EVERY // 2) & (number.max() > _EVERY)

@@ -11,7 +11,7 @@ from .sample import choose_boxes
 from .settings import Adaptive
 
 # CG stops when its error is this share of the model's uncertainty: at the end, and on the way.
-FINE, ROUGH = 0.05, 0.07
+FINE, ROUGH = 0.08, 0.18
 
 
 class Fit(ABC):

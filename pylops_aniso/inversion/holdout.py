@@ -81,7 +81,7 @@ class Holdout:
 
         The first part holds the inner products among the held-out error's derivatives in the
         logarithms of the weights, and that error itself. The second is zero unless the data are
-        ``noisy``, and is for Stein's estimate at the used samples: the variance that the whole prior
+        ``noisy``, and is for Stein's estimate at the used samples: the variance that the prior
         removes from unit noise, the bias that it adds, the misfit and its degrees of freedom.
         """
         grid, model = self.grid, self._model

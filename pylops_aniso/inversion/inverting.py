@@ -37,7 +37,7 @@ class Inverting(Fit):
         self._G, self._blind = problem.forward, problem.noise is None
         self._filter: Array | None = None
         probes = (self._pull(problem.data_grid.signs(seed)) for seed in range(2, 6))
-        self._gain = smoothed(sum(binned(grid, probe) for probe in probes) / 4)
+        self._gain = smoothed(np.mean([binned(grid, probe) for probe in probes], axis=0))
         self._squared, self._stationary = self._response()
         self._find_noise()
 

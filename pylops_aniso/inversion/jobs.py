@@ -15,6 +15,7 @@ from .arguments import Options, image_problem, operator_problem
 from .paper import PaperScheme
 from .problem import Problem
 from .result import Result
+from .scheme import Scheme
 from .settings import Method, Paper, check_method
 from .solver import AnisoInversion
 
@@ -32,7 +33,8 @@ def _solver(Op: Any, problem: Problem, callback: Callback) -> AnisoInversion:
 
 def _solve(Op: Any, problem: Problem, options: Options, show: bool, callback: Callback) -> Result:
     solver = _solver(Op, problem, callback)
-    return solver._finish(solver._start(problem, options, show), show)
+    x = solver._iterate(lambda: solver._start(problem, options, show), None, show)
+    return solver._finish(x, show)
 
 
 def aniso_inversion(
@@ -234,22 +236,26 @@ def estimate_orientation(
     settings = check_method(method)
     options = Options(settings, bounds=bounds, zaxis=zaxis)
     problem = image_problem("orient", "image", image, None, options)
-    layout = problem.layout
-    if not isinstance(settings, Paper):
-        solver = _solver(None, problem, callback)
-        solver.run(solver._start(problem, options, False))
-        found: Orientation = layout.give_orientation(solver._scheme.orientation(problem.data))
-        return found
-
-    scheme = PaperScheme(problem, settings, 1.0, layout.box(bounds), None)
-    for iteration in range(settings.niter):
-        scheme.update_orientation(problem.data, iteration)
-        if callback:
-            callback(layout.give(problem.to_user(problem.data)))
-        if scheme.is_done(0.0, iteration):
-            break
+    if isinstance(settings, Paper):
+        scheme: Scheme = _settled(problem, settings, bounds, callback)
     else:
-        message = f"the orientation has not converged after niter={settings.niter} iterations"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    found = layout.give_orientation(scheme.orientation(problem.data))
+        solver = _solver(None, problem, callback)
+        solver._iterate(lambda: solver._start(problem, options, False), None, False)
+        scheme = solver._scheme
+    found: Orientation = problem.layout.give_orientation(scheme.orientation(problem.data))
     return found
+
+
+def _settled(problem: Problem, settings: Paper, bounds: Bounds, callback: Callback) -> Scheme:
+    """Run the paper's loop without its model update."""
+    scheme = PaperScheme(problem, settings, 1.0, problem.layout.box(bounds), None)
+    for iteration in range(settings.niter):
+        with problem.grid.together():
+            scheme.update_orientation(problem.data, iteration)
+            if callback:
+                callback(problem.layout.give(problem.to_user(problem.data)))
+        if scheme.is_done(0.0, iteration):
+            return scheme
+    message = f"the orientation has not converged after niter={settings.niter} iterations"
+    warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return scheme

@@ -47,7 +47,7 @@ class Layout:
     def take(self, array: Any) -> Array:
         """A view of ``array`` on the grid. It is flat, or it broadcasts to ``dims``."""
         array = np.asanyarray(array)
-        moved = array.reshape(array.shape if array.ndim == len(self.dims) else self.dims)
+        moved: Array = array.reshape(array.shape if array.ndim == len(self.dims) else self.dims)
         moved = moved.transpose(self._order)
         return moved if self._dropped is None else moved.squeeze(self._dropped)
 

@@ -33,7 +33,7 @@ def simplified(grid: Grid, mask: Array) -> Array | None:
     """The same mask in its smallest form."""
     if fraction(grid, mask) == 1:
         return None
-    traces = mask.all(axis=-1, keepdims=True)
+    traces = np.asarray(mask.all(axis=-1, keepdims=True))
     return traces if fraction(grid, traces) == fraction(grid, mask) else mask
 
 

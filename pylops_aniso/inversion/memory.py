@@ -13,12 +13,12 @@ from .._typing import Shape
 # The measured peak of each job in volumes of the model's size, input included: in 2D and in 3D.
 _VOLUMES = {
     "adaptive": {
-        "denoise": (14, 14),
-        "interpolate": (14, 15),
-        "invert": (24, 24),
-        "orient": (14, 14),
+        "denoise": (14, 14.5),
+        "interpolate": (13, 14),
+        "invert": (24, 25),
+        "orient": (13.5, 14.5),
     },
-    "paper": {"denoise": (30, 45), "interpolate": (30, 45), "invert": (32, 47), "orient": (20, 35)},
+    "paper": {"denoise": (22, 36), "interpolate": (22, 36), "invert": (28, 41), "orient": (20, 33)},
 }
 
 

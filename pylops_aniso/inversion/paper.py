@@ -63,7 +63,8 @@ class PaperScheme:
         )
 
     def start(self) -> Array:
-        return self._grid.zeros()
+        self._model = self._grid.zeros()
+        return self._model
 
     def _data_term(self, m: Array) -> Array:
         """``G'G m``."""
@@ -99,7 +100,7 @@ class PaperScheme:
         return solve
 
     def update_orientation(self, model: Array, iteration: int) -> None:
-        admm = self._admm
+        admm, self._model = self._admm, model
         if iteration == 0 or model is not self._problem.data:  # which stays as it is
             admm.set_image(model)
         for _ in range(self._inner):
@@ -126,8 +127,8 @@ class PaperScheme:
     def is_done(self, change: float, iteration: int) -> bool:
         return self._landed and max(change, self._turn) <= self._settings.tol
 
-    def orientation(self, image: Array) -> Orientation:
-        grid, tensor = self._grid, Tensor(self._grid, image)
+    def orientation(self, image: Array | None = None) -> Orientation:
+        grid, tensor = self._grid, Tensor(self._grid, self._model if image is None else image)
         down, up = _normals.from_samples(grid, tensor.grid), _normals.to_samples(tensor.grid, grid)
         normal = _normals.resample(grid, self._normal, down)
         coherence = tensor.grid.filter(tensor.coherence(fill(normal, _normals.unit, *normal)), *up)

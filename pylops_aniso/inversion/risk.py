@@ -15,7 +15,7 @@ from .._threads import blockwise, pointwise
 from .._typing import Array
 from .prior import Prior
 
-_ROUGH = 0.1  # tolerance of q and y, whose products only need a few percent
+_ROUGH = 0.12  # tolerance of q and y, whose products only need a few percent
 
 
 class System:

@@ -44,7 +44,7 @@ class Outliers:
         guess = grid.stencil(lambda x, out: _median(x, out, axis), 2)(data, grid.empty())
         self.update(guess)
         if axis and image:  # the median along a bad trace is bad too
-            bad = ~self.trusted.any(axis=-1, keepdims=True)
+            bad = np.asarray(~self.trusted.any(axis=-1, keepdims=True))
             masks.replace(data, masks.spread_known(grid, data, self._known & ~bad, (1, 4)), ~bad)
 
     def _typical(self, size: Array) -> float:

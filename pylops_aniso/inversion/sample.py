@@ -1,4 +1,4 @@
-"""Boxes that stand for a volume while its weights are tuned, so that tuning costs the same for all."""
+"""Boxes that stand for a volume while its weights are tuned, which bounds the cost of tuning."""
 
 import math
 
@@ -12,7 +12,7 @@ _STRIDES = (1.0, 0.6180339887, 0.4142135624)  # irrational, to spread the boxes 
 
 
 def choose_boxes(grid: Grid, tile: Shape, count: int, known: Array | None) -> list[Box]:
-    """About ``count`` boxes the size of ``tile``, where data are known, or one for a small volume."""
+    """About ``count`` boxes the size of ``tile``, where data are known, or a whole small grid."""
     if grid.size <= 1.5 * count * math.prod(tile):
         return [tuple(slice(0, n) for n in grid.shape)]
     shape = list(np.minimum(tile, grid.shape))

@@ -37,5 +37,5 @@ class Scheme(Protocol):
     def is_done(self, change: float, iteration: int) -> bool:
         """Whether to stop, after this relative change of the model."""
 
-    def orientation(self, image: Array) -> Orientation:
-        """The present orientation on the grid, with the coherence of ``image`` along it."""
+    def orientation(self, image: Array | None = None) -> Orientation:
+        """The present orientation on the grid, with the coherence of ``image`` or of the model."""

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -224,6 +224,11 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         ConvergenceWarning
             If the iterations, or the conjugate-gradient steps of the last one, ran out.
         """
+        return self._iterate(lambda: x, niter, show)
+
+    def _iterate(self, first: Callable[[], Array], niter: int | None, show: bool) -> Array:
+        """The first model comes from a function, so that no caller keeps it in memory."""
+        x = first()
         grid = self._set_up.grid
         niter = self._options.method.niter if niter is None else check_count("niter", niter)
         while self.iiter < niter and not self._done:
@@ -235,7 +240,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         if not self.converged:
             cause = "its last solve ran out of cg_niter" if self._done else "it ran out of niter"
             message = f"the inversion has not converged after {self.iiter} iterations: {cause}"
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warnings.warn(message, ConvergenceWarning, stacklevel=4)
         return x
 
     def result(self, x: Array) -> Result:
@@ -243,15 +248,15 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         problem, orientation = self._set_up, self._options.orientation
         layout = problem.layout
         if orientation is None:
-            orientation = layout.give_orientation(self._scheme.orientation(problem.from_user(x)))
+            orientation = layout.give_orientation(self._scheme.orientation())
         return Result(layout.shaped(x), orientation, self.noise_std, self.history, self.converged)
 
     def solve(self, y: Any, *, show: bool = False, **options: Any) -> Result:
         """Set up, run and return the :class:`Result`. The keywords are those of :meth:`setup`."""
-        return self._finish(self.setup(y, show=show, **options), show)
+        return self._finish(self.run(self.setup(y, show=show, **options), show=show), show)
 
     def _finish(self, x: Array, show: bool) -> Result:
-        result = self.result(self.run(x, show=show))
+        result = self.result(x)
         self.finalize(nbar=_BAR, show=self._shows(show))
         return result
 

@@ -23,7 +23,7 @@ class Weights:
         step, self._moved = moved - self._moved, moved
         for name, factor in zip(self._weights, np.exp(step), strict=True):
             self._weights[name] *= float(factor)
-        return step
+        return np.asarray(step)
 
     def balance(self, gains: Array, losses: Array) -> bool:
         """Step towards the weights at which each term removes as much variance as it adds bias.

@@ -139,13 +139,13 @@ class Tensor:
         """One where the image is constant along the layers, and zero where it has no direction."""
         along, across = (self.smooth(e, [4] * len(normal)) for e in self.energies(normal))
         along /= len(normal) - 1
-        return np.maximum(across - along, 0) / (across + along + _TINY)
+        return np.asarray(np.maximum(across - along, 0) / (across + along + _TINY))
 
     def derivative_norms(self, normal: Array) -> tuple[float, ...]:
         """The norms of the derivatives along x', [y',] z', with x' in the plane of x and z."""
 
         def first(x: Array, z: Array, xx: Array, xz: Array, zz: Array) -> Array:
-            return quadratic((xx, xz, zz), (z, -x)) / (x * x + z * z + _TINY)
+            return np.asarray(quadratic((xx, xz, zz), (z, -x)) / (x * x + z * z + _TINY))
 
         along, across = (self.grid.sum(lambda e: e, e) for e in self.energies(normal))
         squares = [along, across]
