@@ -94,7 +94,7 @@ class Case:
 
 def noisy_cases():
     levels = {"section": (20, 5), "dome": (3,), "Teapot": (5,), "F3": (5,), "NPRA": (5,)}
-    for name, snr_db in ((name, db) for name in levels for db in levels[name]):
+    for name, snr_db in ((key, db) for key in levels for db in levels[key]):
         yield Case(
             f"{name}, {snr_db} dB", image(name), *pa.datasets.add_noise(image(name), snr_db, 7)
         )

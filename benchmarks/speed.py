@@ -144,15 +144,17 @@ pa.denoise(data)
 took = time.perf_counter() - start
 peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) - idle
 told = pa.AnisoInversion(pylops.Identity(data.shape, dtype="float32")).memory_usage()
-print(f"{{data.shape}}: {{took:.0f}} s, {{peak / 1e9:.2f}} GB or {{peak / data.nbytes:.1f}} times the input;",
+print(f"{{data.shape}}: {{took:.0f}} s, {{peak / 1e9:.2f}} GB,",
+      f"or {{peak / data.nbytes:.1f}} times the input;",
       f"memory_usage() says {{told / 1e9:.2f}} GB")
 """)
 
 
 def first_call():
     code = """
+data = pa.datasets.add_noise(pa.datasets.faulted_dome((24, 24, 32)).image, 5)[0]
 start = time.perf_counter()
-pa.denoise(np.random.default_rng(0).random((40, 40, 40), np.float32), method={!r})
+pa.denoise(data, method={!r})
 print("first call, {}: %.1f s" % (time.perf_counter() - start))"""
     for method in "adaptive", "paper":
         with tempfile.TemporaryDirectory() as folder:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -49,6 +49,26 @@ def _mix_samples(first: int, stop: int, x: Array, out: Array, starts: Array, tap
                 out[i + n, j] = sums[j, n]
 
 
+@kernel
+def _slide(
+    first: int, stop: int, x: Array, out: Array, starts: Array, taps: Array, low: int, high: int
+) -> None:
+    """`_mix_samples` for a band that moves by one, with the same taps, from ``low`` to ``high``."""
+    for i in range(first, stop):
+        target = out[i, low:high]
+        for j in range(len(target)):
+            target[j] = 0
+        for t in range(taps.shape[1]):
+            source, tap = x[i, starts[low] + t :], taps[low, t]
+            for j in range(len(target)):
+                target[j] += tap * source[j]
+        for n in range(len(starts) - len(target)):
+            j, total = n if n < low else n + len(target), x.dtype.type(0)
+            for t in range(taps.shape[1]):
+                total += taps[j, t] * x[i, np.uint64(starts[j] + t)]
+            out[i, j] = total
+
+
 @dataclass(frozen=True)
 class Banded:
     """Row ``i`` holds ``taps[i]`` from column ``starts[i]`` on."""
@@ -60,6 +80,14 @@ class Banded:
     @property
     def rows(self) -> int:
         return len(self.starts)
+
+    @cached_property
+    def _regular(self) -> tuple[int, int]:
+        """The run of rows that are the middle one, shifted."""
+        middle, shifts = self.rows // 2, self.starts - np.arange(self.rows)
+        unlike = (shifts != shifts[middle]) | (self.taps != self.taps[middle]).any(axis=1)
+        breaks = np.r_[-1, np.flatnonzero(unlike), self.rows]
+        return int(breaks[breaks < middle][-1]) + 1, int(breaks[breaks > middle][0])
 
     def section(self, first: int, stop: int) -> tuple["Banded", int, int]:
         """The rows ``first:stop`` alone, and the range of columns that they read."""
@@ -75,10 +103,14 @@ class Banded:
         if out.size == 0:
             return out
         before, taps = math.prod(x.shape[:axis]), self.taps.astype(x.dtype)
-        work = max(x.size, out.size)
+        work = max(x.size, out.size) * max(1, self.taps.shape[1] // 3)
         if axis == x.ndim - 1:
             lines = x.reshape(before, -1), out.reshape(before, -1)
-            spread(_mix_samples, before, work, *lines, self.starts, taps)
+            low, high = self._regular
+            if high - low > 0.8 * self.rows:
+                spread(_slide, before, work, *lines, self.starts, taps, low, high)
+            else:
+                spread(_mix_samples, before, work, *lines, self.starts, taps)
         else:
             slabs = x.reshape(before, self.columns, -1), out.reshape(before, self.rows, -1)
             spread(_mix_rows, before * self.rows, work, *slabs, self.starts, taps)

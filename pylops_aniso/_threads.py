@@ -6,8 +6,10 @@ either from several Python threads or after a fork.
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar, cast
@@ -20,8 +22,10 @@ from ._typing import Array
 _T = TypeVar("_T")
 _F = TypeVar("_F", bound=Callable[..., Any])
 
-_GRAIN = 1 << 16  # samples below which waking a thread costs more than it saves
+_GRAIN = 3 << 16  # samples below which waking a thread costs more than it saves
+_SHARE = 1 << 20  # samples from which a thread takes its work in parts, to even out the load
 _BLOCK = 1 << 17  # samples that NumPy handles at a time, so that temporaries stay in cache
+_inside = ContextVar("inside", default=False)  # whether this thread is doing a share already
 
 
 def kernel(function: _F) -> _F:
@@ -33,51 +37,65 @@ def kernel(function: _F) -> _F:
         return cast(_F, numba.njit(**options)(function))
 
 
-def thread_count() -> int:
-    """Threads to use: ``NUMBA_NUM_THREADS``, or the latest ``numba.set_num_threads``."""
-    return int(numba.get_num_threads())
-
-
 def threads_for(samples: int) -> int:
-    """Threads worth waking for work on this many samples."""
-    return 1 if samples < 2 * _GRAIN else min(thread_count(), samples // _GRAIN)
+    """Threads worth waking for work on this many samples.
+
+    The most is ``NUMBA_NUM_THREADS``, or the latest ``numba.set_num_threads``.
+    """
+    if samples < 2 * _GRAIN or _inside.get():
+        return 1
+    return min(int(numba.get_num_threads()), samples // _GRAIN)
 
 
 @cache
 def _pool(pid: int) -> ThreadPoolExecutor:
     """One pool per process, because threads do not survive a fork."""
-    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "pylops_aniso", _stay_serial)
-
-
-def _stay_serial() -> None:
-    """Keep a worker from waiting on its own pool."""
-    numba.set_num_threads(1)
-
-
-def spread(task: Callable[..., _T], count: int, samples: int, *args: Any) -> list[_T]:
-    """Call ``task(first, stop, *args)`` on one share of ``range(count)`` per thread.
-
-    ``samples`` is the size of the whole work: small work stays on the calling thread.
-    """
-    shares = min(threads_for(samples), count)
-    if shares <= 1:
-        return [task(0, count, *args)]
-    mine, *others = pairwise(count * i // shares for i in range(shares + 1))
-    futures = [_pool(os.getpid()).submit(task, *share, *args) for share in others]
-    try:
-        first = task(*mine, *args)
-    finally:
-        rest = [future.result() for future in futures]
-    return [first, *rest]
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "pylops_aniso")
 
 
 def each(function: Callable[..., _T], arguments: Sequence[Sequence[Any]], samples: int) -> list[_T]:
-    """``function(*a)`` for each of ``arguments``, in threads. Each call works on ``samples``."""
+    """``function(*a)`` for each of ``arguments``, in threads.
 
-    def task(first: int, stop: int) -> list[_T]:
-        return [function(*a) for a in arguments[first:stop]]
+    Each call costs about as much as one pass over ``samples``. Threads take the calls as they
+    become free, and small work stays on the calling thread.
+    """
+    threads = min(threads_for(len(arguments) * samples), len(arguments))
+    if threads <= 1:
+        return [function(*a) for a in arguments]
+    results: dict[int, _T] = {}
+    waiting = deque(enumerate(arguments))
 
-    return [v for share in spread(task, len(arguments), len(arguments) * samples) for v in share]
+    def work() -> None:
+        token = _inside.set(True)
+        try:
+            while True:
+                try:
+                    index, given = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = function(*given)
+        finally:
+            waiting.clear()
+            _inside.reset(token)
+
+    helpers = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    try:
+        work()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[index] for index in range(len(arguments))]
+
+
+def spread(task: Callable[..., _T], count: int, samples: int, *args: Any) -> list[_T]:
+    """Call ``task(first, stop, *args)`` on shares of ``range(count)``, which hold ``samples``."""
+    threads = threads_for(samples)
+    shares = min(count, threads * max(1, min(4, samples // (threads * _SHARE))))
+    if threads == 1 or shares <= 1:
+        return [task(0, count, *args)]
+    edges = pairwise(count * i // shares for i in range(shares + 1))
+    return each(task, [(*share, *args) for share in edges], -(-samples // shares))
 
 
 def blockwise(function: Callable[..., _T], *arrays: Array) -> list[_T]:
@@ -90,12 +108,9 @@ def blockwise(function: Callable[..., _T], *arrays: Array) -> list[_T]:
     if 0 < samples <= _BLOCK:
         return [function(*arrays)]
     step = max(1, _BLOCK * rows // max(samples, 1))
-
-    def task(first: int, stop: int) -> list[_T]:
-        blocks = (slice(i * step, (i + 1) * step) for i in range(first, stop))
-        return [function(*(a[b] if len(a) == rows else a for a in arrays)) for b in blocks]
-
-    return [value for share in spread(task, -(-rows // step), samples) for value in share]
+    starts = range(0, rows, step)
+    blocks = [[a[i : i + step] if len(a) == rows else a for a in arrays] for i in starts]
+    return each(function, blocks, samples // max(len(blocks), 1))
 
 
 def pointwise(function: Callable[..., Array], *arrays: Array, out: Array | None = None) -> Array:

@@ -60,7 +60,7 @@ def test_cg_against_a_dense_solve(amplitude, diagonal):
 def denoised(threads):
     numba.set_num_threads(threads)
     return pa.denoise(
-        pa.datasets.add_noise(pa.datasets.faulted_section((512, 400)).image, 5)[0]
+        pa.datasets.add_noise(pa.datasets.faulted_section((800, 600)).image, 5)[0]
     ).model
 
 

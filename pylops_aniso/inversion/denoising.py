@@ -49,7 +49,7 @@ class Denoising(Fit):
         weights, spectra = {"structure": 8.0}, {}
         if self.settings.spectrum:
             weights["spectrum"], spectra["spectrum"] = 0.2, 1 / signal
-        line = emphasis(signal, 0.25) if self.settings.spectrum else np.ones(1)
+        line = emphasis(signal, 0.28) if self.settings.spectrum else np.ones(1)
         self.terms, self._weights = Terms(weights, spectra, line), Weights(weights)
 
         self._tiles = []
@@ -97,11 +97,16 @@ class Denoising(Fit):
             residual = self._whiten(grid, (model - data) * tile.counts)
             return tile.risk.slopes(system, self._whiten(grid, model), residual)
 
-        found = each(slopes, pieces, self._tiles[0].counts.size)
+        found = each(slopes, pieces, 30 * self._tiles[0].counts.size)
         self._weights.balance(*np.sum(found, axis=0))
+        weights = self.terms.weights
+        if "spectrum" in weights:  # boxes underrate it, and it matters most where layers are weak
+            weights["spectrum"] = max(weights["spectrum"], 0.1 / max(weights["structure"], 1))
 
     def solve(self, model: Array, vector: Array, iteration: int, strength: float) -> Solve:
         problem, grid = self.problem, self.grid
+        if problem.known is not None:  # the user's model is zero there, which is a poor start
+            masks.replace(model, problem.data, problem.known)
         if problem.known is not None or problem.outliers:  # the data have changed
             self._whiten(grid, problem.data, out=self._white)
         system = System(Prior(grid, vector, self.terms, strength), self.settings.cg_niter)

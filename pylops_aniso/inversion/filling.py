@@ -73,7 +73,7 @@ class Filling(Fit):
     def sample(self) -> list[Box]:
         # Held-out traces are few, so the boxes are wide and short.
         tile = (512, 96) if self.grid.ndim == 2 else (40, 40, 32)
-        count = min(4 + self.grid.size // 10_000_000, 16)
+        count = min(max(4, round(self.grid.size**0.25 / 10)), 16)
         return choose_boxes(self.grid, tile, count, self._known)
 
     def windows(self, model: Array) -> list[tuple[float, ...]]:
@@ -103,7 +103,7 @@ class Filling(Fit):
             (t, self.terms, cut(grid, vector, t.box), grid.gather(problem.data, t.box), *shared)
             for t in self._tiles
         ]
-        found = each(Holdout.measure, pieces, self._tiles[0].grid.size)
+        found = each(Holdout.measure, pieces, 100 * self._tiles[0].grid.size)
         products, stein = (np.sum(parts, axis=0) for parts in zip(*found, strict=True))
         if unseen:  # or else the orientation has seen the held-out traces
             self._weights.fit(products[:-1, :-1], products[:-1, -1], products[-1, -1])

@@ -41,12 +41,13 @@ class Fit(ABC):
     def sample(self) -> list[Box]:
         """The boxes to tune on. Large volumes afford more."""
         tile = (128, 128) if self.grid.ndim == 2 else (32, 32, 48)
-        count = min(4 + self.grid.size // 10_000_000, 16)
+        count = min(max(2 * self.grid.ndim, round(self.grid.size**0.25 / 8)), 16)
         return choose_boxes(self.grid, tile, count, self.problem.known)
 
     def windows(self, model: Array) -> list[tuple[float, ...]]:
         """The smoothing of the orientation at each iteration, of which the last stays."""
-        *lateral, vertical = choose_window([self.grid.gather(model, box) for box in self.sample()])
+        boxes = self.sample()[:: self.grid.ndim - 1]
+        *lateral, vertical = choose_window([self.grid.gather(model, box) for box in boxes])
         # That suits the first model. Later ones have less noise along the layers above all.
         return [(*(width**a for width in lateral), vertical**b) for a, b in self._narrowing]
 

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from .._typing import Shape
 
 # The measured peak of each job in volumes of the model's size, input included: in 2D and in 3D.
-_VOLUMES = {
+_VOLUMES: dict[str, dict[str, tuple[float, float]]] = {
     "adaptive": {
         "denoise": (14, 14.5),
         "interpolate": (13, 14),

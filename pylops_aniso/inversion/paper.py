@@ -15,6 +15,7 @@ from ..orientation import Orientation, _normals
 from ..orientation._angles import AngleADMM
 from ..orientation._tensor import Tensor
 from .layout import from_angles
+from .masks import replace
 from .problem import Problem
 from .settings import Paper
 
@@ -76,6 +77,8 @@ class PaperScheme:
     def update_model(self, model: Array, iteration: int) -> Solve:
         problem, grid, settings = self._problem, self._grid, self._settings
         self.mu = self._next_mu
+        if problem.live is not None:  # the user's model is zero in the mutes, which is a poor start
+            replace(model, self._model, problem.live)
         tensor = structure_tensor(self._admm.angles, self._sigmas, self._tensor)
         kernel = partial(gram, kind=settings.kind, engine=settings.engine)
         regularizer = grid.stencil(kernel, WIDTH[settings.kind], tensor)

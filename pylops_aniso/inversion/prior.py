@@ -29,7 +29,7 @@ class Terms:
 def emphasis(power: Array, exponent: float) -> Array:
     """F, which smooths further along the layers at the frequencies where the signal is weak."""
     line = by_frequency(power)
-    return np.asarray((line / line.max() + 0.03) ** -exponent)
+    return np.asarray((line / line.max() + 0.02) ** -exponent)
 
 
 class Prior:

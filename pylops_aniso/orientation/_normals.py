@@ -7,7 +7,7 @@ import numpy as np
 
 from .._banded import Banded, interpolation
 from .._grid import Grid
-from .._threads import blockwise
+from .._threads import kernel, spread
 from .._typing import Array
 from ..operators._rotations import rotation
 
@@ -33,42 +33,66 @@ def to_cells(grid: Grid) -> list[Banded]:
     return [interpolation(n, np.arange(n) + 0.5) for n in grid.shape]
 
 
-def _interpolate(parts: Sequence[Array], matrix: Banded, axis: int, out: Array) -> None:
-    """Interpolate along one axis, after turning each pair of vectors the same way."""
-    shape = [-1 if a == axis else 1 for a in range(out.ndim - 1)]
-    near = matrix.taps[:, 0].astype(out.dtype).reshape(shape)
-    last = matrix.taps.shape[1] - 1
+@kernel
+def _interpolate(
+    first: int, stop: int, x: Array, out: Array, starts: Array, taps: Array, last: int
+) -> None:
+    """Interpolate along the third of four axes, after turning each pair of vectors the same way.
 
-    def block(target: Array, rows: Array) -> None:
-        if axis == 0:
-            starts, weight, sources = matrix.starts[rows], near[rows], list(parts)
-        else:
-            starts, weight, sources = (
-                matrix.starts,
-                near,
-                [p[rows[0] : rows[-1] + 1] for p in parts],
-            )
-        low = [source.take(starts, axis) for source in sources]
-        high = [source.take(starts + last, axis) for source in sources]
-        other = np.copysign(1 - weight, sum(a * b for a, b in zip(low, high, strict=True)))
-        for index, (a, b) in enumerate(zip(low, high, strict=True)):
-            np.add(
-                np.multiply(a, weight, out=a), np.multiply(b, other, out=b), out=target[:, index]
-            )
+    The first axis holds the components, and ``first:stop`` runs over the next two of ``out``.
+    """
+    parts, size = len(x), x.shape[3]
+    weights = np.empty(size, x.dtype)
+    for index in range(first, stop):
+        i, j = divmod(index, out.shape[2])
+        low, high = starts[j], starts[j] + last
+        near, far = taps[j, 0], taps[j, last] * x.dtype.type(last)
+        for k in range(size):
+            weights[k] = 0
+        for c in range(parts):
+            for k in range(size):
+                weights[k] += x[c, i, low, k] * x[c, i, high, k]
+        for k in range(size):
+            weights[k] = -far if weights[k] < 0 else far
+        for c in range(parts):
+            for k in range(size):
+                out[c, i, j, k] = near * x[c, i, low, k] + weights[k] * x[c, i, high, k]
 
-    blockwise(block, out.swapaxes(0, 1), np.arange(out.shape[1]))
+
+@kernel
+def _interpolate_last(
+    first: int, stop: int, x: Array, out: Array, starts: Array, taps: Array, last: int
+) -> None:
+    """The same along the last of three axes."""
+    a, b, c = x[0], x[-2], x[-1]
+    middle = x.dtype.type(len(x) - 2)
+    for i in range(first, stop):
+        for j in range(len(starts)):
+            low, high = np.uint64(starts[j]), np.uint64(starts[j] + last)
+            dot = a[i, low] * a[i, high] + middle * b[i, low] * b[i, high] + c[i, low] * c[i, high]
+            near, far = taps[j, 0], (-last if dot < 0 else last) * taps[j, last]
+            for part in range(len(x)):
+                out[part, i, j] = near * x[part, i, low] + far * x[part, i, high]
 
 
 def resample(grid: Grid, vector: Array, matrices: Sequence[Banded]) -> Array:
     """`Grid.filter` for vectors that may flip, with matrices of linear interpolation."""
     for axis in reversed(range(grid.ndim)):
-        matrix, parts = matrices[axis], list(vector)
+        matrix = matrices[axis]
         target = grid.like((*grid.shape[:axis], matrix.rows, *grid.shape[axis + 1 :]))
         if axis == 0:
             matrix, first, stop = matrix.section(target.start, target.stop)
-            parts = [grid.rows(part, first, stop) for part in parts]
-        vector, grid = target.empty(len(parts)), target
-        _interpolate(parts, matrix, axis, vector)
+            vector = np.array([grid.rows(part, first, stop) for part in vector])
+        source, vector, grid = np.ascontiguousarray(vector), target.empty(len(vector)), target
+        if vector.size:
+            lines = math.prod(vector.shape[1 : axis + 1])
+            table = matrix.starts, matrix.taps.astype(grid.dtype), matrix.taps.shape[1] - 1
+            if axis == grid.ndim - 1:
+                views = (v.reshape(len(v), lines, -1) for v in (source, vector))
+                spread(_interpolate_last, lines, vector.size, *views, *table)
+            else:
+                slabs = (v.reshape(len(v), lines, v.shape[axis + 1], -1) for v in (source, vector))
+                spread(_interpolate, lines * matrix.rows, vector.size, *slabs, *table)
     return vector
 
 

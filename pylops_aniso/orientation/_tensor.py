@@ -13,10 +13,11 @@ import numpy as np
 
 from .._banded import Banded, gaussian
 from .._grid import Grid
-from .._threads import pointwise
+from .._threads import each
 from .._typing import Array
 from ..operators._rotations import fill
 
+_SLAB = 1 << 17  # samples to work on at a time
 _TINY = 1e-12  # an energy that is nothing, in an image of unit amplitude
 
 
@@ -102,19 +103,35 @@ class Tensor:
 
     def __init__(self, grid: Grid, image: Array) -> None:
         filters = [_filters(n) for n in grid.shape]
-        gradient = [
-            grid.filter(image, *(pair[a == axis] for a, pair in enumerate(filters)))
-            for axis in range(grid.ndim)
-        ]
-        cells = grid.like(tuple(pair[0].rows for pair in filters))
-        self.grid = grid.like(tuple((n + 1) // 2 for n in cells.shape))
-        self.steps = tuple(n / m for n, m in zip(cells.shape, self.grid.shape, strict=True))
-        down = [gaussian(n, 0.83, m) for n, m in zip(cells.shape, self.grid.shape, strict=True)]
-        product = cells.empty()
-        self.parts = [
-            cells.filter(pointwise(np.multiply, gradient[i], gradient[j], out=product), *down)
-            for i, j in _pairs(grid.ndim)
-        ]
+        cells = [pair[0].rows for pair in filters]
+        self.grid = coarse = grid.like(tuple((n + 1) // 2 for n in cells))
+        self.steps = tuple(n / m for n, m in zip(cells, coarse.shape, strict=True))
+        down = [gaussian(n, 0.83, m) for n, m in zip(cells, coarse.shape, strict=True)]
+        self.parts = list(coarse.empty(len(_pairs(grid.ndim))))
+        _, *mine = down[0].section(coarse.start, coarse.stop)
+        _, offset, end = filters[0][0].section(*mine)
+        rows = grid.rows(image, offset, end)
+
+        def slab(first: int, stop: int) -> None:
+            """A few coarse rows at a time, so that the gradient never fills a volume."""
+            lower, *reach = down[0].section(first, stop)
+            (mean, low, high), (slope, _, _) = (f.section(*reach) for f in filters[0])
+            source = rows[low - offset : high - offset]
+            smooth, gradient = mean.apply(source, 0), [slope.apply(source, 0)]
+            for axis, (mean, slope) in enumerate(filters[1:], 1):
+                gradient = [*(mean.apply(g, axis) for g in gradient), slope.apply(smooth, axis)]
+                if axis < grid.ndim - 1:
+                    smooth = mean.apply(smooth, axis)
+            for part, (i, j) in zip(self.parts, _pairs(grid.ndim), strict=True):
+                product = gradient[i] * gradient[j]
+                for axis, matrix in enumerate([lower, *down[1:]]):
+                    product = matrix.apply(product, axis)
+                part[first - coarse.start : stop - coarse.start] = product
+
+        plane = 2 * math.prod(grid.shape[1:])
+        step = max(8, _SLAB // plane)
+        starts = range(coarse.start, coarse.stop, step)
+        each(slab, [(first, min(first + step, coarse.stop)) for first in starts], 8 * step * plane)
 
     def smooth(self, field: Array, sigmas: Sequence[float]) -> Array:
         """Average a field on the coarse grid over ``sigmas`` samples of the image."""

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from .._grid import Grid
-from .._threads import spread
+from .._threads import each
 from .._typing import Array
 from ._tensor import Tensor
 
@@ -34,27 +34,24 @@ def _bands(image: Array) -> list[Tensor]:
     return [Tensor(grid, grid.transform(band, inverse=True)) for band in bands]
 
 
+def _error(train: Tensor, test: Tensor, window: Sequence[float]) -> float:
+    return float(test.energies(train.normal(window))[0].sum())
+
+
 def choose_window(images: Sequence[Array]) -> tuple[float, ...]:
     """The best Gaussian widths along each axis, for a few whole pieces of one image."""
     ndim = images[0].ndim
-    pairs = [_bands(image) for image in images]
+    pairs = each(_bands, [(image,) for image in images], 8 * images[0].size)
 
     def window(lateral: int, vertical: int) -> tuple[float, ...]:
         return (*[_SIGMAS[lateral]] * (ndim - 1), _SIGMAS[vertical])
-
-    def errors(first: int, stop: int, sigmas: Sequence[float]) -> list[float]:
-        return [
-            float(test.energies(train.normal(sigmas))[0].sum())
-            for pair in pairs[first:stop]
-            for train, test in (pair, pair[::-1])
-        ]
 
     @cache
     def error(lateral: int, vertical: int) -> float:
         if not (0 <= lateral < len(_SIGMAS) and 0 <= vertical < len(_SIGMAS)):
             return math.inf
-        shares = spread(errors, len(pairs), len(pairs) * images[0].size, window(lateral, vertical))
-        return math.fsum(value for share in shares for value in share)
+        sigmas = window(lateral, vertical)
+        return math.fsum(_error(a, b, sigmas) + _error(b, a, sigmas) for a, b in pairs)
 
     best = (_START, _START)
     for moves in [(0, 1), (0, -1)], [(1, 0), (-1, 0)], [(0, 1), (0, -1)]:

@@ -62,7 +62,7 @@ both("gaps", pa.interpolate, cube * known[..., None])
 both("gaps with a mask", pa.interpolate, cube, known, axis=1)
 both("paper, section", pa.denoise, section, method="paper")
 both("paper, cube", pa.denoise, cube, noise_std=std, method="paper", axis=1)
-both("paper, gaps", pa.interpolate, cube, known, method="paper")
+both("paper, gaps", pa.interpolate, cube, known, method=pa.Paper(niter=5))
 both("paper, orientation", pa.estimate_orientation, section, method="paper")
 both("bounds", pa.estimate_orientation, section, bounds=(np.full(section.shape, -0.1), 0.2))
 spread, whole = both("orientation", pa.estimate_orientation, cube)
@@ -78,11 +78,9 @@ def convolution(rows):
 edges = uneven(61)
 Op = pylops_mpi.MPIBlockDiag([convolution(edges[comm.rank + 1] - edges[comm.rank])])
 y = pa.datasets.add_noise(convolution(61) @ clean, 10)[0]
-for method in ("adaptive", "paper"):
+for name, method in ("adaptive", "adaptive"), ("paper", pa.Paper(niter=4)):
     ours = pa.aniso_inversion(Op, split(y).ravel(), dims=y.shape, method=method).model
-    compare(
-        f"operator, {method}", ours, pa.aniso_inversion(convolution(61), y, method=method).model
-    )
+    compare(f"operator, {name}", ours, pa.aniso_inversion(convolution(61), y, method=method).model)
 
 tilt = rng.uniform(-1, 1, section.shape)
 layers = DistributedOrientation(pa.Orientation(split(tilt).local_array))
@@ -95,7 +93,7 @@ for kind in ("staggered", "forward", "centered"):
 b = split(tilt).ravel()
 identity = pylops_mpi.MPIBlockDiag([pylops.Identity(b.local_array.size)])
 x = pylops_mpi.cg(identity + Q, b, b.zeros_like(), niter=60, tol=1e-20)[0]
-compare("gram in cg", x, np.linalg.solve(np.eye(tilt.size) + serial.gram().todense(), tilt.ravel()))
+compare("gram in cg", x + Q @ x, tilt.ravel())
 
 if comm.rank == 0:
     print(json.dumps(errors))

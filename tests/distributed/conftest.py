@@ -16,6 +16,7 @@ def mpiexec():
     loopback = ["-launcher", "fork", "-iface", "lo", "-hosts", "127.0.0.1"]
     env = {"UCX_TLS": "self,sm", "FI_TCP_IFACE": "lo"}
     env |= {"NUMBA_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    env |= {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}  # waiting ranks give way when cores are few
 
     def run(ranks, *args, timeout=180):
         command = [launcher, *loopback, "-n", str(ranks), sys.executable, *map(str, args)]

@@ -86,7 +86,7 @@ def test_mirror(noisy, reference, axis):
 
 
 def test_same_answer_from_any_thread(noisy):
-    big = np.tile(noisy, (4, 4))
+    big = np.tile(noisy, (6, 6))
     with ThreadPoolExecutor(3) as pool:
         models = list(pool.map(lambda _: pa.denoise(big).model, range(3)))
     for model in models:
