@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numba
 import numpy as np
@@ -69,20 +70,18 @@ def gram():
 
 
 def denoise():
-    for shape, rect, radius, rival in ((512, 512), 10, 8, "BM3D"), (DOME, 8, 2, "BM4D"):
-        data, std = noisy(shape)
+    for shape, snr_db in ((512, 512), 20), ((512, 512), 10), ((512, 512), 1), (DOME, 1):
+        data, std = noisy(shape, snr_db)
+        rect, radius, rival = (10, 8, "BM3D") if len(shape) == 2 else (8, 2, "BM4D")
 
         def pyseistr(data=data, rect=rect, radius=radius):
             peers.pyseistr_denoise(data, peers.pyseistr_slopes(data, rect), radius)
 
-        ours = seconds(lambda data=data: pa.denoise(data), 7)
-        row(f"`denoise`, {shape}", ours, "pyseistr", seconds(pyseistr, 2))
-        row(
-            f"`denoise`, {shape}",
-            ours,
-            rival,
-            seconds(lambda d=data, s=std: peers.block_matching(d, s)),
-        )
+        # In turns, so that both meet the same load on the machine.
+        turns = [(seconds(partial(pa.denoise, data), 2), seconds(pyseistr)) for _ in range(3)]
+        (ours, theirs), work = np.min(turns, axis=0), f"`denoise`, {shape}, {snr_db} dB"
+        row(work, ours, "pyseistr", theirs)
+        row(work, ours, rival, seconds(partial(peers.block_matching, data, std)))
 
 
 def interpolate():

@@ -75,24 +75,32 @@ def _multiply(x: Array, axis: int, inverse: bool) -> None:
         each(lambda a, b, out: np.copyto(out, a @ b), products, _BLOCK)
 
 
-def cosine(x: Array, out: Array, axes: Iterable[int], inverse: bool = False) -> None:
+def _fft(x: Array, axes: list[int], inverse: bool) -> None:
+    if axes:
+        transform = scipy.fft.idctn if inverse else scipy.fft.dctn
+        result = transform(
+            x, axes=axes, norm="ortho", overwrite_x=True, workers=threads_for(x.size)
+        )
+        if not np.may_share_memory(result, x):
+            x[...] = result
+
+
+def cosine(
+    x: Array, out: Array, axes: Iterable[int], inverse: bool = False, band: int | None = None
+) -> None:
     """Write the DCT-II of ``x`` over ``axes``, or its inverse, to ``out``, which may be ``x``.
 
-    ``out`` is C-contiguous.
+    ``out`` is C-contiguous. ``band`` is as for `Grid.transform`.
     """
     if out.size == 0:
         return
     if out is not x:
         blockwise(np.copyto, out, x)
-    easy = []
-    for axis in axes:
-        if _is_awkward(out.shape[axis]):
-            _multiply(out, axis, inverse)
-        else:
-            easy.append(axis)
-    if easy:
-        transform = scipy.fft.idctn if inverse else scipy.fft.dctn
-        workers = threads_for(out.size)
-        result = transform(out, axes=easy, norm="ortho", overwrite_x=True, workers=workers)
-        if not np.may_share_memory(result, out):
-            out[...] = result
+    axes = list(axes)
+    vertical = [axis for axis in axes if axis == out.ndim - 1]
+    stages = [(out, vertical), (out[..., :band], [axis for axis in axes if axis not in vertical])]
+    for part, group in reversed(stages) if inverse else stages:
+        _fft(part, [axis for axis in group if not _is_awkward(out.shape[axis])], inverse)
+        for axis in group:
+            if _is_awkward(out.shape[axis]):
+                _multiply(out, axis, inverse)

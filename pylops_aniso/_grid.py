@@ -77,8 +77,8 @@ class Grid:
         lines = x.reshape(len(x), -1)
         apply(lines, slice(0, lines.shape[1]))
 
-    def _cosine(self, x: Array, out: Array, inverse: bool) -> None:
-        cosine(x, out, range(self.ndim), inverse)
+    def _cosine(self, x: Array, out: Array, inverse: bool, band: int | None) -> None:
+        cosine(x, out, range(self.ndim), inverse, band)
 
     def gather(self, x: Array, box: Box = ()) -> Array:
         """A small box of ``x``, whole on every process, to be read only. Its slices have no step.
@@ -125,11 +125,17 @@ class Grid:
         fill_signs(out, self.start * math.prod(self.shape[1:]), seed)
         return out
 
-    def transform(self, x: Array, inverse: bool = False, out: Array | None = None) -> Array:
-        """The orthonormal cosine transform over all axes. ``out`` may be ``x``."""
+    def transform(
+        self, x: Array, inverse: bool = False, out: Array | None = None, band: int | None = None
+    ) -> Array:
+        """The orthonormal cosine transform over all axes. ``out`` may be ``x``.
+
+        With a ``band``, the coefficients from that vertical index on are skipped where that saves
+        time: they must be zero going in, and are finite but meaningless coming out.
+        """
         if out is None:
             out = self.empty()
-        self._cosine(x, out, inverse)
+        self._cosine(x, out, inverse, band)
         return out
 
     def filter(self, x: Array, *matrices: Banded | None) -> Array:

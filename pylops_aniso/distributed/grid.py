@@ -118,11 +118,19 @@ class MPIGrid(Grid):
                 apply(block, slice(first + mine.start, first + mine.stop))
             exchange(self.comm, block, columns, rows, part)
 
-    def _cosine(self, x: Array, out: Array, inverse: bool) -> None:
+    def _cosine(self, x: Array, out: Array, inverse: bool, band: int | None) -> None:
         if self.comm.size == 1:
-            return super()._cosine(x, out, inverse)
-        cosine(x, out, range(1, self.ndim), inverse)
-        self.across(lambda block, _: cosine(block, block, [0], inverse), out)
+            return super()._cosine(x, out, inverse, band)
+        if inverse and out is not x:
+            out[...] = x
+        if not inverse:
+            cosine(x, out, range(1, self.ndim), inverse, band)
+        lines = np.ascontiguousarray(out[..., :band])
+        self.across(lambda block, _: cosine(block, block, [0], inverse), lines)
+        if lines.shape != out.shape:
+            out[..., :band] = lines
+        if inverse:
+            cosine(out, out, range(1, self.ndim), inverse, band)
 
     def together(self) -> AbstractContextManager[None]:
         return together(self._failures)

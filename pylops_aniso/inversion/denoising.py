@@ -22,6 +22,8 @@ from .sample import cut, interior
 from .spectrum import binned, expanded, smoothed, stretched, wiener_gain
 from .weights import Weights
 
+_TUNING_STEPS = 12  # of CG in a box, which goes on from where the last iteration left off
+
 
 class _Tile(NamedTuple):
     """A box of the problem, and the samples in it at which the risk is measured."""
@@ -29,6 +31,15 @@ class _Tile(NamedTuple):
     box: Box
     counts: Array
     risk: Risk
+
+
+def _bandwidth(signal: Array) -> float:
+    """The share of the frequencies that holds all the signal that can be told from the noise.
+
+    Data are seldom sampled critically, and the transforms save the rest.
+    """
+    above = np.flatnonzero(signal.reshape(-1, signal.shape[-1]).max(axis=0) > 0.03)
+    return min(1.0, (above.max(initial=0) + 1) / signal.shape[-1] + 0.08)
 
 
 class Denoising(Fit):
@@ -50,7 +61,8 @@ class Denoising(Fit):
         if self.settings.spectrum:
             weights["spectrum"], spectra["spectrum"] = 0.2, 1 / signal
         line = emphasis(signal, 0.28) if self.settings.spectrum else np.ones(1)
-        self.terms, self._weights = Terms(weights, spectra, line), Weights(weights)
+        self.terms = Terms(weights, spectra, line, _bandwidth(signal) if spectra else 1.0)
+        self._weights = Weights(weights)
 
         self._tiles = []
         for seed, box in enumerate(self.sample()):
@@ -93,7 +105,7 @@ class Denoising(Fit):
 
         def slopes(tile: _Tile, vector: Array, model: Array, data: Array) -> tuple[Array, Array]:
             grid = tile.risk.grid
-            system = System(Prior(grid, vector, self.terms), self.settings.cg_niter)
+            system = System(Prior(grid, vector, self.terms), _TUNING_STEPS)
             residual = self._whiten(grid, (model - data) * tile.counts)
             return tile.risk.slopes(system, self._whiten(grid, model), residual)
 
@@ -110,7 +122,7 @@ class Denoising(Fit):
         if problem.known is not None or problem.outliers:  # the data have changed
             self._whiten(grid, problem.data, out=self._white)
         system = System(Prior(grid, vector, self.terms, strength), self.settings.cg_niter)
-        self._whiten(grid, model, out=model)
+        self._whiten(grid, model, out=model)[..., system.prior.band :] = 0
         tolerance = FINE if self.is_last(iteration) else ROUGH
         solve = system.solve(model, pointwise(np.positive, self._white), tolerance, 1.0)
         energy = grid.sum(lambda d, m: m * (d - m), self._white, model)  # since Q m = d - m

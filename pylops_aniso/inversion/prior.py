@@ -4,6 +4,7 @@ A is the weighted Laplacian along the layers, F a filter in z, C the cosine tran
 weighted sum of spectra. `Terms` holds what is the same for a volume and for any box of it.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
@@ -19,11 +20,15 @@ from .spectrum import by_frequency, expanded, stretched
 
 @dataclass
 class Terms:
-    """``weights`` has a ``"structure"``, perhaps a ``"curvature"``, and the keys of ``spectra``."""
+    """``weights`` has a ``"structure"``, perhaps a ``"curvature"``, and the keys of ``spectra``.
+
+    The model has no frequency above the fraction ``bandwidth`` of the highest.
+    """
 
     weights: dict[str, float]
     spectra: dict[str, Array]
     emphasis: Array
+    bandwidth: float = 1.0
 
 
 def emphasis(power: Array, exponent: float) -> Array:
@@ -40,6 +45,8 @@ class Prior:
         self.weights = {name: float(strength * weight) for name, weight in terms.weights.items()}
         self._ratio = self.weights.get("curvature", 0.0) / self.weights["structure"]
         line = stretched(terms.emphasis, grid.shape[-1]) * np.sqrt(self.weights["structure"])
+        self.band = math.ceil(terms.bandwidth * grid.shape[-1])
+        line[self.band :] = 0
         self._line = grid.line(line.astype(grid.dtype), -1)
         self._laplacian = grid.stencil(layered_gram, WIDTH, vector)
         self._scratch = grid.empty()
@@ -60,12 +67,13 @@ class Prior:
     def _filtered(self, x: Array, out: Array) -> Array:
         """``sqrt(a) F m`` from the cosine coefficients of m."""
         blockwise(np.multiply, x, self._line, out)
-        return self.grid.transform(out, inverse=True, out=out)
+        return self.grid.transform(out, inverse=True, out=out, band=self.band)
 
     def apply(self, x: Array, out: Array) -> None:
-        """Q on cosine coefficients."""
+        """Q on cosine coefficients, of which those beyond the band are zero and stay so."""
         self._structure(self._filtered(x, self._scratch), out)
-        blend(self.grid.transform(out, out=out), self._line.ravel(), self.diagonal, x)
+        self.grid.transform(out, out=out, band=self.band)
+        blend(out, self._line.ravel(), self.diagonal, x)
 
     def apply_to_samples(self, m: Array, out: Array) -> None:
         """Q on samples, for terms without F."""

@@ -34,6 +34,7 @@ class System:
             gain = np.ones((1,) * self.grid.ndim, self.grid.dtype)
         self._scale = prior.symbol()
         pointwise(lambda q, g: 1 / (q + g + 1e-9), self._scale, gain, out=self._scale)
+        self._scale[..., prior.band :] = 0  # so that CG never leaves the band
         self.freedom = self.grid.sum(np.multiply, self._scale, gain)
         self._gain = gain
         blockwise(np.add, prior.diagonal, gain, prior.diagonal)
