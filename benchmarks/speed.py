@@ -3,6 +3,7 @@
 python benchmarks/speed.py [SECTION ...]
 """
 
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -114,12 +115,24 @@ def growth():
     row(f"`denoise`, {DOME}", base, f"{large.shape}", seconds(lambda: pa.denoise(large), 2))
     prime = noisy((101, 101, 151))[0]
     row(f"`denoise`, {DOME}", base, f"{prime.shape}", seconds(lambda: pa.denoise(prime), 3))
-    for data, repeats in (small, 4), (large, 1):
-        times = []
-        for threads in 1, 2:
-            numba.set_num_threads(threads)
-            times.append(seconds(lambda data=data: pa.denoise(data), repeats))
-        row(f"`denoise`, {data.shape}, two threads", times[1], "one thread", times[0])
+
+
+def threads():
+    """Two threads on one cube, and for a ceiling, two one-thread processes on a cube each."""
+    data = noisy((160, 160, 160))[0]
+    denoise_on(1, data[:40])
+    with multiprocessing.Pool(2) as pool:
+        pool.starmap(denoise_on, [(1, data[:40])] * 2)
+        both = partial(pool.starmap, denoise_on, [(1, data)] * 2, 1)
+        tasks = partial(denoise_on, 1, data), partial(denoise_on, 2, data), both
+        one, two, apart = np.min([list(map(seconds, tasks)) for _ in range(4)], axis=0)
+    row(f"`denoise`, {data.shape}, two threads", two, "one thread", one)
+    row("the same per cube, two processes at once", apart / 2, "one thread", one)
+
+
+def denoise_on(threads, data):
+    numba.set_num_threads(threads)
+    pa.denoise(data)
 
 
 def in_new_process(code, **environment):
@@ -161,7 +174,7 @@ print("first call, {}: %.1f s" % (time.perf_counter() - start))"""
                 in_new_process(code.format(method, f"{method}, {cache}"), NUMBA_CACHE_DIR=folder)
 
 
-SECTIONS = [gram, denoise, interpolate, paper, growth, survey, first_call]
+SECTIONS = [gram, denoise, interpolate, paper, growth, survey, first_call, threads]
 
 if __name__ == "__main__":
     print("| Work | Ours | Against | Theirs | Ratio |\n|---|---|---|---|---|", flush=True)

@@ -53,10 +53,8 @@ class Outliers:
         count = max(masks.fraction(grid, self._known) * grid.size, 1)
         mean = grid.sum(lambda r: r, size) / count
         for _ in range(30):
-            before, mean = (
-                mean,
-                grid.sum(lambda r, most=3 * mean: np.minimum(r, most), size) / count,
-            )
+            before = mean
+            mean = grid.sum(lambda r, most=3 * mean: np.minimum(r, most), size) / count
             if mean >= 0.9 * before:
                 break
         return mean
@@ -77,7 +75,7 @@ class Outliers:
             count = np.broadcast_to(known, ratio.shape).sum(axis=-1, keepdims=True)
             trusted &= ratio.sum(axis=-1, keepdims=True) <= _TRACE**2 * count
         self.trusted: Array = trusted
-        np.copyto(self._data, self._raw)
+        np.copyto(self._data, self._raw, where=known)
         masks.replace(self._data, predicted, trusted)
 
     def _level(self, size: Array) -> Array:

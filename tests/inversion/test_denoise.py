@@ -167,3 +167,9 @@ def test_outliers_cost_under_a_decibel(clean, noisy, snr, method, fault):
 
 def test_robust_misfit_costs_little_without_outliers(clean, noisy, reference, snr):
     assert snr(clean, pa.denoise(noisy, misfit="robust").model) > snr(clean, reference.model) - 0.2
+
+
+def test_robust_misfit_leaves_dead_traces_without_pull(clean, noisy, snr):
+    live = np.arange(len(noisy)) % 5 != 2
+    plain, robust = (pa.denoise(noisy * live[:, None], misfit=m).model for m in ("l2", "robust"))
+    assert snr(clean[live], robust[live]) > snr(clean[live], plain[live]) - 0.5
