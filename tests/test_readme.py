@@ -1,0 +1,18 @@
+import re
+from pathlib import Path
+
+README = Path(__file__).parents[1] / "README.md"
+
+
+def test_readme_code_runs_and_cleans_the_section():
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", README.read_text(), re.S)), names)
+    noise = (names["noisy"] - names["clean"]).std()
+    for result in "denoised", "filled", "inverted":
+        assert (names[result].model - names["clean"]).std() < noise / 2
+
+
+def test_readme_links_lead_to_files():
+    links = re.findall(r"\]\(((?!http)[^)]+)\)", README.read_text())
+    assert links
+    assert [link for link in links if not (README.parent / link).exists()] == []
