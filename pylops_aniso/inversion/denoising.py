@@ -87,8 +87,19 @@ class Denoising(Fit):
         blockwise(np.multiply, x, self._amplitude(self.grid), x)
         return self.grid.transform(x, inverse=True, out=x)
 
+    def _limit_first_weight(self, model: Array, vector: Array) -> None:
+        """Start lower for very clean data, where tuning alone would not get low enough."""
+        energies = []
+        for box, _, risk in self._tiles:
+            prior = Prior(risk.grid, cut(self.grid, vector, box), self.terms)
+            x = self._whiten(risk.grid, self.grid.gather(model, box))
+            energies.append(prior.products(x, x)[0] / risk.grid.size)
+        # At the right weight, the term holds less energy than the noise does.
+        self.terms.weights["structure"] /= max(1.0, float(np.mean(energies)) / 10)
+
     def tune(self, model: Array, vector: Array, iteration: int) -> None:
         if iteration == 0:
+            self._limit_first_weight(model, vector)
             return
         # The model comes from the whole volume. One solved for in a box would have the errors of
         # its cut faces, and these would pass for the bias of too strong a prior.

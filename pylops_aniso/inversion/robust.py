@@ -12,7 +12,8 @@ from .._typing import Array
 from . import masks
 
 _SPIKE = 5.0  # standard deviations from which a residual is a spike
-_TRACE = 2.0  # the same for the RMS residual of a whole trace
+_SIGNAL = 2.5  # and how many of the local signal it must exceed as well
+_TRACE = 2.0  # standard deviations from which the RMS residual of a whole trace is bad
 
 
 def _median(x: Array, out: Array, axis: int) -> None:
@@ -67,8 +68,10 @@ class Outliers:
         """Find the outliers anew, and replace them by ``predicted``."""
         grid, known = self._grid, self._known
         size = pointwise(lambda d, p, k: k * np.abs(d - p), self._raw, predicted, known)
-        level = self._level(size)
-        trusted = size <= _SPIKE * level
+        signal = np.abs(self._data) * known
+        level = self._level(size, 0.01 * self._typical(signal))
+        # In clean data a fault stands far out of the noise too, but not out of the signal.
+        trusted = (size <= _SPIKE * level) | (size <= _SIGNAL * self._level(signal, 0))
         if self._image and grid.shape[-1] >= 16:
             # A spike must not condemn its trace, so each residual counts only up to a limit.
             ratio = pointwise(lambda r, s: np.minimum(r / s, _SPIKE) ** 2, size, level, out=size)
@@ -78,13 +81,12 @@ class Outliers:
         np.copyto(self._data, self._raw, where=known)
         masks.replace(self._data, predicted, trusted)
 
-    def _level(self, size: Array) -> Array:
+    def _level(self, size: Array, least: float) -> Array:
         """The local standard deviation of residuals of this size, which outliers hardly move."""
         grid, known = self._grid, self._known
         sigmas = [6.0] * grid.ndim
         share = masks.mask_grid(grid, known).smooth(known.astype(grid.dtype), sigmas) + 1e-6
-        # A residual far below the data's own size is no outlier.
-        floor = max(self._typical(size), 0.01 * self._typical(np.abs(self._data)), 1e-30)
+        floor = max(self._typical(size), least, 1e-30)
         level = np.full((1,) * grid.ndim, floor, grid.dtype)
         for _ in range(2):
             clipped = pointwise(lambda r, s: np.minimum(r, 3 * s), size, level)

@@ -173,3 +173,15 @@ def test_robust_misfit_leaves_dead_traces_without_pull(clean, noisy, snr):
     live = np.arange(len(noisy)) % 5 != 2
     plain, robust = (pa.denoise(noisy * live[:, None], misfit=m).model for m in ("l2", "robust"))
     assert snr(clean[live], robust[live]) > snr(clean[live], plain[live]) - 0.5
+
+
+def test_robust_misfit_keeps_the_faults_of_clean_data(clean, snr):
+    data = pa.datasets.add_noise(clean, 30)[0]
+    plain, robust = (pa.denoise(data, misfit=misfit).model for misfit in ("l2", "robust"))
+    assert snr(clean, robust) > snr(clean, plain) - 0.3
+
+
+@pytest.mark.parametrize("noise_std", [1e-9, 1e-2])
+def test_no_more_is_removed_than_the_given_noise(noisy, noise_std):
+    removed = pa.denoise(noisy, noise_std=noise_std).model - noisy
+    assert removed.std() < max(noise_std, 1e-4)
