@@ -12,8 +12,8 @@ from .._typing import Array
 from . import masks
 
 _SPIKE = 5.0  # standard deviations from which a residual is a spike
-_SIGNAL = 2.5  # and how many of the local signal it must exceed as well
 _TRACE = 2.0  # standard deviations from which the RMS residual of a whole trace is bad
+_SIGNAL = 0.5  # the least standard deviation, as a share of that of the signal
 
 
 def _median(x: Array, out: Array, axis: int) -> None:
@@ -43,6 +43,12 @@ class Outliers:
         lateral = (image and masks.fraction(grid, known) > 0.75) or grid.shape[-1] < 5
         axis = 0 if lateral else grid.ndim - 1
         guess = grid.stencil(lambda x, out: _median(x, out, axis), 2)(data, grid.empty())
+        if lateral and grid.shape[-1] >= 5:  # spikes side by side outvote their neighbours
+            along = grid.empty()
+            _median(guess, along, grid.ndim - 1)
+            masks.replace(
+                guess, along, np.abs(guess - along) <= _SPIKE * self._level(np.abs(guess))
+            )
         self.update(guess)
         if axis and image:  # the median along a bad trace is bad too
             bad = np.asarray(~self.trusted.any(axis=-1, keepdims=True))
@@ -68,10 +74,10 @@ class Outliers:
         """Find the outliers anew, and replace them by ``predicted``."""
         grid, known = self._grid, self._known
         size = pointwise(lambda d, p, k: k * np.abs(d - p), self._raw, predicted, known)
-        signal = np.abs(self._data) * known
-        level = self._level(size, 0.01 * self._typical(signal))
         # In clean data a fault stands far out of the noise too, but not out of the signal.
-        trusted = (size <= _SPIKE * level) | (size <= _SIGNAL * self._level(signal, 0))
+        signal = self._level(np.abs(self._data) * known)
+        level = np.maximum(self._level(size), _SIGNAL * signal, out=signal)
+        trusted = size <= _SPIKE * level
         if self._image and grid.shape[-1] >= 16:
             # A spike must not condemn its trace, so each residual counts only up to a limit.
             ratio = pointwise(lambda r, s: np.minimum(r / s, _SPIKE) ** 2, size, level, out=size)
@@ -81,12 +87,12 @@ class Outliers:
         np.copyto(self._data, self._raw, where=known)
         masks.replace(self._data, predicted, trusted)
 
-    def _level(self, size: Array, least: float) -> Array:
+    def _level(self, size: Array) -> Array:
         """The local standard deviation of residuals of this size, which outliers hardly move."""
         grid, known = self._grid, self._known
         sigmas = [6.0] * grid.ndim
         share = masks.mask_grid(grid, known).smooth(known.astype(grid.dtype), sigmas) + 1e-6
-        floor = max(self._typical(size), least, 1e-30)
+        floor = max(self._typical(size), 1e-30)
         level = np.full((1,) * grid.ndim, floor, grid.dtype)
         for _ in range(2):
             clipped = pointwise(lambda r, s: np.minimum(r, 3 * s), size, level)

@@ -185,3 +185,9 @@ def test_robust_misfit_keeps_the_faults_of_clean_data(clean, snr):
 def test_no_more_is_removed_than_the_given_noise(noisy, noise_std):
     removed = pa.denoise(noisy, noise_std=noise_std).model - noisy
     assert removed.std() < max(noise_std, 1e-4)
+
+
+def test_spikes_side_by_side_and_at_an_edge(clean):
+    data = pa.datasets.add_noise(clean, 20)[0]
+    data[:2, 30] = data[50:53, 60] = 15
+    assert np.abs(pa.denoise(data, misfit="robust").model - clean).max() < 2
