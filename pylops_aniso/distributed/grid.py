@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 from .._cosine import cosine
 from .._grid import Grid
 from .._typing import Array, Box, Shape
-from .exchange import exchange, extent, overlap, shares, slabs
+from .exchange import exchange, overlap, shares, slabs
 from .failure import together
 
 _BLOCK = 1 << 19  # samples per rank that are transposed at a time
@@ -105,30 +105,29 @@ class MPIGrid(Grid):
         return bound
 
     def across(self, apply: Callable[[Array, slice], object], x: Array) -> None:
-        """Transpose a few columns at a time, so that the buffers stay small."""
+        self._transposed(apply, x.reshape(len(x), math.prod(x.shape[1:])))
+
+    def _transposed(self, apply: Callable[[Array, slice], object], x: Array) -> None:
+        """Split a view along its second axis instead, a little at a time to keep buffers small."""
         n, size, rank = self.shape[0], self.comm.size, self.comm.rank
-        lines = x.reshape(len(x), math.prod(x.shape[1:]))
-        step = size * max(1, _BLOCK // n)
-        for first in range(0, lines.shape[1], step):
-            part = lines[:, first : first + step]
-            shape = (n, part.shape[1])
+        step = size * max(1, _BLOCK // (n * math.prod(x.shape[2:])))
+        for first in range(0, x.shape[1], step):
+            part = x[:, first : first + step]
+            shape = (n, *part.shape[1:])
             rows, columns = slabs(shape, 0, self.edges), slabs(shape, 1, shares(shape[1], size))
             block, mine = exchange(self.comm, part, rows, columns), columns[rank][1]
-            if math.prod(extent(columns[rank])):
+            if block.size:
                 apply(block, slice(first + mine.start, first + mine.stop))
             exchange(self.comm, block, columns, rows, part)
 
     def _cosine(self, x: Array, out: Array, inverse: bool, band: int | None) -> None:
         if self.comm.size == 1:
             return super()._cosine(x, out, inverse, band)
-        if inverse and out is not x:
-            out[...] = x
         if not inverse:
             cosine(x, out, range(1, self.ndim), inverse, band)
-        lines = np.ascontiguousarray(out[..., :band])
-        self.across(lambda block, _: cosine(block, block, [0], inverse), lines)
-        if lines.shape != out.shape:
-            out[..., :band] = lines
+        elif out is not x:
+            out[...] = x
+        self._transposed(lambda block, _: cosine(block, block, [0], inverse), out[..., :band])
         if inverse:
             cosine(out, out, range(1, self.ndim), inverse, band)
 
