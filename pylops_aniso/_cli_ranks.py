@@ -1,17 +1,15 @@
 """The processes that share a command: one, or those started by ``mpiexec``."""
 
-import os
 import sys
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from ._typing import Array, Shape
+from .distributed.failure import abort_if_alone
 
 _T = TypeVar("_T")
 
 EXPECTED = (ValueError, OSError, MemoryError, ImportError)  # failures that are not bugs
-_GRACE = 5.0  # seconds that a failed rank waits for the others to fail too
 
 
 class Ranks:
@@ -71,7 +69,6 @@ class MPIRanks(Ranks):
         self._array = DistributedArray
         # Communicators of their own, so that these messages never match those of a job.
         self._comm, self._failed = MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup()
-        self._abort = MPI.COMM_WORLD.Abort
         self.rank, self.size = self._comm.rank, self._comm.size
 
     def gather(self, value: _T) -> list[_T]:
@@ -81,14 +78,7 @@ class MPIRanks(Ranks):
         return self._array(shape, local_array=slab, local_shapes=self.gather(slab.shape))
 
     def fail(self, message: str, status: int) -> int:
-        everyone, deadline = self._failed.Ibarrier(), time.monotonic() + _GRACE
-        while not everyone.Test():
-            if time.monotonic() > deadline:  # the others are waiting for this rank, in vain
-                super().fail(message, status)
-                time.sleep(0.2)  # for the launcher to pass the line on
-                os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add lines of its own
-                self._abort(status)
-            time.sleep(0.01)
+        abort_if_alone(self._failed, message, status)
         if self.rank == 0:
             super().fail(message, status)
         self._failed.Barrier()  # a launcher may kill all ranks as soon as one exits

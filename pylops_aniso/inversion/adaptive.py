@@ -72,9 +72,7 @@ class AdaptiveScheme:
     def update_orientation(self, model: Array, iteration: int) -> None:
         self._tensor = tensor = Tensor(self._grid, model)
         if self._fixed:
-            matrices = _normals.from_samples(self._grid, tensor.grid)
-            normal = _normals.resample(self._grid, self._fixed.normal, matrices)
-            self._normal = fill(normal, _normals.unit, *normal)
+            self._normal = _normals.coarsened(self._grid, self._fixed.normal, tensor.grid)
         else:
             window = self._windows[min(iteration + 1, len(self._windows) - 1)]
             trust = self._coarse(self._fit.trust)

@@ -91,8 +91,11 @@ class PaperScheme:
             if self._damping:
                 out += self._damping * m
 
-        data = problem.forward.adjoint(problem.data) if problem.forward else problem.data
-        rhs = pointwise(np.multiply, data, weight)
+        if iteration == 0 or problem.outliers:  # only a robust misfit changes the data
+            self._pulled = (
+                problem.forward.adjoint(problem.data) if problem.forward else problem.data
+            )
+        rhs = pointwise(np.multiply, self._pulled, weight)
         # The diagonal of D'D is about twice the trace of its tensor, whatever the angles.
         scale = grid.empty()
         scale[...] = 1 / (weight + 2 * sum(self._sigmas))
@@ -132,7 +135,6 @@ class PaperScheme:
 
     def orientation(self, image: Array | None = None) -> Orientation:
         grid, tensor = self._grid, Tensor(self._grid, self._model if image is None else image)
-        down, up = _normals.from_samples(grid, tensor.grid), _normals.to_samples(tensor.grid, grid)
-        normal = _normals.resample(grid, self._normal, down)
-        coherence = tensor.grid.filter(tensor.coherence(fill(normal, _normals.unit, *normal)), *up)
+        coherence = tensor.coherence(_normals.coarsened(grid, self._normal, tensor.grid))
+        coherence = tensor.grid.filter(coherence, *_normals.to_samples(tensor.grid, grid))
         return from_angles(self._admm.angles.copy(), np.clip(coherence, 0, 1))

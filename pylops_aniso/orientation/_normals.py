@@ -9,7 +9,7 @@ from .._banded import Banded, interpolation
 from .._grid import Grid
 from .._threads import kernel, spread
 from .._typing import Array
-from ..operators._rotations import rotation
+from ..operators._rotations import fill, rotation
 
 
 def to_samples(coarse: Grid, grid: Grid, cells: bool = False) -> list[Banded]:
@@ -102,6 +102,12 @@ def unit(*vector: Array) -> list[Array]:
     z = z + np.copysign(z.dtype.type(1e-15), z)
     scale = np.copysign(1 / np.sqrt(sum(c * c for c in lateral) + z * z), z)
     return [scale * component for component in (*lateral, z)]
+
+
+def coarsened(grid: Grid, normal: Array, coarse: Grid) -> Array:
+    """Normals at the samples, as unit normals on a tensor's grid."""
+    normal = resample(grid, normal, from_samples(grid, coarse))
+    return fill(normal, unit, *normal)
 
 
 def _nearest(angle: Array, lower: Array, upper: Array) -> Array:
