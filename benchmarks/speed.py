@@ -17,7 +17,7 @@ import peers
 import pylops
 
 import pylops_aniso as pa
-from pylops_aniso._threads import kernel, spread
+from pylops_aniso._core.threads import kernel, spread
 
 DOME = (100, 100, 150)
 

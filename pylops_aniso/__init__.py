@@ -1,7 +1,7 @@
 """Local anisotropic Tikhonov regularization for PyLops."""
 
 from . import datasets, distributed
-from ._warnings import ConvergenceWarning
+from ._core.warnings import ConvergenceWarning
 from .inversion import (
     Adaptive,
     AnisoInversion,

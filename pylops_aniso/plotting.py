@@ -14,8 +14,8 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from ._checks import check_axis, check_count, check_dims, check_real
-from ._typing import Array
+from ._core.checks import check_axis, check_count, check_dims, check_real
+from ._core.typing import Array
 from .orientation import Orientation
 
 __all__ = ["plot_comparison", "plot_history", "plot_slices", "plot_ticks", "plot_tilt"]

@@ -13,10 +13,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pylops_aniso as pa
 from pylops_aniso import io
-from pylops_aniso._warnings import ConvergenceWarning
+from pylops_aniso._core.warnings import ConvergenceWarning
 from pylops_aniso.cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore::pylops_aniso._warnings.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::pylops_aniso._core.warnings.ConvergenceWarning")
 
 
 def wave(*shape):
@@ -172,7 +172,7 @@ def test_memory_is_checked_before_reading(run, monkeypatch):
     def refuse(shape, dtype, job):
         raise MemoryError(f"no room to {job} {shape}")
 
-    monkeypatch.setattr("pylops_aniso._cli_job.require_memory", refuse)
+    monkeypatch.setattr("pylops_aniso.cli._job.require_memory", refuse)
     monkeypatch.delattr("pylops_aniso.io._npy.NpySource._map")
     assert "no room to orient (24, 32)" in run("orient line.npy o.npy", 1)
 

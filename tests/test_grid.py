@@ -7,9 +7,9 @@ import scipy.fft
 from scipy.ndimage import gaussian_filter
 
 import pylops_aniso as pa
-from pylops_aniso._banded import gaussian, linear
-from pylops_aniso._cg import cg
-from pylops_aniso._grid import Grid
+from pylops_aniso._core.banded import gaussian, linear
+from pylops_aniso._core.cg import cg
+from pylops_aniso._core.grid import Grid
 
 
 @pytest.mark.parametrize("shape", [(7, 13), (101, 53, 37), (1, 5)])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
+from .._core.typing import Array
 
 _HOST = "https://raw.githubusercontent.com"
 

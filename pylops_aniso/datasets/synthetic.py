@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_count, check_dims, check_field, check_real
-from .._grid import Grid
-from .._threads import blockwise
-from .._typing import Array, Shape
+from .._core.checks import check_count, check_dims, check_field, check_real
+from .._core.grid import Grid
+from .._core.threads import blockwise
+from .._core.typing import Array, Shape
 
 _FINE = 64  # values of the trace per sample, so that reading it linearly adds no visible error
 _NUDGE = 1e-5  # samples, for the derivatives of the age

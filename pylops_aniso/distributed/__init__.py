@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import DTypeLike
 
-from .._typing import Shape
-from ..inversion.layout import Layout
+from .._core.typing import Shape
+from ..inversion._problem.layout import Layout
 from .orientation import DistributedOrientation
 
 if TYPE_CHECKING:

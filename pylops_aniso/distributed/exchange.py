@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from .._typing import Array, Box, Shape
+from .._core.typing import Array, Box, Shape
 
 _LARGEST = 1 << 28  # bytes in a message, since MPI counts in 32 bits
 

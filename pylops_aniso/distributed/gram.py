@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import DTypeLike
 from pylops_mpi import DistributedArray, MPILinearOperator
 
-from .._checks import check_choice, check_positive
+from .._core.checks import check_choice, check_positive
 from ..operators._gram import WIDTH, gram
 from ..operators._rotations import structure_tensor
 from .exchange import slabs

@@ -9,9 +9,9 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import DTypeLike
 
-from .._cosine import cosine
-from .._grid import Grid
-from .._typing import Array, Box, Shape
+from .._core.cosine import cosine
+from .._core.grid import Grid
+from .._core.typing import Array, Box, Shape
 from .exchange import exchange, overlap, shares, slabs
 from .failure import together
 

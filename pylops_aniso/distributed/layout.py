@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 from pylops_mpi import DistributedArray, Partition
 
-from .._typing import Array, Box, Shape
-from ..inversion.layout import Layout
-from ..operators._layered import WIDTH
+from .._core.typing import Array, Box, Shape
+from ..inversion._problem.layout import Layout
+from ..operators._kernels.layered import WIDTH
 from ..orientation import Orientation
 from .exchange import exchange, extent, shares, slabs
 from .grid import MPIGrid

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._typing import Array, Shape
+from .._core.typing import Array, Shape
 from ..orientation import Orientation
 
 

@@ -7,15 +7,15 @@ from typing import Any, TypeAlias
 import pylops
 from numpy.typing import ArrayLike
 
-from .._typing import Array, Shape
-from .._warnings import ConvergenceWarning
+from .._core.typing import Array, Shape
+from .._core.warnings import ConvergenceWarning
 from ..orientation import Orientation
 from ..orientation.bounds import Bounds
-from .arguments import Options, image_problem, operator_problem
-from .paper import PaperScheme
-from .problem import Problem
+from ._problem.arguments import Options, image_problem, operator_problem
+from ._problem.problem import Problem
+from ._schemes.paper import PaperScheme
+from ._schemes.scheme import Scheme
 from .result import Result
-from .scheme import Scheme
 from .settings import Method, Paper, check_method
 from .solver import AnisoInversion
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from .._typing import Array
+from .._core.typing import Array
 from ..orientation import Orientation
 
 

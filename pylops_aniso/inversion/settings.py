@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from .._checks import ENGINES, check_choice, check_count, check_positive
+from .._core.checks import ENGINES, check_choice, check_count, check_positive
 from ..operators._gram import WIDTH
 
 

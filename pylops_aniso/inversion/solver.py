@@ -10,19 +10,19 @@ import pylops
 from pylops.optimization.basesolver import Solver
 from pylops.optimization.callback import Callbacks
 
-from .._checks import check_choice, check_count
-from .._typing import Array, Shape
-from .._warnings import ConvergenceWarning
+from .._core.checks import check_choice, check_count
+from .._core.typing import Array, Shape
+from .._core.warnings import ConvergenceWarning
 from ..orientation import Orientation
 from ..orientation.bounds import Bounds
-from .adaptive import AdaptiveScheme
-from .arguments import Options, operator_problem
-from .memory import required_bytes
-from .noise import noise_spectrum
-from .paper import PaperScheme
-from .problem import Problem
+from ._data.noise import noise_spectrum
+from ._problem.arguments import Options, operator_problem
+from ._problem.memory import required_bytes
+from ._problem.problem import Problem
+from ._schemes.adaptive import AdaptiveScheme
+from ._schemes.paper import PaperScheme
+from ._schemes.scheme import Scheme
 from .result import History, Result
-from .scheme import Scheme
 from .settings import Adaptive, Method, Paper, check_method
 
 _UNITS = {"B": 1, "KB": 2**10, "MB": 2**20, "GB": 2**30}

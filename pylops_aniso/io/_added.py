@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from .._typing import Array
+from .._core.typing import Array
 from ._segy import SegySource
 
 _COORDINATES = ("cdp_x", "cdp_y", "source_x", "source_y", "group_x", "group_y")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Array
+from .._core.typing import Array
 from ._atomic import AtomicFile
 from ._npy import NpySource, NpyWriter
 from ._segy import SegySource

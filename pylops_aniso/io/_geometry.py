@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import binary_fill_holes
 
-from .._typing import Array, Shape
+from .._core.typing import Array, Shape
 
 _MIN_FILL = 0.05  # a grid emptier than this comes from wrong or damaged headers
 

@@ -5,7 +5,7 @@ Old files hold unnormalized fractions, zeros among them, which segyio decodes to
 
 import numpy as np
 
-from .._typing import Array
+from .._core.typing import Array
 
 # Value of the fraction's last bit, for each leading byte.
 _UNIT = np.outer([1.0, -1.0], 16.0 ** (np.arange(128) - 70)).ravel()

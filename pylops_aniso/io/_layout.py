@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
+from .._core.typing import Array
 
 TEXT, FILE_HEADER, TRACE_HEADER = 3200, 3600, 240  # sizes in bytes
 IBM, IEEE, DOUBLE = 1, 5, 6  # sample format codes

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from .._typing import Array, Shape
+from .._core.typing import Array, Shape
 from ._geometry import Geometry
 from ._source import ALL, Source, chunks
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._typing import Array
+from .._core.typing import Array
 from ._geometry import Geometry
 from ._ibm import from_ibm
 from ._layout import DEAD, DOUBLE, IBM, TRACE, TRACE_HEADER, read_layout, view

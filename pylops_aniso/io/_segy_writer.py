@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._typing import Array, Shape
+from .._core.typing import Array, Shape
 from ._added import AddedHeaders, insert
 from ._ibm import to_ibm
 from ._layout import (

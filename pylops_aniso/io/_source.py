@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 
-from .._typing import Array, Shape
+from .._core.typing import Array, Shape
 from ._geometry import Geometry
 
 ALL = slice(None)

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from .._threads import spread
-from .._typing import Array
-from ._cells import gram_2d, gram_3d
-from ._rotations import fill
-from ._rows import sweep
+from .._core.threads import spread
+from .._core.typing import Array
+from ._kernels.cells import gram_2d, gram_3d
+from ._kernels.rows import sweep
 from ._stencils import gradient, gradient_transpose, mix
 
 # The rows of halo that `gram` needs. One-sided differences at a block's edge spoil a second row.
@@ -14,10 +13,6 @@ WIDTH = {"staggered": 1, "forward": 2, "centered": 2}
 
 # Where each entry of a symmetric matrix lies in its upper triangle.
 _SYMMETRIC = {2: np.array([[0, 1], [1, 2]]), 3: np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])}
-
-
-def _planar(u: Array, v: Array, w: Array) -> list[Array]:
-    return [v * v + w * w, -u * v, -u * w, u * u + w * w, -v * w, u * u + v * v]
 
 
 def plain_gram(x: Array, tensor: Array, kind: str) -> Array:
@@ -30,7 +25,7 @@ def gram(x: Array, out: Array, tensor: Array, kind: str, engine: str = "numba") 
 
     ``x`` and ``out`` are distinct, C-contiguous 2D or 3D arrays. ``tensor`` has their dtype and a
     leading component axis. It holds the upper triangle of T, row by row, in the order of the
-    array's axes. In 3D it may instead hold a vector v, which stands for ``|v|^2 I - v v'``.
+    array's axes.
     """
     if x.size == 0:
         return
@@ -40,10 +35,7 @@ def gram(x: Array, out: Array, tensor: Array, kind: str, engine: str = "numba") 
     elif cells:
         planes = (a.reshape(*a.shape[:-2], -1) for a in (x, out, tensor))
         spread(gram_3d, len(x), x.size, *planes, x.shape[2])
+    elif engine == "numba":
+        sweep(x, out, tensor, _SYMMETRIC[x.ndim], kind)
     else:
-        if len(tensor) == x.ndim:
-            tensor = fill(np.empty((6, *x.shape), x.dtype), _planar, *tensor)
-        if engine == "numba":
-            sweep(x, out, tensor, _SYMMETRIC[x.ndim], kind)
-        else:
-            out[...] = plain_gram(x, tensor, kind)
+        out[...] = plain_gram(x, tensor, kind)

@@ -6,7 +6,7 @@ import numpy as np
 from pylops import LinearOperator
 from pylops.utils.backend import get_array_module
 
-from .._typing import Array
+from .._core.typing import Array
 
 
 class RealOperator(LinearOperator):  # type: ignore[misc]

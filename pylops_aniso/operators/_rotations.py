@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._threads import blockwise
-from .._typing import Array
+from .._core.threads import blockwise
+from .._core.typing import Array
 
 Fields: TypeAlias = Array | Sequence[Array | float]
 

@@ -12,7 +12,7 @@ Along an axis of length one the derivative is zero, and the others are left as t
 
 from pylops.utils.backend import get_array_module
 
-from .._typing import Array
+from .._core.typing import Array
 
 KINDS = ("staggered", "forward", "centered")
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from pylops import LinearOperator
 from pylops.utils.backend import get_array_module
 
-from .._checks import (
+from .._core.checks import (
     ENGINES,
     check_angle,
     check_axis,
@@ -20,11 +20,11 @@ from .._checks import (
     check_positive,
     check_weights,
 )
-from .._typing import Array, Shape
+from .._core.typing import Array, Shape
 from ._gram import gram, plain_gram
+from ._kernels.rows import sweep
 from ._real import RealOperator
 from ._rotations import scaled_rotation, structure_tensor
-from ._rows import sweep
 from ._stencils import KINDS, gradient, gradient_transpose, mix
 
 

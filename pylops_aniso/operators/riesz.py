@@ -7,10 +7,10 @@ import numpy as np
 import scipy.fft
 from numpy.typing import DTypeLike
 
-from .._checks import check_axis, check_dims, check_dtype
-from .._grid import Grid
-from .._threads import blockwise
-from .._typing import Array
+from .._core.checks import check_axis, check_dims, check_dtype
+from .._core.grid import Grid
+from .._core.threads import blockwise
+from .._core.typing import Array
 from ._real import RealOperator
 
 _PAD = 32  # zeros between opposite edges, at least; an axis shorter than this is doubled

@@ -7,10 +7,10 @@ from functools import reduce
 import numpy as np
 from pyproximal import Box
 
-from .._cg import cg
-from .._grid import Grid
-from .._threads import blockwise, pointwise
-from .._typing import Array
+from .._core.cg import cg
+from .._core.grid import Grid
+from .._core.threads import blockwise, pointwise
+from .._core.typing import Array
 from ..operators.riesz import riesz
 from .objective import linearize, rotate
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._banded import Banded, interpolation
-from .._grid import Grid
-from .._threads import kernel, spread
-from .._typing import Array
+from .._core.banded import Banded, interpolation
+from .._core.grid import Grid
+from .._core.threads import kernel, spread
+from .._core.typing import Array
 from ..operators._rotations import fill, rotation
 
 

@@ -11,10 +11,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._banded import Banded, gaussian
-from .._grid import Grid
-from .._threads import each
-from .._typing import Array
+from .._core.banded import Banded, gaussian
+from .._core.grid import Grid
+from .._core.threads import each
+from .._core.typing import Array
 from ..operators._rotations import fill
 
 _SLAB = 1 << 17  # samples to work on at a time

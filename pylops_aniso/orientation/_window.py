@@ -11,9 +11,9 @@ from functools import cache
 
 import numpy as np
 
-from .._grid import Grid
-from .._threads import each
-from .._typing import Array
+from .._core.grid import Grid
+from .._core.threads import each
+from .._core.typing import Array
 from ._tensor import Tensor
 
 _SIGMAS = (2.0, 3.0, 4.5, 7.0, 11.0, 17.0, 26.0)  # in samples

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyproximal.optimization.basesolver import Solver
 
-from .._checks import (
+from .._core.checks import (
     ENGINES,
     check_angle,
     check_axis,
@@ -18,9 +18,9 @@ from .._checks import (
     check_positive,
     check_real,
 )
-from .._grid import Grid
-from .._typing import Array, Shape
-from .._warnings import ConvergenceWarning
+from .._core.grid import Grid
+from .._core.typing import Array, Shape
+from .._core.warnings import ConvergenceWarning
 from ._angles import AngleADMM
 from .bounds import ANGLES, Bounds, angle_box
 from .orientation import Orientation

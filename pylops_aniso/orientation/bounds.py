@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from pyproximal import Box
 
-from .._checks import check_angle, check_choice, check_field
-from .._typing import Array, Shape
+from .._core.checks import check_angle, check_choice, check_field
+from .._core.typing import Array, Shape
 
 Pair: TypeAlias = tuple[ArrayLike, ArrayLike]
 Bounds: TypeAlias = Pair | Mapping[str, Pair] | Box | None

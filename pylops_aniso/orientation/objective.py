@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._threads import kernel, spread
-from .._typing import Array
+from .._core.threads import kernel, spread
+from .._core.typing import Array
 from ..operators._rotations import fill
 
 # The two components that each angle mixes, in the order in which the angles act.

@@ -7,9 +7,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._checks import check_angle, check_axis, check_dims, check_image, check_real, check_weights
-from .._threads import blockwise
-from .._typing import Array, Shape
+from .._core.checks import (
+    check_angle,
+    check_axis,
+    check_dims,
+    check_image,
+    check_real,
+    check_weights,
+)
+from .._core.threads import blockwise
+from .._core.typing import Array, Shape
 from ..operators import AnisoGradient2D, AnisoGradient3D
 from ..operators._rotations import fill, rotation
 

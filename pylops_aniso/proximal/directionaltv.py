@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyproximal import ProxOperator
 
-from .._checks import check_count, check_positive, check_real
-from .._typing import Array
-from .._vectors import dot
-from .._warnings import ConvergenceWarning
+from .._core.checks import check_count, check_positive, check_real
+from .._core.typing import Array
+from .._core.vectors import dot
+from .._core.warnings import ConvergenceWarning
 from ..orientation import Orientation
 
 

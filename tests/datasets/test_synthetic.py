@@ -46,8 +46,8 @@ def test_thin_shapes(shape):
 
 
 def test_the_dome_holds_no_temporary_volumes(monkeypatch):
-    monkeypatch.setattr("pylops_aniso._threads._BLOCK", 4096)
-    monkeypatch.setattr("pylops_aniso._threads.threads_for", lambda samples: 1)
+    monkeypatch.setattr("pylops_aniso._core.threads._BLOCK", 4096)
+    monkeypatch.setattr("pylops_aniso._core.threads.threads_for", lambda samples: 1)
     tracemalloc.start()
     image, slopes = faulted_dome((200, 64, 64))
     peak = tracemalloc.get_traced_memory()[1]

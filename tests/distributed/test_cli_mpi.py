@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from pylops_aniso import io
 from pylops_aniso.cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore::pylops_aniso._warnings.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::pylops_aniso._core.warnings.ConvergenceWarning")
 
 # Starting the ranks takes longer than these jobs, so each launch runs several commands.
 SCRIPT = """
@@ -101,7 +101,7 @@ def test_a_rank_that_fails_alone_ends_the_others(mpiexec):
 import pylops_aniso
 def fail(*args, **options):
     raise MemoryError
-pylops_aniso._cli_ranks._GRACE = 0.2
+pylops_aniso.cli._ranks._GRACE = 0.2
 if MPI.COMM_WORLD.rank == 1:
     pylops_aniso.denoise = fail
 """

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from pylops_aniso._grid import Grid
-from pylops_aniso.inversion.noise import noise_spectrum
-from pylops_aniso.inversion.prior import Prior, Terms
-from pylops_aniso.inversion.risk import Risk, System
+from pylops_aniso._core.grid import Grid
+from pylops_aniso.inversion._data.noise import noise_spectrum
+from pylops_aniso.inversion._prior.prior import Prior, Terms
+from pylops_aniso.inversion._tuning.risk import Risk, System
 
 
 def dense(apply, grid):

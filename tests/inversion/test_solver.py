@@ -4,7 +4,7 @@ import pytest
 from pylops.optimization import callback as stock
 
 import pylops_aniso as pa
-from pylops_aniso.inversion import memory
+from pylops_aniso.inversion._problem import memory
 
 
 @pytest.mark.parametrize("engine", ["numba", "numpy"])

@@ -106,17 +106,6 @@ def test_engines_agree_across_threads_and_tiles(dims, kind):
     assert np.abs(fast.gram() @ x - plain.gram() @ x).max() < 1e-13
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("dims", [(9, 31, 47), (4, 1, 5)])
-def test_gram_takes_a_vector_for_a_planar_tensor(dims, engine):
-    x, v = noise(*dims), noise(4, *dims)[1:]
-    full = np.einsum("ab,...->ab...", np.eye(3), (v**2).sum(0)) - v[:, None] * v
-    out, expected = np.full((2, *dims), np.nan)
-    gram(x, out, v, "staggered", engine)
-    gram(x, expected, full[np.triu_indices(3)], "staggered", "numpy")
-    assert_allclose(out, expected, atol=1e-12, equal_nan=False)
-
-
 @pytest.mark.parametrize("kind", KINDS)
 def test_gram_needs_no_more_halo_than_its_width(kind):
     x, tensor, width = noise(12, 4, 5), noise(7, 12, 4, 5)[1:], WIDTH[kind]

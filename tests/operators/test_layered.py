@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pylops_aniso.operators._gram import gram
-from pylops_aniso.operators._layered import ALPHA, layered_gram
+from pylops_aniso.operators._kernels.layered import ALPHA, layered_gram
 
 
 def derivative(shape, axis):

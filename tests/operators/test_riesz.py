@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pylops_aniso._grid import Grid
+from pylops_aniso._core.grid import Grid
 from pylops_aniso.operators import RieszDerivative
 from pylops_aniso.operators.riesz import riesz
 

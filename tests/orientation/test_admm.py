@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pylops.optimization.callback import CostToInitialCallback, MetricsCallback
 from pyproximal import Box
 
-from pylops_aniso._grid import Grid
-from pylops_aniso._warnings import ConvergenceWarning
+from pylops_aniso._core.grid import Grid
+from pylops_aniso._core.warnings import ConvergenceWarning
 from pylops_aniso.operators.riesz import riesz
 from pylops_aniso.orientation import Orientation, OrientationADMM, _angles
 from pylops_aniso.orientation.objective import linearize

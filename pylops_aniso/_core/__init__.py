@@ -1,0 +1,1 @@
+"""What every part builds on: grids, threads, transforms, conjugate gradients and checks."""

@@ -1,0 +1,168 @@
+"""The few primitives through which the algorithms touch a volume.
+
+Volumes are C-contiguous with axes (x, z) or (x, y, z). A `Grid` holds all of one. Its MPI
+subclass holds the rows ``start:stop`` of x and overrides the methods that communicate, so code
+written against a grid must do anything that is not pointwise through these methods, and must
+make the same calls in the same order whatever its own rows contain.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .banded import Banded, gaussian, linear
+from .cosine import cosine
+from .threads import blockwise
+from .typing import Array, Box, Shape
+from .vectors import dot, fill_signs
+
+
+class Grid:
+    """A regular grid of global ``shape``, of which this process holds rows ``start:stop``."""
+
+    def __init__(self, shape: Shape, dtype: DTypeLike) -> None:
+        self.shape = tuple(shape)
+        self.dtype: np.dtype[Any] = np.dtype(dtype)
+        self.ndim = len(self.shape)
+        self.size = math.prod(self.shape)
+        self.start, self.stop = 0, self.shape[0]
+
+    @property
+    def local_shape(self) -> Shape:
+        return (self.stop - self.start, *self.shape[1:])
+
+    # Communication: what a distributed grid overrides.
+
+    def like(self, shape: Shape) -> Self:
+        """A grid of another shape on the same processes."""
+        return type(self)(shape, self.dtype)
+
+    def total(self, value: Any) -> Any:
+        """Sum a number or a small array over the processes."""
+        return value
+
+    def largest(self, value: float) -> float:
+        """The maximum of a number over the processes."""
+        return float(value)
+
+    def rows(self, x: Array, first: int, stop: int) -> Array:
+        """The global rows ``first:stop`` of ``x``, to be read only. Each process names its own."""
+        return x[first:stop]
+
+    def stencil(
+        self, apply: Callable[..., object], width: int, *coefficients: Array
+    ) -> Callable[[Array, Array], Array]:
+        """Turn ``apply(x, out, *coefficients)``, written for a whole volume, into ``f(x, out)``.
+
+        A row of ``out`` may depend on rows of ``x`` and of the coefficients up to ``width`` away.
+        ``out`` and the coefficients may have a leading component axis. ``f`` returns ``out``.
+        """
+
+        def bound(x: Array, out: Array) -> Array:
+            apply(x, out, *coefficients)
+            return out
+
+        return bound
+
+    def across(self, apply: Callable[[Array, slice], object], x: Array) -> None:
+        """Let ``apply(block, columns)`` change whole lines along x, in place.
+
+        ``block`` is ``x.reshape(nx, -1)[:, columns]``, with all the global rows. ``x`` is
+        contiguous, and may have any dtype and any trailing shape.
+        """
+        lines = x.reshape(len(x), -1)
+        apply(lines, slice(0, lines.shape[1]))
+
+    def _cosine(self, x: Array, out: Array, inverse: bool, band: int | None) -> None:
+        cosine(x, out, range(self.ndim), inverse, band)
+
+    def gather(self, x: Array, box: Box = ()) -> Array:
+        """A small box of ``x``, whole on every process, to be read only. Its slices have no step.
+
+        ``x`` may have length one on the axes after the first, which are then kept.
+        """
+        return x[tuple(s if n > 1 else slice(None) for s, n in zip(box, x.shape, strict=False))]
+
+    def together(self) -> AbstractContextManager[None]:
+        """Guard a block that all processes run: an error on some alone must not hang the rest."""
+        return nullcontext()
+
+    # Built on the above.
+
+    def empty(self, *components: int) -> Array:
+        return np.empty((*components, *self.local_shape), self.dtype)
+
+    def zeros(self, *components: int) -> Array:
+        return np.zeros((*components, *self.local_shape), self.dtype)
+
+    def line(self, values: Array, axis: int) -> Array:
+        """The local part of one value per global index of ``axis``, shaped to broadcast."""
+        axis %= self.ndim
+        local = values[self.start : self.stop] if axis == 0 else values
+        return local.reshape([len(local) if a == axis else 1 for a in range(self.ndim)])
+
+    def dot(self, a: Array, b: Array) -> float:
+        """The global inner product, accumulated in double precision."""
+        return float(self.total(dot(a, b)))
+
+    def sum(self, function: Callable[..., Array], *arrays: Array) -> float:
+        """The global sum of the pointwise ``function(*arrays)``."""
+        parts = blockwise(lambda *blocks: float(function(*blocks).sum()), *arrays)
+        return float(self.total(math.fsum(parts)))
+
+    def peak(self, x: Array) -> float:
+        """The largest absolute value."""
+        parts = blockwise(lambda b: max(float(b.max(initial=0)), -float(b.min(initial=0))), x)
+        return self.largest(max(parts, default=0.0))
+
+    def signs(self, seed: int) -> Array:
+        """Random +-1, a function of the seed and the global position alone."""
+        out = self.empty()
+        fill_signs(out, self.start * math.prod(self.shape[1:]), seed)
+        return out
+
+    def transform(
+        self, x: Array, inverse: bool = False, out: Array | None = None, band: int | None = None
+    ) -> Array:
+        """The orthonormal cosine transform over all axes. ``out`` may be ``x``.
+
+        With a ``band``, the coefficients from that vertical index on are skipped where that saves
+        time: they must be zero going in, and are finite but meaningless coming out.
+        """
+        if out is None:
+            out = self.empty()
+        self._cosine(x, out, inverse, band)
+        return out
+
+    def filter(self, x: Array, *matrices: Banded | None) -> Array:
+        """Apply one banded matrix per axis, to smooth, differentiate or resample.
+
+        The result lies on ``self.like`` of the matrices' numbers of rows. None skips an axis.
+        """
+        grid = self
+        steps = [(axis, matrix) for axis, matrix in enumerate(matrices) if matrix is not None]
+        # The last axis is the slowest to filter, so it goes where the volume is smallest.
+        if sum(matrix.rows - matrix.columns for _, matrix in steps) > 0:
+            steps.reverse()
+        for axis, matrix in steps:
+            target = grid.like((*grid.shape[:axis], matrix.rows, *grid.shape[axis + 1 :]))
+            if axis == 0:
+                matrix, first, stop = matrix.section(target.start, target.stop)
+                x = grid.rows(x, first, stop)
+            x, grid = matrix.apply(x, axis), target
+        return x
+
+    def smooth(self, x: Array, sigmas: Sequence[float]) -> Array:
+        """Gaussian averages, ``sigmas`` samples wide. Wide ones are taken on fewer samples."""
+        down, up = [], []
+        for n, sigma in zip(self.shape, sigmas, strict=True):
+            rows = n if sigma < 4 else min(n, math.ceil(2 * n / sigma))
+            down.append(gaussian(n, sigma, rows) if n > 1 and sigma > 1 / 3 else None)
+            up.append(linear(rows, n) if rows < n else None)
+        shape = tuple(m.rows if m else n for m, n in zip(down, self.shape, strict=True))
+        smooth = self.like(shape).filter(self.filter(x, *down), *up)
+        return x.copy() if smooth is x else smooth

@@ -1,0 +1,128 @@
+"""Compile kernels and spread them over threads.
+
+Kernels are serial, release the GIL and run on a pool of Python threads. numba's own ``prange``
+compiles several times slower, and each of its threading layers that is always present is unsafe
+either from several Python threads or after a fork.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from .typing import Array
+
+_T = TypeVar("_T")
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+_GRAIN = 3 << 16  # samples below which waking a thread costs more than it saves
+_SHARE = 1 << 20  # samples from which a thread takes its work in parts, to even out the load
+_BLOCK = 1 << 17  # samples that NumPy handles at a time, so that temporaries stay in cache
+_inside = ContextVar("inside", default=False)  # whether this thread is doing a share already
+
+
+def kernel(function: _F) -> _F:
+    """Compile ``function`` on first use, and cache it on disk."""
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+    try:
+        return cast(_F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        return cast(_F, numba.njit(**options)(function))
+
+
+def threads_for(samples: int) -> int:
+    """Threads worth waking for work on this many samples.
+
+    The most is ``NUMBA_NUM_THREADS``, or the latest ``numba.set_num_threads``.
+    """
+    if samples < 2 * _GRAIN or _inside.get():
+        return 1
+    return min(int(numba.get_num_threads()), samples // _GRAIN)
+
+
+@cache
+def _pool(pid: int) -> ThreadPoolExecutor:
+    """One pool per process, because threads do not survive a fork."""
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "pylops_aniso")
+
+
+def each(function: Callable[..., _T], arguments: Sequence[Sequence[Any]], samples: int) -> list[_T]:
+    """``function(*a)`` for each of ``arguments``, in threads.
+
+    Each call costs about as much as one pass over ``samples``. Threads take the calls as they
+    become free, and small work stays on the calling thread.
+    """
+    threads = min(threads_for(len(arguments) * samples), len(arguments))
+    if threads <= 1:
+        return [function(*a) for a in arguments]
+    results: dict[int, _T] = {}
+    waiting = deque(enumerate(arguments))
+
+    def work() -> None:
+        token = _inside.set(True)
+        try:
+            while True:
+                try:
+                    index, given = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = function(*given)
+        finally:
+            waiting.clear()
+            _inside.reset(token)
+
+    helpers = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    try:
+        work()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[index] for index in range(len(arguments))]
+
+
+def spread(task: Callable[..., _T], count: int, samples: int, *args: Any) -> list[_T]:
+    """Call ``task(first, stop, *args)`` on shares of ``range(count)``, which hold ``samples``."""
+    threads = threads_for(samples)
+    shares = min(count, threads * max(1, min(4, samples // (threads * _SHARE))))
+    if threads == 1 or shares <= 1:
+        return [task(0, count, *args)]
+    edges = pairwise(count * i // shares for i in range(shares + 1))
+    return each(task, [(*share, *args) for share in edges], -(-samples // shares))
+
+
+def blockwise(function: Callable[..., _T], *arrays: Array) -> list[_T]:
+    """Call ``function`` on matching blocks of rows of ``arrays``, in threads.
+
+    This runs pointwise NumPy code without volume-sized temporaries. The first array sets the
+    number of rows; an array with a single row is broadcast, and passed whole.
+    """
+    rows, samples = len(arrays[0]), arrays[0].size
+    if 0 < samples <= _BLOCK:
+        return [function(*arrays)]
+    step = max(1, _BLOCK * rows // max(samples, 1))
+    starts = range(0, rows, step)
+    blocks = [[a[i : i + step] if len(a) == rows else a for a in arrays] for i in starts]
+    return each(function, blocks, samples // max(len(blocks), 1))
+
+
+def pointwise(function: Callable[..., Array], *arrays: Array, out: Array | None = None) -> Array:
+    """Return ``function(*arrays)``, computed blockwise into an array like the first."""
+
+    def store(target: Array, *blocks: Array) -> None:
+        target[...] = function(*blocks)
+
+    if out is None:
+        out = np.empty(arrays[0].shape, arrays[0].dtype)
+    if isinstance(function, np.ufunc):
+        blockwise(lambda target, *blocks: function(*blocks, out=target), out, *arrays)
+    else:
+        blockwise(store, out, *arrays)
+    return out

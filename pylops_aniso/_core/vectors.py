@@ -1,0 +1,95 @@
+"""Fused, threaded passes over flat vectors."""
+
+import numpy as np
+
+from .threads import kernel, spread
+from .typing import Array
+
+# Sums run in the vector's precision over this many terms, which vectorizes, and in double beyond.
+_RUN = 2048
+# Solvers work at unit amplitude. Smaller values would decay into denormals, which are very slow.
+_FLUSH = 1e-24
+
+
+@kernel
+def _dot(first: int, stop: int, a: Array, b: Array) -> float:
+    total = 0.0
+    for start in range(first, stop, _RUN):
+        end = min(start + _RUN, stop)
+        u, v = a[start:end], b[start:end]
+        part = a.dtype.type(0)
+        for i in range(len(u)):
+            part += u[i] * v[i]
+        total += part
+    return total
+
+
+@kernel
+def _descend(
+    first: int, stop: int, x: Array, r: Array, p: Array, q: Array, scale: Array, alpha: float
+) -> float:
+    total = 0.0
+    step = x.dtype.type(alpha)
+    for start in range(first, stop, _RUN):
+        end = min(start + _RUN, stop)
+        xs, rs, ps, qs = x[start:end], r[start:end], p[start:end], q[start:end]
+        ss = scale[start:end]
+        part = x.dtype.type(0)
+        for i in range(len(xs)):
+            xs[i] += step * ps[i]
+            rs[i] -= step * qs[i]
+            part += rs[i] * rs[i] * ss[i]
+        total += part
+    return total
+
+
+@kernel
+def _turn(first: int, stop: int, p: Array, r: Array, scale: Array, beta: float) -> None:
+    ps, rs, ss = p[first:stop], r[first:stop], scale[first:stop]
+    keep, zero, tiny = p.dtype.type(beta), p.dtype.type(0), p.dtype.type(_FLUSH)
+    for i in range(len(ps)):
+        value = ss[i] * rs[i] + keep * ps[i]
+        ps[i] = zero if abs(value) < tiny else value
+
+
+@kernel
+def _blend(first: int, stop: int, q: Array, line: Array, diagonal: Array, p: Array) -> None:
+    for i in range(first, stop):
+        for k in range(len(line)):
+            q[i, k] = line[k] * q[i, k] + diagonal[i, k] * p[i, k]
+
+
+@kernel
+def _signs(first: int, stop: int, out: Array, offset: int) -> None:
+    for i in range(first, stop):  # the SplitMix64 hash of the position
+        z = np.uint64(i + offset) * np.uint64(0x9E3779B97F4A7C15)
+        z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        out[i] = 1.0 if z >> np.uint64(63) else -1.0
+
+
+def dot(a: Array, b: Array) -> float:
+    """The inner product of two real arrays of one size."""
+    return sum(spread(_dot, a.size, a.size // 4, a.ravel(), b.ravel()))
+
+
+def descend(x: Array, r: Array, p: Array, q: Array, scale: Array, alpha: float) -> float:
+    """``x += alpha p`` and ``r -= alpha q``; return the new ``sum(scale r**2)``."""
+    flat = (a.reshape(-1) for a in (x, r, p, q, scale))
+    return sum(spread(_descend, x.size, x.size, *flat, alpha))
+
+
+def turn(p: Array, r: Array, scale: Array, beta: float) -> None:
+    """``p = scale r + beta p``."""
+    spread(_turn, p.size, p.size // 2, p.reshape(-1), r.reshape(-1), scale.reshape(-1), beta)
+
+
+def blend(q: Array, line: Array, diagonal: Array, p: Array) -> None:
+    """``q = line q + diagonal p``, with ``line`` along the last axis."""
+    q, diagonal, p = (a.reshape(-1, len(line)) for a in (q, diagonal, p))
+    spread(_blend, len(q), q.size // 2, q, line, diagonal, p)
+
+
+def fill_signs(out: Array, offset: int, seed: int) -> None:
+    """Fill ``out`` with the random signs of the positions from ``offset`` on."""
+    spread(_signs, out.size, out.size, out.reshape(-1), offset + ((seed + 1) << 44))

@@ -1,0 +1,85 @@
+"""The processes that share a command: one, or those started by ``mpiexec``."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from .._core.typing import Array, Shape
+from ..distributed.failure import abort_if_alone
+
+_T = TypeVar("_T")
+
+EXPECTED = (ValueError, OSError, MemoryError, ImportError)  # failures that are not bugs
+
+
+class Ranks:
+    """A single process. Every method is collective: all ranks call it, in the same order."""
+
+    rank, size = 0, 1
+
+    def rows(self, count: int) -> slice:
+        """This rank's share of ``count`` rows."""
+        if count < self.size:
+            raise ValueError(f"{self.size} ranks cannot share {count} rows: use fewer ranks")
+        return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
+
+    def gather(self, value: _T) -> list[_T]:
+        """Return every rank's value."""
+        return [value]
+
+    def each(self, task: Callable[[], _T]) -> _T:
+        """Run ``task`` on every rank. If it fails on any, raise the same error on all."""
+        try:
+            value = task()
+        except EXPECTED as error:
+            raise next(filter(None, self.gather(error))) from None
+        for failure in self.gather(None):
+            if failure:
+                raise failure
+        return value
+
+    def once(self, task: Callable[[], _T], rank: int = 0) -> _T:
+        """Run ``task`` on one rank, and share its value or its error."""
+        value: Any = self.each(task if self.rank == rank else lambda: None)
+        values: list[_T] = self.gather(value)
+        return values[rank]
+
+    def join(self, slab: Array, shape: Shape) -> Any:
+        """Present the ranks' slabs to a job as one array."""
+        return slab
+
+    def fail(self, message: str, status: int) -> int:
+        """Print ``message`` once, and see that every rank ends with ``status``."""
+        print(message, file=sys.stderr, flush=True)
+        return status
+
+
+class MPIRanks(Ranks):
+    """All the processes of an MPI job."""
+
+    def __init__(self) -> None:
+        try:
+            from mpi4py import MPI
+            from pylops_mpi import DistributedArray
+        except (ImportError, RuntimeError) as error:  # the latter if mpi4py finds no MPI library
+            cause = str(error).partition("\n")[0]
+            raise ImportError(
+                f"--mpi needs an MPI library and pip install 'pylops-aniso[mpi]' ({cause})"
+            ) from None
+        self._array = DistributedArray
+        # Communicators of their own, so that these messages never match those of a job.
+        self._comm, self._failed = MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup()
+        self.rank, self.size = self._comm.rank, self._comm.size
+
+    def gather(self, value: _T) -> list[_T]:
+        return self._comm.allgather(value)
+
+    def join(self, slab: Array, shape: Shape) -> Any:
+        return self._array(shape, local_array=slab, local_shapes=self.gather(slab.shape))
+
+    def fail(self, message: str, status: int) -> int:
+        abort_if_alone(self._failed, message, status)
+        if self.rank == 0:
+            super().fail(message, status)
+        self._failed.Barrier()  # a launcher may kill all ranks as soon as one exits
+        return status

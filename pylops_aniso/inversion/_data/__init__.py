@@ -1,0 +1,1 @@
+"""The data term: which data count, and how much noise each holds."""

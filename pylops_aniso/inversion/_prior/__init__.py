@@ -1,0 +1,1 @@
+"""The regularizer of the adaptive method, as a list of weighted terms."""

@@ -1,0 +1,1 @@
+"""From the user's arguments to a problem on a grid, and back."""

@@ -1,0 +1,1 @@
+"""The two methods, as parts of the alternating loop."""

@@ -1,0 +1,52 @@
+"""Boxes that stand for a volume while its weights are tuned, which bounds the cost of tuning."""
+
+import math
+
+import numpy as np
+
+from ..._core.grid import Grid
+from ..._core.typing import Array, Box, Shape
+
+_MARGIN = 3  # samples along a cut face, which the cut disturbs
+_STRIDES = (1.0, 0.6180339887, 0.4142135624)  # irrational, to spread the boxes evenly
+
+
+def choose_boxes(grid: Grid, tile: Shape, count: int, known: Array | None) -> list[Box]:
+    """About ``count`` boxes the size of ``tile``, where data are known, or a whole small grid."""
+    if grid.size <= 1.5 * count * math.prod(tile):
+        return [tuple(slice(0, n) for n in grid.shape)]
+    shape = list(np.minimum(tile, grid.shape))
+    for axis, n in enumerate(grid.shape):  # what a thin axis lacks, the others make up
+        shape[axis] = min(n, shape[axis] * max(1, math.prod(tile) // math.prod(shape)))
+    longest = int(np.argmax(np.divide(grid.shape, shape)))
+    strides = np.roll(_STRIDES[: grid.ndim], longest)
+
+    def spread(number: int) -> list[Box]:
+        steps = np.arange(number) - (number - 1) / 2
+        places = (0.5 + np.outer(steps, np.where(strides == 1, 1 / number, strides))) % 1
+        corners = np.clip(np.rint(places * grid.shape - np.divide(shape, 2)), 0, None)
+        corners = np.minimum(corners.astype(int), np.subtract(grid.shape, shape))
+        return [tuple(slice(c, c + n) for c, n in zip(cs, shape, strict=True)) for cs in corners]
+
+    if known is None:
+        return spread(count)
+    candidates = spread(8 * count)
+    shares = np.array([grid.gather(known, box).mean() for box in candidates])
+    good = [box for box, share in zip(candidates, shares, strict=True) if share >= shares.max() / 2]
+    return [good[i] for i in np.unique((np.arange(count) + 0.5) * len(good) // count).astype(int)]
+
+
+def interior(grid: Grid, box: Box) -> Array:
+    """The mask of the samples of a box that lie away from where it was cut."""
+    inside = np.zeros([side.stop - side.start for side in box], bool)
+    margins = (
+        slice(_MARGIN * (side.start > 0), side.stop - side.start - _MARGIN * (side.stop < n))
+        for side, n in zip(box, grid.shape, strict=True)
+    )
+    inside[tuple(margins)] = True
+    return inside
+
+
+def cut(grid: Grid, vector: Array, box: Box) -> Array:
+    """A box of each component of ``vector``."""
+    return np.array([grid.gather(component, box) for component in vector])
