@@ -12,13 +12,13 @@ from .._core.typing import Array
 class RealOperator(LinearOperator):  # type: ignore[misc]
     """A real matrix that works in the precision of its ``dtype``, on real or complex input.
 
-    Subclasses define ``_forward`` and ``_transpose`` on real, contiguous N-d arrays.
+    Subclasses define ``_forward`` and its transpose ``_backward`` on real, contiguous N-d arrays.
     """
 
     def _forward(self, x: Array) -> Array:
         raise NotImplementedError
 
-    def _transpose(self, x: Array) -> Array:
+    def _backward(self, x: Array) -> Array:
         raise NotImplementedError
 
     def _apply(self, function: Callable[[Array], Array], x: Array) -> Array:
@@ -35,4 +35,4 @@ class RealOperator(LinearOperator):  # type: ignore[misc]
         return self._apply(self._forward, x.reshape(self.dims))
 
     def _rmatvec(self, x: Array) -> Array:
-        return self._apply(self._transpose, x.reshape(self.dimsd))
+        return self._apply(self._backward, x.reshape(self.dimsd))

@@ -43,7 +43,7 @@ class _Gram(RealOperator):
         gram(x, out, self.tensor, self.kind)
         return out
 
-    _transpose = _forward
+    _backward = _forward
 
 
 class _AnisoGradient(RealOperator):
@@ -101,7 +101,7 @@ class _AnisoGradient(RealOperator):
             sweep(x, out, self._matrix, self._table, self.kind)
         return out
 
-    def _transpose(self, x: Array) -> Array:
+    def _backward(self, x: Array) -> Array:
         ncp = get_array_module(x)
         if self.engine == "numpy" or ncp is not np:
             return gradient_transpose(mix(ncp.asarray(self._matrix), self._table.T, x), self.kind)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import scipy.fft
 from numpy.typing import DTypeLike
+from pylops.utils.backend import get_array_module
 
 from .._core.checks import check_axis, check_dims, check_dtype
 from .._core.grid import Grid
@@ -68,6 +69,22 @@ def riesz(grid: Grid, x: Array, axes: Sequence[int] | None = None) -> Array:
     return out
 
 
+def plain_riesz(x: Array, axis: int) -> Array:
+    """The Riesz derivative along one axis, in the array module of ``x``."""
+    ncp = get_array_module(x)
+    squares, slopes = zip(*(_wavenumbers(n, x.dtype) for n in x.shape), strict=True)
+    padded, axes = tuple(len(k) for k in squares), tuple(range(x.ndim))
+    kept = (*padded[:-1], padded[-1] // 2 + 1)
+    square, slope = (
+        [ncp.asarray(k) for k in np.ix_(*(k[:n] for k, n in zip(ks, kept, strict=True)))]
+        for ks in (squares, slopes)
+    )
+    norm = ncp.sqrt(sum(square))
+    spectrum = ncp.fft.rfftn(x, padded, axes) * slope[axis] / ncp.where(norm == 0, 1, norm)
+    derivative: Array = ncp.fft.irfftn(spectrum, padded, axes)[tuple(map(slice, x.shape))]
+    return derivative
+
+
 class RieszDerivative(RealOperator):
     r"""Riesz transform along one axis of a 2D or 3D array.
 
@@ -108,7 +125,9 @@ class RieszDerivative(RealOperator):
         super().__init__(dtype=check_dtype(dtype), dims=dims, dimsd=dims, name=name)
 
     def _forward(self, x: Array) -> Array:
+        if get_array_module(x) is not np:
+            return plain_riesz(x, self.axis)
         return riesz(Grid(self.dims, x.dtype), x, [self.axis]).reshape(self.dims)
 
-    def _transpose(self, x: Array) -> Array:
+    def _backward(self, x: Array) -> Array:
         return -self._forward(x)

@@ -19,11 +19,15 @@ from .._core.checks import (
     check_real,
 )
 from .._core.grid import Grid
+from .._core.solvers import ITERSHOW, check_itershow, is_shown, report_memory
 from .._core.typing import Array, Shape
 from .._core.warnings import ConvergenceWarning
 from ._angles import AngleADMM
 from .bounds import ANGLES, Bounds, angle_box
 from .orientation import Orientation
+
+# The measured peak in volumes of the image's size, with the image and the returned angles.
+_VOLUMES = {2: 17, 3: 30}
 
 
 def _start(x0: Orientation | ArrayLike, dims: Shape, zaxis: int) -> list[Array]:
@@ -116,6 +120,24 @@ class OrientationADMM(Solver):  # type: ignore[misc]
     0.50
     """
 
+    def memory_usage(self, show: bool = False, unit: str = "B") -> float:
+        """The peak memory of the solver. It is zero until `setup` has given it an image.
+
+        Parameters
+        ----------
+        show : :obj:`bool`, optional
+            Print it.
+        unit : :obj:`str`, optional
+            The unit to print it in: ``"B"``, ``"KB"``, ``"MB"`` or ``"GB"``.
+
+        Returns
+        -------
+        :obj:`float`
+            The memory in bytes.
+        """
+        size = _VOLUMES[self.y.ndim] * self.y.nbytes if hasattr(self, "y") else 0
+        return report_memory(type(self).__name__, size, show, unit)
+
     def setup(
         self,
         image: ArrayLike,
@@ -131,6 +153,7 @@ class OrientationADMM(Solver):  # type: ignore[misc]
         tol: float | None = None,
         zaxis: int = -1,
         engine: str = "numba",
+        preallocate: bool = False,
         show: bool = False,
     ) -> Array:
         r"""Set up the solver.
@@ -166,6 +189,8 @@ class OrientationADMM(Solver):  # type: ignore[misc]
             The time or depth axis. The others, in order, are x and y.
         engine : :obj:`str`, optional
             ``"numba"`` or ``"numpy"``, for the Jacobians.
+        preallocate : :obj:`bool`, optional
+            Accepted as by PyLops' solvers. It changes nothing here.
         show : :obj:`bool`, optional
             Print the settings.
 
@@ -175,6 +200,7 @@ class OrientationADMM(Solver):  # type: ignore[misc]
             The starting angles.
         """
         self.y, self.ncp = check_image("image", image), np
+        self.preallocate = preallocate
         dims, flat = self.y.shape, self.y.ndim == 2
         self.zaxis = check_axis("zaxis", zaxis, len(dims))
         self.niter = check_count("niter", niter)
@@ -248,7 +274,13 @@ class OrientationADMM(Solver):  # type: ignore[misc]
             self._print_step()
         return self._angles()
 
-    def run(self, x: Array, niter: int | None = None, show: bool = False) -> Array:
+    def run(
+        self,
+        x: Array,
+        niter: int | None = None,
+        show: bool = False,
+        itershow: Sequence[int] = ITERSHOW,
+    ) -> Array:
         """Iterate until the angles settle, a callback stops it, or the iterations run out.
 
         Parameters
@@ -258,7 +290,9 @@ class OrientationADMM(Solver):  # type: ignore[misc]
         niter : :obj:`int`, optional
             Most iterations, counted from `setup`. Defaults to the number given there.
         show : :obj:`bool`, optional
-            Print the first ten iterations, and then every tenth.
+            Print the iterations.
+        itershow : :obj:`tuple`, optional
+            Print the first N1 iterations, the last N2 before ``niter``, and every N3 in between.
 
         Returns
         -------
@@ -271,8 +305,9 @@ class OrientationADMM(Solver):  # type: ignore[misc]
             If the iterations run out.
         """
         niter = self.niter if niter is None else check_count("niter", niter)
+        itershow = check_itershow(itershow)
         while not self.converged and self.iiter < niter:
-            x = self.step(x, show and (self.iiter < 10 or self.iiter % 10 == 9))
+            x = self.step(x, show and is_shown(self.iiter, niter, itershow))
             self.callback(x)
             if any(getattr(callback, "stop", False) for callback in self.callbacks or ()):
                 return x
@@ -286,7 +321,13 @@ class OrientationADMM(Solver):  # type: ignore[misc]
         return x
 
     def solve(
-        self, image: ArrayLike, bounds: Bounds = None, *, show: bool = False, **settings: Any
+        self,
+        image: ArrayLike,
+        bounds: Bounds = None,
+        *,
+        show: bool = False,
+        itershow: Sequence[int] = ITERSHOW,
+        **settings: Any,
     ) -> Orientation:
         """Set up and run the solver.
 
@@ -294,13 +335,15 @@ class OrientationADMM(Solver):  # type: ignore[misc]
         ----------
         image, bounds, show, **settings
             As for `setup`.
+        itershow : :obj:`tuple`, optional
+            As for `run`.
 
         Returns
         -------
         :class:`Orientation`
             The estimate.
         """
-        self.run(self.setup(image, bounds, show=show, **settings), show=show)
+        self.run(self.setup(image, bounds, show=show, **settings), show=show, itershow=itershow)
         self.finalize(show=show)
         return self.orientation
 
