@@ -1,13 +1,13 @@
-"""The memory that a job needs, and the memory that there is."""
+"""The memory that a job needs."""
 
-import contextlib
 import math
-from pathlib import Path
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import DTypeLike
 
+from ..._core.memory import shortage
 from ..._core.typing import Shape
 
 # The measured peak of each job in volumes of the model's size, input included: in 2D and in 3D.
@@ -28,22 +28,23 @@ def required_bytes(shape: Shape, dtype: DTypeLike, job: str, method: str = "adap
     return int(volumes * math.prod(shape) * np.dtype(dtype).itemsize)
 
 
-def available_bytes() -> int:
-    """What the machine can give without swapping, within the limit of a container."""
-    available = int(psutil.virtual_memory().available)
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):  # no container, or no limit
-            used = psutil.Process().memory_info().rss
-            available = min(available, int(Path(limit).read_text()) - used)
-    return available
+def require_memory(
+    shape: Shape,
+    dtype: DTypeLike,
+    job: str,
+    method: str = "adaptive",
+    *,
+    gather: Callable[[Any], list[Any]] | None = None,
+) -> None:
+    """Refuse a job that cannot fit.
 
-
-def require_memory(shape: Shape, dtype: DTypeLike, job: str, method: str = "adaptive") -> None:
-    """Refuse a job that cannot fit."""
-    needed = required_bytes(shape, dtype, job, method)
-    if needed > 1 << 26 and needed > (available := available_bytes()):
+    Under MPI, ``shape`` is this rank's share and ``gather`` is the communicator's ``allgather``.
+    Ranks that share a limit then count against it together, and all raise or none does.
+    """
+    if lack := shortage(required_bytes(shape, dtype, job, method), gather):
+        ranks = f" on each of {lack.processes} ranks" if lack.processes > 1 else ""
         raise MemoryError(
-            f"{' x '.join(map(str, shape))} samples of {np.dtype(dtype)} need "
-            f"{needed / 1e9:,.1f} GB to {job}, but {available / 1e9:,.1f} GB are available: "
-            "use float32, a smaller volume, or several machines with MPI"
+            f"{' x '.join(map(str, shape))} samples of {np.dtype(dtype)}{ranks} need "
+            f"{lack.needed / 1e9:,.1f} GB to {job}, but {lack.available / 1e9:,.1f} GB are "
+            f"available {lack.where}: use float32, a smaller volume, or several machines with MPI"
         )

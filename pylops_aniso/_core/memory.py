@@ -1,0 +1,122 @@
+"""How much memory there is: on the machine, in nested control groups, and under ``ulimit``."""
+
+import os
+import platform
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+
+import psutil
+
+_PROCESS = Path("/proc/self")
+_CGROUPS = Path("/sys/fs/cgroup")
+_NEGLIGIBLE = 1 << 26  # bytes that are less than the imports took, and not worth reading limits for
+
+
+class _Hierarchy(NamedTuple):
+    """The folder and the files of one version of control groups."""
+
+    folder: str
+    limit: str
+    usage: str
+    cache: tuple[str, str]  # entries of memory.stat that the kernel frees on demand
+
+
+_V2 = _Hierarchy("", "memory.max", "memory.current", ("active_file", "inactive_file"))
+_V1 = _Hierarchy(
+    "memory",
+    "memory.limit_in_bytes",
+    "memory.usage_in_bytes",
+    ("total_active_file", "total_inactive_file"),
+)
+
+
+class _Limit(NamedTuple):
+    """Bytes left, for all the processes that have a limit with this ``key``."""
+
+    key: Hashable
+    available: int
+    where: str
+
+
+class Shortage(NamedTuple):
+    """A limit that ``processes`` would break together, with a phrase that says ``where`` it is."""
+
+    needed: int
+    available: int
+    processes: int
+    where: str
+
+
+def available_bytes() -> int:
+    """What this process can still take without swapping or breaking a limit."""
+    return min(limit.available for limit in _limits())
+
+
+def shortage(needed: int, gather: Callable[[Any], list[Any]] | None = None) -> Shortage | None:
+    """The tightest limit that taking ``needed`` more bytes would break, if there is one.
+
+    ``gather`` returns every process's value, where several are about to take memory. All of them
+    must then make this call, and all get the same answer.
+    """
+    if gather is None and needed <= _NEGLIGIBLE:
+        return None
+    mine = (needed, list(_limits()))
+    pools: dict[Hashable, Shortage] = {}
+    for size, limits in gather(mine) if gather else [mine]:
+        for key, available, where in limits:
+            pool = pools.get(key, Shortage(0, available, 0, where))
+            available = min(available, pool.available)
+            pools[key] = Shortage(pool.needed + size, available, pool.processes + 1, where)
+    broken = (pool for pool in pools.values() if pool.needed > max(pool.available, _NEGLIGIBLE))
+    return min(broken, key=lambda pool: pool.available / pool.needed, default=None)
+
+
+def _limits() -> Iterator[_Limit]:
+    machine, process = platform.node(), psutil.Process()
+    used = process.memory_info()
+    yield _Limit(machine, int(psutil.virtual_memory().available), "on the machine")
+    for hierarchy in (_V2, _V1):
+        for folder in _groups(hierarchy):
+            with suppress(OSError, ValueError):  # no such group, or "max" for no limit
+                left = int((folder / hierarchy.limit).read_text())
+                left -= _held(folder, hierarchy, used.rss)
+                yield _Limit((machine, folder), max(left, 0), f"in the control group {folder}")
+    for resource, flag, field in (("RLIMIT_AS", "-v", "vms"), ("RLIMIT_DATA", "-d", "data")):
+        if hasattr(psutil, resource):  # only where the system enforces it
+            most = process.rlimit(getattr(psutil, resource))[0]
+            if most != psutil.RLIM_INFINITY:
+                left = max(most - getattr(used, field), 0)
+                yield _Limit((machine, os.getpid(), flag), left, f"under ulimit {flag}")
+
+
+def _lines(path: Path) -> list[str]:
+    try:
+        return path.read_text(errors="replace").splitlines()
+    except OSError:
+        return []
+
+
+def _groups(hierarchy: _Hierarchy) -> list[Path]:
+    """The folders of this process's group and of all above it, any of which may set a limit."""
+    mount, group = _CGROUPS / hierarchy.folder, PurePosixPath("/")
+    for line in _lines(_PROCESS / "cgroup"):
+        _, controllers, name = line.split(":", 2)
+        if hierarchy.folder in controllers.split(","):
+            group = PurePosixPath(name)
+    top = "/"  # a container may mount only its own branch
+    for line in _lines(_PROCESS / "mountinfo"):
+        root, point = line.split()[3:5]
+        if Path(point) == mount and group.is_relative_to(root):
+            top = root
+    group = group.relative_to(top)
+    return [mount / name for name in (group, *group.parents)]
+
+
+def _held(folder: Path, hierarchy: _Hierarchy, own: int) -> int:
+    """What a group's processes hold, apart from cached files. ``own`` serves if it does not say."""
+    usage = _lines(folder / hierarchy.usage)
+    entries = dict(line.split() for line in _lines(folder / "memory.stat"))
+    cached = sum(int(entries.get(name, 0)) for name in hierarchy.cache)
+    return int(usage[0]) - cached if usage else own
