@@ -1,21 +1,30 @@
-"""Local anisotropic Tikhonov regularization for PyLops."""
+"""Local anisotropic Tikhonov regularization for PyLops.
 
-from . import datasets, distributed
-from ._core.warnings import ConvergenceWarning
-from .inversion import (
-    Adaptive,
-    AnisoInversion,
-    History,
-    Paper,
-    Result,
-    aniso_inversion,
-    denoise,
-    estimate_orientation,
-    interpolate,
-)
-from .operators import AnisoGradient2D, AnisoGradient3D, RieszDerivative
-from .orientation import Orientation, OrientationADMM
-from .proximal import DirectionalTV
+Names are imported on first use, so that the command line and ``io`` start without the solvers.
+"""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import datasets, distributed
+    from ._core.warnings import ConvergenceWarning
+    from .inversion import (
+        Adaptive,
+        AnisoInversion,
+        History,
+        Paper,
+        Result,
+        aniso_inversion,
+        denoise,
+        estimate_orientation,
+        interpolate,
+    )
+    from .operators import AnisoGradient2D, AnisoGradient3D, RieszDerivative
+    from .orientation import Orientation, OrientationADMM
+    from .proximal import DirectionalTV
 
 __all__ = [
     "Adaptive",
@@ -37,3 +46,48 @@ __all__ = [
     "estimate_orientation",
     "interpolate",
 ]
+
+_SUBMODULES = (
+    "datasets",
+    "distributed",
+    "inversion",
+    "io",
+    "operators",
+    "orientation",
+    "plotting",
+    "proximal",
+)
+# Where the public names are that do not come from `inversion`.
+_HOMES = {
+    "AnisoGradient2D": "operators",
+    "AnisoGradient3D": "operators",
+    "ConvergenceWarning": "_core.warnings",
+    "DirectionalTV": "proximal",
+    "Orientation": "orientation",
+    "OrientationADMM": "orientation",
+    "RieszDerivative": "operators",
+}
+
+
+class _Package(ModuleType):
+    """This module, with its names loaded on demand."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _SUBMODULES:
+            return import_module(f"{__name__}.{name}")
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = getattr(import_module(f"{__name__}.{_HOMES.get(name, 'inversion')}"), name)
+        setattr(self, name, value)
+        return value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == "inversion":  # however the jobs were imported, they take distributed arrays
+            import_module(f"{__name__}.distributed")
+
+    def __dir__(self) -> list[str]:
+        return sorted({*vars(self), *__all__, *_SUBMODULES})
+
+
+sys.modules[__name__].__class__ = _Package

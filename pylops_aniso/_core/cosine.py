@@ -5,45 +5,18 @@ with the transform's matrix is quicker.
 """
 
 import math
-import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 import scipy.fft
-from threadpoolctl import ThreadpoolController
 
-from .threads import blockwise, each, threads_for
+from .threads import blockwise, each, serial_blas, threads_for
 from .typing import Array
 
 _LONGEST = 320  # length up to which the matrix can win
 _BLOCK = 1 << 16  # samples per matrix product
-
-
-class _SerialBlas:
-    """Keeps BLAS on one thread while any of our threads needs it, since we divide the work."""
-
-    def __init__(self) -> None:
-        self._controller, self._lock, self._users = ThreadpoolController(), threading.Lock(), 0
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        with self._lock:
-            if self._users == 0:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if self._users == 0:
-                    self._limit.restore_original_limits()
-
-
-_BLAS = _SerialBlas()
 
 
 @cache
@@ -71,7 +44,7 @@ def _multiply(x: Array, axis: int, inverse: bool) -> None:
         corners = np.ndindex(-(-len(slabs) // count), -(-slabs.shape[2] // step))
         blocks = [slabs[i * count :, :, k * step :][:count, :, :step] for i, k in corners]
         products = [(matrix, block, block) for block in blocks]
-    with _BLAS.held():
+    with serial_blas():
         each(lambda a, b, out: np.copyto(out, a @ b), products, _BLOCK)
 
 

@@ -6,9 +6,11 @@ either from several Python threads or after a fork.
 """
 
 import os
+import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
@@ -16,6 +18,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from .typing import Array
 
@@ -26,6 +29,7 @@ _GRAIN = 3 << 16  # samples below which waking a thread costs more than it saves
 _SHARE = 1 << 20  # samples from which a thread takes its work in parts, to even out the load
 _BLOCK = 1 << 17  # samples that NumPy handles at a time, so that temporaries stay in cache
 _inside = ContextVar("inside", default=False)  # whether this thread is doing a share already
+_limiting = threading.Lock()  # held by the thread that has limited BLAS, and will restore it
 
 
 def kernel(function: _F) -> _F:
@@ -37,14 +41,53 @@ def kernel(function: _F) -> _F:
         return cast(_F, numba.njit(**options)(function))
 
 
-def threads_for(samples: int) -> int:
-    """Threads worth waking for work on this many samples.
+def most_threads() -> int:
+    """``NUMBA_NUM_THREADS``, or the latest ``numba.set_num_threads``."""
+    try:
+        numba.threading_layer()
+    except ValueError:
+        # Nobody has set a number. Asking for it would start OpenMP, which kills forked workers.
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
 
-    The most is ``NUMBA_NUM_THREADS``, or the latest ``numba.set_num_threads``.
-    """
+
+def threads_for(samples: int) -> int:
+    """Threads worth waking for work on this many samples."""
     if samples < 2 * _GRAIN or _inside.get():
         return 1
-    return min(int(numba.get_num_threads()), samples // _GRAIN)
+    return min(most_threads(), samples // _GRAIN)
+
+
+@contextmanager
+def serial() -> Iterator[None]:
+    """Keep our work on the calling thread, because the caller has shared out the cores."""
+    token = _inside.set(True)
+    try:
+        yield
+    finally:
+        _inside.reset(token)
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread, for work that we divide ourselves.
+
+    The limit is the whole process's, and only the thread that set it can lift it. So a thread
+    that finds it set leaves it alone, at the risk of finishing its work without it.
+    """
+    if not _limiting.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _libraries().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _limiting.release()
 
 
 @cache

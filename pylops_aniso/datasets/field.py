@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.typing import Array
+from ..io import read
 
 _HOST = "https://raw.githubusercontent.com"
 
@@ -131,6 +132,5 @@ def npra_line() -> FieldLine:
     -------
     :class:`FieldLine`
     """
-    with _require("segyio").open(_fetch("31_81_PR.sgy"), ignore_geometry=True) as file:
-        image = file.trace.raw[:]
+    image, _ = read(_fetch("31_81_PR.sgy"), as_2d=True)
     return FieldLine(image, "NPRA line 31-81: US Geological Survey. Public domain.")

@@ -50,8 +50,9 @@ def publish(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("load", "name", "traces"), LINES)
-def test_a_line_is_downloaded_once(publish, load, name, traces):
+def test_a_line_is_downloaded_once(publish, monkeypatch, load, name, traces):
     path, image = publish(name, traces)
+    monkeypatch.setitem(sys.modules, "segyio", None)
     line = load()
     assert_array_equal(line.image, image, strict=True)
     assert line.credit.endswith(("Public domain.", "CC BY-SA 3.0."))
