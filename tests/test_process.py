@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -69,3 +70,23 @@ def test_every_public_name_loads():
     assert set(pa.__all__) <= set(dir(pa))
     with pytest.raises(AttributeError, match="no attribute 'smooth'"):
         pa.smooth()
+
+
+def test_the_command_starts_without_the_solvers(tmp_path):
+    np.save(tmp_path / "in.npy", np.eye(3))
+    code = f"""
+import contextlib, sys
+from pylops_aniso.cli import main
+def interrupt(event, args):
+    if event == "import" and args[0] in ("pylops", "numba"):
+        raise KeyboardInterrupt
+sys.addaudithook(interrupt)
+sys.stderr = sys.stdout
+with contextlib.suppress(SystemExit):
+    main(["--help"])
+print("numpy" in sys.modules)
+print(main(["info", {str(tmp_path / "in.npy")!r}]))
+"""
+    said = python(code)
+    assert "\nFalse\nformat: " in said
+    assert said.endswith("not finite: 0 samples\npylops-aniso: error: interrupted\n130\n")

@@ -1,6 +1,8 @@
-"""What the commands that write files share: checks, slabs, progress and atomic output."""
+"""What the commands that write files share: a summary, early checks and atomic output."""
 
 import signal
+import sys
+import threading
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
@@ -9,113 +11,111 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from numpy.typing import DTypeLike
 from tqdm import tqdm
 
-from .. import Adaptive
-from .._core.typing import Array
+from .._core.typing import Shape
 from ..inversion._problem.memory import require_memory
-from ..io import Source, scan
 from ..io._atomic import AtomicFile
-from ..io._files import is_segy, make_writer
+from ..io._files import format_of
+from ._console import show
+from ._plot import IMAGES
 from ._ranks import Ranks
 
 
-def scan_input(args: Namespace) -> Source:
-    """Read the input's headers as the options say."""
-    return scan(
-        args.input,
-        iline_byte=args.iline_byte,
-        xline_byte=args.xline_byte,
-        as_2d=args.as_2d,
-        zaxis=args.zaxis,
-    )
-
-
 class Job:
-    """One run of a command, on this rank's slab of the input.
+    """One run of a command. Every method but `say` and `progress` is collective."""
 
-    Nothing stays on the disk while the solver runs, so that a kill leaves nothing behind.
-    """
-
-    def __init__(self, name: str, args: Namespace, ranks: Ranks) -> None:
-        self._name, self._args, self._ranks = name, args, ranks
+    def __init__(self, args: Namespace, ranks: Ranks) -> None:
+        self.args, self.ranks = args, ranks
         self._start = time.perf_counter()
         self._quiet = args.quiet or ranks.rank > 0
-        is_segy(args.output)
-        self.source = ranks.once(lambda: scan_input(args))
-        self.rows = ranks.rows(self.source.shape[0])
-        shape = " x ".join(map(str, self.source.shape))
-        self.say(f"{args.input}: {self.source.geometry}; {shape} samples")
+        format_of(args.output)
+        if args.plot and args.plot.suffix.lower() not in IMAGES:
+            raise ValueError(f"{args.plot}: the name must end in one of {', '.join(IMAGES)}")
 
     def say(self, line: str) -> None:
         """Print a line of the summary."""
         if not self._quiet:
-            print(line, flush=True)
+            show(line, sys.stdout)
 
-    def read(self, outputs: Sequence[Path]) -> Array:
-        """Read the slab, if the job fits in memory and its outputs can be created."""
-        with self._staged(outputs, 0):
-            pass
-        shape = (self.rows.stop - self.rows.start, *self.source.shape[1:])
-        self._ranks.each(lambda: require_memory(shape, self.source.dtype, self._name))
-        return self._ranks.each(lambda: self.source.read(self.rows))
-
-    def plan(self, paths: Sequence[Path], filled: Array | None = None) -> None:
-        """Lay out the outputs, and check that they fit and that every rank can reach them."""
-        self._paths = paths
-        self._writer = self._ranks.each(
-            lambda: make_writer(paths[0], self.source, filled, self._args.interval)
-        )
-        with self._staged(paths[:1], len(paths) * self._writer.size) as (file,):
-            self._fill(file, lambda stream: None)
-
-    def solve(self, function: Callable[..., Any], slab: Array, **options: Any) -> Any:
-        """Call one of the library's jobs on the whole array, with a progress bar on a terminal."""
-        data = self._ranks.join(slab, self.source.shape)
+    def progress(self, total: int, unit: str = "it") -> Any:
+        """A progress bar, which shows on a terminal only."""
         hidden = self._quiet or None
-        with tqdm(desc=self._name, total=Adaptive().niter, leave=False, disable=hidden) as bar:
-            return function(data, callback=lambda _: bar.update(), **options)
+        return tqdm(desc=self.args.command, total=total, unit=unit, leave=False, disable=hidden)
 
-    def write(self, slabs: Iterator[Array]) -> None:
-        """Write one slab to each output. None appears before all are complete."""
+    def attributes(self, cube: bool) -> list[str]:
+        """What ``orient`` writes. The other commands write no attributes."""
+        if self.args.command != "orient":
+            return []
+        if self.args.angles:
+            return ["strike", "tilt", "dip", "coherence"] if cube else ["tilt", "coherence"]
+        return ["slope_x", "slope_y", "coherence"] if cube else ["slope", "coherence"]
 
-        def store(stream: BinaryIO) -> None:
-            self._writer.write(stream, next(slabs), self.rows.start)
+    def outputs(self, attributes: Sequence[str]) -> list[Path]:
+        """The files to write, once it is clear that they and the plot can be created."""
+        output, plot = self.args.output, self.args.plot
+        paths = [output.with_stem(f"{output.stem}_{name}") for name in attributes] or [output]
+        with self._staged([*paths, plot] if plot else paths, 0):
+            return paths
 
-        with self._staged(self._paths, self._writer.size) as files:
-            for file in files:
-                self._fill(file, store)
-            for file in files:
-                self._ranks.once(file.commit)
-        self.say(f"wrote {', '.join(map(str, self._paths))}")
+    def require_memory(self, shape: Shape, dtype: DTypeLike) -> None:
+        """Refuse if the ranks cannot each work on an array like this."""
+        shared: dict[str, Any] = {"gather": self.ranks.gather} if self.ranks.size > 1 else {}
+        require_memory(shape, dtype, self.args.command, **shared)
 
-    def write_extra(self, path: Path, content: bytes) -> None:
-        """Write a small file that every rank holds."""
-        with self._staged([path], len(content)) as (file,):
-            self._fill(file, lambda stream: self._ranks.rank or stream.write(content))
-            self._ranks.once(file.commit)
-        self.say(f"wrote {path}")
+    def require_space(self, paths: Sequence[Path], size: int) -> None:
+        """Refuse unless outputs of this size fit, and every rank can reach them."""
+        with self._staged(paths[:1], len(paths) * size) as files:
+            self._fill(files, lambda streams: None)
+
+    def write(
+        self, paths: Sequence[Path], size: int, store: Callable[[list[BinaryIO]], object]
+    ) -> None:
+        """Let every rank write its part of these files. None appears before all are complete."""
+        with self._staged(paths, size) as files:
+            self._fill(files, store)
+            self.ranks.once(partial(_commit, files))
+        self.say(f"wrote {', '.join(map(str, paths))}")
+
+    def write_plot(self, image: bytes) -> None:
+        """Write the plot, which every rank holds."""
+        rank = self.ranks.rank
+        self.write([self.args.plot], len(image), lambda streams: rank or streams[0].write(image))
 
     def finish(self) -> None:
         """End the summary."""
         self.say(f"took {time.perf_counter() - self._start:.1f} s")
 
-    def _fill(self, file: AtomicFile, store: Callable[[BinaryIO], object]) -> None:
+    def _fill(self, files: list[AtomicFile], store: Callable[[list[BinaryIO]], object]) -> None:
         def task() -> None:
-            with file.open() as stream:
-                store(stream)
+            with ExitStack() as stack:
+                store([stack.enter_context(file.open()) for file in files])
 
-        self._ranks.each(task)
+        self.ranks.each(task)
 
     @contextmanager
     def _staged(self, paths: Sequence[Path], size: int) -> Iterator[list[AtomicFile]]:
         """Create unfinished files, and remove on leaving those that were not committed."""
-        force, source = self._args.force, self.source.path
-        files = self._ranks.once(lambda: [AtomicFile(path, force, source) for path in paths])
+        force, source = self.args.force, self.args.input
+        files = self.ranks.once(lambda: [AtomicFile(path, force, source) for path in paths])
         with ExitStack() as stack:
-            previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-            stack.callback(signal.signal, signal.SIGTERM, previous)
+            if threading.current_thread() is threading.main_thread():  # no other gets signals
+                previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+                stack.callback(signal.signal, signal.SIGTERM, previous)
             for file in files:
                 stack.callback(file.discard)
-                self._ranks.once(partial(file.create, size))
+                self.ranks.once(partial(file.create, size))
             yield files
+
+
+def _commit(files: list[AtomicFile]) -> None:
+    """Name every file that can be named, whatever happens to the others."""
+    failures = []
+    for file in files:
+        try:
+            file.commit()
+        except (OSError, ValueError) as error:
+            failures.append(str(error))
+    if failures:
+        raise OSError("; ".join(failures))

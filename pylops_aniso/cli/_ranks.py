@@ -2,10 +2,12 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from .._core.typing import Array, Shape
-from ..distributed.failure import abort_if_alone
+from ._console import show
+
+if TYPE_CHECKING:
+    from .._core.typing import Array
 
 _T = TypeVar("_T")
 
@@ -27,6 +29,14 @@ class Ranks:
         """Return every rank's value."""
         return [value]
 
+    def total(self, value: Any) -> Any:
+        """Sum a number or a small array over the ranks."""
+        return sum(self.gather(value))
+
+    def largest(self, value: float) -> float:
+        """The maximum of a number over the ranks."""
+        return max(self.gather(value))
+
     def each(self, task: Callable[[], _T]) -> _T:
         """Run ``task`` on every rank. If it fails on any, raise the same error on all."""
         try:
@@ -44,13 +54,13 @@ class Ranks:
         values: list[_T] = self.gather(value)
         return values[rank]
 
-    def join(self, slab: Array, shape: Shape) -> Any:
+    def join(self, slab: "Array") -> Any:
         """Present the ranks' slabs to a job as one array."""
         return slab
 
     def fail(self, message: str, status: int) -> int:
         """Print ``message`` once, and see that every rank ends with ``status``."""
-        print(message, file=sys.stderr, flush=True)
+        show(message, sys.stderr)
         return status
 
 
@@ -74,10 +84,14 @@ class MPIRanks(Ranks):
     def gather(self, value: _T) -> list[_T]:
         return self._comm.allgather(value)
 
-    def join(self, slab: Array, shape: Shape) -> Any:
-        return self._array(shape, local_array=slab, local_shapes=self.gather(slab.shape))
+    def join(self, slab: "Array") -> Any:
+        shapes = self.gather(slab.shape)
+        whole = (sum(shape[0] for shape in shapes), *slab.shape[1:])
+        return self._array(whole, local_array=slab, local_shapes=shapes)
 
     def fail(self, message: str, status: int) -> int:
+        from ..distributed.failure import abort_if_alone
+
         abort_if_alone(self._failed, message, status)
         if self.rank == 0:
             super().fail(message, status)

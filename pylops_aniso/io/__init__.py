@@ -1,4 +1,4 @@
-"""Read SEG-Y and ``.npy`` files to arrays, and write arrays back with the headers intact."""
+"""Read SEG-Y, Seismic Unix and ``.npy`` files, and write arrays back with the headers intact."""
 
 from ._files import read, scan, write
 from ._geometry import Geometry

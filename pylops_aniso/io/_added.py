@@ -1,90 +1,126 @@
-"""Places and headers for traces that a SEG-Y file lacks."""
+"""Headers for filled traces: whole ones for those that a file lacks, and what dead ones lack."""
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 
 from .._core.typing import Array
+from ._fields import AUXILIARY, DEAD, LIVE, PLACES, scaled
+from ._geometry import nearest
 from ._segy import SegySource
 
-_COORDINATES = ("cdp_x", "cdp_y", "source_x", "source_y", "group_x", "group_y")
-_COUNTERS = ("line_sequence", "file_sequence", "record", "channel", "shotpoint", "cdp")
+_COORDINATES = tuple(f"{place}_{axis}" for place in PLACES for axis in "xy")
+_SEQUENCES = ("line_sequence", "file_sequence")
+_COUNTERS = (*_SEQUENCES, "record", "channel", "shotpoint", "cdp")
+# A header is blank if it has none of these.
+_IDENTITY = (*_COUNTERS[2:], *_COORDINATES, "offset", "inline", "crossline")
+_TIMING = ("delay", "time_scalar", "weighting")
 _FITTED = 20_000  # about as many of a cube's traces as its fits use
+_BATCH = 256  # headers read at a time, because each brings pages of samples into memory with it
+_LINEAR = 1e-3  # the most that rounding puts a counter off its plane
+_LIMITS = np.iinfo(np.int32)
 
 
-def insert(nodes: Array, added: Array, width: int) -> Array:
-    """Merge ``added`` into the file's sequence of ``nodes``, on a grid ``width`` nodes wide.
+class FilledHeaders:
+    """Make the headers of the nodes ``filled`` from those of the live traces around them."""
 
-    A file sorted by inline or by crossline, in any direction, stays so. Others grow at the end.
-    """
-    merged = np.concatenate([nodes, added])
-    i, j = np.divmod(merged, width)
-    for slow, fast in ((i, j), (j, i)):
-        for a, b in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
-            key = a * slow * (fast.max() + 1) + b * fast
-            if (np.diff(key[: nodes.size]) > 0).all():
-                return np.asarray(merged[np.argsort(key)])
-    return merged
-
-
-class AddedHeaders:
-    """Make the header of a new trace from that of the nearest one."""
-
-    def __init__(self, source: SegySource) -> None:
-        self._source = source
-        index = source.geometry.index
-        usable = source.geometry.present & ~source.flagged[index]
-        if not usable.any():
-            usable = source.geometry.present
-        nearest = distance_transform_edt(~usable, return_distances=False, return_indices=True)
-        self._donors: Array = index[tuple(nearest)].ravel()
+    def __init__(self, source: SegySource, filled: Array) -> None:
+        self._source, index = source, source.geometry.index
+        usable = source.geometry.present & ~np.isin(source.codes, DEAD + AUXILIARY)
+        usable = next(u for u in (usable & ~filled, usable, source.geometry.present) if u.any())
+        self._donors: Array = index[nearest(usable)].ravel()
 
         nodes = np.flatnonzero(usable)
         if index.ndim == 2 and nodes.size > _FITTED:
             nodes = np.sort(np.random.default_rng(0).choice(nodes, _FITTED, replace=False))
-        # Small batches, because each header read brings pages of samples into memory with it.
-        batches = np.array_split(index.flat[nodes], -(-nodes.size // 256))
-        headers = source.parse(np.concatenate([source.fetch(batch) for batch in batches]))
-        placed = np.any([headers[name] != 0 for name in _COORDINATES], axis=0)
+        batches = np.array_split(index.flat[nodes], -(-nodes.size // _BATCH))
+        headers = source.parse(np.concatenate([source.file.headers(batch) for batch in batches]))
+        placed = _has(headers, _COORDINATES)
         if 0 < placed.sum() < placed.size - 1:  # only one trace can truly lie at the origin
             nodes, headers = nodes[placed], headers[placed]
 
         self._nodes, basis = nodes, self._basis(nodes)
-        self._known = {name: headers[name] * _unit(headers) for name in _COORDINATES}
-        self._known |= {name: headers[name].astype(float) for name in _COUNTERS}
+        self._known = {name: scaled(headers[name], headers["scalar"]) for name in _COORDINATES}
+        self._known |= {name: headers[name].astype(float) for name in (*_COUNTERS, "offset")}
         self._planes = {name: np.linalg.lstsq(basis, v)[0] for name, v in self._known.items()}
         self._regular = [
             name
             for name in _COUNTERS
-            if np.abs(basis @ self._planes[name] - self._known[name]).max() < 1e-3
+            if np.abs(basis @ self._planes[name] - self._known[name]).max() < _LINEAR
         ]
 
-    def __call__(self, nodes: Array) -> Array:
-        """Return the bytes of the headers for these nodes."""
-        geometry = self._source.geometry
-        raw = self._source.fetch(self._donors[nodes])
-        headers = self._source.parse(raw)
-        headers["line_sequence"] = headers["file_sequence"] = 0
-        for name in self._regular:
-            headers[name] = np.rint(self._basis(nodes) @ self._planes[name])
-        for name in _COORDINATES:
-            if geometry.index.ndim == 1:  # a line may bend
-                value = np.interp(nodes, self._nodes, self._known[name])
-            else:
-                value = self._basis(nodes) @ self._planes[name]
-            headers[name] = np.clip(np.rint(value / _unit(headers)), -(2**31), 2**31 - 1)
+    def __call__(self, nodes: Array, own: Array) -> Array:
+        """The bytes of these nodes' headers, given their ``own``, which are zero if absent."""
+        source = self._source
+        new = self._new(nodes)
+        mine, theirs = source.parse(own), source.parse(new)
+        absent = source.geometry.index.flat[nodes] < 0
+        blank = absent | (~_has(mine, _IDENTITY) & _has(theirs, _IDENTITY))
+        raw = np.where(blank[:, None], new, own)
+        headers = source.parse(raw)
+        for name in (*_SEQUENCES, "samples", "interval"):
+            headers[name] = np.where(mine[name] != 0, mine[name], headers[name])
+        for name in ("samples", "interval"):
+            headers[name] = np.where(headers[name] != 0, headers[name], theirs[name])
+        self._complete_coordinates(headers, theirs, nodes)
+        place = np.unravel_index(nodes, source.geometry.index.shape)
+        if source.calibration:
+            origin = source.parse(source.file.headers(source.calibration.origin[place]))
+        else:  # all traces that there are have the same timing
+            origin = np.where(absent, theirs, mine)
+        for name in _TIMING:
+            headers[name] = origin[name]
+        if "kind" not in source.ignored:  # live traces may say which component or domain they are
+            special = (theirs["kind"] > LIVE) & ~np.isin(theirs["kind"], DEAD + AUXILIARY)
+            headers["kind"] = np.where(special, theirs["kind"], LIVE)
         # Last, because the line numbers may live in any of the fields above.
-        assert geometry.inlines and geometry.crosslines
-        i, j = np.divmod(nodes, len(geometry.crosslines))
-        headers["inline"] = geometry.inlines.start + i * geometry.inlines.step
-        headers["crossline"] = geometry.crosslines.start + j * geometry.crosslines.step
+        ilines, xlines = source.geometry.inlines, source.geometry.crosslines
+        if ilines and xlines:
+            i, j = np.divmod(nodes, len(xlines))
+            headers["inline"], headers["crossline"] = np.take(ilines, i), np.take(xlines, j)
         return raw
+
+    def _new(self, nodes: Array) -> Array:
+        """The nearest live trace's header, moved to each node."""
+        raw = self._source.file.headers(self._donors[nodes])
+        headers = self._source.parse(raw)
+        for name in _SEQUENCES:
+            headers[name] = 0
+        for name in self._regular:
+            headers[name] = _whole(self._basis(nodes) @ self._planes[name])
+        if self._source.geometry.index.ndim == 1:
+            headers["offset"] = _whole(self._at("offset", nodes))
+        for name in _COORDINATES:
+            headers[name] = self._counts(name, nodes, headers["scalar"])
+        return raw
+
+    def _complete_coordinates(self, headers: Array, theirs: Array, nodes: Array) -> None:
+        bare = ~_has(headers, _COORDINATES) & _has(theirs, _COORDINATES)
+        headers["scalar"][bare] = theirs["scalar"][bare]
+        for place in PLACES:
+            pair = (f"{place}_x", f"{place}_y")
+            lacking = ~_has(headers, pair)
+            for name in pair:
+                headers[name][lacking] = self._counts(name, nodes, headers["scalar"])[lacking]
+
+    def _counts(self, name: str, nodes: Array, scalar: Array) -> Array:
+        return _whole(scaled(self._at(name, nodes), -scalar.astype(int)))
+
+    def _at(self, name: str, nodes: Array) -> Array:
+        """A field's value on the plane of a cube, or along a line, which may bend."""
+        if self._source.geometry.index.ndim == 2:
+            return np.asarray(self._basis(nodes) @ self._planes[name])
+        known, values = self._nodes, self._known[name]
+        after = np.searchsorted(known, nodes).clip(min(1, known.size - 1), known.size - 1)
+        slope = (values[after] - values[after - 1]) / np.maximum(known[after] - known[after - 1], 1)
+        return np.asarray(values[after] + slope * (nodes - known[after]))
 
     def _basis(self, nodes: Array) -> Array:
         place = np.unravel_index(nodes, self._source.geometry.index.shape)
         return np.column_stack([np.ones(nodes.size), *place])
 
 
-def _unit(headers: Array) -> Array:
-    """What one count of a coordinate is worth: a negative scalar divides, and zero means one."""
-    scalar = headers["scalar"].astype(float)
-    return np.asarray(np.abs(scalar) ** np.sign(scalar))
+def _has(headers: Array, names: tuple[str, ...]) -> Array:
+    return np.asarray(np.any([headers[name] != 0 for name in names], axis=0))
+
+
+def _whole(values: Array) -> Array:
+    return np.asarray(np.clip(np.rint(values), _LIMITS.min, _LIMITS.max))

@@ -1,13 +1,26 @@
 """Outputs that appear whole or not at all."""
 
 import errno
+import math
 import os
 import secrets
 import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+_UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)  # how a file system declines a call
+
+
+def _free_bytes(folder: Path) -> float:
+    """The free space, which is infinite where a file system does not keep count."""
+    try:
+        usage = shutil.disk_usage(folder)
+    except OSError:
+        return math.inf
+    return usage.free if usage.free or usage.total else math.inf
 
 
 class AtomicFile:
@@ -20,13 +33,13 @@ class AtomicFile:
         self.path, self._overwrite, self._source = path, overwrite, source
         self._target = Path(os.path.realpath(path))  # a link keeps pointing at the output
         self._partial = self._target.parent / f".{path.name[:40]}.{secrets.token_hex(4)}.partial"
+        self._finished = False
 
     def create(self, size: int = 0) -> None:
         """Start an empty file, if ``size`` bytes can be written and may take the final name."""
         self._check()
         with self._named(), self._partial.open("xb") as stream:
-            free = shutil.disk_usage(self._partial.parent).free
-            if size > free:
+            if size > (free := _free_bytes(self._partial.parent)):
                 raise OSError(errno.ENOSPC, f"needs {size:,} bytes, and the disk has {free:,} free")
             stream.truncate(size)
 
@@ -36,20 +49,49 @@ class AtomicFile:
         with self._named(), self._partial.open("r+b") as stream:
             yield stream
             stream.flush()
-            os.fsync(stream.fileno())
+            try:
+                os.fsync(stream.fileno())
+            except OSError as error:
+                if error.errno not in _UNSUPPORTED:
+                    raise
 
     def commit(self) -> None:
-        """Give the file its name."""
-        self._check()
-        with self._named():
+        """Give the file its name. If it cannot have that, it is kept under another."""
+        try:
+            self._check()
+            with self._named():
+                lost_mode = self._copy_mode()
+                self._partial.replace(self._target)
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or str(error).removeprefix(f"{self.path}: ")
+            kind = type(error) if isinstance(error, OSError) else ValueError
+            raise kind(f"{self.path}: {cause}; the result is kept as {self._keep()}") from None
+        if lost_mode:
+            warnings.warn(f"{self.path}: has lost its permissions: {lost_mode}", stacklevel=2)
+
+    def _copy_mode(self) -> str | None:
+        """Take the permissions of the file that this replaces, or return why not."""
+        try:
             if self._target.exists():
                 shutil.copymode(self._target, self._partial)
-            self._partial.replace(self._target)
+        except OSError as error:  # some file systems have none to set
+            if self._target.stat().st_mode != self._partial.stat().st_mode:
+                return error.strerror
+        return None
+
+    def _keep(self) -> Path:
+        self._finished = True
+        name = self._partial.name.removeprefix(".").removesuffix(".partial") + self.path.suffix
+        try:
+            return self._partial.rename(self._partial.with_name(name))
+        except OSError:
+            return self._partial
 
     def discard(self) -> None:
         """Remove the unfinished file, if there is one."""
-        with suppress(OSError):
-            self._partial.unlink()
+        if not self._finished:
+            with suppress(OSError):
+                self._partial.unlink()
 
     def _check(self) -> None:
         if not self._target.exists():

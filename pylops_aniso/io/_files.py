@@ -1,5 +1,8 @@
 """Choose a format by a file's suffix, and read or write it."""
 
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
@@ -8,28 +11,78 @@ from numpy.typing import ArrayLike
 
 from .._core.typing import Array
 from ._atomic import AtomicFile
+from ._fields import TRACE
+from ._gathers import Gathers
+from ._geometry import Geometry
+from ._headers import IGNORABLE, Headers
+from ._layout import read_layout, read_su_layout
+from ._locate import STANDARD, line_fields, locate
 from ._npy import NpySource, NpyWriter
 from ._segy import SegySource
 from ._segy_writer import CopiedSegy, NewSegy
 from ._source import Source, Writer
+from ._traces import TraceFile
+
+_FORMATS = {".sgy": "segy", ".segy": "segy", ".seg": "segy", ".su": "su", ".npy": "npy"}
 
 
-def is_segy(path: Path) -> bool:
-    """Tell SEG-Y from ``.npy``, and refuse any other suffix."""
-    suffix = path.suffix.lower()
-    if suffix not in (".sgy", ".segy", ".seg", ".npy"):
-        raise ValueError(f"{path}: the name must end in .sgy, .segy, .seg or .npy")
-    return suffix != ".npy"
+def format_of(path: Path) -> str:
+    """``"segy"``, ``"su"`` or ``"npy"``. Any other suffix is refused."""
+    if path.suffix.lower() not in _FORMATS:
+        raise ValueError(f"{path}: the name must end in one of {', '.join(_FORMATS)}")
+    return _FORMATS[path.suffix.lower()]
 
 
-def make_writer(path: Path, like: Source, filled: Array | None, interval: float) -> Writer:
-    """Lay out the file ``path`` for an array shaped as that of ``like``."""
-    if not is_segy(path):
+def make_writer(
+    path: Path, like: Source, filled: Array | None, interval: float, attribute: bool = False
+) -> Writer:
+    """Lay out the file ``path`` for an array shaped as that of ``like``.
+
+    An ``attribute`` is not in the unit of the input's samples.
+    """
+    kind = format_of(path)
+    if kind == "npy":
         zaxis = like.zaxis if isinstance(like, NpySource) else len(like.shape) - 1
         return NpyWriter(like.shape, like.dtype, zaxis)
     if isinstance(like, SegySource):
-        return CopiedSegy(like, filled)
-    return NewSegy(like.shape, interval)
+        return CopiedSegy(like, filled, kind == "su", attribute)
+    return NewSegy(like.shape, interval, kind == "su")
+
+
+@contextmanager
+def _opening(path: Path) -> Iterator[TraceFile | None]:
+    """Give the file of traces, or None for ``.npy``, and put its name on a refusal."""
+    kind = format_of(path)
+    path.open("rb").close()  # the system best explains a missing or unreadable file
+    try:
+        layouts = {"segy": read_layout, "su": read_su_layout}
+        yield TraceFile(path.absolute(), layouts[kind](path)) if kind in layouts else None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def scan_gathers(path: Path, key: str | int, ignore: Collection[str] = ()) -> Gathers:
+    """Read the headers of a pre-stack file."""
+    with _opening(path) as file:
+        if file is None:
+            raise ValueError("gathers are found in SEG-Y and Seismic Unix files only")
+        return Gathers(file, key, ignore)
+
+
+def _scan_traces(
+    file: TraceFile, where: tuple[int, int], as_2d: bool, ignore: Collection[str]
+) -> SegySource:
+    lines = line_fields(*where)
+    # A field that holds a line number does not hold what the standard puts there.
+    taken = {
+        n for byte, kind in lines.values() for n in range(byte, byte + np.dtype(kind).itemsize)
+    }
+    ignore = [*ignore, *(name for name, field in IGNORABLE.items() if TRACE[field][0] in taken)]
+    headers = Headers(file, lines, ignore)
+    if as_2d:
+        return SegySource(headers, Geometry.in_order((file.layout.count,)), lines)
+    headers.require_one_component()
+    return SegySource(headers, *locate(headers, lines))
 
 
 def scan(
@@ -39,19 +92,24 @@ def scan(
     xline_byte: int = 193,
     as_2d: bool = False,
     zaxis: int = -1,
+    ignore: Collection[str] = (),
 ) -> Source:
-    """Read the headers of a SEG-Y or ``.npy`` file, and none of its samples.
+    """Read the headers of a SEG-Y, Seismic Unix or ``.npy`` file, and leave its samples.
 
     Parameters
     ----------
     path : :obj:`str` or :obj:`os.PathLike`
-        A name that ends in ``.sgy``, ``.segy``, ``.seg`` or ``.npy``, in any letter case.
+        A name that ends in ``.sgy``, ``.segy``, ``.seg``, ``.su`` or ``.npy``, in any letter case.
     iline_byte, xline_byte : :obj:`int`, optional
-        SEG-Y only: first byte, counted from one, of the 4-byte line numbers in a trace header.
+        First byte, counted from one, of the line numbers in a trace header. They may be 4 or 2
+        bytes wide. If the defaults show no cube, the other usual bytes and the coordinates may.
     as_2d : :obj:`bool`, optional
-        SEG-Y only: ignore all positions, and take the traces as one line in file order.
+        Ignore all positions, and take the traces as one line in file order.
     zaxis : :obj:`int`, optional
         ``.npy`` only: the time or depth axis of the stored array.
+    ignore : :obj:`list` of :obj:`str`, optional
+        Trace-header fields that hold something other than the standard says: any of ``"code"``,
+        ``"delay"``, ``"interval"`` and ``"weighting"``.
 
     Returns
     -------
@@ -63,19 +121,16 @@ def scan(
     ValueError
         If the file would be misread. The message names the cause.
     """
-    path = Path(path)
-    segy = is_segy(path)
-    path.open("rb").close()  # the system best explains a missing or unreadable file
-    try:
-        if segy and zaxis != -1:
+    path, where = Path(path), (iline_byte, xline_byte)
+    ignore = [ignore] if isinstance(ignore, str) else ignore
+    with _opening(path) as file:
+        if file and zaxis != -1:
             raise ValueError("zaxis applies to .npy files only")
-        if segy:
-            return SegySource(path.absolute(), iline_byte, xline_byte, as_2d)
-        if (iline_byte, xline_byte, as_2d) != (189, 193, False):
-            raise ValueError("header bytes and reading as 2D apply to SEG-Y files only")
+        if file:
+            return _scan_traces(file, where, as_2d, ignore)
+        if where != STANDARD or as_2d or ignore:
+            raise ValueError("header fields and reading as 2D apply to SEG-Y files only")
         return NpySource(path.absolute(), zaxis)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
 
 
 def read(
@@ -85,12 +140,13 @@ def read(
     xline_byte: int = 193,
     as_2d: bool = False,
     zaxis: int = -1,
+    ignore: Collection[str] = (),
 ) -> tuple[Array, Source]:
-    """Read a SEG-Y or ``.npy`` file.
+    """Read a SEG-Y, Seismic Unix or ``.npy`` file.
 
     Parameters
     ----------
-    path, iline_byte, xline_byte, as_2d, zaxis
+    path, iline_byte, xline_byte, as_2d, zaxis, ignore
         As in :func:`scan`.
 
     Returns
@@ -98,7 +154,8 @@ def read(
     data : :obj:`numpy.ndarray`
         Shaped (traces, samples) or (inlines, crosslines, samples), with line numbers increasing.
         Absent traces, and those flagged as dead, are zero. It is float64 if the file is, and
-        float32 otherwise.
+        float32 otherwise. Weighting factors that differ are applied. Traces with different delays
+        are aligned to the nearest sample, and padded with zeros.
     source : :obj:`Source`
         The file's geometry, and what :func:`write` needs to keep its headers.
 
@@ -107,7 +164,11 @@ def read(
     >>> data, source = read("stack.sgy")  # doctest: +SKIP
     >>> write("clean.sgy", pylops_aniso.denoise(data).model, source)  # doctest: +SKIP
     """
-    source = scan(path, iline_byte=iline_byte, xline_byte=xline_byte, as_2d=as_2d, zaxis=zaxis)
+    source = scan(
+        path, iline_byte=iline_byte, xline_byte=xline_byte, as_2d=as_2d, zaxis=zaxis, ignore=ignore
+    )
+    if source.calibration and source.calibration.fraction.any():
+        warnings.warn(f"{path}: delays are aligned to the nearest sample only", stacklevel=2)
     return source.read(), source
 
 
@@ -127,7 +188,7 @@ def write(
     Parameters
     ----------
     path : :obj:`str` or :obj:`os.PathLike`
-        A SEG-Y or ``.npy`` name. It cannot be the file of ``like``.
+        A SEG-Y, ``.su`` or ``.npy`` name. It cannot be the file of ``like``.
     data : :obj:`numpy.ndarray`
         Real samples of shape ``like.shape``.
     like : :obj:`Source`

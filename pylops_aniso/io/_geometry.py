@@ -1,10 +1,12 @@
 """Place traces on a grid by their line numbers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
-from scipy.ndimage import binary_fill_holes
+from scipy.ndimage import binary_fill_holes, distance_transform_edt
 
 from .._core.typing import Array, Shape
 
@@ -20,13 +22,14 @@ class Geometry:
     index : :obj:`numpy.ndarray`
         Position in the file of the trace at each node of the grid, or -1 where there is none.
         It has two axes for a cube and one for a line.
-    inlines, crosslines : :obj:`range` or None
-        Line numbers along the grid, always increasing. None if traces are taken in file order.
+    inlines, crosslines : :obj:`range`, :obj:`tuple` or None
+        Line numbers along the grid, always increasing: a tuple if they are uneven. None if traces
+        are taken in file order, or placed by their coordinates.
     """
 
     index: Array
-    inlines: range | None = None
-    crosslines: range | None = None
+    inlines: Sequence[int] | None = None
+    crosslines: Sequence[int] | None = None
 
     @classmethod
     def in_order(cls, shape: Shape) -> "Geometry":
@@ -36,12 +39,8 @@ class Geometry:
     @classmethod
     def from_lines(cls, inline: Array, crossline: Array) -> "Geometry":
         """The smallest regular grid that holds traces with these distinct pairs of numbers."""
-        (ilines, i), (xlines, j) = _axis(inline), _axis(crossline)
-        if inline.size < _MIN_FILL * len(ilines) * len(xlines):
-            raise ValueError(
-                f"nearly empty grid: {inline.size} traces on inlines {_span(ilines)} "
-                f"by crosslines {_span(xlines)}"
-            )
+        (ilines, i), (xlines, j) = regular_axis(inline), regular_axis(crossline)
+        check_fill(inline.size, ilines, xlines)
         index = np.full((len(ilines), len(xlines)), -1)
         index[i, j] = np.arange(inline.size)
         return cls(index.ravel() if 1 in index.shape else index, ilines, xlines)
@@ -76,11 +75,37 @@ class Geometry:
     def __str__(self) -> str:
         kind = "3D cube" if self.index.ndim == 2 else "2D line"
         if self.inlines is None or self.crosslines is None:
-            return f"{kind}, traces in file order"
+            steps = np.diff(self.index.ravel())
+            return f"{kind}, traces " + ("in file order" if (steps > 0).all() else "by coordinates")
         return f"{kind}, inlines {_span(self.inlines)}, crosslines {_span(self.crosslines)}"
 
 
-def _axis(numbers: Array) -> tuple[range, Array]:
+def check_fill(count: int, inlines: Sequence[int], crosslines: Sequence[int]) -> None:
+    """Refuse a grid that is far too large for its traces."""
+    if count < _MIN_FILL * len(inlines) * len(crosslines):
+        raise ValueError(
+            f"nearly empty grid: {count} traces on inlines {_span(inlines)} "
+            f"by crosslines {_span(crosslines)}"
+        )
+
+
+def nearest(marked: Array) -> tuple[Array, ...]:
+    """For each node, the index of the nearest one that is ``marked``."""
+    return tuple(distance_transform_edt(~marked, return_distances=False, return_indices=True))
+
+
+def sort_ranks(nodes: Array, shape: Shape) -> Array | None:
+    """The rank of every node of a 2D grid in the sort order that ``nodes`` follow, if any."""
+    count = np.arange(math.prod(shape))
+    by_axis = (count.reshape(shape), count.reshape(shape[::-1]).T)
+    for ranks, a, b in product(by_axis, (1, -1), (1, -1)):
+        ranks = ranks[::a, ::b].ravel()
+        if (np.diff(ranks[nodes]) > 0).all():
+            return ranks
+    return None
+
+
+def regular_axis(numbers: Array) -> tuple[range, Array]:
     """The coarsest range that holds ``numbers``, and where each lies in it."""
     first, last = int(numbers.min()), int(numbers.max())
     distance = numbers.astype(np.int64) - first
@@ -88,7 +113,9 @@ def _axis(numbers: Array) -> tuple[range, Array]:
     return range(first, last + 1, step), distance // step
 
 
-def _span(lines: range) -> str:
+def _span(lines: Sequence[int]) -> str:
     if len(lines) == 1:
         return str(lines[0])
+    if not isinstance(lines, range):
+        return f"{lines[0]} to {lines[-1]} in uneven steps"
     return f"{lines[0]} to {lines[-1]}" + (f" in steps of {lines.step}" if lines.step > 1 else "")

@@ -7,14 +7,15 @@ import numpy as np
 
 from .._core.typing import Array
 
+LARGEST = np.finfo(np.float32).max  # what all larger IBM floats decode to
 # Value of the fraction's last bit, for each leading byte.
 _UNIT = np.outer([1.0, -1.0], 16.0 ** (np.arange(128) - 70)).ravel()
 
 
 def from_ibm(words: Array) -> Array:
-    """Decode 32-bit words to float32: exactly, or to zero or infinity outside its range."""
-    with np.errstate(over="ignore"):
-        return np.asarray((words & 0xFFFFFF) * _UNIT[words >> 24], np.float32)
+    """Decode 32-bit words to float32: exactly, or to zero or `LARGEST` outside its range."""
+    values = (words & 0xFFFFFF) * _UNIT[words >> 24]
+    return np.asarray(np.clip(values, -LARGEST, LARGEST, out=values), np.float32)
 
 
 def to_ibm(values: Array) -> Array:

@@ -1,84 +1,49 @@
-"""The bytes of a SEG-Y file: its headers' fields, and where its traces are."""
+"""Where the traces of a SEG-Y or Seismic Unix file are, and how their samples are stored."""
 
-from dataclasses import dataclass
+import math
+import warnings
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._core.typing import Array
-
-TEXT, FILE_HEADER, TRACE_HEADER = 3200, 3600, 240  # sizes in bytes
-IBM, IEEE, DOUBLE = 1, 5, 6  # sample format codes
-LIVE, DEAD = 1, (2, 3)  # trace identification codes; 3 is a dummy trace
-
-# A field is its first byte, counted from one as in the standard, and its type.
-Fields = dict[str, tuple[int, str]]
-BINARY: Fields = {
-    "interval": (3217, "u2"),
-    "samples": (3221, "u2"),
-    "format": (3225, "u2"),
-    "major": (3501, "u1"),
-    "minor": (3502, "u1"),
-    "fixed_length": (3503, "i2"),
-    "texts": (3505, "i2"),
-    # From revision 2 on. Older files may hold anything here.
-    "long_samples": (3269, "u4"),
-    "extensions": (3507, "u4"),
-    "traces": (3513, "u8"),
-    "start": (3521, "u8"),
-    "trailers": (3529, "i4"),
-}
-TRACE: Fields = {
-    "line_sequence": (1, "i4"),
-    "file_sequence": (5, "i4"),
-    "record": (9, "i4"),
-    "channel": (13, "i4"),
-    "shotpoint": (17, "i4"),
-    "cdp": (21, "i4"),
-    "kind": (29, "i2"),
-    "offset": (37, "i4"),
-    "scalar": (71, "i2"),
-    "source_x": (73, "i4"),
-    "source_y": (77, "i4"),
-    "group_x": (81, "i4"),
-    "group_y": (85, "i4"),
-    "delay": (109, "i2"),
-    "samples": (115, "u2"),
-    "interval": (117, "u2"),
-    "cdp_x": (181, "i4"),
-    "cdp_y": (185, "i4"),
-    "inline": (189, "i4"),
-    "crossline": (193, "i4"),
-}
+from ._fields import BINARY, DOUBLE, FILE_HEADER, IBM, IEEE, TEXT, TRACE, TRACE_HEADER, view
 
 _TYPES = {IBM: "u4", 2: "i4", 3: "i2", IEEE: "f4", DOUBLE: "f8", 8: "i1", 9: "i8"}
 _TYPES |= {10: "u4", 11: "u2", 12: "u8", 16: "u1"}
 _REFUSED = {4: "fixed point with gain", 7: "3-byte integers", 15: "3-byte unsigned integers"}
-
-
-def view(raw: Array, fields: Fields, order: str) -> Array:
-    """View the last axis of an array of bytes as one record with named fields."""
-    record: Any = {
-        "names": list(fields),
-        "offsets": [byte - 1 for byte, _ in fields.values()],
-        "formats": [order + kind for _, kind in fields.values()],
-        "itemsize": raw.shape[-1],
-    }
-    return np.asarray(raw.view(np.dtype(record))[..., 0])
+_ORDERS = {b"\1\2\3\4": ">", b"\4\3\2\1": "<"}  # the byte-order constant, as it lies in the file
+_MIXED_ORDERS = (b"\2\1\4\3", b"\3\4\1\2")
+_PROBED = 64  # traces that are looked at to check a count of samples
+# The share of them that must agree. A wrong length can land on every second header, and no more.
+_AGREEMENT = 0.7
+_EXPONENT = 23  # the first bit of a float32's exponent
 
 
 @dataclass(frozen=True)
 class Layout:
-    """``count`` traces of ``samples`` samples in format ``code``, from byte ``start`` on."""
+    """``count`` traces of ``samples`` samples in format ``code``, from byte ``start`` on.
+
+    ``interval`` is in microseconds. ``fixed`` is whether the binary header declares that it holds
+    for every trace, and ``dated`` whether it declares revision 1 or later.
+    """
 
     order: str
     code: int
     samples: int
     start: int
     count: int
-    interval: int = 0
+    interval: float = 0
     revision2: bool = False
+    dated: bool = False
+    fixed: bool = False
+
+    @property
+    def su(self) -> bool:
+        """Whether this is Seismic Unix, which has no file headers."""
+        return self.start == 0
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -92,52 +57,153 @@ class Layout:
 
     def __str__(self) -> str:
         name = "IBM float" if self.code == IBM else self.dtype.name
-        endian = "big" if self.order == ">" else "little"
-        return f"SEG-Y, {name} (format {self.code}), {endian}-endian"
+        kind = f"Seismic Unix, {name}" if self.su else f"SEG-Y, {name} (format {self.code})"
+        return f"{kind}, {'big' if self.order == '>' else 'little'}-endian"
 
 
 def read_layout(path: Path) -> Layout:
-    """Read the binary header, and refuse a file that would be misread."""
+    """Read SEG-Y's binary header, and refuse a file that would be misread."""
     size = path.stat().st_size
     if size < FILE_HEADER + TRACE_HEADER:
         raise ValueError(f"truncated, or not SEG-Y: {size} bytes cannot hold a trace")
     raw = np.fromfile(path, np.uint8, FILE_HEADER)
-    # Every format code fits in one byte, so the other byte of the two gives the order away.
-    order = "<" if raw[3224] and not raw[3225] else ">"
+    order = _byte_order(raw)
     header = view(raw, BINARY, order)
-    binary = {name: int(header[name]) for name in BINARY}
+    binary = {name: header[name].item() for name in BINARY}
     code = binary["format"]
     if code in _REFUSED:
         raise ValueError(f"sample format {code} ({_REFUSED[code]}) is not supported")
     if code not in _TYPES:
-        raise ValueError(f"not SEG-Y, or damaged: unknown sample format {code}")
+        raise ValueError(
+            f"not SEG-Y, or damaged: unknown sample format {code} (a Seismic Unix file ends in .su)"
+        )
     if binary["texts"] < 0:
         raise ValueError("an unknown count of extended text headers is not supported")
 
-    start, samples = FILE_HEADER + TEXT * binary["texts"], binary["samples"]
-    # Some little-endian writers swap the two bytes of the revision.
-    revision2 = binary["major"] == 2 or (order == "<" and binary["minor"] == 2)
-    if revision2:
-        if binary["extensions"]:
-            raise ValueError("trace-header extensions are not supported")
-        if binary["trailers"]:
-            raise ValueError("data trailers are not supported")
-        start, samples = max(start, binary["start"]), binary["long_samples"] or samples
-    if size < start + TRACE_HEADER:
-        raise ValueError(f"truncated: no trace follows the {start} bytes of file headers")
+    major, minor = binary["major"], binary["minor"]
+    if (order == "<" and minor > major) or (major, minor) == (0, 1):  # written as one 2-byte number
+        major, minor = minor, major
+    start, dated = FILE_HEADER + TEXT * binary["texts"], major in (1, 2)
+    fixed = dated and binary["fixed_length"] == 1
+    layout = Layout(
+        order, code, binary["samples"], start, 0, binary["interval"], False, dated, fixed
+    )
+    if major == 2:
+        layout = _with_revision_2(layout, binary, minor)
+    if size < layout.start + TRACE_HEADER:
+        raise ValueError(f"truncated: no trace follows the {layout.start} bytes of file headers")
+    layout = _counted(path, _with_true_length(path, layout))
+    if layout.revision2 and layout.count < binary["traces"]:
+        raise ValueError(f"truncated: {layout.count} traces of the {binary['traces']} declared")
+    return layout
 
-    first = view(np.fromfile(path, np.uint8, TRACE_HEADER, offset=start), TRACE, order)
-    samples = samples or int(first["samples"])
-    if not samples:
-        raise ValueError("the headers give no number of samples")
-    stride = Layout(order, code, samples, start, 0).stride
-    count, rest = divmod(size - start, stride)
+
+def read_su_layout(path: Path) -> Layout:
+    """Find the byte order in which the headers of a Seismic Unix file describe it."""
+    if (size := path.stat().st_size) <= TRACE_HEADER:
+        raise ValueError(f"truncated, or not Seismic Unix: {size} bytes cannot hold a trace")
+    first = np.fromfile(path, np.uint8, TRACE_HEADER)
+    layouts = [Layout(o, IEEE, int(view(first, TRACE, o)["samples"]), 0, 0) for o in "<>"]
+    layouts = [layout for layout in layouts if layout.samples and _agrees(path, layout)]
+    if not layouts:
+        raise ValueError(
+            "not Seismic Unix, or traces vary in length: in neither byte order do the headers "
+            "agree on a number of samples"
+        )
+    return _counted(path, min(layouts, key=lambda layout: _strangeness(path, layout)))
+
+
+def _byte_order(raw: Array) -> str:
+    constant = raw[BINARY["byte_order"][0] - 1 :][:4].tobytes()
+    if constant in _MIXED_ORDERS:
+        raise ValueError("the byte-order constant shows bytes swapped in pairs: not supported")
+    # Every format code fits in one byte, so the other byte of the two gives the order away.
+    first, second = raw[BINARY["format"][0] - 1 :][:2]
+    order = "<" if first and not second else ">"
+    if bool(first) != bool(second) and _ORDERS.get(constant, order) != order:
+        raise ValueError("damaged: the byte-order constant and the sample format disagree")
+    return order
+
+
+def _with_revision_2(layout: Layout, binary: dict[str, Any], minor: int) -> Layout:
+    if binary["extensions"] or (minor == 0 and binary["survey_type"]):
+        raise ValueError("trace-header extensions are not supported")
+    if binary["trailers"]:
+        raise ValueError("data trailers are not supported")
+    if not 0 <= binary["long_interval"] < math.inf:
+        raise ValueError(f"damaged: the extended sample interval is {binary['long_interval']}")
+    return replace(
+        layout,
+        samples=binary["long_samples"] or layout.samples,
+        start=max(layout.start, binary["start"]),
+        interval=binary["long_interval"] or layout.interval,
+        revision2=True,
+    )
+
+
+def _with_true_length(path: Path, layout: Layout) -> Layout:
+    """Settle a binary header and trace headers that give different numbers of samples.
+
+    Cropping leaves either stale. The true length is the shortest that leads from header to header.
+    """
+    claims = _claims(path, layout)
+    claim = int(claims[np.argmax(claims > 0) if layout.samples else 0])
+    other = replace(layout, samples=claim)
+    if not layout.samples:
+        if not claim:
+            raise ValueError("the headers give no number of samples")
+        return other
+    if claim in (0, layout.samples) or _rest(path, other) or not _agrees(path, other):
+        return layout
+    if layout.samples < claim and not _rest(path, layout) and _agrees(path, layout):
+        return layout
+    if not _rest(path, layout) and len(_claims(path, other)) == 1:  # nothing to confirm the claim
+        return layout
+    warnings.warn(
+        f"{path}: the binary header gives {layout.samples} samples a trace, but the file has "
+        f"{claim}, as the trace headers say",
+        stacklevel=2,
+    )
+    return replace(other, fixed=False)
+
+
+def _claims(path: Path, layout: Layout) -> Array:
+    """The numbers of samples in the first trace headers, if those are where ``layout`` says."""
+    last = path.stat().st_size - TRACE_HEADER
+    starts = range(layout.start, last + 1, layout.stride)[:_PROBED]
+    raw = np.array([np.fromfile(path, np.uint8, TRACE_HEADER, offset=start) for start in starts])
+    return np.asarray(view(raw, TRACE, layout.order)["samples"])
+
+
+def _agrees(path: Path, layout: Layout) -> bool:
+    """Whether ``layout`` leads to headers that all give one number of samples, or nearly all."""
+    claims = _claims(path, layout)
+    return bool(np.mean(claims == claims[np.argmax(claims > 0)]) >= _AGREEMENT)
+
+
+def _rest(path: Path, layout: Layout) -> int:
+    return (path.stat().st_size - layout.start) % layout.stride
+
+
+def _counted(path: Path, layout: Layout) -> Layout:
+    count, rest = divmod(path.stat().st_size - layout.start, layout.stride)
     if rest:
         raise ValueError(
             f"truncated, or traces vary in length: {rest} bytes are left over "
-            f"after {count} traces of {samples} samples"
+            f"after {count} traces of {layout.samples} samples"
         )
-    if revision2 and count < binary["traces"]:
-        raise ValueError(f"truncated: {count} traces of the {binary['traces']} declared")
-    interval = binary["interval"] or int(first["interval"])
-    return Layout(order, code, samples, start, count, interval, revision2)
+    return replace(layout, count=count)
+
+
+def _strangeness(path: Path, layout: Layout) -> tuple[bool, int, float]:
+    """Rank two byte orders that both fit, as they do when a count like 257 is a palindrome.
+
+    The right one fills the file with more headers, and its samples' exponents change slowly and
+    are not those of denormal numbers.
+    """
+    count = min(_PROBED, path.stat().st_size // layout.stride)
+    raw = np.fromfile(path, np.uint8, count * layout.stride).reshape(count, layout.stride)
+    words = raw[:, TRACE_HEADER:].view(layout.order + "u4")
+    exponents = (words[words != 0] >> _EXPONENT & 0xFF).astype(float)
+    rough = np.abs(np.diff(exponents)).sum() + 0xFF * np.count_nonzero(exponents == 0)
+    return _rest(path, layout) > 0, layout.stride, float(rough)

@@ -20,8 +20,9 @@ class NpySource(Source):
     def __init__(self, path: Path, zaxis: int) -> None:
         self.path = path
         try:
-            stored = npy.open_memmap(path, "r")
-        except (ValueError, TokenError) as error:
+            with np.errstate(over="ignore"):  # of the size, if the shape is absurd
+                stored = npy.open_memmap(path, "r")
+        except (ValueError, TypeError, OverflowError, SyntaxError, TokenError) as error:
             raise ValueError(f"truncated, or not a .npy array of numbers ({error})") from None
         if stored.dtype.kind not in "iuf":
             raise ValueError(f"samples must be real numbers, not {stored.dtype}")

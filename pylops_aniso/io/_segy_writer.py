@@ -1,131 +1,142 @@
-"""Write SEG-Y, with the headers of the input if it has any."""
+"""Write an array as traces, with the headers of the input if it has any."""
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import replace
-from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
 
 from .._core.typing import Array, Shape
-from ._added import AddedHeaders, insert
-from ._ibm import to_ibm
-from ._layout import (
-    BINARY,
-    DEAD,
-    DOUBLE,
-    FILE_HEADER,
-    IBM,
-    IEEE,
-    LIVE,
-    TEXT,
-    TRACE,
-    TRACE_HEADER,
-    Layout,
-    view,
-)
+from ._added import FilledHeaders
+from ._fields import DEAD, IBM, LIVE, TRACE, TRACE_HEADER, view
+from ._geometry import sort_ranks
+from ._ibm import LARGEST
+from ._output import Output, short_fields
 from ._segy import SegySource
 from ._source import chunks
 
 
-class _SegyWriter(ABC):
-    """Write the file headers ``prefix``, then one trace for each of the grid's ``nodes``."""
+class GridWriter:
+    """Write the nodes of ``source`` at ``places`` in ``output``, or nowhere for -1.
 
-    def __init__(self, layout: Layout, prefix: Array, nodes: Array) -> None:
-        self._layout, self._prefix, self._nodes = layout, prefix, nodes
-        self.size = layout.start + layout.count * layout.stride
+    The nodes ``filled`` become live traces. An ``attribute``, such as a slope, is not in the
+    input's unit: it gets no weighting factor, and is zero on auxiliary traces.
+    """
 
-    @abstractmethod
-    def _headers(self, nodes: Array) -> Array:
-        """Return the bytes of the trace headers for these nodes."""
+    def __init__(
+        self,
+        source: SegySource,
+        output: Output,
+        places: Array,
+        filled: Array | None,
+        attribute: bool,
+    ) -> None:
+        self._source, self._output, self._attribute = source, output, attribute
+        self._index, self._places = source.geometry.index.ravel(), places.ravel()
+        self._auxiliary = source.auxiliary.ravel()
+        filled = np.zeros(source.shape[:-1], bool) if filled is None else filled & ~source.auxiliary
+        self._filled = filled.ravel()
+        self._dead = (np.isin(source.codes, DEAD) & ~filled).ravel()
+        self._new_headers = FilledHeaders(source, filled) if filled.any() else None
 
     def write(self, stream: BinaryIO, data: Array, first: int) -> None:
-        layout = self._layout
-        if first == 0:
-            stream.seek(0)
-            stream.write(self._prefix.data)
-        traces = data.reshape(-1, layout.samples)
+        """Store ``data`` as the rows from ``first`` on."""
+        traces = data.reshape(-1, data.shape[-1])
         base = first * math.prod(data.shape[1:-1])
-        mine = np.flatnonzero((self._nodes >= base) & (self._nodes < base + len(traces)))
-        for part in chunks(mine.size, layout.stride):
-            places = mine[part]
-            nodes = self._nodes[places]
-            raw = np.empty((nodes.size, layout.stride), np.uint8)
-            raw[:, :TRACE_HEADER] = self._headers(nodes)
-            samples = traces[nodes - base]
-            samples[np.isin(view(raw, TRACE, layout.order)["kind"], DEAD)] = 0
-            stored = raw[:, TRACE_HEADER:].view(layout.dtype)
-            stored[...] = to_ibm(samples) if layout.code == IBM else samples
-            jumps = np.flatnonzero(np.diff(places) > 1) + 1
-            for a, b in pairwise([0, *jumps, places.size]):
-                stream.seek(layout.start + int(places[a]) * layout.stride)
-                stream.write(raw[a:b].data)
+        mine = base + np.flatnonzero(self._places[base : base + len(traces)] >= 0)
+        mine = mine[np.argsort(self._places[mine])]
+        copied, mine = mine[self._auxiliary[mine]], mine[~self._auxiliary[mine]]
+        file, places = self._source.file, self._places
+        self._output.copy(stream, file, self._index[copied], places[copied], self._attribute)
+        for part in chunks(mine.size, self._output.layout.stride):
+            nodes = mine[part]
+            stored = self._stored(nodes, traces[nodes - base])
+            self._output.put(stream, places[nodes], self._headers(nodes), stored)
 
-
-class CopiedSegy(_SegyWriter):
-    """A copy of ``source`` with new samples, and with live traces at the nodes ``filled``."""
-
-    def __init__(self, source: SegySource, filled: Array | None) -> None:
-        index = source.geometry.index
-        self._source, self._index = source, index.ravel()
-        self._filled = np.zeros(index.size, bool) if filled is None else filled.ravel()
-        nodes = np.argsort(self._index)[-source.layout.count :]
-        added = np.flatnonzero(self._filled & (self._index < 0))
-        if added.size:
-            nodes = insert(nodes, added, index.shape[-1])
-            self._added = AddedHeaders(source)
-
-        code = source.layout.code if source.layout.code in (IBM, DOUBLE) else IEEE
-        layout = replace(source.layout, code=code, count=nodes.size)
-        prefix = np.fromfile(source.path, np.uint8, layout.start)
-        binary = view(prefix, BINARY, layout.order)
-        binary["format"] = code
-        if layout.revision2 and binary["traces"]:
-            binary["traces"] = layout.count
-        super().__init__(layout, prefix, nodes)
-
-    def _headers(self, nodes: Array) -> Array:
-        raw = np.empty((nodes.size, TRACE_HEADER), np.uint8)
-        old = self._index[nodes] >= 0
-        if old.any():
-            raw[old] = self._source.fetch(self._index[nodes[old]])
-        if not old.all():
-            raw[~old] = self._added(nodes[~old])
-        self._source.parse(raw)["kind"][self._filled[nodes]] = LIVE
-        return raw
-
-
-class NewSegy(_SegyWriter):
-    """A revision 1 file for an array that came without headers."""
-
-    def __init__(self, shape: Shape, interval: float) -> None:
-        if shape[-1] > 65535:
-            raise ValueError(f"a SEG-Y trace holds at most 65535 samples, not {shape[-1]}")
-        if not 0.001 <= interval <= 65.535:
-            raise ValueError(f"a SEG-Y sample interval is 0.001 to 65.535 ms, not {interval}")
-        self._width = shape[-2]
-        count = math.prod(shape[:-1])
-        layout = Layout(">", IEEE, shape[-1], FILE_HEADER, count, round(1000 * interval))
-        lines = {
-            1: "WRITTEN BY PYLOPS-ANISO FROM AN ARRAY, WITHOUT COORDINATES",
-            2: "INLINE AT BYTE 189, CROSSLINE AT BYTE 193",
-            39: "SEG Y REV1",
-            40: "END TEXTUAL HEADER",
-        }
-        text = "".join(f"C{n:2} {lines.get(n, ''):76}" for n in range(1, 41))
-        prefix = np.zeros(FILE_HEADER, np.uint8)
-        prefix[:TEXT] = np.frombuffer(text.encode("cp037"), np.uint8)
-        binary = view(prefix, BINARY, layout.order)
-        binary["samples"], binary["interval"] = layout.samples, layout.interval
-        binary["format"], binary["major"], binary["fixed_length"] = IEEE, 1, 1
-        super().__init__(layout, prefix, np.arange(count))
+    def _stored(self, nodes: Array, samples: Array) -> Array:
+        source = self._source
+        samples[self._dead[nodes]] = 0
+        if source.calibration:
+            mine = source.calibration[np.unravel_index(nodes, source.shape[:-1])]
+            samples = samples.astype(source.dtype, copy=False)
+            samples = mine.extract(samples) if self._attribute else mine.to_stored(samples)
+        stored = self._output.encode(samples)
+        if self._output.layout.code == IBM:  # give back the nulls that no float32 holds
+            beyond = (np.abs(samples) == LARGEST) & (self._index[nodes] >= 0)[:, None]
+            if (rows := beyond.any(axis=1)).any():
+                stored[beyond] = source.file.stored(self._index[nodes[rows]])[beyond[rows]]
+        return stored
 
     def _headers(self, nodes: Array) -> Array:
         raw = np.zeros((nodes.size, TRACE_HEADER), np.uint8)
-        headers = view(raw, TRACE, self._layout.order)
-        headers["line_sequence"] = headers["file_sequence"] = headers["cdp"] = nodes + 1
-        headers["inline"], headers["crossline"] = nodes // self._width + 1, nodes % self._width + 1
-        headers["samples"], headers["interval"] = self._layout.samples, self._layout.interval
-        headers["kind"] = LIVE
+        old, filled = self._index[nodes] >= 0, self._filled[nodes]
+        if old.any():
+            raw[old] = self._source.file.headers(self._index[nodes[old]])
+        if self._new_headers and filled.any():
+            raw[filled] = self._new_headers(nodes[filled], raw[filled])
+        if self._attribute and "weighting" not in self._source.ignored:
+            self._source.parse(raw)["weighting"] = 0
         return raw
+
+
+class CopiedSegy:
+    """A copy of the file of ``source`` with new samples, as `GridWriter` writes them."""
+
+    def __init__(self, source: SegySource, filled: Array | None, su: bool, attribute: bool) -> None:
+        index, count = source.geometry.index, source.layout.count
+        added = np.flatnonzero(False if filled is None else filled & (index < 0))
+        added, before = _insertions(index, added, count)
+        moved = np.arange(count) + np.searchsorted(before, np.arange(count), "right")
+        places = np.where(index >= 0, moved[index], -1)
+        places.flat[added] = before + np.arange(added.size)
+        aside = np.ones(count, bool)  # traces that have no node
+        aside[index[index >= 0]] = False
+
+        self._output = Output.like(source.file, source.interval, count + added.size, su)
+        self._grid = GridWriter(source, self._output, places, filled, attribute)
+        self._aside = (source.file, np.flatnonzero(aside), moved[aside], attribute)
+        self.size = self._output.size
+
+    def write(self, stream: BinaryIO, data: Array, first: int) -> None:
+        if first == 0:
+            self._output.begin(stream)
+            self._output.copy(stream, *self._aside)
+        self._grid.write(stream, data, first)
+
+
+def _insertions(index: Array, added: Array, count: int) -> tuple[Array, Array]:
+    """The nodes ``added`` in the order to write them, and the trace that each goes before.
+
+    A file sorted by inline or by crossline, in any direction, stays so. Others grow at the end.
+    """
+    nodes = np.flatnonzero(index >= 0)
+    nodes = nodes[np.argsort(index.flat[nodes])]
+    ranks = sort_ranks(nodes, np.atleast_2d(index).shape) if added.size else None
+    if ranks is None:
+        return added, np.full(added.size, count)
+    added = added[np.argsort(ranks[added])]
+    return added, np.append(index.flat[nodes], count)[np.searchsorted(ranks[nodes], ranks[added])]
+
+
+class NewSegy:
+    """Traces numbered from one, for an array that came without headers."""
+
+    def __init__(self, shape: Shape, interval: float, su: bool) -> None:
+        self._output = Output.new(math.prod(shape[:-1]), shape[-1], interval, su)
+        self._width, self.size = shape[-2], self._output.size
+        # Seismic Unix reads the line numbers' bytes as floats, so only a cube gets them there.
+        self._numbered = not su or len(shape) == 3
+
+    def write(self, stream: BinaryIO, data: Array, first: int) -> None:
+        output, traces = self._output, data.reshape(-1, data.shape[-1])
+        if first == 0:
+            output.begin(stream)
+        for part in chunks(len(traces), output.layout.stride):
+            nodes = first * math.prod(data.shape[1:-1]) + np.arange(part.start, part.stop)
+            raw = np.zeros((nodes.size, TRACE_HEADER), np.uint8)
+            headers = view(raw, TRACE, output.layout.order)
+            headers["line_sequence"] = headers["file_sequence"] = headers["cdp"] = nodes + 1
+            if self._numbered:
+                headers["inline"], headers["crossline"] = np.add(np.divmod(nodes, self._width), 1)
+            headers["samples"], headers["interval"] = short_fields(output.layout)
+            headers["kind"] = LIVE
+            output.put(stream, nodes, raw, output.encode(traces[part]))

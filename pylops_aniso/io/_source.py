@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import TYPE_CHECKING, Any, BinaryIO, Protocol
 
 import numpy as np
 
 from .._core.typing import Array, Shape
 from ._geometry import Geometry
+
+if TYPE_CHECKING:
+    from ._calibration import Calibration
 
 ALL = slice(None)
 _CHUNK = 1 << 23  # bytes handled at a time
@@ -18,6 +21,11 @@ def chunks(count: int, nbytes: int) -> Iterator[slice]:
     """Split ``count`` items of ``nbytes`` each into pieces of bounded size."""
     step = max(1, _CHUNK // nbytes)
     return (slice(i, min(i + step, count)) for i in range(0, count, step))
+
+
+def varying(traces: Array) -> Array:
+    """Whether each trace, on the last axis, holds more than one value. NaNs do not count."""
+    return np.asarray(np.fmin.reduce(traces, axis=-1) < np.fmax.reduce(traces, axis=-1))
 
 
 class Source(ABC):
@@ -45,6 +53,12 @@ class Source(ABC):
     geometry: Geometry
     interval: float | None = None
     format: str
+    calibration: "Calibration | None" = None
+
+    @property
+    def auxiliary(self) -> Array:
+        """Whether the trace at each node is not seismic. It reads as zero, and is only copied."""
+        return np.zeros(self.shape[:-1], bool)
 
     @abstractmethod
     def read(self, rows: slice = ALL) -> Array:

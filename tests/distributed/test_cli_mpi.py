@@ -28,6 +28,7 @@ def folder(tmp_path, monkeypatch):
     noise = np.random.default_rng(0).normal(0, 0.1, x.shape)
     cube = (np.sin(0.6 * (z - 0.5 * x + 0.25 * y)) + noise).astype(np.float32)
     np.save("line.npy", cube[:, 0].T)
+    cube[:30, 5, 14:] = -999.25
     nodes = [(i, j) for j, i in np.ndindex(6, 49) if (i, j) not in [(5, 2), (24, 3), (40, 1)]]
     spec = segyio.spec()
     spec.samples, spec.tracecount, spec.format = range(20), len(nodes), 1
@@ -49,7 +50,11 @@ def headers(path):
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_ranks_write_what_one_process_writes(mpiexec, ranks):
     commands = {
-        2: ["interpolate cube.sgy {0}/a.sgy", "denoise cube.sgy {0}/b.npy --plot {0}/qc.png"],
+        2: [
+            "interpolate cube.sgy {0}/a.sgy",
+            "denoise cube.sgy {0}/b.npy --plot {0}/qc.png",
+            "denoise cube.sgy {0}/c.sgy --gathers 193",
+        ],
         3: ["denoise line.npy {0}/a.npy --zaxis 0", "orient line.npy {0}/b.sgy --zaxis 0"],
     }[ranks]
     for folder in ("one", "many"):

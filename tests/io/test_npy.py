@@ -52,3 +52,12 @@ def test_truncated(tmp_path, cube, size):
     path.write_bytes(path.read_bytes()[:size])
     with pytest.raises(ValueError, match="truncated"):
         io.scan(path)
+
+
+@pytest.mark.parametrize("shape", [(2**70, 2), (2**40, 2**40), (-1, 2)])
+def test_absurd_shapes(tmp_path, shape):
+    with (tmp_path / "in.npy").open("wb") as stream:
+        header = {"descr": "<f4", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(stream, header)
+    with pytest.raises(ValueError, match=r"not a \.npy array"):
+        io.scan(tmp_path / "in.npy")

@@ -47,10 +47,10 @@ def test_absent_and_flagged_traces_are_zero(make_cube, cube):
 
 
 def test_line_numbers_at_other_bytes(make_segy, cube):
-    path = make_segy(cube[ROW, COLUMN], {9: ROW, 21: COLUMN})
+    path = make_segy(cube[ROW, COLUMN], {41: ROW, 21: COLUMN})
     with pytest.raises(ValueError, match=r"duplicate positions.*other bytes"):
         io.scan(path)
-    assert_array_equal(io.read(path, iline_byte=9, xline_byte=21)[0], cube)
+    assert_array_equal(io.read(path, iline_byte=41, xline_byte=21)[0], cube)
     with pytest.raises(ValueError, match="not 238"):
         io.scan(path, iline_byte=238)
 
@@ -77,7 +77,7 @@ def test_one_inline_is_a_line_that_keeps_its_gaps(make_cube, cube):
     [
         ({193: COLUMN // 2, 37: COLUMN % 2}, "pre-stack"),
         ({189: 0, 193: 0, 21: ROW, 37: COLUMN}, "pre-stack"),
-        ({189: 0, 193: 0, 21: 0, 9: ROW}, "pre-stack"),
+        ({189: 0, 193: 0, 21: 0, 9: ROW, 181: 0, 185: 0}, "pre-stack"),
         ({193: COLUMN // 2}, "duplicate positions: 10 traces"),
         ({189: np.r_[-(2**31), ROW[1:]], 193: np.r_[2**31 - 1, COLUMN[1:]]}, "nearly empty"),
     ],
@@ -125,5 +125,3 @@ def test_truncated(make_cube, size):
 def test_traces_that_disagree(make_cube):
     with pytest.raises(ValueError, match="vary in length"):
         io.scan(make_cube(headers={115: 6 + ROW}))
-    with pytest.warns(UserWarning, match="different times"):
-        io.scan(make_cube(headers={109: ROW}))

@@ -1,0 +1,98 @@
+"""Describe a file."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._core.typing import Shape
+from ..io import Source, scan
+from ..io._files import scan_gathers
+from ..io._source import chunks, varying
+from ._console import show
+from ._ranks import Ranks
+
+_JOBS = ("denoise", "interpolate", "orient")
+_COLUMN = 12  # characters before a fact
+
+
+def scan_input(args: Namespace) -> Source:
+    """Read the input's headers as the options say."""
+    return scan(
+        args.input,
+        iline_byte=args.iline_byte,
+        xline_byte=args.xline_byte,
+        as_2d=args.as_2d,
+        zaxis=args.zaxis,
+        ignore=args.ignore,
+    )
+
+
+def corrections(source: Source) -> Iterator[str]:
+    """What reading does to the samples because of the trace headers, in words."""
+    if scale := source.calibration:
+        if (span := float((scale.shift + scale.fraction).max())) > 0:
+            yield f"delays differ by up to {span:g} samples, and are aligned"
+        if scale.exponent.any():
+            yield "trace weighting factors differ, and are applied"
+    if count := int(source.auxiliary.sum()):
+        yield f"{count} traces are not seismic, and are left out"
+
+
+def info(args: Namespace, ranks: Ranks) -> None:
+    """Print each fact as soon as it is known."""
+    for name, fact in _gather_facts(args) if args.gathers else _array_facts(args):
+        if ranks.rank == 0:
+            show(f"{name + ':':{_COLUMN}}{fact}", sys.stdout)
+
+
+def _gather_facts(args: Namespace) -> Iterator[tuple[str, object]]:
+    gathers = scan_gathers(args.input, args.gathers, args.ignore)
+    file = gathers.file
+    yield "format", file.layout
+    yield "geometry", f"{gathers}, {file.layout.samples} samples each"
+    yield "interval", _interval(gathers.interval)
+    yield "memory", _memory((int(gathers.sizes.max()), file.layout.samples), file.dtype) + " a core"
+
+
+def _array_facts(args: Namespace) -> Iterator[tuple[str, object]]:
+    source = scan_input(args)
+    shape, present = source.shape, source.geometry.present
+    yield "format", source.format
+    yield "geometry", source.geometry
+    yield "array", f"{' x '.join(map(str, shape))}, {source.dtype}"
+    yield "interval", _interval(source.interval)
+    for correction in corrections(source):
+        yield "headers", correction
+    live = broken = 0
+    low, high = np.inf, -np.inf
+    for rows in chunks(shape[0], present[0].size * shape[-1] * source.dtype.itemsize):
+        data = source.read(rows)
+        data = source.calibration[rows].extract(data) if source.calibration else data
+        live += int(varying(data).sum())
+        finite = np.isfinite(data)
+        broken += data.size - int(np.count_nonzero(finite))
+        low, high = data.min(initial=low, where=finite), data.max(initial=high, where=finite)
+    dead = (present & ~source.auxiliary).sum() - live
+    missing = (source.geometry.outline() & ~present).sum()
+    yield "traces", f"{live} live, {dead} dead, {missing} missing inside the outline"
+    yield "values", f"{low:g} to {high:g}" if low <= high else "none"
+    yield "not finite", f"{broken} samples"
+    yield "memory", _memory(shape, source.dtype)
+
+
+def _interval(interval: float | None) -> str:
+    return f"{interval:g} ms" if interval else "unknown"
+
+
+def _memory(shape: Shape, dtype: np.dtype[np.floating]) -> str:
+    # Only the jobs know this, so it is the last fact: the others need not wait for their import.
+    from ..inversion._problem.memory import required_bytes
+
+    sizes = {job: required_bytes(shape, dtype, job) for job in _JOBS}
+    return ", ".join(f"{job} {_amount(size)}" for job, size in sizes.items())
+
+
+def _amount(size: int) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"

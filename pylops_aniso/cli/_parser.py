@@ -1,0 +1,193 @@
+"""The command's arguments."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ._console import NAME
+
+# The options that place the traces of a stack, with their defaults.
+_PLACING = {"iline_byte": 189, "xline_byte": 193, "as_2d": False, "zaxis": -1}
+
+
+class UsageError(ValueError):
+    """The arguments make no sense."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see {self.prog} --help)")
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
+
+
+def _key(text: str) -> str | int:
+    if text.lower() in ("cdp", "shot"):
+        return text.lower()
+    if text.isdecimal() and int(text):
+        return int(text)
+    raise argparse.ArgumentTypeError(f"must be cdp, shot or a header byte from 1 on, not {text!r}")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog=NAME,
+        description="Structure-oriented processing of lines, cubes and gathers. Files are SEG-Y "
+        "(.sgy, .segy, .seg), Seismic Unix (.su) or NumPy (.npy). "
+        "Headers and trace order are kept.",
+        allow_abbrev=False,
+    )
+    choices = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, more: str) -> argparse.ArgumentParser:
+        sub = choices.add_parser(
+            name, help=summary, description=f"{summary} {more}", allow_abbrev=False
+        )
+        sub.set_defaults(command=name, plot=None)
+        sub.add_argument("input", type=Path, metavar="IN", help="SEG-Y, .su or .npy file to read")
+        _add_reading(sub)
+        if name != "info":
+            _add_writing(sub)
+        return sub
+
+    add = command(
+        "denoise", "Remove random noise.", "Dead traces and null values stay as they are."
+    ).add_argument
+    add(
+        "--noise-std",
+        type=_positive,
+        metavar="S",
+        help="standard deviation of the noise, in the data's units (default: estimated)",
+    )
+    add(
+        "--strength",
+        type=_positive,
+        default=1.0,
+        metavar="F",
+        help="above 1 removes more, below 1 less (default: 1)",
+    )
+    add("--robust", action="store_true", help="also remove spikes and noise bursts")
+    add(
+        "--plot",
+        type=Path,
+        metavar="QC.png",
+        help="draw the input, the result and the noise removed (of a cube, the middle inline)",
+    )
+
+    command(
+        "interpolate",
+        "Fill dead and missing traces.",
+        "A trace is dead if it is flagged so, or constant. Null values are filled too. "
+        "Live samples do not change, and nothing is added outside the survey's outline.",
+    ).add_argument(
+        "--outline",
+        choices=("all", "live"),
+        default="all",
+        help="which traces draw the outline; live keeps dead padding dead (default: all)",
+    )
+
+    command(
+        "orient",
+        "Estimate local slopes or angles, and coherence.",
+        "For OUT.sgy it writes OUT_coherence.sgy, and OUT_slope.sgy for a line or OUT_slope_x.sgy "
+        "and OUT_slope_y.sgy for a cube. Slopes are in samples per trace, and positive where "
+        "events get later as the inline (x) or crossline (y) number grows.",
+    ).add_argument(
+        "--angles",
+        action="store_true",
+        help="in place of slopes, write OUT_tilt, and for a cube OUT_strike and OUT_dip (radians)",
+    )
+
+    command(
+        "info",
+        "Show a file's geometry, format and dead traces, and the memory needed.",
+        "It reads the file piece by piece, so any size will do.",
+    )
+    return parser
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading").add_argument
+    for flag, line, byte in (("--iline-byte", "inline", 189), ("--xline-byte", "crossline", 193)):
+        text = f"trace-header byte of the {line} number (default: {byte}, or another usual one)"
+        add(flag, type=int, default=byte, metavar="N", help=text)
+    add(
+        "--2d",
+        action="store_true",
+        dest="as_2d",
+        help="ignore all positions, and take the traces as one line in file order",
+    )
+    add(
+        "--gathers",
+        type=_key,
+        metavar="KEY",
+        help="take a pre-stack file gather by gather: cdp, shot or a trace-header byte",
+    )
+    add(
+        "--ignore",
+        action="append",
+        default=[],
+        choices=("code", "delay", "interval", "weighting"),
+        help="a trace-header field that does not hold what the standard says; may be repeated",
+    )
+    add(
+        "--zaxis",
+        type=int,
+        default=-1,
+        metavar="N",
+        help=".npy: the time or depth axis, counted from 0 (default: the last)",
+    )
+
+
+def _add_writing(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("output", type=Path, metavar="OUT", help="SEG-Y, .su or .npy file to write")
+    add = parser.add_argument_group("running and writing").add_argument
+    add("--force", action="store_true", help="replace existing outputs (never the input)")
+    add(
+        "--interval",
+        type=_positive,
+        default=4.0,
+        metavar="MS",
+        help="sample interval to record when IN is .npy and OUT is not (default: 4)",
+    )
+    add(
+        "--null",
+        type=float,
+        action="append",
+        default=[],
+        metavar="VALUE",
+        help="a value that stands for no data, beside the usual ones; may be nan, and repeated",
+    )
+    add("--mpi", action="store_true", help="split the data among the ranks started by mpiexec")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """The checked arguments."""
+    words: list[str] = []
+    for word in argv:  # argparse would take a null such as -1e30 for an option
+        if words and words[-1] == "--null":
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    parser = _parser()
+    args = parser.parse_args(words)
+    placed = any(getattr(args, name) != value for name, value in _PLACING.items())
+    if args.gathers and placed:
+        parser.error("--gathers cannot be combined with --2d, --zaxis or the bytes of line numbers")
+    return args
+
+
+def denoise_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of the library's ``denoise``."""
+    misfit = "robust" if args.robust else "l2"
+    return {"noise_std": args.noise_std, "strength": args.strength, "misfit": misfit}

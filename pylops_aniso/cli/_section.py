@@ -1,0 +1,125 @@
+"""The jobs on samples from a file, with its nulls and its delays taken care of."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+import pylops_aniso as pa
+
+from .._core.typing import Array
+from ..inversion._problem.nulls import find_nulls
+from ..io._calibration import Calibration
+from ._ranks import Ranks
+from ._resample import bridge_holes, delayed
+
+Tick = Callable[[], object] | None  # called after each iteration
+
+_HOLE = 8  # samples: longer runs of zeros are mutes to the jobs, and shorter ones would be data
+
+
+class Section:
+    """This rank's slab of an array, or a gather. Every method is collective.
+
+    It takes over ``data``, and sets the nulls in it to zero. ``nulls`` describes them, and is
+    empty if there are none. ``live`` marks the traces that hold anything else.
+    """
+
+    def __init__(
+        self,
+        data: Array,
+        calibration: Calibration | None,
+        null_values: Sequence[float],
+        ranks: Ranks,
+    ) -> None:
+        self.data, self._calibration, self._ranks = data, calibration, ranks
+        self._null: Array = np.broadcast_to(False, data.shape)
+        self._spikes = self._null
+        self.nulls = ", ".join(self._find_nulls(null_values))
+        self._null_values = data[self._null]
+        data[self._null] = 0
+        if not all(ranks.gather(np.isfinite([data.min(), data.max()]).all())):
+            raise ValueError(
+                "a live trace holds NaN or infinity; --null nan or --null inf takes them as missing"
+            )
+        self.live: Array = np.asarray(data.any(axis=-1))
+
+    def denoise(self, tick: Tick, **options: Any) -> tuple[Array, float]:
+        """The data without noise and with zeros for nulls, and the noise's standard deviation."""
+        result = self._solve(pa.denoise, tick, self._bridged(), **options)
+        model = self._shifted(_slab(result.model), -1)
+        if options["misfit"] == "robust":  # damaged samples are what this is asked to replace
+            self._null_values = self._null_values[~self._spikes[self._null]]
+            self._null = self._null & ~self._spikes
+        model[self._null] = 0
+        return model, float(result.noise_std)
+
+    def interpolate(self, tick: Tick, filled: Array) -> Array:
+        """Fill these dead traces, and the nulls of live ones, in ``data``."""
+        gaps = filled[..., None] | (self._null & self.live[..., None])
+        if any(self._ranks.gather(gaps.any())):
+            unknown = self._null | ~self.live[..., None] | ~self._recorded()
+            data = np.where(unknown, np.nan, self._shifted(self.data, 1))
+            model = self._shifted(_slab(self._solve(pa.interpolate, tick, data).model), -1)
+            np.copyto(self.data, model, where=gaps & self._recorded())
+            self._null_values = self._null_values[~gaps[self._null]]
+            self._null = self._null & ~gaps
+        return self.data
+
+    def orient(self, tick: Tick, names: Sequence[str]) -> Iterator[Array]:
+        """These attributes of the orientation, which are zero where there are no data."""
+        found = self._solve(pa.estimate_orientation, tick, self._bridged())
+        found = getattr(found, "local", found)
+        valid = self.live[..., None] & ~self._null & self._recorded()
+
+        def attribute(name: str) -> Array:
+            slope = name.startswith("slope")
+            values = found.slopes[int(name == "slope_y")] if slope else getattr(found, name)
+            return np.where(valid, values, 0)
+
+        return map(attribute, names)
+
+    def with_nulls(self, result: Array) -> Array:
+        """Put the nulls that the job has not replaced back into its result."""
+        result[self._null] = self._null_values
+        return result
+
+    def _find_nulls(self, values: Sequence[float]) -> Iterator[str]:
+        scale = self._calibration
+        views: list[Callable[[Array], Array]] = [scale.to_stored] if scale else [np.asarray]
+        if scale and any(self._ranks.gather(scale.exponent.any())):
+            views.append(scale.extract)  # a writer may have weighted its nulls too
+        for number, as_stored in enumerate(views):
+            data = np.where(self._null, 0, self.data) if number else self.data
+            if found := find_nulls(self._ranks, as_stored(data), values):
+                place = scale.place if scale else np.asarray
+                self._null = self._null | place(found.mask)
+                self._spikes = self._spikes | place(found.spikes)
+                yield found.description
+
+    def _recorded(self) -> Array:
+        return self._calibration.recorded() if self._calibration else np.array(True)
+
+    def _bridged(self) -> Array:
+        data = self.data
+        if self.nulls:
+            data = data.copy()
+            bridge_holes(data, self._null, _HOLE)
+        return self._shifted(data, 1)
+
+    def _shifted(self, data: Array, direction: int) -> Array:
+        """Take out the fractions of a sample that the delays leave, or put them back."""
+        if not (self._calibration and self._calibration.fraction.any()):
+            return data
+        zero = data == 0
+        edged = np.pad(zero, [(0, 0)] * (data.ndim - 1) + [(1, 1)], constant_values=True)
+        muted = zero & (edged[..., :-2] | edged[..., 2:])  # a lone zero is a sample like any other
+        return delayed(data, direction * self._calibration.fraction, muted)
+
+    def _solve(self, job: Callable[..., Any], tick: Tick, slab: Array, **options: Any) -> Any:
+        return job(self._ranks.join(slab), callback=(lambda _: tick()) if tick else None, **options)
+
+
+def _slab(model: Any) -> Array:
+    """This rank's part of a job's result."""
+    return np.asarray(getattr(model, "local_array", model))

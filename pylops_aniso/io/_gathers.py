@@ -1,0 +1,102 @@
+"""Split a pre-stack file into gathers."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from .._core.typing import Array
+from ._fields import COMPONENTS, TRACE, TRACE_HEADER, WIDE, Field, varies
+from ._geometry import Geometry
+from ._headers import Headers
+from ._segy import SegySource
+from ._traces import TraceFile
+
+# The fields of each named key. The first that varies is used.
+KEYS = {"cdp": ("cdp", "crossline", "inline"), "shot": ("record", "shotpoint")}
+LEAST_TRACES = 4  # live ones in a gather, below which signal cannot be told from noise
+_STANDARDIZED = 180  # up to this byte, all revisions and Seismic Unix agree on the fields' widths
+
+
+def _field(byte: int) -> Field:
+    if not 1 <= byte < TRACE_HEADER:
+        raise ValueError(f"a gather's number starts at a byte from 1 to 239, not {byte}")
+    narrow = (byte < _STANDARDIZED and byte not in WIDE) or byte > TRACE_HEADER - 3
+    return byte, "i2" if narrow else "i4"
+
+
+class Gathers:
+    """The gathers of a file, which may be in any order. ``key`` is in `KEYS`, or a header byte.
+
+    ``sizes`` has the number of traces in each, and ``aside`` the auxiliary traces, which are in
+    none. The components of a sensor make separate gathers.
+    """
+
+    def __init__(self, file: TraceFile, key: str | int, ignore: Collection[str] = ()) -> None:
+        fields = {n: TRACE[n] for n in KEYS[key]} if isinstance(key, str) else {"key": _field(key)}
+        self.file, self._key = file, key if isinstance(key, str) else f"byte {key} ="
+        self._headers = headers = Headers(file, fields, ignore)
+        self.interval = headers.interval / 1000 or None
+        self.aside = np.flatnonzero(~headers.seismic)
+        name = next((n for n in fields if varies(headers[n][headers.live])), next(iter(fields)))
+        self._numbers = headers[name]
+
+        traces = np.flatnonzero(headers.seismic)
+        owner = self._owners(traces)
+        # A dead trace has lost its component, and goes with the last one before it.
+        codes = headers["kind"][traces]
+        last = np.maximum.accumulate(np.arange(traces.size) * headers.live[traces])
+        components = np.where(np.isin(codes[last], COMPONENTS), codes[last], 0)
+        keys = [self._numbers[owner], components * varies(components[headers.live[traces]])]
+        order, edges = _grouped(keys)
+        if key == "cdp":  # in 3D, the CDP numbers may start anew on each line
+            finer = _grouped([headers["inline"][owner], headers["crossline"][owner], *keys])
+            if np.median(np.diff(finer[1])) >= LEAST_TRACES or name != "cdp":
+                order, edges = finer
+        self._traces, self._owner, self._edges = traces[order], owner[order], edges
+        self.sizes = np.diff(edges)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, number: int) -> SegySource:
+        """One gather, as a line in order of offset."""
+        traces = self._traces[self._edges[number] : self._edges[number + 1]]
+        offsets = self._headers["offset"][traces].astype(float)
+        known = (offsets != 0) | self._headers.live[traces]
+        if (offsets != 0).any() and (suspects := np.flatnonzero(known & (offsets == 0))).size:
+            known[suspects] = ~self.file.constant(traces[suspects])
+        steps = np.diff(offsets[known])
+        if steps.size and ((steps >= 0).all() or (steps <= 0).all()):
+            # In a sorted gather, a dead trace without an offset stays where it is.
+            order = np.arange(traces.size)[:: -1 if steps.sum() < 0 else 1]
+        else:
+            order = np.argsort(offsets, kind="stable")
+        try:
+            return SegySource(self._headers, Geometry(traces[order]), {})
+        except ValueError as error:
+            raise ValueError(f"{self.file.path}, {self.name(number)}: {error}") from None
+
+    def __str__(self) -> str:
+        least, most = self.sizes.min(), self.sizes.max()
+        sizes = f"{least} to {most}" if least < most else str(most)
+        return f"{len(self)} gathers of {sizes} traces"
+
+    def name(self, number: int) -> str:
+        """What the user calls a gather."""
+        return f"{self._key} {self._numbers[self._owner[self._edges[number]]]}"
+
+    def _owners(self, traces: Array) -> Array:
+        """For each trace, the one whose header gives its gather: itself, unless it is blank."""
+        numbers = self._numbers[traces]
+        blank = self._headers.blank(self._numbers, self._headers["offset"])[traces]
+        known = np.flatnonzero(~blank)
+        after = np.searchsorted(known, np.arange(traces.size))
+        before, after = known[np.maximum(after - 1, 0)], known[np.minimum(after, known.size - 1)]
+        return np.where(blank & (numbers[before] == numbers[after]), traces[before], traces)
+
+
+def _grouped(keys: list[Array]) -> tuple[Array, Array]:
+    """The order that sorts by these keys, and where in it each group starts and the last ends."""
+    order = np.lexsort(keys[::-1])
+    changes = np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0)
+    return order, np.concatenate([[0], np.flatnonzero(changes) + 1, [order.size]])

@@ -1,0 +1,122 @@
+"""What the trace headers of a file say, checked against each other."""
+
+import warnings
+from collections.abc import Collection
+from functools import cached_property
+
+import numpy as np
+
+from .._core.typing import Array
+from ._fields import AUXILIARY, COMPONENTS, DEAD, PLACES, TRACE, Fields, scaled, varies
+from ._traces import TraceFile
+
+# The fields that a user may set aside, because some software keeps other things in their bytes.
+IGNORABLE = {"code": "kind", "delay": "delay", "interval": "interval", "weighting": "weighting"}
+_SCANNED = ("cdp", "record", "offset", "samples", "time_scalar", *IGNORABLE.values())
+_SCALARS = (10, 100, 1000, 10000)  # the standard's; in revision 0 the bytes may hold anything
+_MOST_SAMPLES = np.iinfo(np.uint16).max  # that a trace header can state
+_MICROSECONDS = 1000  # in a millisecond
+
+
+class Headers:
+    """A few fields of every trace, with the caller's ``extra`` ones, by name.
+
+    ``seismic`` marks the traces that are not auxiliary, and ``live`` those of them that are not
+    flagged as dead. ``ignored`` fields read as zero. ``interval`` is in microseconds, or zero.
+    """
+
+    def __init__(self, file: TraceFile, extra: Fields, ignore: Collection[str]) -> None:
+        if unknown := set(ignore) - set(IGNORABLE):
+            raise ValueError(f"ignore takes {', '.join(IGNORABLE)}, not {min(unknown)!r}")
+        self.file, self.ignored = file, frozenset(IGNORABLE[name] for name in ignore)
+        self._columns = file.columns({name: TRACE[name] for name in _SCANNED} | extra)
+        for name in self.ignored:
+            self._columns[name][:] = 0
+        self.seismic = ~np.isin(self["kind"], AUXILIARY)
+        self.live = self.seismic & ~np.isin(self["kind"], DEAD)
+        if not self.live.any() and not self.seismic.all():
+            raise ValueError(
+                f"trace identification code {self['kind'][~self.seismic][0]} (byte 29) is not "
+                "seismic data; --ignore code takes the traces as they are"
+            )
+        self._check_lengths()
+        self.interval = self._settle_interval()
+
+    def __getitem__(self, name: str) -> Array:
+        return self._columns[name]
+
+    def silent(self, among: Array) -> Array:
+        """Those of the marked traces that are dead, by their flag or by their samples."""
+        silent = among & self.seismic
+        unflagged = np.flatnonzero(among & self.live)
+        silent[unflagged] = self.file.constant(unflagged)
+        return np.asarray(silent)
+
+    def blank(self, *columns: Array) -> Array:
+        """The dead traces that have zero in all these columns, where other traces do not."""
+        zero = np.logical_and.reduce([column == 0 for column in columns])
+        return self.silent(zero & (self.live & ~zero).any())
+
+    def require_one_component(self) -> None:
+        """Refuse traces that do not belong in one image."""
+        codes = np.intersect1d(self["kind"], COMPONENTS)
+        if codes.size > 1:
+            raise ValueError(
+                f"trace identification codes {' and '.join(map(str, codes))} (byte 29) are "
+                "different components: split the file, or pass --gathers or --ignore code"
+            )
+
+    @cached_property
+    def timed(self) -> Array:
+        """The traces whose delay and weighting factor can be believed."""
+        return self.live & ~self.blank(self["delay"]) & ~self.blank(self["weighting"])
+
+    def starts(self, traces: Array) -> Array:
+        """The times of these traces' first samples, in microseconds."""
+        scalar = self["time_scalar"][traces]
+        if not self.file.layout.dated:
+            scalar = scalar * np.isin(np.abs(scalar), _SCALARS)
+        return _MICROSECONDS * scaled(self["delay"][traces], scalar)
+
+    @cached_property
+    def points(self) -> Array | None:
+        """The position of each trace as a complex number, if any of its coordinates vary."""
+        for place in PLACES:
+            names = {"x": f"{place}_x", "y": f"{place}_y", "scalar": "scalar"}
+            x, y, scalar = self.file.columns({k: TRACE[n] for k, n in names.items()}).values()
+            points = scaled(x + 1j * y, scalar)
+            if varies((x + 1j * y)[self.live & (points != 0)]):
+                return points
+        return None
+
+    def _stated(self, name: str) -> Array:
+        return np.unique(self[name][self.live & (self[name] > 0)])
+
+    def _check_lengths(self) -> None:
+        layout, counts = self.file.layout, self._stated("samples")
+        # One interval in every header shows that they are where the flag says.
+        overruled = layout.fixed and not varies(self["interval"][self.live])
+        if counts.size > 1 and not overruled and layout.samples <= _MOST_SAMPLES:
+            raise ValueError(f"traces vary in length, from {counts[0]} to {counts[-1]} samples")
+
+    def _settle_interval(self) -> float:
+        layout, stated = self.file.layout, self._stated("interval")
+        if stated.size > 1:
+            raise ValueError(
+                f"traces vary in sample interval (byte 117), from {stated[0]} to {stated[-1]} "
+                "microseconds: resample them, or pass --ignore interval"
+            )
+        own = float(stated[0]) if stated.size else layout.interval
+        if not layout.interval or abs(own - layout.interval) < 1:
+            return layout.interval or own
+        both = (
+            f"the sample interval is {layout.interval:g} microseconds in the binary header and "
+            f"{own:g} in the trace headers"
+        )
+        if layout.fixed or layout.revision2 or not varies(self.starts(self.timed)):
+            chosen = (
+                own if layout.dated and not (layout.fixed or layout.revision2) else layout.interval
+            )
+            warnings.warn(f"{self.file.path}: {both}; taking {chosen:g}", stacklevel=2)
+            return chosen
+        raise ValueError(f"{both}, so delays cannot be aligned; --ignore interval takes the first")

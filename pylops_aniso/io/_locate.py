@@ -1,0 +1,209 @@
+"""Decide whether traces make a cube or a line, and refuse what is neither."""
+
+from contextlib import suppress
+from itertools import product
+
+import numpy as np
+
+from .._core.typing import Array
+from ._fields import TRACE, TRACE_HEADER, Field, Fields, varies
+from ._geometry import Geometry
+from ._headers import Headers
+from ._lattice import fit_lattice
+from ._numbering import is_crooked_line, on_grid, pack
+
+STANDARD = (TRACE["inline"][0], TRACE["crossline"][0])
+# Where software from before revision 1 keeps the inline and the crossline.
+_USUAL = ((9, 21), (5, 21), (17, 21), (221, 21), (193, 197))
+# The same, but here shot records keep their number and their channel.
+_DOUBTFUL = ((9, 13), (17, 13), (17, 25))
+_PACKED = {"inline": (189, "i2"), "crossline": (191, "i2")}
+_FULL = 0.4  # the share of its nodes that a grid must fill, if nobody said that it is one
+_FEW = 0.1  # the share of a line's traces that may repeat a position
+_LEAST_LINE = 5  # traces, below which one repeat is not few
+_VAST = 2**15  # numbers that span this much may be 2-byte ones, read with the next two bytes
+_FLYBACK = 3  # usual steps that a jump to the start of the next line is longer than
+_WAYS_OUT = "name other bytes with --iline-byte and --xline-byte, or read it as a line with --2d"
+
+
+class _PreStack(ValueError):
+    def __init__(self, sign: str) -> None:
+        super().__init__(
+            f"pre-stack data: {sign}; --gathers cdp or --gathers shot takes it gather by gather, "
+            "and --2d takes all as one line"
+        )
+
+
+def line_fields(iline_byte: int, xline_byte: int) -> Fields:
+    """The line numbers at these bytes: four bytes wide, unless there is room for two only."""
+    last = TRACE_HEADER - 1
+    for byte in (iline_byte, xline_byte):
+        if not (1 <= byte <= last - 2 or byte == last):
+            raise ValueError(f"a line number starts at a byte from 1 to 237, or 239, not {byte}")
+    pairs = {"inline": (iline_byte, xline_byte), "crossline": (xline_byte, iline_byte)}
+    return {
+        name: (byte, "i2" if byte in (last, other - 2) else "i4")
+        for name, (byte, other) in pairs.items()
+    }
+
+
+def locate(headers: Headers, fields: Fields) -> tuple[Geometry, Fields]:
+    """The geometry, and the fields that gave it. ``headers`` has the columns of ``fields``.
+
+    Line numbers that make no cube leave the word to other widths, to the other usual bytes and to
+    the coordinates, in that order. Bytes that the user has named leave it to other widths only.
+    """
+    where = (fields["inline"][0], fields["crossline"][0])
+    found: Geometry | ValueError
+    try:
+        found = _by_numbers(headers, headers["inline"], headers["crossline"])
+    except _PreStack as error:
+        found = error
+    except ValueError as error:
+        found = ValueError(
+            f"{error} (line numbers read at bytes {where[0]} and {where[1]}; {_WAYS_OUT})"
+        )
+    if isinstance(found, Geometry) and found.index.ndim == 2:
+        narrow = _first_cube(headers, _narrower(fields)) if _is_vast(found) else None
+        if narrow and _is_regular(narrow[0]) and narrow[0].index.size <= found.index.size:
+            return narrow
+        return found, fields
+    spread = [varies(headers[name][headers.live]) for name in fields]
+    if any(spread) and (cube := _first_cube(headers, _narrower(fields))):
+        return cube
+    if where == STANDARD and not all(spread):
+        # Traces that are grouped by record and have no offsets may be grouped by inline.
+        prestack = isinstance(found, _PreStack) and varies(headers["offset"][headers.live])
+        if not prestack and (cube := _elsewhere(headers, fields, any(spread))):
+            return cube
+    if isinstance(found, ValueError):
+        raise found
+    return found, fields
+
+
+def _is_vast(geometry: Geometry) -> bool:
+    axes = (geometry.inlines, geometry.crosslines)
+    return any(lines and lines[-1] - lines[0] >= _VAST for lines in axes)
+
+
+def _is_regular(geometry: Geometry) -> bool:
+    return isinstance(geometry.inlines, range) and isinstance(geometry.crosslines, range)
+
+
+def _narrower(fields: Fields) -> list[Fields]:
+    widths = [[(byte, "i2"), (byte, kind)] for byte, kind in fields.values()]
+    options = [dict(zip(fields, pair, strict=True)) for pair in product(*widths)]
+    return [*options[:-1], _PACKED] if fields["inline"][0] == STANDARD[0] else options[:-1]
+
+
+def _elsewhere(headers: Headers, fields: Fields, numbered: bool) -> tuple[Geometry, Fields] | None:
+    """A cube that the standard's bytes do not show. Unless ``numbered``, a hint is refused."""
+    stacked = not varies(headers["offset"][headers.live])
+    if stacked and (cube := _first_cube(headers, [line_fields(*pair) for pair in _USUAL])):
+        return cube
+    if headers.points is not None:
+        geometry = _by_coordinates(headers, headers.points)
+        return None if geometry is None else (geometry, fields)
+    doubtful = [line_fields(*pair) for pair in _DOUBTFUL]
+    if stacked and not numbered and (cube := _first_cube(headers, doubtful)):
+        a, b = (byte for byte, _ in cube[1].values())
+        raise ValueError(
+            f"bytes {a} and {b} number a cube, or else shot records: pass --iline-byte {a} "
+            f"--xline-byte {b}, or --gathers {a}, or --2d for one line"
+        )
+    return None
+
+
+def _first_cube(headers: Headers, options: list[Fields]) -> tuple[Geometry, Fields] | None:
+    """The first pair of fields that number a well-filled cube."""
+    wanted: set[Field] = {field for fields in options for field in fields.values()}
+    columns = headers.file.columns({str(field): field for field in wanted})
+    for fields in options:
+        if cube := _cube(headers, *(columns[str(field)] for field in fields.values())):
+            return cube, fields
+    return None
+
+
+def _cube(headers: Headers, inline: Array, crossline: Array) -> Geometry | None:
+    if varies(inline[headers.live]) and varies(crossline[headers.live]):
+        with suppress(ValueError):
+            geometry = _by_numbers(headers, inline, crossline)
+            if geometry.index.ndim == 2 and geometry.present.mean() >= _FULL:
+                return geometry
+    return None
+
+
+def _by_coordinates(headers: Headers, points: Array) -> Geometry | None:
+    known = headers.seismic & ~headers.blank(points)
+    if places := fit_lattice(points[known]):
+        numbers = np.zeros((2, points.size), np.int64)
+        numbers[:, known] = np.add(places, 1)
+        if cube := _cube(headers, *numbers):
+            return Geometry(cube.index)
+    steps = np.diff(points[known])
+    long = np.abs(steps[1:]) > _FLYBACK * np.median(np.abs(steps))
+    jumps = np.flatnonzero(long & ((steps[1:] * steps[:-1].conj()).real < 0))
+    if jumps.size > 2 and not varies(np.diff(jumps)) and not varies(headers["offset"][known]):
+        raise ValueError(f"the coordinates run in {jumps.size + 1} lines, on no grid; {_WAYS_OUT}")
+    return None
+
+
+def _by_numbers(headers: Headers, inline: Array, crossline: Array) -> Geometry:
+    position = pack(inline, crossline)
+    known = headers.seismic & ~headers.blank(inline, crossline)
+    if not varies(position[known]):
+        return _without_numbers(headers)
+    origin = headers.seismic & ~known
+    if origin.sum() == 1 and all(
+        a[known].min() <= 0 <= a[known].max() for a in (inline, crossline)
+    ):
+        known |= origin  # numbers that count from zero
+    repeats = _repeats(position[known & headers.live])
+    many = not _are_few(repeats, known)
+    if many and varies(headers["offset"][known]):
+        raise _PreStack("traces at one position have different offsets")
+    if varies(inline[known]) and varies(crossline[known]):
+        walks = is_crooked_line(inline[known], crossline[known])
+        if walks and not (many and _repeats(headers["cdp"][known])):  # bins may be wider than CDPs
+            return _in_file_order(headers, position)
+    elif repeats and not many and abs(np.sign(np.diff(position[known])).mean()) > 1 - 3 * _FEW:
+        return _in_file_order(headers, position)
+    if repeats:
+        raise ValueError(f"duplicate positions: {repeats} traces repeat another's line numbers")
+    # Of traces at one position, the live one has the node.
+    traces = np.flatnonzero(known)
+    traces = traces[np.argsort(~headers.live[traces], kind="stable")]
+    known = np.zeros_like(known)
+    known[traces[np.unique(position[traces], return_index=True)[1]]] = True
+    return on_grid(headers, inline, crossline, known)
+
+
+def _without_numbers(headers: Headers) -> Geometry:
+    cdp, record = headers["cdp"], headers["record"]
+    known = headers.live & ~headers.blank(cdp)
+    repeats = _repeats(cdp[known])
+    if not _are_few(repeats, known):
+        if varies(headers["offset"][known]):
+            raise _PreStack("traces at one position have different offsets")
+        if varies(cdp[known]):
+            raise ValueError(f"duplicate positions: {repeats} traces repeat another's CDP number")
+        known &= ~headers.blank(record)
+        if varies(record[known]) and not _are_few(_repeats(record[known]), known):
+            raise _PreStack("traces are grouped by field record, with no CDP")
+    return _in_file_order(headers, cdp)
+
+
+def _in_file_order(headers: Headers, position: Array) -> Geometry:
+    """A line of all traces, but for auxiliary ones that have no position of their own."""
+    others = position[headers.seismic]
+    apart = varies(others) & ((position == 0) | np.isin(position, others))
+    return Geometry(np.flatnonzero(headers.seismic | ~apart))
+
+
+def _repeats(values: Array) -> int:
+    return int(np.count_nonzero(np.diff(np.sort(values)) == 0))
+
+
+def _are_few(repeats: int, traces: Array) -> bool:
+    count = int(traces.sum())
+    return repeats <= max(count >= _LEAST_LINE, _FEW * count)
