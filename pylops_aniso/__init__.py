@@ -91,3 +91,7 @@ class _Package(ModuleType):
 
 
 sys.modules[__name__].__class__ = _Package
+
+if "numpy" in sys.modules:  # in a user's program, that is, and not in the command
+    # A limit that the user sets on BLAS around a job reaches only the libraries already loaded.
+    import_module("scipy.linalg")

@@ -50,7 +50,9 @@ def test_blas_comes_back_when_the_first_thread_in_is_the_first_out():
 
 def test_threads_start_no_openmp_and_the_jobs_know_mpi_however_imported():
     code = """
-import sys, numba, numpy as np
+import sys, numpy as np, pylops_aniso
+assert "scipy.linalg" in sys.modules and "pylops" not in sys.modules
+import numba
 from pylops_aniso.inversion import denoise
 from pylops_aniso._core.threads import blockwise, threads_for
 blockwise(np.sum, np.ones((1000, 1000)))
