@@ -21,7 +21,7 @@ def nulls(data, *values):
 
 
 @pytest.mark.parametrize("region", REGIONS.values(), ids=REGIONS)
-@pytest.mark.parametrize("value", [-999.25, -999, -99999, 1e30, -1e33, -3.4028235e38])
+@pytest.mark.parametrize("value", [-999.25, -999, -99999, -32768, 1e30, -1e33, -3.4028235e38])
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_usual_and_absurd_values_are_found(region, value, dtype):
     found = nulls(np.where(region, value, RECORD).astype(dtype))
@@ -71,6 +71,7 @@ LIVE = {
     "blob": (1500 + 500 * np.exp(-((X - 20) ** 2 + (Z - 30) ** 2) / 18)).astype("f4"),
     "clipped": np.clip(RECORD, -0.5, 0.5),
     "clipped at a usual value": np.clip(np.rint(2000 * RECORD), -999, 999),
+    "clipped to 16 bits": np.clip(np.rint(30000 * RECORD), -32768, 32767),
     "integers": np.where(X + Z == 0, -999, np.rint(900 * RECORD)),
     "spike over rounding": (X + Z == 0) + 1e-17 * RECORD,
     "stray NaN": np.where(BOX, np.nan, RECORD),

@@ -79,7 +79,7 @@ class Gathers:
     def __str__(self) -> str:
         least, most = self.sizes.min(), self.sizes.max()
         sizes = f"{least} to {most}" if least < most else str(most)
-        return f"{len(self)} gathers of {sizes} traces"
+        return f"{len(self)} gather{'s' * (len(self) > 1)} of {sizes} traces"
 
     def name(self, number: int) -> str:
         """What the user calls a gather."""

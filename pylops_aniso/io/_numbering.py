@@ -27,7 +27,8 @@ def pack(inline: Array, crossline: Array) -> Array:
 def is_crooked_line(inline: Array, crossline: Array) -> bool:
     """Whether traces in this order walk across a grid, and do not cover it."""
     i, j = (np.unique(numbers, return_inverse=True)[1] for numbers in (inline, crossline))
-    if _advances(i) and _advances(j):
+    once = any(_advances(axis) and np.diff(axis).all() for axis in (i, j))  # each line in turn
+    if once or (_advances(i) and _advances(j)):
         return True
     steps = np.maximum(np.abs(np.diff(i)), np.abs(np.diff(j)))
     if steps.mean() > _STRIDE or np.mean(steps <= _STRIDE) < _MOSTLY:

@@ -17,6 +17,7 @@ def coordinates(i, j, steps=(25, 12.5), angle=0.6, byte=181):
 LINES = {
     "turns back": {189: 100 + abs(K - 24) // 2, 193: 300 + K},
     "a hairpin": {189: 100 + np.clip(K - 22, 0, 4), 193: 300 + np.minimum(22, 24 - abs(K - 24))},
+    "swings widely": {189: 100 + 7 * K % 11, 193: 300 + K},
     "a loop": {189: np.rint(8 * np.sin(K / 7)), 193: np.rint(8 * np.cos(K / 7)), 21: K + 1},
     "finer than its bins": {189: abs(K - 20) // 6, 193: K // 2, 21: K + 1},
     "steps of 2.5": {189: 1, 193: np.rint(2.5 * K)},

@@ -15,7 +15,8 @@ from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array
 
 # What interpretation and logging software pads with. Larger ones are found as absurd.
-_USUAL = (-999.0, -999.25, -999.99, -9999.0, -9999.25, -9999.99, -99999.0, -999999.0, -9999999.0)
+_NINES = (-999.0, -999.25, -999.99, -9999.0, -9999.25, -9999.99, -99999.0, -999999.0, -9999999.0)
+_USUAL = (*_NINES, -32767.0, -(2.0**15), -(2.0**31))  # and the ends of the integer formats
 _ROUNDING = 2.0**-20  # the largest relative error of a value that was stored as an IBM float
 # A usual value among live ones is a null if it occurs this many times more often than the values
 # one above and one below it together, and more often than chance would have it in a small file.
