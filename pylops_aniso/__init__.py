@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import datasets, distributed
-    from ._core.warnings import ConvergenceWarning
+    from ._core.warnings import ConvergenceWarning, ValidationWarning
     from .inversion import (
         Adaptive,
         AnisoInversion,
@@ -39,6 +39,7 @@ __all__ = [
     "Paper",
     "Result",
     "RieszDerivative",
+    "ValidationWarning",
     "aniso_inversion",
     "datasets",
     "denoise",
@@ -66,6 +67,7 @@ _HOMES = {
     "Orientation": "orientation",
     "OrientationADMM": "orientation",
     "RieszDerivative": "operators",
+    "ValidationWarning": "_core.warnings",
 }
 
 

@@ -91,6 +91,7 @@ X, Z = np.indices((20, 24))
 IMAGE = np.sin(0.7 * (Z - 0.4 * X)) + np.random.default_rng(0).normal(0, 0.2, X.shape)
 SOLVERS = {
     "OrientationADMM": pa.OrientationADMM,
+    "AnisoInversion": lambda **k: pa.AnisoInversion(pylops.Identity(IMAGE.shape), **k),
 }
 solvers = pytest.mark.parametrize("make", SOLVERS.values(), ids=SOLVERS)
 unsettled = pytest.mark.filterwarnings("ignore::pylops_aniso.ConvergenceWarning")

@@ -13,9 +13,11 @@ import numpy as np
 from .grid import Grid
 from .threads import blockwise
 from .typing import Array
-from .vectors import descend, turn
+from .vectors import add, descend, turn
 
 Map: TypeAlias = Callable[[Array, Array], object]
+
+_WATCHED = 0.3  # the share of the steps so far whose progress stands for the error that is left
 
 
 class Solve(NamedTuple):
@@ -80,3 +82,47 @@ def cg(
             energy = grid.total(descend(x, r, p, q, scale, energy / curvature))
         beta = energy / previous
     return Solve(maxiter, energy <= goal)
+
+
+def flexible_cg(
+    grid: Grid,
+    apply: Map,
+    x: Array,
+    rhs: Array,
+    precondition: Map,
+    rtol: float,
+    maxiter: int,
+    reference: float | None = None,
+) -> Solve:
+    """`cg` for a preconditioner that is rough, and may differ from call to call.
+
+    A residual in its norm says little about the error, so the solve watches its progress instead.
+    Each step lowers the error's energy ``e' H e`` by a known amount. It stops when the latest
+    steps have gained less than ``rtol**2`` times ``reference``, or times all that was gained.
+    """
+    r, p, q, z = rhs, grid.zeros(), grid.zeros(), grid.empty()
+    if maxiter > 0 and grid.peak(x) > 0:
+        apply(x, z)
+        add(r, z, -1.0)
+    gains: list[float] = []
+    curvature = 1.0
+    for step in range(maxiter):
+        precondition(r, z)
+        beta = -grid.dot(z, q) / curvature
+        blockwise(lambda p, z, beta=beta: np.add(z, beta * p, out=p), p, z)
+        slope = grid.dot(r, p)
+        if slope == 0:
+            return Solve(step, True)
+        apply(p, q)
+        curvature = grid.dot(p, q)
+        if not math.isfinite(curvature):
+            raise FloatingPointError("conjugate gradients met a value that is not finite")
+        if curvature <= 0:
+            return Solve(step, False)
+        add(x, p, slope / curvature)
+        add(r, q, -slope / curvature)
+        gains.append(slope * slope / curvature)
+        latest = sum(gains[-max(2, round(_WATCHED * len(gains))) :])
+        if latest <= rtol**2 * (sum(gains) if reference is None else reference):
+            return Solve(step + 1, True)
+    return Solve(maxiter, False)

@@ -20,6 +20,8 @@ from .threads import blockwise
 from .typing import Array, Box, Shape
 from .vectors import dot, fill_signs
 
+_WIDE = 4  # samples from which a Gaussian average loses nothing on a coarser grid
+
 
 class Grid:
     """A regular grid of global ``shape``, of which this process holds rows ``start:stop``."""
@@ -59,7 +61,7 @@ class Grid:
         """Turn ``apply(x, out, *coefficients)``, written for a whole volume, into ``f(x, out)``.
 
         A row of ``out`` may depend on rows of ``x`` and of the coefficients up to ``width`` away.
-        ``out`` and the coefficients may have a leading component axis. ``f`` returns ``out``.
+        The coefficients may have a leading component axis. ``f`` returns ``out``.
         """
 
         def bound(x: Array, out: Array) -> Array:
@@ -114,6 +116,11 @@ class Grid:
         parts = blockwise(lambda *blocks: float(function(*blocks).sum()), *arrays)
         return float(self.total(math.fsum(parts)))
 
+    def mean(self, function: Callable[..., Array], *arrays: Array) -> float:
+        """The global mean of the pointwise ``function(*arrays)``, which may broadcast."""
+        count = math.prod(np.broadcast_shapes(*(array.shape for array in arrays)))
+        return self.sum(function, *arrays) / float(self.total(count))
+
     def peak(self, x: Array) -> float:
         """The largest absolute value."""
         parts = blockwise(lambda b: max(float(b.max(initial=0)), -float(b.min(initial=0))), x)
@@ -160,7 +167,7 @@ class Grid:
         """Gaussian averages, ``sigmas`` samples wide. Wide ones are taken on fewer samples."""
         down, up = [], []
         for n, sigma in zip(self.shape, sigmas, strict=True):
-            rows = n if sigma < 4 else min(n, math.ceil(2 * n / sigma))
+            rows = n if sigma < _WIDE else min(n, math.ceil(2 * n / sigma))
             down.append(gaussian(n, sigma, rows) if n > 1 and sigma > 1 / 3 else None)
             up.append(linear(rows, n) if rows < n else None)
         shape = tuple(m.rows if m else n for m, n in zip(down, self.shape, strict=True))

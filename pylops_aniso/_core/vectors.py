@@ -60,6 +60,13 @@ def _blend(first: int, stop: int, q: Array, line: Array, diagonal: Array, p: Arr
 
 
 @kernel
+def _add(first: int, stop: int, y: Array, x: Array, factor: float) -> None:
+    ys, xs, scale = y[first:stop], x[first:stop], y.dtype.type(factor)
+    for i in range(len(ys)):
+        ys[i] += scale * xs[i]
+
+
+@kernel
 def _signs(first: int, stop: int, out: Array, offset: int) -> None:
     for i in range(first, stop):  # the SplitMix64 hash of the position
         z = np.uint64(i + offset) * np.uint64(0x9E3779B97F4A7C15)
@@ -88,6 +95,11 @@ def blend(q: Array, line: Array, diagonal: Array, p: Array) -> None:
     """``q = line q + diagonal p``, with ``line`` along the last axis."""
     q, diagonal, p = (a.reshape(-1, len(line)) for a in (q, diagonal, p))
     spread(_blend, len(q), q.size // 2, q, line, diagonal, p)
+
+
+def add(y: Array, x: Array, factor: float = 1.0) -> None:
+    """``y += factor x``."""
+    spread(_add, y.size, y.size // 2, y.reshape(-1), x.reshape(-1), float(factor))
 
 
 def fill_signs(out: Array, offset: int, seed: int) -> None:

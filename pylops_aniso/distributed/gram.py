@@ -9,6 +9,7 @@ from pylops_mpi import DistributedArray, MPILinearOperator
 from .._core.checks import check_choice, check_positive
 from ..operators._gram import WIDTH, gram
 from ..operators._rotations import structure_tensor
+from ..orientation.orientation import rotation_angles
 from .exchange import slabs
 from .layout import MPILayout, edges_of
 from .orientation import DistributedOrientation
@@ -60,7 +61,7 @@ class MPIAnisoGram(MPILinearOperator):  # type: ignore[misc]
         self._layout = MPILayout.for_array(orientation.coherence, dims, orientation.zaxis, dtype)
         grid = self._layout.grid
         check_choice("dtype", grid.dtype.name, ("float32", "float64"))
-        angles = self._layout.take_orientation(orientation)._rotation_angles()
+        angles = rotation_angles(self._layout.take_orientation(orientation))
         sigmas = (1.0, epsilon) if grid.ndim == 2 else (1.0, delta, epsilon)
         tensor = structure_tensor(angles, sigmas, grid.empty(3 * (grid.ndim - 1)))
         self._gram = grid.stencil(partial(gram, kind=kind), WIDTH[kind], tensor)

@@ -28,6 +28,7 @@ class MPILayout(Layout):
     """Results are split along the user's ``axis`` at ``edges``: by default, as the grid is."""
 
     grid: MPIGrid
+    is_distributed = True
 
     def __init__(self, dims: Shape, zaxis: int, dtype: DTypeLike, base_comm: Any) -> None:
         super().__init__(dims, zaxis, dtype)
@@ -56,6 +57,9 @@ class MPILayout(Layout):
 
     def like(self, dims: Shape, zaxis: int) -> Self:
         return type(self)(dims, zaxis, self.grid.dtype, self._base_comm)
+
+    def gather(self, value: Any) -> list[Any]:
+        return list(self._comm.allgather(value))
 
     def _move(self, x: Array, held: list[Box], wanted: list[Box]) -> Array:
         return x if held == wanted else exchange(self._comm, x, held, wanted)
@@ -113,7 +117,7 @@ class MPILayout(Layout):
         if not isinstance(orientation, DistributedOrientation):
             return super().take_orientation(orientation)
         self._check_orientation(orientation)
-        return self._taken(orientation.local, orientation._distribute)
+        return self._taken(orientation.local, orientation.distribute)
 
     def give_orientation(self, found: Orientation) -> Any:
         local = self._orientation(found, self._to_user)

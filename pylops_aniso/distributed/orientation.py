@@ -43,7 +43,8 @@ class DistributedOrientation:
         rows = sum(shape[self.axis] for shape in self._shapes)
         self.dims: Shape = (*local.dims[: self.axis], rows, *local.dims[self.axis + 1 :])
 
-    def _distribute(self, local: Array | None) -> Any:
+    def distribute(self, local: Array | None) -> Any:
+        """A field of this rank's slab, after any component axis, as a ``DistributedArray``."""
         from pylops_mpi import DistributedArray
 
         if local is None:
@@ -60,7 +61,7 @@ class DistributedOrientation:
     def __getattr__(self, name: str) -> Any:
         if name not in ("tilt", "strike", "dip", "slopes", "normal", "coherence"):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        return self._distribute(getattr(self.local, name))
+        return self.distribute(getattr(self.local, name))
 
     def __repr__(self) -> str:
         return f"DistributedOrientation(dims={self.dims}, zaxis={self.zaxis}, axis={self.axis})"

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pylops
 from numpy.typing import ArrayLike
@@ -11,30 +11,22 @@ from .._core.typing import Array, Shape
 from .._core.warnings import ConvergenceWarning
 from ..orientation import Orientation
 from ..orientation.bounds import Bounds
-from ._problem.arguments import Options, image_problem, operator_problem
+from ._data.observations import Observations
+from ._problem.arguments import image_problem, operator_problem
+from ._problem.options import Options
 from ._problem.problem import Problem
 from ._schemes.paper import PaperScheme
-from ._schemes.scheme import Scheme
 from .result import Result
 from .settings import Method, Paper, check_method
-from .solver import AnisoInversion
+from .solver import find_layers, solve_problem
 
 Callback: TypeAlias = Callable[[Array], object] | None
 
 
-def _solver(Op: Any, problem: Problem, callback: Callback) -> AnisoInversion:
+def _checked(callback: Callback) -> Callback:
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the model, not {callback!r}")
-    solver = AnisoInversion(pylops.Identity(problem.layout.dims) if Op is None else Op)
-    if callback:
-        solver.callback = lambda x: callback(problem.layout.shaped(x))
-    return solver
-
-
-def _solve(Op: Any, problem: Problem, options: Options, show: bool, callback: Callback) -> Result:
-    solver = _solver(Op, problem, callback)
-    x = solver._iterate(lambda: solver._start(problem, options, show), None, show)
-    return solver._finish(x, show)
+    return callback
 
 
 def aniso_inversion(
@@ -42,14 +34,15 @@ def aniso_inversion(
     y: ArrayLike,
     *,
     dims: Shape | None = None,
-    noise_std: float | None = None,
+    noise_std: ArrayLike | None = None,
     method: Method = "adaptive",
     strength: float = 1.0,
     orientation: Orientation | None = None,
     bounds: Bounds = None,
     x0: ArrayLike | None = None,
     misfit: str = "l2",
-    zaxis: int = -1,
+    zaxis: int | str = -1,
+    parameter_axis: int | None = None,
     show: bool = False,
     callback: Callback = None,
 ) -> Result:
@@ -111,21 +104,24 @@ def aniso_inversion(
     which is found in turn from the model. See :doc:`/method`.
     """
     settings = check_method(method)
-    options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
-    return _solve(Op, operator_problem(Op, y, dims, options), options, show, callback)
+    shared = noise_std, strength, orientation, bounds, x0, misfit, zaxis, parameter_axis
+    options = Options(settings, *shared)
+    return solve_problem(
+        Op, operator_problem(Op, y, dims, options), options, show, _checked(callback)
+    )
 
 
 def denoise(
     data: ArrayLike,
     *,
-    noise_std: float | None = None,
+    noise_std: ArrayLike | None = None,
     method: Method = "adaptive",
     strength: float = 1.0,
     orientation: Orientation | None = None,
     bounds: Bounds = None,
     x0: ArrayLike | None = None,
     misfit: str = "l2",
-    zaxis: int = -1,
+    zaxis: int | str = -1,
     show: bool = False,
     callback: Callback = None,
 ) -> Result:
@@ -154,21 +150,21 @@ def denoise(
     settings = check_method(method)
     options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
     problem = image_problem("denoise", "data", data, None, options)
-    return _solve(None, problem, options, show, callback)
+    return solve_problem(None, problem, options, show, _checked(callback))
 
 
 def interpolate(
     data: ArrayLike,
     known: ArrayLike | None = None,
     *,
-    noise_std: float | None = None,
+    noise_std: ArrayLike | None = None,
     method: Method = "adaptive",
     strength: float = 1.0,
     orientation: Orientation | None = None,
     bounds: Bounds = None,
     x0: ArrayLike | None = None,
     misfit: str = "l2",
-    zaxis: int = -1,
+    zaxis: int | str = -1,
     show: bool = False,
     callback: Callback = None,
 ) -> Result:
@@ -194,7 +190,7 @@ def interpolate(
     settings = check_method(method)
     options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
     problem = image_problem("interpolate", "data", data, known, options)
-    return _solve(None, problem, options, show, callback)
+    return solve_problem(None, problem, options, show, _checked(callback))
 
 
 def estimate_orientation(
@@ -202,7 +198,7 @@ def estimate_orientation(
     *,
     method: Method = "adaptive",
     bounds: Bounds = None,
-    zaxis: int = -1,
+    zaxis: int | str = -1,
     callback: Callback = None,
 ) -> Orientation:
     """Find the orientation of the layers in an image.
@@ -236,26 +232,29 @@ def estimate_orientation(
     settings = check_method(method)
     options = Options(settings, bounds=bounds, zaxis=zaxis)
     problem = image_problem("orient", "image", image, None, options)
-    if isinstance(settings, Paper):
-        scheme: Scheme = _settled(problem, settings, bounds, callback)
-    else:
-        solver = _solver(None, problem, callback)
-        solver._iterate(lambda: solver._start(problem, options, False), None, False)
-        scheme = solver._scheme
-    found: Orientation = problem.layout.give_orientation(scheme.orientation(problem.data))
-    return found
+    with problem.grid.together():
+        if isinstance(settings, Paper):
+            found = _fit_angles(problem, settings, bounds, _checked(callback))
+        else:
+            found = find_layers(problem, options, _checked(callback))
+        orientation: Orientation = problem.layout.give_orientation(found)
+    return orientation
 
 
-def _settled(problem: Problem, settings: Paper, bounds: Bounds, callback: Callback) -> Scheme:
+def _fit_angles(
+    problem: Problem, settings: Paper, bounds: Bounds, callback: Callback
+) -> Orientation:
     """Run the paper's loop without its model update."""
-    scheme = PaperScheme(problem, settings, 1.0, problem.layout.box(bounds), None)
-    for iteration in range(settings.niter):
-        with problem.grid.together():
-            scheme.update_orientation(problem.data, iteration)
-            if callback:
-                callback(problem.layout.give(problem.to_user(problem.data)))
-        if scheme.is_done(0.0, iteration):
-            return scheme
-    message = f"the orientation has not converged after niter={settings.niter} iterations"
-    warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    return scheme
+    box = problem.layout.box(bounds)
+    scheme = PaperScheme(problem, Observations(problem), 0.0, settings, 1.0, box, None)
+    scheme.model = problem.data
+    for _ in range(settings.niter):
+        scheme.update_orientation()
+        if callback:
+            callback(problem.layout.give(problem.to_user(problem.data)))
+        if scheme.has_settled(0.0):
+            break
+    else:
+        message = f"the orientation has not converged after niter={settings.niter} iterations"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return scheme.orientation()

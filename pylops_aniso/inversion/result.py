@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+import pylops
+
 from .._core.typing import Array
 from ..orientation import Orientation
+from ._objective import Objective
 
 
 @dataclass(repr=False)
@@ -43,7 +47,7 @@ class History:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """The outcome of an inversion.
+    r"""The outcome of an inversion.
 
     Attributes
     ----------
@@ -52,11 +56,26 @@ class Result:
     orientation : :class:`Orientation`
         The orientation of its layers. Under MPI it is a ``DistributedOrientation``.
     noise_std : :obj:`float`
-        Standard deviation of the noise in one datum, as given or as estimated.
+        Standard deviation of the noise in one datum, as given or as estimated. If that varies,
+        this is the RMS of :attr:`noise_level`.
     history : :class:`History`
         The record of the iterations.
     converged : :obj:`bool`
-        False if the iterations ran out, or a callback stopped them, before the method was done.
+        Whether the model has settled. False if the iterations or the calls ran out first, or if a
+        callback stopped them.
+
+    Notes
+    -----
+    For either method and every job, in the user's units and axes, the model minimizes
+
+    .. math::
+        (\mathbf{Gm} - \mathbf{y})^T \mathbf{W} (\mathbf{Gm} - \mathbf{y}) +
+        (\mathbf{m} - \mathbf{b})^T \mathbf{Q} (\mathbf{m} - \mathbf{b}),
+
+    with the :attr:`data_weight` W, the :attr:`regularizer` Q and the :attr:`background` b. For
+    :func:`denoise` and :func:`interpolate`, G is the identity. So any other solver can go on from
+    here: see :doc:`/regularizer`. All three are built when they are first asked for. A job under
+    MPI refuses them.
     """
 
     model: Array
@@ -64,6 +83,39 @@ class Result:
     noise_std: float
     history: History
     converged: bool
+    _objective: Objective | None = None
+
+    def _learned(self, name: str) -> Objective:
+        if self._objective is None:
+            raise ValueError(
+                f"this Result has no {name}: it was made by hand, or stored by version 0.1"
+            )
+        return self._objective
+
+    @property
+    def noise_level(self) -> Array:
+        """The noise's standard deviation at each datum, in the shape of the data."""
+        if self._objective is None:
+            return np.asarray(self.noise_std)
+        return self._objective.noise_level()
+
+    @property
+    def regularizer(self) -> pylops.LinearOperator:
+        """Q, a symmetric and positive semidefinite operator on the model, in float64."""
+        return self._learned("regularizer").regularizer
+
+    @property
+    def data_weight(self) -> pylops.LinearOperator:
+        """W, the inverse covariance of the noise, as such an operator on the data.
+
+        Gaps, mutes and outliers have no weight. Data without noise get a large one.
+        """
+        return self._learned("data_weight").data_weight
+
+    @property
+    def background(self) -> Array:
+        """b, which is ``x0`` plus any constant that the job took out, in the model's shape."""
+        return self._learned("background").background()
 
     def __repr__(self) -> str:
         shape = getattr(self.model, "global_shape", None) or self.model.shape

@@ -6,6 +6,8 @@ from typing import TypeAlias
 from .._core.checks import ENGINES, check_choice, check_count, check_positive
 from ..operators._gram import WIDTH
 
+_FEWEST_CALLS = 40  # to probe an operator takes half of these
+
 
 @dataclass(frozen=True, kw_only=True)
 class Paper:
@@ -77,17 +79,25 @@ class Adaptive:
     Parameters
     ----------
     niter : :obj:`int`, optional
-        Outer iterations, all of which are run.
+        Most outer iterations. An image usually settles in five, and an operator in about eight.
+    tol : :obj:`float`, optional
+        The model has settled once the weights are tuned and its relative change is below this.
+    max_calls : :obj:`int`, optional
+        Most calls of ``matvec`` and ``rmatvec`` together, at least 40. The method plans for them,
+        and returns its latest model if they run out.
     cg_niter : :obj:`int`, optional
         Most conjugate-gradient steps in one model update.
     window : :obj:`float`, optional
         Width in samples of the Gaussian that smooths the orientation. By default it is chosen from
         the data, separately for the lateral axes and the vertical one.
     local_weights, second_order, spectrum : :obj:`bool`, optional
-        Whether the prior may use each of these terms.
+        Whether the prior may adapt to faults, edges and amplitudes, penalize curvature in gaps, and
+        learn the model's spectrum.
     """
 
-    niter: int = 5
+    niter: int = 24
+    tol: float = 0.04
+    max_calls: int | None = None
     cg_niter: int = 500
     window: float | None = None
     local_weights: bool = True
@@ -97,6 +107,9 @@ class Adaptive:
     def __post_init__(self) -> None:
         check_count("niter", self.niter)
         check_count("cg_niter", self.cg_niter)
+        check_positive("tol", self.tol, zero=True)
+        if self.max_calls is not None:
+            check_count("max_calls", self.max_calls, _FEWEST_CALLS)
         if self.window is not None:
             check_positive("window", self.window)
 

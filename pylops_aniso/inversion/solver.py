@@ -1,6 +1,5 @@
 """The alternating loop, as a PyLops solver."""
 
-import math
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,23 +9,21 @@ import pylops
 from pylops.optimization.basesolver import Solver
 from pylops.optimization.callback import Callbacks
 
-from .._core.checks import check_choice, check_count
+from .._core.checks import check_count
+from .._core.solvers import ITERSHOW, check_itershow, is_shown, report_memory
 from .._core.typing import Array, Shape
 from .._core.warnings import ConvergenceWarning
 from ..orientation import Orientation
 from ..orientation.bounds import Bounds
-from ._data.noise import noise_spectrum
-from ._problem.arguments import Options, operator_problem
+from ._loop import Loop
+from ._problem.arguments import operator_problem
 from ._problem.memory import required_bytes
+from ._problem.options import Options
 from ._problem.problem import Problem
-from ._schemes.adaptive import AdaptiveScheme
-from ._schemes.paper import PaperScheme
-from ._schemes.scheme import Scheme
 from .result import History, Result
-from .settings import Adaptive, Method, Paper, check_method
+from .settings import Adaptive, Method, check_method
 
-_UNITS = {"B": 1, "KB": 2**10, "MB": 2**20, "GB": 2**30}
-_BAR = 72
+_BAR = 72  # the width of the printed table
 
 
 class AnisoInversion(Solver):  # type: ignore[misc]
@@ -38,7 +35,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
     Parameters
     ----------
     Op : :obj:`pylops.LinearOperator`
-        Any real operator from a 2D or 3D model.
+        Any operator from a real 2D or 3D model, or a matrix.
     callbacks : :obj:`list` of :class:`pylops.optimization.callback.Callbacks`, optional
         Objects to notify. The loop ends when the ``stop`` of one is true.
 
@@ -49,12 +46,12 @@ class AnisoInversion(Solver):  # type: ignore[misc]
     cost : :obj:`list` of :obj:`float`
         The norm of the residual: of the background, and then after each iteration.
     converged : :obj:`bool`
-        Whether the method is done, and its last model update met its tolerance.
+        Whether the model has settled, and its last update met its tolerance.
 
     Notes
     -----
-    Each iteration updates the model :math:`\mathbf{m}`, then the orientation
-    :math:`\boldsymbol\theta`, then the weights, so as to minimize
+    Each iteration updates the model :math:`\mathbf{m}`, then the weights, then the orientation
+    :math:`\boldsymbol\theta`, so as to minimize
 
     .. math::
         \frac{\mu}{2} \|\mathbf{G m} - \mathbf{d}\|_2^2 +
@@ -73,10 +70,11 @@ class AnisoInversion(Solver):  # type: ignore[misc]
     True
     """
 
+    _loop: Loop | None = None
+
     def __init__(self, Op: Any, callbacks: Sequence[Callbacks] | None = None) -> None:
         super().__init__(Op, callbacks)
-        self.ncp = np
-        self._problem: Problem | None = None
+        self.ncp, self.iiter = np, 0
 
     def memory_usage(self, show: bool = False, unit: str = "B") -> float:
         """The peak memory of the inversion on this process, apart from what ``Op`` holds.
@@ -95,124 +93,98 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         :obj:`float`
             The memory in bytes.
         """
-        check_choice("unit", unit, _UNITS)
-        if problem := self._problem:
-            grid, method = problem.grid, self._options.method_name
-            size = required_bytes(grid.local_shape, grid.dtype, problem.job, method)
+        if self._loop:
+            problem, method = self._loop.problem, self._loop.options.method_name
+            size = required_bytes(problem.grid.local_shape, problem.grid.dtype, problem.job, method)
         else:
             jobs = {pylops.Identity: "denoise", pylops.Restriction: "interpolate"}
-            shape = getattr(self.Op, "dims", self.Op.shape[1:])
-            size = required_bytes(shape, self.Op.dtype, jobs.get(type(self.Op), "invert"))
-        if show:
-            print(f"AnisoInversion predicted memory usage: {size / _UNITS[unit]:.2f} {unit}")
-        return float(size)
+            shape = getattr(self.Op, "dims", None) or self.Op.shape[1:]
+            dtype = np.result_type(np.empty(0, self.Op.dtype).real, np.float32)
+            size = required_bytes(shape, dtype, jobs.get(type(self.Op), "invert"))
+            size //= getattr(getattr(self.Op, "base_comm", None), "size", 1)
+        return report_memory("AnisoInversion", size, show, unit)
 
     def setup(
         self,
         y: Any,
         *,
         dims: Shape | None = None,
-        noise_std: float | None = None,
+        noise_std: Any = None,
         method: Method = "adaptive",
         strength: float = 1.0,
         orientation: Orientation | None = None,
         bounds: Bounds = None,
         x0: Any = None,
         misfit: str = "l2",
-        zaxis: int = -1,
+        zaxis: int | str = -1,
+        parameter_axis: int | None = None,
+        preallocate: bool = False,
         show: bool = False,
     ) -> Array:
         """Check the arguments, which are those of :func:`aniso_inversion`, and start the method.
+
+        ``preallocate`` is accepted as by PyLops' solvers, and changes nothing here.
 
         Returns
         -------
         :obj:`numpy.ndarray`
             The first model.
         """
-        settings = check_method(method)
-        options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
+        shared = noise_std, strength, orientation, bounds, x0, misfit, zaxis, parameter_axis
+        options = Options(check_method(method), *shared)
         problem = operator_problem(self.Op, y, dims, options)
         self.y = y.ravel() if hasattr(y, "global_shape") else np.ravel(y)
+        self.preallocate = preallocate
         return self._start(problem, options, show)
 
     def _start(self, problem: Problem, options: Options, show: bool) -> Array:
-        self._problem, self._options, layout = problem, options, problem.layout
-        self.history, self.iiter, self.converged, self._done = History(), 0, False, False
         with problem.grid.together():
-            box = None if options.bounds is None else layout.box(options.bounds)
-            given = options.orientation
-            fixed = None if given is None else layout.take_orientation(given)
-            self.cost = [problem.scale * math.sqrt(problem.misfit(problem.data_grid.zeros()))]
-            self._scheme: Scheme
-            if isinstance(options.method, Paper):
-                if problem.noise is None:
-                    problem.noise = _estimate_noise(problem)
-                self._scheme = PaperScheme(problem, options.method, options.strength, box, fixed)
-            else:
-                self._scheme = AdaptiveScheme(problem, options.method, options.strength, box, fixed)
-            x: Array = layout.flat(problem.to_user(self._scheme.start()))
+            self._loop, self.iiter = Loop(problem, options), 0
+            self.cost, self._limit = self._loop.cost, options.method.niter
+            x: Array = self._loop.model()
+            noise = self.noise_std if show else 0.0
         if self._shows(show):
             self._print_solver(nbar=_BAR)
-            print(f"{options.method_name} method, model {layout.dims}, noise {self.noise_std:.4g}")
-            print(
-                "-" * _BAR + "\n  Itn      misfit          mu  regularization    change  CG steps"
-            )
+            print(f"{options.method_name} method, model {problem.layout.dims}, noise {noise:.4g}")
+            print("-" * _BAR)
+            print("  Itn      misfit          mu  regularization    change  CG steps")
         return x
 
     def step(self, x: Array, show: bool = False) -> Array:
         """Run one iteration from the model ``x``, and return the next model."""
-        problem, scheme, iteration = self._set_up, self._scheme, self.iiter
-        with problem.grid.together():
-            model = problem.from_user(x)
-            solve = scheme.update_model(model, iteration)
-            predicted = problem.predict(model)
-            if problem.outliers:
-                problem.outliers.update(predicted)
-            misfit = problem.misfit(predicted)
-            scheme.update_orientation(model, iteration)
-            x, change = self._advance(x, model)
-            scheme.update_weights(model, misfit, iteration)
-            self._done = scheme.is_done(change, iteration)
-
-        self.iiter += 1
-        self.converged = self._done and solve.converged
-        self._record(misfit, solve.steps, change, show)
-        return x
-
-    def _advance(self, x: Array, model: Array) -> tuple[Array, float]:
-        """The user's form of ``model``, and its relative change from ``x``."""
-        problem, grid = self._set_up, self._set_up.grid
-        new, factor = problem.to_user(model), problem.gain / problem.scale
-        moved = grid.sum(lambda a, b: ((a - b) * factor) ** 2, new, problem.layout.take(x))
-        return problem.layout.flat(new), math.sqrt(moved / (grid.dot(model, model) or 1.0))
-
-    def _record(self, misfit: float, steps: int, change: float, show: bool) -> None:
-        problem, scheme, history = self._set_up, self._scheme, self.history
-        unit = problem.scale / problem.gain
-        self.cost.append(problem.scale * math.sqrt(misfit))
-        history.misfit.append(misfit * problem.scale * problem.scale)
-        history.mu.append(scheme.mu / problem.gain / problem.gain)
-        history.regularization.append(scheme.regularization * unit * unit)
-        history.derivative_norms.append(tuple(unit * norm for norm in scheme.derivative_norms))
-        history.cg_steps.append(steps)
-        history.change.append(change)
+        loop, history = self._set_up, self.history
+        with loop.problem.grid.together():
+            x = loop.step(x, self._limit - self.iiter - 1)
+        self.iiter, self.cost = self.iiter + 1, loop.cost
         if self._shows(show):
             print(
                 f"{self.iiter:5d}{history.misfit[-1]:12.3e}{history.mu[-1]:12.3e}"
-                f"{history.regularization[-1]:16.3e}{change:10.2e}{steps:10d}"
+                f"{history.regularization[-1]:16.3e}{history.change[-1]:10.2e}"
+                f"{history.cg_steps[-1]:10d}"
             )
+        return x
 
-    def run(self, x: Array, niter: int | None = None, show: bool = False) -> Array:
-        """Iterate from ``x`` until the method is done or a callback stops it.
+    def run(
+        self,
+        x: Array,
+        niter: int | None = None,
+        show: bool = False,
+        itershow: Sequence[int] = ITERSHOW,
+    ) -> Array:
+        """Iterate from ``x`` until the model has settled or a callback stops it.
 
         Parameters
         ----------
         x : :obj:`numpy.ndarray`
             The present model.
         niter : :obj:`int`, optional
-            Most iterations in all. Defaults to that of the method's settings.
+            Iterations in all. The adaptive method plans for this number and runs them all. The
+            paper's stops once it has settled, since its best image lies on the way. By default
+            both stop then, or at the ``niter`` of their settings.
         show : :obj:`bool`, optional
             Print a line per iteration.
+        itershow : :obj:`tuple`, optional
+            How many first and last iterations to print, and the step between the others.
 
         Returns
         -------
@@ -222,38 +194,60 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         Warns
         -----
         ConvergenceWarning
-            If the iterations, or the conjugate-gradient steps of the last one, ran out.
+            If the iterations, the calls or the conjugate-gradient steps ran out.
         """
-        return self._iterate(lambda: x, niter, show)
+        return self._iterate(lambda: x, niter, show, itershow)
 
-    def _iterate(self, first: Callable[[], Array], niter: int | None, show: bool) -> Array:
+    def _iterate(
+        self,
+        first: Callable[[], Array],
+        niter: int | None,
+        show: bool,
+        itershow: Sequence[int] = ITERSHOW,
+    ) -> Array:
         """The first model comes from a function, so that no caller keeps it in memory."""
-        x = first()
-        grid = self._set_up.grid
-        niter = self._options.method.niter if niter is None else check_count("niter", niter)
-        while self.iiter < niter and not self._done:
-            x = self.step(x, show)
+        x, itershow = first(), check_itershow(itershow)
+        loop, grid = self._set_up, self._set_up.problem.grid
+        runs_all = niter is not None and isinstance(loop.options.method, Adaptive)
+        self._limit = loop.options.method.niter if niter is None else check_count("niter", niter)
+        cause = "it ran out of niter"
+        while self.iiter < self._limit and (runs_all or not loop.has_settled):
+            if loop.scheme.is_spent():
+                cause = "it ran out of max_calls"
+                break
+            x = self.step(x, show and is_shown(self.iiter, self._limit, itershow))
             with grid.together():
                 self.callback(x)
                 if grid.largest(any(getattr(c, "stop", False) for c in self.callbacks or ())):
                     return x
         if not self.converged:
-            cause = "its last solve ran out of cg_niter" if self._done else "it ran out of niter"
+            if self.iiter and self.history.cg_steps[-1] >= loop.options.method.cg_niter:
+                cause = "its last solve ran out of cg_niter"
             message = f"the inversion has not converged after {self.iiter} iterations: {cause}"
             warnings.warn(message, ConvergenceWarning, stacklevel=4)
         return x
 
     def result(self, x: Array) -> Result:
         """The :class:`Result` for the latest model ``x``."""
-        problem, orientation = self._set_up, self._options.orientation
-        layout = problem.layout
-        if orientation is None:
-            orientation = layout.give_orientation(self._scheme.orientation())
-        return Result(layout.shaped(x), orientation, self.noise_std, self.history, self.converged)
+        with self._set_up.problem.grid.together():
+            return self._set_up.result(x)
 
-    def solve(self, y: Any, *, show: bool = False, **options: Any) -> Result:
-        """Set up, run and return the :class:`Result`. The keywords are those of :meth:`setup`."""
-        return self._finish(self.run(self.setup(y, show=show, **options), show=show), show)
+    def solve(
+        self,
+        y: Any,
+        *,
+        niter: int | None = None,
+        show: bool = False,
+        itershow: Sequence[int] = ITERSHOW,
+        **options: Any,
+    ) -> Result:
+        """Set up, run and return the :class:`Result`.
+
+        The keywords are those of :meth:`setup` and :meth:`run`.
+        """
+        return self._finish(
+            self.run(self.setup(y, show=show, **options), niter, show, itershow), show
+        )
 
     def _finish(self, x: Array, show: bool) -> Result:
         result = self.result(x)
@@ -261,29 +255,52 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         return result
 
     @property
-    def noise_std(self) -> float:
-        """The standard deviation of the noise, as given or as estimated so far."""
-        given, problem = self._options.noise_std, self._set_up
-        if given is not None:
-            return given
-        return 0.0 if problem.is_blank else (problem.noise or 0.0) * problem.scale
+    def history(self) -> History:
+        return self._set_up.history
 
     @property
-    def _set_up(self) -> Problem:
-        if self._problem is None:
+    def converged(self) -> bool:
+        return self._set_up.converged
+
+    @property
+    def noise_std(self) -> float:
+        """The standard deviation of the noise, as given or as estimated so far."""
+        return self._set_up.noise_std()
+
+    @property
+    def _set_up(self) -> Loop:
+        if self._loop is None:
             raise RuntimeError("call setup() first")
-        return self._problem
+        return self._loop
 
     def _shows(self, show: bool) -> bool:
-        return show and self._set_up.grid.start == 0
+        return show and self._set_up.problem.grid.start == 0
 
 
-def _estimate_noise(problem: Problem) -> float:
-    """The noise level that the adaptive method finds."""
-    if problem.forward is None:
-        return math.sqrt(noise_spectrum(problem.grid, problem.data, problem.known, None).mean())
-    scheme = AdaptiveScheme(problem, Adaptive(), 1.0, None, None)
-    model = scheme.start()
-    scheme.update_orientation(model, 0)
-    scheme.update_weights(model, math.nan, 0)
-    return problem.noise or 0.0
+def _job(problem: Problem, Op: Any, callback: Callable[[Array], object] | None) -> AnisoInversion:
+    solver = AnisoInversion(pylops.Identity(problem.layout.dims) if Op is None else Op)
+    if callback:
+        solver.callback = lambda x: callback(problem.layout.shaped(x))
+    return solver
+
+
+def solve_problem(
+    Op: Any,
+    problem: Problem,
+    options: Options,
+    show: bool,
+    callback: Callable[[Array], object] | None,
+) -> Result:
+    """Run a job from start to finish. ``Op`` is None for an image."""
+    solver = _job(problem, Op, callback)
+    x = solver._iterate(lambda: solver._start(problem, options, show), None, show, (1, 1, 1))
+    return solver._finish(x, show)
+
+
+def find_layers(
+    problem: Problem, options: Options, callback: Callable[[Array], object] | None
+) -> Orientation:
+    """Denoise an image, and return its orientation on the grid with the coherence of the data."""
+    solver = _job(problem, None, callback)
+    solver._iterate(lambda: solver._start(problem, options, False), None, False)
+    return solver._set_up.scheme.orientation(problem.data)

@@ -18,6 +18,9 @@ from .._core.typing import Array
 from ..operators._rotations import fill
 
 _SLAB = 1 << 17  # samples to work on at a time
+_BELL = 0.6  # width in samples of the average that keeps a derivative from the highest frequencies
+_HALVING = 0.83  # width in samples of the average before every other one is dropped
+_COHERENCE = 4  # samples over which the coherence is averaged
 _TINY = 1e-12  # an energy that is nothing, in an image of unit amplitude
 
 
@@ -25,7 +28,7 @@ _TINY = 1e-12  # an energy that is nothing, in an image of unit amplitude
 def _pair(half: int) -> tuple[Array, Array]:
     """Filters of ``2 half`` taps to average and to differentiate, whose ratio is close to i k."""
     offsets = np.arange(half) + 0.5
-    mean = np.exp(-0.5 * (offsets / 0.6) ** 2)
+    mean = np.exp(-0.5 * (offsets / _BELL) ** 2)
     mean /= 2 * mean.sum()
     k = np.linspace(0.05, 0.25 * math.pi * half, 64)[:, None]
     wanted = np.cos(k * offsets) @ mean
@@ -106,7 +109,7 @@ class Tensor:
         cells = [pair[0].rows for pair in filters]
         self.grid = coarse = grid.like(tuple((n + 1) // 2 for n in cells))
         self.steps = tuple(n / m for n, m in zip(cells, coarse.shape, strict=True))
-        down = [gaussian(n, 0.83, m) for n, m in zip(cells, coarse.shape, strict=True)]
+        down = [gaussian(n, _HALVING, m) for n, m in zip(cells, coarse.shape, strict=True)]
         self.parts = list(coarse.empty(len(_pairs(grid.ndim))))
         _, *mine = down[0].section(coarse.start, coarse.stop)
         _, offset, end = filters[0][0].section(*mine)
@@ -133,6 +136,11 @@ class Tensor:
         starts = range(coarse.start, coarse.stop, step)
         each(slab, [(first, min(first + step, coarse.stop)) for first in starts], 8 * step * plane)
 
+    def include(self, other: "Tensor") -> None:
+        """Add the tensor of another image that has the same layers."""
+        for mine, theirs in zip(self.parts, other.parts, strict=True):
+            mine += theirs
+
     def smooth(self, field: Array, sigmas: Sequence[float]) -> Array:
         """Average a field on the coarse grid over ``sigmas`` samples of the image."""
         return self.grid.smooth(field, [s / h for s, h in zip(sigmas, self.steps, strict=True)])
@@ -154,7 +162,7 @@ class Tensor:
 
     def coherence(self, normal: Array) -> Array:
         """One where the image is constant along the layers, and zero where it has no direction."""
-        along, across = (self.smooth(e, [4] * len(normal)) for e in self.energies(normal))
+        along, across = (self.smooth(e, [_COHERENCE] * len(normal)) for e in self.energies(normal))
         along /= len(normal) - 1
         return np.asarray(np.maximum(across - along, 0) / (across + along + _TINY))
 

@@ -17,7 +17,10 @@ from .._core.typing import Array
 from ._tensor import Tensor
 
 _SIGMAS = (2.0, 3.0, 4.5, 7.0, 11.0, 17.0, 26.0)  # in samples
-_START = 2
+_START = 2  # the search starts from this one
+_BETTER = 1e-4  # the relative gain that a step must bring, which is more than rounding
+_FADE = 0.15  # the share of the dividing wavenumber over which a band fades out
+_PASSED = 0.75  # width in samples of the tensor's filters, which hide the highest wavenumbers
 
 
 def _bands(image: Array) -> list[Tensor]:
@@ -26,10 +29,10 @@ def _bands(image: Array) -> list[Tensor]:
     spectrum = grid.transform(image)
     squares = [grid.line((np.arange(n) / n) ** 2, axis) for axis, n in enumerate(grid.shape)]
     radius = np.sqrt(sum(squares)).astype(image.dtype)
-    weight = (spectrum * radius) ** 2 * np.exp(-((0.75 * math.pi * radius) ** 2))
+    weight = (spectrum * radius) ** 2 * np.exp(-((_PASSED * math.pi * radius) ** 2))
     middle = float((weight * radius).sum() / max(float(weight.sum()), 1e-30))
     # The bands share no wavenumber, and fade out smoothly so that they do not ring.
-    side = np.tanh((radius - middle) / (0.15 * middle + 1e-6))
+    side = np.tanh((radius - middle) / (_FADE * middle + 1e-6))
     bands = (spectrum * np.maximum(sign * side, 0) for sign in (1, -1))
     return [Tensor(grid, grid.transform(band, inverse=True)) for band in bands]
 
@@ -56,6 +59,6 @@ def choose_window(images: Sequence[Array]) -> tuple[float, ...]:
     best = (_START, _START)
     for moves in [(0, 1), (0, -1)], [(1, 0), (-1, 0)], [(0, 1), (0, -1)]:
         for a, b in moves:
-            while error(best[0] + a, best[1] + b) < (1 - 1e-4) * error(*best):
+            while error(best[0] + a, best[1] + b) < (1 - _BETTER) * error(*best):
                 best = (best[0] + a, best[1] + b)
     return window(*best)

@@ -210,17 +210,10 @@ class Orientation:
     def _field(self, value: Array) -> Array:
         return value if value.ndim else np.broadcast_to(value, self.dims)
 
-    def _rotation_angles(self) -> list[Array]:
-        """``[tilt]`` or ``[strike, tilt, dip]``."""
-        if self._angles is not None:
-            return self._angles
-        strike = [np.zeros((), self.dtype)] * (self.ndim - 2)
-        return [*strike, *fill(self._empty(self.ndim - 1), _tilt_and_dip, *self._normal)]
-
     @property
     def tilt(self) -> Array:
         """Angle of x' below the horizontal, in radians."""
-        return self._rotation_angles()[self.ndim - 2]
+        return rotation_angles(self)[self.ndim - 2]
 
     @property
     def strike(self) -> Array | None:
@@ -232,7 +225,7 @@ class Orientation:
     @property
     def dip(self) -> Array | None:
         """Rotation of y' about x', in radians. None in 2D."""
-        return None if self.ndim == 2 else self._field(self._rotation_angles()[2])
+        return None if self.ndim == 2 else self._field(rotation_angles(self)[2])
 
     @property
     def normal(self) -> Array:
@@ -299,7 +292,7 @@ class Orientation:
         options |= {"kind": kind, "zaxis": self.zaxis, "engine": engine, "name": name}
         operator = AnisoGradient2D if self.ndim == 2 else AnisoGradient3D
         options["dtype"] = self.dtype if dtype is None else dtype
-        return operator(self.dims, *self._rotation_angles(), **options)
+        return operator(self.dims, *rotation_angles(self), **options)
 
     def __repr__(self) -> str:
         def cosines(*blocks: Array) -> list[float]:
@@ -310,3 +303,18 @@ class Orientation:
         extremes = np.degrees(np.arccos(np.minimum(blockwise(cosines, *fields), 1)))
         steepness = f"steepness {extremes.min():.1f} to {extremes.max():.1f} degrees"
         return f"Orientation(dims={self.dims}, zaxis={self.zaxis}, {steepness})"
+
+
+def given_angles(orientation: Orientation) -> list[Array] | None:
+    """The angles that an orientation was built from, as fields. None if it came from normals."""
+    angles = orientation._angles
+    return None if angles is None else [orientation._field(angle) for angle in angles]
+
+
+def rotation_angles(orientation: Orientation) -> list[Array]:
+    """``[tilt]`` or ``[strike, tilt, dip]``, each a field or a scalar."""
+    if orientation._angles is not None:
+        return orientation._angles
+    strike = [np.zeros((), orientation.dtype)] * (orientation.ndim - 2)
+    angles = orientation._empty(orientation.ndim - 1)
+    return [*strike, *fill(angles, _tilt_and_dip, *orientation._normal)]

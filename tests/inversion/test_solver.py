@@ -124,7 +124,7 @@ def custom(forward, adjoint):
         (lambda: pa.interpolate(IMAGE, np.zeros(12, bool)), "known is empty"),
         (lambda: pa.interpolate(np.nan * IMAGE), "known is empty"),
         (lambda: pa.interpolate(np.nan * IMAGE, np.ones(12, bool)), "data must be finite"),
-        (lambda: pa.aniso_inversion(np.eye(120), IMAGE), "Op must be a linear operator"),
+        (lambda: pa.aniso_inversion("blur", IMAGE), "Op must be a linear operator"),
         (lambda: pa.aniso_inversion(pylops.Identity(120), IMAGE), "dims must be given"),
         (lambda: pa.aniso_inversion(BLUR, IMAGE, dims=(5, 5)), "dims .* do not fit Op"),
         (lambda: pa.aniso_inversion(BLUR, IMAGE.T), "y must have shape"),

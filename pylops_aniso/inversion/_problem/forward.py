@@ -10,7 +10,9 @@ from ..._core.threads import pointwise
 from ..._core.typing import Array
 from .layout import Layout
 
-PROBE = 1  # the seed of the random signs
+_DOT_TEST = 0.1  # the relative error allowed, since many migrations are only nearly adjoints
+_FLIPPED = 0.01  # the share of the energy that the edges of the model may turn in a filter
+_EXACT = 1e-5  # the relative difference that is put down to rounding
 
 
 class Forward:
@@ -20,53 +22,66 @@ class Forward:
     ----------
     gain : :obj:`float`
         The factor taken out.
-    response : :obj:`numpy.ndarray`
-        ``G'G`` applied to random signs.
-    selection : :obj:`numpy.ndarray` or None
-        If the operator only picks samples and scales them all alike, the samples that it picks.
+    calls : :obj:`int`
+        The products with ``Op`` and its adjoint so far.
+    keeps_layout : :obj:`bool`
+        Whether the data are laid out like the model.
+    picks : :obj:`bool`
+        Whether each datum is a multiple of one sample of the model.
+    is_filter : :obj:`bool`
+        Whether it is all but a convolution, so that the data are an image with the model's layers.
     """
 
     def __init__(self, Op: Any, model: Layout, data: Layout) -> None:
-        self._Op, self._model, self._data = Op, model, data
+        self._Op, self._model, self.data_layout = Op, model, data
         self.grid, self.data_grid = model.grid, data.grid
-        probe, self.gain = self.grid.signs(PROBE), 1.0
+        self.gain, self.calls, self.keeps_layout = 1.0, 0, data is model
+        probe = self.grid.signs(1)
         image = self.forward(probe)
-        peak = self.data_grid.peak(image)
-        if peak == 0:
+        self.gain = self.data_grid.peak(image)
+        if self.gain == 0:
             raise ValueError("Op maps a random model to zero, so the data say nothing about it")
-        image /= peak
-        self.gain = peak
+        image /= self.gain
         response = self.adjoint(image)
         energy, echo = self.data_grid.dot(image, image), self.grid.dot(probe, response)
-        if abs(echo - energy) > 0.1 * energy:
+        if abs(echo - energy) > _DOT_TEST * energy:
             raise ValueError(
                 "Op.rmatvec is not the adjoint of Op.matvec: the two sides of the dot test have a "
                 f"ratio of {echo / energy:.3g}"
             )
-        flawed = self.grid.sum(lambda u, z: _not_binary(u * z), response, probe)
-        flawed += self.data_grid.sum(lambda d: _not_binary(d * d), image)
-        self.selection = None if flawed else response * probe > 0.5
-        if flawed:
-            self.gain *= math.sqrt(energy / self.grid.size)
-            response *= self.grid.size / energy
-        self.response = response
+        # Such an operator keeps each sign, and gives each datum a size that no sign changes.
+        self.picks = model.properties == 1 and not (
+            self.grid.sum(lambda u, z: u * z < 0, response, probe)
+            or any(self._sizes_differ(image, seed) for seed in (2, 3))
+        )
+        self.is_filter = self.keeps_layout and self._keeps_cosines(probe, response)
+        self.gain *= math.sqrt(energy / self.grid.size)
+
+    def _keeps_cosines(self, probe: Array, response: Array) -> bool:
+        """Whether ``G'G`` keeps the sign of nearly every cosine coefficient."""
+        grid = self.grid
+        probe, response = grid.transform(probe, out=probe), grid.transform(response, out=response)
+        flipped = grid.sum(lambda z, u: u * u * (z * u < 0), probe, response)
+        return flipped < _FLIPPED * grid.dot(response, response)
+
+    def _sizes_differ(self, image: Array, seed: int) -> bool:
+        other = self.forward(self.grid.signs(seed))
+        sizes = np.abs(image), np.abs(other, out=other)
+        return self.data_grid.sum(lambda a, b: np.abs(a - b) > _EXACT * a, *sizes) > 0
 
     def forward(self, model: Array) -> Array:
-        return self._call(self._Op.matvec, model, self._model, self._data)
+        return self._call(self._Op.matvec, model, self._model, self.data_layout)
 
     def adjoint(self, data: Array) -> Array:
-        return self._call(self._Op.rmatvec, data, self._data, self._model)
+        return self._call(self._Op.rmatvec, data, self.data_layout, self._model)
 
     def _call(self, method: Callable[[Any], Any], x: Array, source: Layout, to: Layout) -> Array:
         # A copy goes in and a copy comes out: operators may keep, change or return their input.
+        self.calls += 1
         y = to.take(method(source.flat(x.copy())))
         if y.dtype.kind == "c":
-            raise TypeError("Op must be real, but it returned complex values")
+            raise TypeError("under MPI, Op must be real, but it returned complex values")
         y = pointwise(lambda v: v / self.gain, y, out=to.grid.empty())
         if to.grid.sum(lambda v: ~np.isfinite(v), y):
             raise ValueError(f"Op.{method.__name__} returned NaN or infinite values")
         return y
-
-
-def _not_binary(x: Array) -> Array:
-    return np.asarray(np.minimum(np.abs(x), np.abs(x - 1)) > 1e-5)

@@ -15,6 +15,7 @@ from ...operators._rotations import fill
 from ...orientation import Orientation
 from ...orientation._normals import unit
 from ...orientation.bounds import Bounds, angle_box
+from ...orientation.orientation import given_angles
 
 
 class Layout:
@@ -25,6 +26,9 @@ class Layout:
 
     #: Each returns the layout for an array of its own kind, and None for any other array.
     providers: ClassVar[list[Callable[[Any, Shape, int, DTypeLike], "Layout | None"]]] = []
+
+    is_distributed = False
+    properties = 1
 
     def __init__(self, dims: Shape, zaxis: int, dtype: DTypeLike) -> None:
         self.dims, self.zaxis = dims, check_axis("zaxis", zaxis, len(dims))
@@ -43,6 +47,15 @@ class Layout:
     def like(self, dims: Shape, zaxis: int) -> "Layout":
         """The layout of other arrays on the same processes."""
         return Layout(dims, zaxis, self.grid.dtype)
+
+    @property
+    def space(self) -> "Layout":
+        """The layout of one property of the model, and of its orientation."""
+        return self
+
+    def gather(self, value: Any) -> list[Any]:
+        """Every process's ``value``."""
+        return [value]
 
     def take(self, array: Any) -> Array:
         """A view of ``array`` on the grid. It is flat, or it broadcasts to ``dims``."""
@@ -89,10 +102,11 @@ class Layout:
         """``whole`` turns a field of ``orientation`` into something for `take`."""
 
         def take(field: Array) -> Array:
-            return self.take(whole(orientation._field(field))).astype(self.grid.dtype, copy=False)
+            return self.take(whole(field)).astype(self.grid.dtype, copy=False)
 
-        if orientation._angles is not None and self._dropped is None:
-            return from_angles(list(map(take, orientation._angles)))
+        angles = given_angles(orientation)
+        if angles is not None and self._dropped is None:
+            return from_angles(list(map(take, angles)))
         parts = [take(n) for axis, n in enumerate(orientation.normal) if axis != self._dropped]
         return Orientation.from_normal(fill(self.grid.empty(self.grid.ndim), unit, *parts))
 
@@ -108,17 +122,46 @@ class Layout:
         return self._orientation(found, self._restore)
 
     def _orientation(self, found: Orientation, restore: Callable[[Array], Array]) -> Orientation:
-        coherence = restore(found.coherence)
-        if found._angles is None:
+        coherence, given = restore(found.coherence), given_angles(found)
+        if given is None:
             normal = found.normal
             if self._dropped is not None:
                 normal = np.insert(normal, self._dropped, 0, axis=0)
             return Orientation.from_normal(restore(normal), self.zaxis, coherence=coherence)
-        angles = [restore(found._field(angle)) for angle in found._angles]
+        angles = list(map(restore, given))
         if self._dropped is not None:
             angles = [np.zeros_like(angles[0])] * 2 + angles
             angles = angles if self._dropped == 0 else [angles[0], angles[2], angles[1]]
         return from_angles(angles, coherence, self.zaxis)
+
+
+class PropertyLayout(Layout):
+    """A model whose ``axis`` lists properties. On the grid they follow one another along x.
+
+    That grid serves for pointwise work and for sums. All else is done on the grid of `space`.
+    """
+
+    def __init__(self, dims: Shape, zaxis: int, axis: int, dtype: DTypeLike) -> None:
+        self.dims, self.zaxis = dims, check_axis("zaxis", zaxis, len(dims))
+        self.axis = check_axis("parameter_axis", axis, len(dims))
+        if self.axis == self.zaxis:
+            raise ValueError(f"parameter_axis and zaxis must differ, but both are {self.axis}")
+        places = dims[: self.axis] + dims[self.axis + 1 :]
+        self._space = Layout(places, self.zaxis - (self.axis < self.zaxis), dtype)
+        self.properties, (rows, *others) = dims[self.axis], self._space.grid.shape
+        self.grid = Grid((self.properties * rows, *others), dtype)
+
+    @property
+    def space(self) -> Layout:
+        return self._space
+
+    def take(self, array: Any) -> Array:
+        parts = np.moveaxis(np.reshape(array, self.dims), self.axis, 0)
+        return np.concatenate([self._space.take(part) for part in parts])
+
+    def give(self, x: Array) -> Any:
+        parts = np.split(x, self.properties)
+        return np.stack([self._space.give(part) for part in parts], self.axis)
 
 
 def from_angles(
@@ -131,8 +174,8 @@ def from_angles(
     return Orientation(tilt, strike=strike, dip=dip, coherence=coherence, zaxis=zaxis)
 
 
-def describe(name: str, array: Any) -> tuple[Any, Shape, np.dtype[Any]]:
-    """A real array, distributed or not, with its global shape and the dtype to compute in."""
+def describe(name: str, array: Any, kinds: str = "biuf") -> tuple[Any, Shape, np.dtype[Any]]:
+    """An array, distributed or not, with its global shape and the dtype to compute in."""
     if not hasattr(array, "global_shape"):
         try:
             array = np.asanyarray(array)
@@ -140,8 +183,8 @@ def describe(name: str, array: Any) -> tuple[Any, Shape, np.dtype[Any]]:
             raise ValueError(f"{name} is not an array of numbers: {error}") from None
     shape = tuple(map(int, getattr(array, "global_shape", None) or array.shape))
     dtype = np.dtype(array.dtype)
-    if dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold real numbers, not {dtype}")
+    if dtype.kind not in kinds:
+        raise TypeError(f"{name} must hold {'' if 'c' in kinds else 'real '}numbers, not {dtype}")
     if math.prod(shape) == 0:
         raise ValueError(f"{name} is empty: its shape is {shape}")
-    return array, shape, np.dtype("f4" if np.can_cast(dtype, "f4") else "f8")
+    return array, shape, np.dtype("f4" if np.can_cast(dtype, "c8") else "f8")

@@ -1,17 +1,24 @@
 """An inverse problem in the form that the methods solve: on a grid, centred, at unit amplitude."""
 
 import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..._core import masks
 from ..._core.grid import Grid
 from ..._core.threads import blockwise, pointwise
-from ..._core.typing import Array
-from .._data import masks
-from .._data.robust import Outliers
+from ..._core.typing import Array, Shape
 from .forward import Forward
+from .labels import Labels
 from .layout import Layout
+from .picks import Sources
+
+_SEES_MEAN = 0.1  # the least power of the data of a constant model, against a random one
+_TAME = 30.0  # RMS values beyond which a robust misfit keeps a datum out of the mean and the scale
+_WILD = 1e6  # and beyond which it is cut off, so that its square is finite
+_ROUNDS = 60  # of clipping at most, each of which takes a factor of up to _TAME off the scale
 
 
 def finite(name: str, grid: Grid, array: Array, known: Array | None = None) -> Array:
@@ -26,8 +33,9 @@ def finite(name: str, grid: Grid, array: Array, known: Array | None = None) -> A
     return out
 
 
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """Find m from ``data = G m + noise``.
+    """Find m from ``data = G m + noise``. `centred` brings it to unit amplitude.
 
     The user's model is ``background + offset + m scale / gain``, and the user's data are
     ``scale`` times ``data`` beyond those of the background and the offset.
@@ -36,134 +44,152 @@ class Problem:
     ----------
     job : :obj:`str`
         ``"denoise"`` or ``"interpolate"`` if G picks the known samples, or else ``"invert"``.
+    data_shape : :obj:`tuple`
+        The shape of the user's data.
     forward : `Forward` or None
         G, for ``"invert"``.
     known : :obj:`numpy.ndarray` or None
         The mask of the data that count.
     live : :obj:`numpy.ndarray` or None
         The mask outside which the user's model is zero.
-    noise : :obj:`float` or None
-        Standard deviation of the noise in ``data``. A method fills it in if the user did not.
+    kept : :obj:`tuple` or None
+        A mask, and the user's own samples that come back within it as they are.
+    noise_std : :obj:`float` or None
+        The RMS of the user's ``noise_std``, in the user's units.
+    spread : :obj:`numpy.ndarray` or None
+        The user's ``noise_std`` over that RMS, if it varies.
+    gains : :obj:`numpy.ndarray` or None
+        If the user's operator picks samples, its gain at each over ``gain``, if that varies.
+    sources : `Sources` or None
+        Which samples it picks, unless it takes all in their order.
+    is_paired : :obj:`bool`
+        Whether the user's data are complex.
     sees_mean : :obj:`bool`
         Whether the data respond to a constant model.
     is_blank : :obj:`bool`
         Whether the background and the offset explain the data exactly.
-    outliers : `Outliers` or None
-        For a robust misfit, what keeps ``data`` clean.
     """
 
-    def __init__(
-        self,
-        job: str,
-        layout: Layout,
-        data: Array,
-        *,
-        known: Array | None = None,
-        forward: Forward | None = None,
-        gain: float = 1.0,
-        background: Array | None = None,
-        noise_std: float | None = None,
-        robust: bool = False,
-        name: str = "data",
-    ) -> None:
-        self.job, self.layout, self.grid = job, layout, layout.grid
-        self.forward, self.gain, self._background = forward, gain, background
-        self.data_grid = forward.data_grid if forward else self.grid
-        self.data = finite(name, self.data_grid, data, known)
-        self.known, self.live = known, None
-        if job == "denoise":
-            self.known = self.live = masks.unmuted(self.grid, self.data)
-        elif job == "interpolate" and known is not None:
-            self.live = self._live_between(known)
-        self._given = np.ma.getdata(data) if noise_std == 0 and not forward else None
+    job: str
+    layout: Layout
+    data: Array
+    data_shape: Shape
+    forward: Forward | None = None
+    known: Array | None = None
+    live: Array | None = None
+    kept: tuple[Array, Array] | None = None
+    background: Array | None = None
+    noise_std: float | None = None
+    spread: Array | None = None
+    robust: bool = False
+    gain: float = 1.0
+    gains: Array | None = None
+    sources: Sources | None = None
+    is_paired: bool = False
+    labels: Labels | None = None
+    offset: float = 0.0
+    scale: float = 1.0
+    sees_mean: bool = True
+    is_blank: bool = False
 
-        if background is not None:
-            self.data -= gain * (forward.forward(background) if forward else background)
-        self.offset, self.scale = 0.0, 1.0
-        self.outliers: Outliers | None = None
-        self._centre()
-        if robust:  # the outliers have set the scale so far
-            image = self.data_grid.shape == self.grid.shape
-            self.outliers = Outliers(self.data_grid, self.data, self.known, image)
-            self._centre()
-        self.noise = None if noise_std is None else noise_std / self.scale
+    @property
+    def grid(self) -> Grid:
+        return self.layout.grid
 
-    def _live_between(self, known: Array) -> Array | None:
-        """Carry the mutes of the known traces across the gaps."""
-        grid, live = self.grid, masks.unmuted(self.grid, self.data)
-        if live is None:
-            return None
-        muted = known & ~live
-        if not grid.total(np.count_nonzero(muted)):
-            return None
-        muted = np.broadcast_to(muted, grid.local_shape).astype(grid.dtype)
-        return np.where(known, live, masks.spread_known(grid, muted, known, (1, 4, 16, 64)) < 0.5)
+    @property
+    def data_layout(self) -> Layout:
+        return self.forward.data_layout if self.forward else self.layout
 
-    def _centre(self) -> None:
-        """Take out the constant model that fits best, and scale the rest to unit power."""
-        grid, data = self.data_grid, self.data
-        count = max(self.count, 1)
-        if self.forward is None:
-            pattern = np.ones((1,) * grid.ndim, bool) if self.known is None else self.known
-            power = count
-        else:
-            pattern = self.forward.forward(np.ones(self.grid.local_shape, grid.dtype))
-            power = grid.dot(pattern, pattern)
-        peak = grid.peak(data) or 1.0
-        mean, self.sees_mean = 0.0, self.forward is None or power > 0.1 * self.grid.size
-        if self.sees_mean:
-            mean = peak * grid.sum(lambda d, g: np.float64(1 / peak) * d * g, data, pattern) / power
-            mean = float(grid.dtype.type(mean))
-        if self.forward is None:
-            pointwise(lambda d, k: (d - mean) * k, data, pattern, out=data)
-        else:
-            data -= mean * pattern
-        peak = grid.peak(data) or 1.0
-        scale = peak * math.sqrt(grid.sum(lambda d: (d / peak) ** 2, data) / count)
-        self.is_blank, scale = scale == 0, scale or 1.0
-        pointwise(lambda d: d / scale, data, out=data)
-        if self.outliers:
-            self.outliers.rescale(mean * pattern.astype(grid.dtype), scale)
-        self.offset += mean * self.scale / self.gain
-        self.scale *= scale
+    @property
+    def data_grid(self) -> Grid:
+        return self.data_layout.grid
 
     @property
     def count(self) -> float:
         """The number of known data."""
         return masks.fraction(self.data_grid, self.known) * self.data_grid.size
 
+    @property
+    def level(self) -> Array | None:
+        """How the noise in ``data`` varies, as far as the user's arguments say."""
+        if self.gains is None:
+            return self.spread
+        return np.asarray((1 if self.spread is None else self.spread) / self.gains)
+
     def predict(self, model: Array) -> Array:
+        """The data of a model, which may be the model itself."""
         return self.forward.forward(model) if self.forward else model
 
-    def misfit(self, predicted: Array) -> float:
-        """The squared norm of the residual, over the known data."""
-        arrays = predicted, self.data
-        if self.known is None:
-            return self.data_grid.sum(lambda p, d: (p - d) ** 2, *arrays)
-        return self.data_grid.sum(lambda p, d, k: k * (p - d) ** 2, *arrays, self.known)
+    def to_user(self, model: Array, trusted: Array | None = None) -> Array:
+        """The model in the user's units, still on the grid.
 
-    def to_user(self, model: Array) -> Array:
-        """The model in the user's units, still on the grid."""
+        Noise-free data that are ``trusted`` come back to the last bit.
+        """
         out = pointwise(lambda m: m * (self.scale / self.gain) + self.offset, model)
-        if self._background is not None:
-            out += self._background
-        if self._given is not None:  # noise-free data come back to the last bit
-            keep = True if self.known is None else self.known
-            keep = keep & self.outliers.trusted if self.outliers else keep
-            np.copyto(
-                out, self._given / self.gain if self.gain != 1 else self._given, "unsafe", keep
-            )
+        if self.background is not None:
+            out += self.background
         if self.live is not None:
             masks.replace(out, np.zeros((1,) * out.ndim, out.dtype), self.live)
+        if self.kept is not None:
+            keep, given = self.kept
+            keep = keep & trusted if trusted is not None and self.noise_std == 0 else keep
+            np.copyto(out, given, "unsafe", keep)
         return out
 
-    def from_user(self, x: Any) -> Array:
-        """The inverse of `to_user`, for the user's array. It is zero in the mutes."""
-        model = self.layout.take(x)
-        if self._background is not None:
-            model = model - self._background
+    def from_user(self, x: Any, out: Array) -> None:
+        """The inverse of `to_user`, for the user's array. ``out`` stays where that hides it."""
+        one = np.ones((1,) * out.ndim, bool)
+        shown = one if self.live is None else self.live
+        shown = shown if self.kept is None else shown & ~self.kept[0]
         factor = self.gain / self.scale
-        model = pointwise(lambda m: (m - self.offset) * factor, model, out=self.grid.empty())
-        if self.live is not None:
-            masks.replace(model, np.zeros((1,) * model.ndim, model.dtype), self.live)
-        return model
+
+        def convert(out: Array, x: Array, background: Array, shown: Array) -> None:
+            model = np.where(shown, x, self.offset) - background * shown - self.offset
+            np.copyto(out, model * factor, "unsafe", shown)
+
+        background = ~one if self.background is None else self.background
+        blockwise(convert, out, self.layout.take(x), background, shown)
+
+
+def centred(problem: Problem) -> Problem:
+    """Take the background and the best constant model out of the data, and scale them, in place."""
+    grid, data, forward = problem.data_grid, problem.data, problem.forward
+    count = max(problem.count, 1)
+    if problem.background is not None:
+        data -= problem.gain * problem.predict(problem.background)
+    if forward is None:
+        pattern = np.ones((1,) * grid.ndim, bool) if problem.known is None else problem.known
+        power, sees_mean = count, True
+        pointwise(np.multiply, data, pattern, out=data)
+    else:
+        pattern = forward.forward(np.ones(problem.grid.local_shape, grid.dtype))
+        power = grid.dot(pattern, pattern)
+        # Properties have units of their own, so no one constant suits them all.
+        sees_mean = power > _SEES_MEAN * problem.grid.size and problem.layout.properties == 1
+
+    def moments(mean: float, limit: float) -> tuple[float, float]:
+        """The best constant and the RMS about it, with data clipped ``limit`` from ``mean``."""
+
+        def clipped(d: Array, g: Array) -> Array:
+            return np.clip(d - np.float64(mean) * g, -limit, limit) / limit
+
+        shift = grid.sum(lambda d, g: clipped(d, g) * g, data, pattern) / power if sees_mean else 0
+        energy = grid.sum(lambda d, g: (clipped(d, g) - shift * g) ** 2, data, pattern)
+        return mean + shift * limit, limit * math.sqrt(energy / count)
+
+    mean, scale = moments(0.0, grid.peak(data) or 1.0)
+    for _ in range(_ROUNDS if problem.robust and scale else 0):
+        # Outliers would set the scale, so clip them until it no longer falls.
+        before, (middle, size) = scale, moments(mean, scale)
+        if not 0 < size < before / 2:
+            break
+        mean, scale = middle, size
+    if problem.robust and scale:
+        mean, scale = moments(mean, _TAME * scale)
+    mean = float(grid.dtype.type(mean))
+    pointwise(lambda d, g: d - mean * g.astype(d.dtype), data, pattern, out=data)
+    is_blank = grid.peak(data) == 0
+    scale = 1.0 if is_blank or not scale else scale
+    pointwise(lambda d: np.clip(d / np.float64(scale), -_WILD, _WILD), data, out=data)
+    offset = mean / problem.gain
+    return replace(problem, offset=offset, scale=scale, sees_mean=sees_mean, is_blank=is_blank)

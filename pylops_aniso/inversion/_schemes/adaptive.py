@@ -1,130 +1,122 @@
-"""The default method's parts of the alternating loop."""
+"""The default method's parts of the alternating loop.
+
+Each iteration solves for the model, tunes the weights, and learns the terms anew from the model.
+"""
 
 import math
+from enum import Enum, auto
 
-import numpy as np
 from pyproximal import Box
 
 from ..._core.cg import Solve
-from ..._core.threads import pointwise
 from ..._core.typing import Array
-from ...operators._rotations import fill
-from ...orientation import Orientation, _normals
-from ...orientation._tensor import Tensor
-from .._data import masks
-from .._problem.layout import from_angles
+from ...orientation import Orientation
+from .._data.observations import Observations
+from .._objective import Learned
+from .._prior.layers import FoundLayers
+from .._prior.prior import Recipe
 from .._problem.problem import Problem
+from .._solvers.system import System
 from ..settings import Adaptive
-from .denoising import Denoising
-from .filling import Filling
-from .fit import Fit
-from .inverting import Inverting
+from .routes import choose_route
+from .scheme import Update
+
+_SETTLING = 2  # iterations that a model needs at least after data that were held out return
+
+
+class Stage(Enum):
+    TUNING = auto()  # the weights move, and data may be held out
+    SETTLING = auto()  # the weights stay, and all data count
 
 
 class AdaptiveScheme:
-    """The orientation comes from a structure tensor, and the weights from the job's `Fit`."""
+    """The orientation comes from a structure tensor, and all else from the problem's `Route`.
+
+    The weights are tuned, and the terms learned, as if the user had asked for no ``strength``.
+    """
 
     def __init__(
         self,
         problem: Problem,
+        observations: Observations,
         settings: Adaptive,
         strength: float,
         box: Box | None,
         fixed: Orientation | None,
     ) -> None:
-        self._problem, self._grid, self._settings = problem, problem.grid, settings
-        self._strength, self._fixed = strength, fixed
-        self._vector: Array | None = None
+        self._problem, self._settings, self._strength = problem, settings, strength
+        self._grid, self._fixed = problem.layout.space.grid, fixed
         self._limits = () if box is None else (*box.lower, *box.upper)
-        fits: dict[str, type[Fit]] = {"denoise": Denoising, "interpolate": Filling}
-        job = "denoise" if problem.job == "interpolate" and problem.known is None else problem.job
-        self._fit = fits.get(job, Inverting)(problem, settings)
+        self._route, self._pilot = choose_route(problem, observations, settings)
+        self.model = self._pilot if strength == 1 else self._pilot.copy()
+        self._stage, self._iteration, self._settling = Stage.TUNING, 0, 0
+        self._layers: FoundLayers | None = None
+        self._solved: tuple[System, Solve] | None = None
+        self._change, self._is_solved = math.inf, False
+        self._recipe = self._used = self._learn()
 
-    def start(self) -> Array:
-        model = self._fit.start()
-        if self._settings.window is not None or self._fixed:
-            self._windows = [(self._settings.window or 0.0,) * self._grid.ndim]
-        else:
-            self._windows = self._fit.windows(model)
-        self.update_orientation(model, -1)
-        self.update_weights(model, math.nan, -1)
-        return model
+    def _learn(self) -> Recipe:
+        problem, route, window = self._problem, self._route, self._settings.window
+        self._layers = FoundLayers(
+            self._grid,
+            route.images(self._pilot),
+            route.character.window(self._iteration)
+            if window is None
+            else [window] * self._grid.ndim,
+            self._fixed,
+            self._limits,
+            problem.known if problem.job == "interpolate" else None,
+            problem.live,
+        )
+        exponent = route.character.letting_go if self._settings.local_weights else 0.0
+        return route.recipe(self._pilot, self._layers.layering(exponent), self._iteration)
 
-    def update_model(self, model: Array, iteration: int) -> Solve:
-        # The weights are tuned, and the layers found, as if the user had asked for nothing else.
-        strength = self._strength if self._fit.is_last(iteration) else 1.0
-        vector = self._weighted_normal() if self._vector is None else self._vector
-        self._vector = None  # the orientation update needs the room
-        del self._tensor, self._normal  # and the solve needs theirs
-        solve = self._fit.solve(model, vector, iteration, strength)
-        self.mu = 1 / (strength * self._fit.terms.weights["structure"])
-        self.regularization = self._fit.regularization
-        return solve
+    def update_model(self, left: int) -> Update:
+        route = self._route
+        if self._stage is Stage.TUNING and route.is_tuned(self._change, left < _SETTLING):
+            self._stage = Stage.SETTLING
+            self._recipe = route.finish_tuning(self._recipe)
+        self._layers = None  # the solve needs the room
+        system, self._recipe = route.system(self._recipe, self._pilot)
+        is_final = self._stage is Stage.SETTLING
+        solve, energy = route.fit(system, self._pilot, is_final)
+        self._solved, self._used = (system, solve), self._recipe.scaled(self._strength)
+        if self._strength != 1:
+            self._solved = None if is_final else self._solved
+            solve, energy = route.fit(
+                route.system(self._used, self._pilot)[0], self.model, is_final
+            )
+        self._is_solved = solve.converged
+        weight = float(self._used.weights[0])
+        return Update(solve, 1 / weight, energy / weight)
 
-    def _coarse(self, mask: Array | None) -> Array | None:
-        """The share of each cell of the tensor's grid that is in a mask."""
-        if mask is None:
-            return None
-        grid, coarse = masks.mask_grid(self._grid, mask), self._tensor.grid
-        target = coarse.like((*coarse.shape[:-1], coarse.shape[-1] if mask.shape[-1] > 1 else 1))
-        return grid.filter(mask.astype(grid.dtype), *_normals.from_samples(grid, target))
+    def update_weights(self, predicted: Array) -> None:
+        if self._stage is Stage.TUNING and self._solved:
+            if self._strength != 1:
+                predicted = self._problem.predict(self._pilot)
+            self._route.tune(*self._solved, self._pilot, predicted)
+        self._solved = None
 
-    def update_orientation(self, model: Array, iteration: int) -> None:
-        self._tensor = tensor = Tensor(self._grid, model)
-        if self._fixed:
-            self._normal = _normals.coarsened(self._grid, self._fixed.normal, tensor.grid)
-        else:
-            window = self._windows[min(iteration + 1, len(self._windows) - 1)]
-            trust = self._coarse(self._fit.trust)
-            self._normal = tensor.normal(window, None if trust is None else trust + 0.1)
-        self.derivative_norms = tensor.derivative_norms(self._normal)
+    def update_orientation(self) -> tuple[float, ...]:
+        self._iteration += 1
+        self._settling += self._stage is Stage.SETTLING
+        self._recipe = self._learn()
+        assert self._layers is not None
+        return self._layers.derivative_norms
 
-    def _local_weights(self) -> Array:
-        """Weights of mean one, which fall where the model changes along the layers: at faults."""
-        tensor, grid = self._tensor, self._tensor.grid
-        if not (self._settings.local_weights and self._fit.exponent):
-            return np.ones(grid.local_shape, grid.dtype)
-        live = self._coarse(self._problem.live)
-        live = np.broadcast_to(grid.dtype.type(1) if live is None else live, grid.local_shape)
-        count = grid.sum(lambda w: w, live) or 1.0
-        energy = tensor.smooth(tensor.energies(self._normal)[0], [2] * grid.ndim)
-        floor = 1e-3 * grid.sum(np.multiply, energy, live) / count + 1e-20
-        typical = math.exp(grid.sum(lambda e, w: w * np.log(e + floor), energy, live) / count)
-        weights = pointwise(lambda e: (1 + e / (0.5 * typical)) ** -self._fit.exponent, energy)
-        weights /= grid.sum(np.multiply, weights, live) / count or 1.0
-        return weights
+    def has_settled(self, change: float) -> bool:
+        self._change = change
+        return self._settling > 0 and self._is_solved and change <= self._settings.tol
 
-    def _weighted_normal(self) -> Array:
-        """The normal of each cell, times the root of its weight."""
-        grid, coarse = self._grid, self._tensor.grid
-        root, up = np.sqrt(self._local_weights()), _normals.to_samples(coarse, grid, cells=True)
-        if self._fixed:
-            vector = _normals.resample(grid, self._fixed.normal, _normals.to_cells(grid))
-            vector *= coarse.filter(root, *up)
-            return vector
-        vector = _normals.resample(coarse, self._normal * root, up)
-        if self._limits:
-            fill(vector, _normals.bounded_vector, *vector, *self._limits)
-        return vector
+    def is_spent(self) -> bool:
+        return self._route.is_spent()
 
-    def update_weights(self, model: Array, misfit: float, iteration: int) -> None:
-        if iteration < 0 or not self._fit.is_last(iteration):
-            self._vector = self._weighted_normal()
-            self._fit.tune(model, self._vector, iteration + 1)
-
-    def is_done(self, change: float, iteration: int) -> bool:
-        return self._fit.is_last(iteration)
+    def noise_std(self) -> float:
+        return math.sqrt(self._route.variance)
 
     def orientation(self, image: Array | None = None) -> Orientation:
-        grid, coarse = self._grid, self._tensor.grid
-        tensor = self._tensor if image is None else Tensor(grid, image)
-        up = _normals.to_samples(coarse, grid)
-        coherence = np.clip(coarse.filter(tensor.coherence(self._normal), *up), 0, 1)
-        if self._problem.live is not None:
-            coherence *= self._problem.live
-        normal = _normals.resample(coarse, self._normal, up)
-        if self._limits:
-            angles = grid.empty(len(self._limits) // 2)
-            fill(angles, _normals.bounded_angles, *normal, *self._limits)
-            return from_angles(angles, coherence)
-        return Orientation.from_normal(fill(normal, _normals.unit, *normal), coherence=coherence)
+        assert self._layers is not None
+        return self._layers.orientation(image)
+
+    def learned(self, orientation: Orientation | None) -> Learned:
+        return Learned(self._used, 1.0, self._route.noise())

@@ -1,10 +1,19 @@
 """The parts that a method plugs into the alternating loop."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ..._core.cg import Solve
 from ..._core.typing import Array
 from ...orientation import Orientation
+from .._objective import Learned
+
+
+class Update(NamedTuple):
+    """The figures of one model update, as `History` defines them."""
+
+    solve: Solve
+    mu: float
+    regularization: float
 
 
 class Scheme(Protocol):
@@ -12,30 +21,35 @@ class Scheme(Protocol):
 
     Attributes
     ----------
-    mu, regularization : :obj:`float`
-        Those of the latest model update.
-    derivative_norms : :obj:`tuple`
-        Those of the latest orientation update.
+    model : :obj:`numpy.ndarray`
+        The present model. The loop may overwrite it between iterations.
     """
 
-    mu: float
-    regularization: float
-    derivative_norms: tuple[float, ...]
+    model: Array
 
-    def start(self) -> Array:
-        """Return the first model."""
+    def update_model(self, left: int) -> Update:
+        """Improve the model, for the present orientation and weights.
 
-    def update_model(self, model: Array, iteration: int) -> Solve:
-        """Improve ``model`` in place, for the present orientation and weights."""
+        At most ``left`` iterations follow this one.
+        """
 
-    def update_orientation(self, model: Array, iteration: int) -> None:
-        """Fit the orientation to ``model``."""
+    def update_weights(self, predicted: Array) -> None:
+        """Choose the weights of the next model update, given the model's data."""
 
-    def update_weights(self, model: Array, misfit: float, iteration: int) -> None:
-        """Choose the weights of the next model update. This may improve ``model`` on the way."""
+    def update_orientation(self) -> tuple[float, ...]:
+        """Fit the orientation to the model, and return the norms of the model's derivatives."""
 
-    def is_done(self, change: float, iteration: int) -> bool:
-        """Whether to stop, after this relative change of the model."""
+    def has_settled(self, change: float) -> bool:
+        """Whether the method is done, after this relative change of the model."""
+
+    def is_spent(self) -> bool:
+        """Whether the calls of the operator are too few for another iteration."""
+
+    def noise_std(self) -> float:
+        """The standard deviation of the noise at unit level, as it is known so far."""
 
     def orientation(self, image: Array | None = None) -> Orientation:
         """The present orientation on the grid, with the coherence of ``image`` or of the model."""
+
+    def learned(self, orientation: Orientation | None) -> Learned:
+        """The regularizer of the latest model update. It may share a result's ``orientation``."""

@@ -1,100 +1,106 @@
-"""The system that fills gaps, and its errors in a box where some known traces are held out."""
+"""Data that are kept out of an inversion, and how their errors depend on the weights.
+
+Runs of samples test how the prior bridges a gap, which no measure at the fitted data can see.
+Single samples, which their neighbours predict but for the noise, test how closely to fit. Neither
+has a part in the learned terms, so a term that merely follows the noise gains nothing here.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.cg import Solve, cg
+from ..._core import masks
+from ..._core.boxes import cut
 from ..._core.grid import Grid
-from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Box
-from .._data.masks import fraction
-from .._prior.prior import Prior, Terms
+from .._data.gaps import Gaps
+from .._solvers.system import System
+
+_RUN = 24  # samples: several periods, so that a run cannot be bridged from its own ends
+_EVERY = 12  # one run in this many is held out
+_STAGGER = 5  # runs by which the pattern moves from trace to trace. It shares no factor with 12.
+_FEWEST = 200  # runs that the data are cut into at least, where they have no traces
+_SINGLE_BITS = 4  # one sample in 2**4 is held out alone
+_RTOL = 0.3  # of the derivatives, which only set the size of a step
 
 
-class GapSystem:
-    """``H = M + Q`` on samples, with M the mask of the known ones.
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The masks of the data that are held out in runs, and alone."""
 
-    For clean data M outweighs Q, so the preconditioner takes the known samples one by one, and the
-    others through the inverse of Q's cosine diagonal. If Q is the larger, M counts as its mean.
+    grid: Grid
+    runs: Array
+    singles: Array
+
+    def cut(self, box: Box, inside: Array) -> "Split":
+        runs, singles = (cut(self.grid, mask, box) & inside for mask in (self.runs, self.singles))
+        return Split(Grid(inside.shape, self.grid.dtype), runs, singles)
+
+
+def split(grid: Grid, known: Array | None, singles: bool, gaps: Gaps) -> Split:
+    """Hold out the same known data however the grid is shared among processes."""
+    known = np.ones((*grid.local_shape[:-1], 1), bool) if known is None else known
+    traces = np.asarray(known.any(axis=-1, keepdims=True))
+    traces = masks.mask_grid(grid, traces).gather(traces)
+    number = np.cumsum(traces).reshape(traces.shape)[grid.start : grid.stop]
+    if grid.shape[-1] == 1:
+        place, phase = number // min(max(grid.size // _FEWEST, 1), _RUN), np.zeros(1, int)
+    else:
+        # Runs lie side by side, so as to open a gap that is about as wide as the real ones.
+        width = min(round(2 * gaps.distance * gaps.coverage) - 1, traces.sum() // _EVERY)
+        place, phase = number // max(width, 1) * _STAGGER, np.arange(grid.shape[-1]) // _RUN
+    runs = ((_EVERY // 4 - place) % _EVERY == phase % _EVERY) & known
+    alone = ~runs & known & singles
+    for bit in range(_SINGLE_BITS * singles):
+        alone &= grid.signs(20 + bit) > 0
+    return Split(grid, runs, alone)
+
+
+class Errors(NamedTuple):
+    """What the data that are held out say of one solution.
+
+    Attributes
+    ----------
+    products : :obj:`numpy.ndarray`
+        For the runs and for the singles, the inner products among the error's derivatives in the
+        logarithms of the weights and, last, the error itself.
+    counts : :obj:`numpy.ndarray`
+        The numbers of those data, and of the data that are fitted.
+    misfit : :obj:`float`
+        The squared error of the data that are fitted.
     """
 
-    def __init__(self, prior: Prior, known: Array, maxiter: int) -> None:
-        self.prior, self.grid, self._known, self._maxiter = prior, prior.grid, known, maxiter
-        symbol = prior.symbol()
-        self._mean = self.grid.sum(lambda q: q, symbol) / self.grid.size
-        self._apart = self._mean < 3
-        shift = 0.1 * self._mean if self._apart else fraction(self.grid, known)
-        self._inverse = pointwise(lambda q: 1 / (q + shift), symbol, out=symbol)
+    products: Array
+    counts: Array
+    misfit: float
 
-    def _apply(self, m: Array, out: Array) -> None:
-        self.prior.apply_to_samples(m, out)
-        blockwise(lambda q, k, m: np.add(q, m, out=q, where=k), out, self._known, m)
+    @property
+    def means(self) -> Array:
+        """The mean squared error of the runs, the singles and the fitted data."""
+        return np.asarray(np.r_[self.products[:, -1, -1], self.misfit] / np.maximum(self.counts, 1))
 
-    def _precondition(self, r: Array, out: Array) -> None:
-        if not self._apart:
-            self.prior.convolve(r, self._inverse, out)
-            return
-
-        def keep_gaps(r: Array, known: Array, z: Array) -> None:
-            z[...] = 0
-            np.copyto(z, r, where=~known)
-
-        blockwise(keep_gaps, r, self._known, out)
-        self.prior.convolve(out, self._inverse, out)
-        weight = 1 / (1 + self._mean)
-        blockwise(lambda r, k, z: np.multiply(r, weight, out=z, where=k), r, self._known, out)
-
-    def solve(self, x: Array, rhs: Array, rtol: float, reference: float | None = None) -> Solve:
-        """Improve ``x`` in place, and spoil ``rhs``."""
-        return cg(
-            self.grid, self._apply, x, rhs, self._precondition, rtol, self._maxiter, reference
-        )
-
-    def fit(self, model: Array, data: Array, rtol: float) -> Solve:
-        """Solve for ``data``, with a tolerance relative to the energy of the prior."""
-        rhs = self.grid.empty()
-        self.prior.apply_to_samples(model, rhs)
-        energy = max(self.grid.dot(model, rhs), 1e-6 * min(self._mean, 1) * self.grid.size)
-        blockwise(np.multiply, data, self._known, rhs)
-        return self.solve(model, rhs, rtol, energy)
+    @property
+    def variance(self) -> float:
+        """That of the noise. A fit shrinks its own errors by as much as a prediction's grow."""
+        return math.sqrt(self.means[1] * self.means[2])
 
 
-class Holdout:
-    """A box that is filled from its ``used`` samples, and scored at its ``held`` ones.
-
-    Only the samples ``inside`` count. It keeps its solutions, to start the next ones from.
-    """
-
-    def __init__(self, box: Box, used: Array, held: Array, inside: Array, model: Array) -> None:
-        self.box, self.grid, self._model = box, Grid(model.shape, model.dtype), model.copy()
-        self._used, self._held, self._seen = used, held & inside, used & inside
-        self._solutions: dict[str, Array] = {}
-
-    def _solved(self, name: str, system: GapSystem, rhs: Array, rtol: float) -> Array:
-        x = self._solutions.setdefault(name, self.grid.zeros())
-        system.solve(x, rhs, rtol)
-        return x
-
-    def measure(
-        self, terms: Terms, vector: Array, data: Array, maxiter: int, noisy: bool
-    ) -> tuple[Array, Array]:
-        """Fill the box, and return what the weights are tuned by.
-
-        The first part holds the inner products among the held-out error's derivatives in the
-        logarithms of the weights, and that error itself. The second is zero unless the data are
-        ``noisy``, and is for Stein's estimate at the used samples: the variance that the prior
-        removes from unit noise, the bias that it adds, the misfit and its degrees of freedom.
-        """
-        grid, model = self.grid, self._model
-        system = GapSystem(Prior(grid, vector, terms), self._used, maxiter)
-        system.fit(model, data, 0.02)
-        pulls = {name: -system.prior.term(name, model) for name in terms.weights}
-        slopes = [self._solved(name, system, pull.copy(), 0.1) for name, pull in pulls.items()]
-        rows = np.array([x[self._held] for x in (*slopes, model - data)], float)
-        stein = np.zeros(4)
-        if noisy:
-            probe, residual = grid.signs(0) * self._seen, (model - data) * self._seen
-            y, smoothing = self._solved("probe", system, probe.copy(), 0.02), grid.empty()
-            system.prior.apply_to_samples(y, smoothing)
-            stein[:2] = grid.dot(y, smoothing), grid.dot(residual, np.sum(slopes, axis=0))
-            stein[2:] = grid.dot(residual, residual), grid.dot(probe, probe - y)
-        return np.einsum("ik,jk", rows, rows), stein
+def measure(
+    system: System, held: Split, counts: Array, model: Array, predicted: Array, maxiter: int
+) -> Errors:
+    """The errors of ``model``. Of the fitted data, those in the mask ``counts`` count."""
+    data, grid, rows = system.data, held.grid, []
+    for index in range(len(system.prior.terms) if maxiter else 0):
+        slope = np.zeros_like(model)
+        system.solve(slope, system.prior.pull(index, model), _RTOL, maxiter)
+        slope = data.weighting.whiten(data.push(slope))
+        rows.append([-slope[held.runs], -slope[held.singles]])
+    residual = data.residual(predicted)
+    rows.append([residual[held.runs], residual[held.singles]])
+    groups = [np.array(group, float) for group in zip(*rows, strict=True)]
+    products = grid.total(np.array([np.einsum("ik,jk", group, group) for group in groups]))
+    fitted = counts & (data.weighting.diagonal() > 0) & np.ones(residual.shape, bool)
+    sizes = grid.total(np.array([np.count_nonzero(m) for m in (held.runs, held.singles, fitted)]))
+    return Errors(products, sizes, grid.sum(lambda r, k: r * r * k, residual, fitted))

@@ -1,48 +1,92 @@
-"""Rules that move the weights of the prior towards the least estimated error."""
+"""Rules that move the weights of the prior towards the least estimated error.
+
+Each returns the factors by which to multiply the weights.
+"""
 
 import math
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from ..._core.typing import Array
+from .holdout import Errors
 
-_STEP = math.log(4)  # the most that a weight moves at a time
+_STEP = math.log(4)  # the most that `Balance` moves a weight at a time
 _RANGE = math.log(1e5)  # and from where it started
+_IMBALANCE = 2.0  # the largest logarithm of the ratio of variance to bias that is believed
+_POWER = 0.7  # that ratio falls about as this power of the weight,
+_POWERS = 0.35, 1.5  # and within these limits as the last step measured,
+_SHORT = 0.02  # unless the square of that step was shorter than this
+
+# The error is about linear in a weight that falls, and in the inverse of one that rises. These
+# limits of a linear step let a weight fall tenfold and rise fivefold.
+_DOWN, _UP = 0.9, 0.8
+_COMMON_UP = 0.5  # the same for the rise of all weights together
+# A step of unit length must gain this share of the error, and the error of this many data: fewer
+# held-out data prove less.
+_DAMPING, _DOUBT = 1e-4, 0.8
+_BOLD, _TURN = (
+    0.7,
+    0.5,
+)  # the share of a step that is taken at first, and its factor on turning back
 
 
-class Weights:
-    """Updates ``weights`` in place, by steps in their logarithms."""
+class Balance:
+    """Steps towards the weights at which each term removes as much variance as it adds bias."""
 
-    def __init__(self, weights: dict[str, float]) -> None:
-        self._weights = weights
-        self._moved = np.zeros(len(weights))
+    def __init__(self) -> None:
+        self._moved: Array | float = 0.0
         self._last: tuple[Array, Array] | None = None
 
-    def _move(self, step: Array) -> Array:
-        moved = np.clip(self._moved + np.clip(step, -_STEP, _STEP), -_RANGE, _RANGE)
-        step, self._moved = moved - self._moved, moved
-        for name, factor in zip(self._weights, np.exp(step), strict=True):
-            self._weights[name] *= float(factor)
-        return np.asarray(step)
-
-    def balance(self, gains: Array, losses: Array) -> bool:
-        """Step towards the weights at which each term removes as much variance as it adds bias.
-
-        The ratio of the two falls about as a power of the weight, which the last step measures.
-        Returns whether every weight is so far off that it took the longest step.
-        """
+    def step(self, gains: Array, losses: Array) -> Array:
         tiny = 1e-3 * np.abs(gains) + 1e-300
-        imbalance = np.clip(np.log(np.maximum(gains, tiny) / np.maximum(losses, tiny)), -2, 2)
-        power = np.full(len(gains), 0.7)
+        ratio = np.maximum(gains, tiny) / np.maximum(losses, tiny)
+        imbalance, power = np.clip(np.log(ratio), -_IMBALANCE, _IMBALANCE), np.array(_POWER)
         if self._last is not None:
             before, step = self._last
-            measured = (step * (before - imbalance) + 0.02 * power) / (step * step + 0.02)
-            power = np.clip(measured, 0.35, 1.5)
-        self._last = imbalance, self._move(imbalance / power)
-        return bool(abs(np.sum(imbalance / power)) >= len(gains) * _STEP)
+            measured = (step * (before - imbalance) + _SHORT * power) / (step * step + _SHORT)
+            power = np.clip(measured, *_POWERS)
+        moved = np.clip(self._moved + np.clip(imbalance / power, -_STEP, _STEP), -_RANGE, _RANGE)
+        self._last, self._moved = (imbalance, moved - self._moved), moved
+        return np.exp(self._last[1])
 
-    def fit(self, hessian: Array, gradient: Array, error: float) -> None:
-        """Take a damped Gauss-Newton step down a sum of squares."""
-        if error > 0:
-            damped = hessian + 3e-3 * error * np.eye(len(gradient))
-            self._move(-np.linalg.solve(damped, gradient))
+
+def _factors(step: Array) -> Array:
+    return np.asarray(np.where(step < 0, 1 + step, 1 / (1 - step)))
+
+
+class Descent:
+    """Damped Gauss-Newton steps down the error of the held-out data.
+
+    The runs have the larger errors, and so set the terms' proportions. For the common level, each
+    group counts by its relative gain, so that the singles can ask for a close fit of clean data.
+    """
+
+    def __init__(self) -> None:
+        self._last, self._reach = np.zeros(0), np.ones(0)
+
+    def step(self, errors: Errors, shares: Array) -> tuple[Array, float]:
+        """The factors on the proportions of terms with these energies, and that on their level."""
+        products, count = errors.products.sum(axis=0), len(shares)
+        if not products[-1, -1] > 0:
+            return np.ones(count), 1.0
+        damping, products = _DAMPING + _DOUBT / errors.counts[:2].sum(), products / products[-1, -1]
+        lower = np.linalg.cholesky(products[:-1, :-1] + damping * np.eye(count))
+        target = -np.linalg.solve(lower, products[:-1, -1])
+        step = lsq_linear(lower.T, target, (-_DOWN, _UP), method="bvls").x
+        relative = sum(group / group[-1, -1] for group in errors.products if group[-1, -1] > 0)
+        direction, error = np.r_[1 + step, 0], np.r_[step, 1]
+        common = -(direction @ relative @ error) / (direction @ relative @ direction + damping)
+        factors = _factors(step) * _factors(np.clip(common, -_DOWN, _COMMON_UP))
+        level = float(np.average(factors, weights=shares))
+        moves = self._without_swinging(np.log(np.r_[factors / level, level]))
+        return moves[:-1] / np.average(moves[:-1], weights=shares), float(moves[-1])
+
+    def _without_swinging(self, steps: Array) -> Array:
+        """Shorten the steps of a weight each time that it turns back, and return the factors."""
+        if len(steps) != len(self._last):  # the terms are new
+            self._last, self._reach = np.zeros(len(steps)), np.full(len(steps), _BOLD)
+        turned = steps * self._last < 0
+        self._reach = np.where(turned, self._reach * _TURN, np.minimum(self._reach / _TURN**0.5, 1))
+        self._last = steps
+        return np.asarray(np.exp(self._reach * steps))

@@ -1,11 +1,11 @@
-"""Boxes that stand for a volume while its weights are tuned, which bounds the cost of tuning."""
+"""Boxes that stand for a volume in its statistics, which bounds their cost."""
 
 import math
 
 import numpy as np
 
-from ..._core.grid import Grid
-from ..._core.typing import Array, Box, Shape
+from .grid import Grid
+from .typing import Array, Box, Shape
 
 _MARGIN = 3  # samples along a cut face, which the cut disturbs
 _STRIDES = (1.0, 0.6180339887, 0.4142135624)  # irrational, to spread the boxes evenly
@@ -47,6 +47,13 @@ def interior(grid: Grid, box: Box) -> Array:
     return inside
 
 
-def cut(grid: Grid, vector: Array, box: Box) -> Array:
-    """A box of each component of ``vector``."""
-    return np.array([grid.gather(component, box) for component in vector])
+def cut(grid: Grid, field: Array, box: Box) -> Array:
+    """A contiguous copy of a box of ``field``, which may have a leading component axis."""
+    if field.ndim > grid.ndim:
+        return np.array([grid.gather(component, box) for component in field])
+    return np.array(grid.gather(field, box))
+
+
+def box_grid(grid: Grid, box: Box) -> Grid:
+    """The grid of a box, which every process holds whole."""
+    return Grid(tuple(side.stop - side.start for side in box), grid.dtype)

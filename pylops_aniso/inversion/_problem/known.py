@@ -1,40 +1,18 @@
-"""Which samples hold data.
+"""Which of the user's samples hold data. The masks are those of `_core.masks`."""
 
-A mask is boolean and has the grid's local shape, or length one in z where it covers whole traces.
-None stands for a mask that is true everywhere.
-"""
-
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ..._core.grid import Grid
-from ..._core.threads import blockwise, pointwise
+from ..._core.masks import simplified, spread_known
+from ..._core.threads import pointwise
 from ..._core.typing import Array
-from .._problem.layout import Layout
+from .layout import Layout
 
 _RUN = 9  # zeros in a row that make a mute inside a trace
-
-
-def mask_grid(grid: Grid, mask: Array) -> Grid:
-    return grid.like((*grid.shape[:-1], mask.shape[-1]))
-
-
-def fraction(grid: Grid, mask: Array | None) -> float:
-    """The share of the samples that are in the mask."""
-    if mask is None:
-        return 1.0
-    return float(grid.total(np.count_nonzero(mask))) / mask_grid(grid, mask).size
-
-
-def simplified(grid: Grid, mask: Array) -> Array | None:
-    """The same mask in its smallest form."""
-    if fraction(grid, mask) == 1:
-        return None
-    traces = np.asarray(mask.all(axis=-1, keepdims=True))
-    return traces if fraction(grid, traces) == fraction(grid, mask) else mask
+_REACH = 1, 4, 16, 64  # traces over which a mute is carried into a gap, the nearest first
 
 
 def _unmuted(traces: Array) -> Array:
@@ -75,18 +53,13 @@ def take_known(layout: Layout, known: Any) -> Array:
     return np.ascontiguousarray(owner.take(known))
 
 
-def spread_known(grid: Grid, data: Array, known: Array, widths: Sequence[float]) -> Array:
-    """Lateral averages of the known data, over the first of ``widths`` that reaches any."""
-    weights = mask_grid(grid, known)
-    out = grid.zeros()
-    for width in reversed(widths):
-        sigmas = [width] * (grid.ndim - 1) + [0]
-        share = weights.smooth(known.astype(grid.dtype), sigmas)
-        total = grid.smooth(pointwise(np.multiply, data, known, out=grid.empty()), sigmas)
-        pointwise(lambda wider, t, s: (t + 1e-3 * wider) / (s + 1e-3), out, total, share, out=out)
-    return out
-
-
-def replace(data: Array, values: Array, keep: Array) -> None:
-    """Overwrite ``data`` with ``values`` outside the mask ``keep``."""
-    blockwise(lambda d, v, k: np.copyto(d, v, where=~k), data, values, keep)
+def live_between(grid: Grid, data: Array, known: Array) -> Array | None:
+    """All but the mutes of the known traces, carried across the gaps."""
+    live = unmuted(grid, data)
+    if live is None:
+        return None
+    muted = known & ~live
+    if not grid.total(np.count_nonzero(muted)):
+        return None
+    muted = np.broadcast_to(muted, grid.local_shape).astype(grid.dtype)
+    return np.where(known, live, spread_known(grid, muted, known, _REACH) < 0.5)

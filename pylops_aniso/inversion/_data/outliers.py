@@ -6,10 +6,10 @@ no weight once the loop has settled, and leaves the operator and its preconditio
 
 import numpy as np
 
+from ..._core import masks
 from ..._core.grid import Grid
 from ..._core.threads import pointwise
 from ..._core.typing import Array
-from . import masks
 
 _SPIKE = 5.0  # standard deviations from which a residual is a spike
 _TRACE = 2.0  # standard deviations from which the RMS residual of a whole trace is bad
@@ -30,14 +30,15 @@ def _median(x: Array, out: Array, axis: int) -> None:
 
 
 class Outliers:
-    """Keeps the outliers of ``data`` replaced, in place. ``trusted`` is the mask of the rest.
+    """``cleaned`` is ``data`` with its outliers replaced. ``trusted`` is the mask of the rest.
 
     Whole traces are judged only if the data are an ``image``. Elsewhere, as in a Radon transform,
     a trace unlike its neighbours may be the one that holds the signal.
     """
 
     def __init__(self, grid: Grid, data: Array, known: Array | None, image: bool) -> None:
-        self._grid, self._data, self._raw, self._image = grid, data, data.copy(), image
+        self._grid, self._raw, self._image = grid, data, image
+        self.cleaned = data = data.copy()
         self._known = np.ones((*grid.local_shape[:-1], 1), bool) if known is None else known
         # With no model yet, predict from the neighbouring traces, if there are any to go by.
         lateral = (image and masks.fraction(grid, known) > 0.75) or grid.shape[-1] < 5
@@ -66,16 +67,12 @@ class Outliers:
                 break
         return mean
 
-    def rescale(self, shift: Array, scale: float) -> None:
-        """Follow the data to ``(data - shift) / scale``."""
-        pointwise(lambda d, s: (d - s) / scale, self._raw, shift, out=self._raw)
-
     def update(self, predicted: Array) -> None:
         """Find the outliers anew, and replace them by ``predicted``."""
         grid, known = self._grid, self._known
         size = pointwise(lambda d, p, k: k * np.abs(d - p), self._raw, predicted, known)
         # In clean data a fault stands far out of the noise too, but not out of the signal.
-        signal = self._level(np.abs(self._data) * known)
+        signal = self._level(np.abs(self.cleaned) * known)
         level = np.maximum(self._level(size), _SIGNAL * signal, out=signal)
         trusted = size <= _SPIKE * level
         if self._image and grid.shape[-1] >= 16:
@@ -84,8 +81,8 @@ class Outliers:
             count = np.broadcast_to(known, ratio.shape).sum(axis=-1, keepdims=True)
             trusted &= ratio.sum(axis=-1, keepdims=True) <= _TRACE**2 * count
         self.trusted: Array = trusted
-        np.copyto(self._data, self._raw, where=known)
-        masks.replace(self._data, predicted, trusted)
+        np.copyto(self.cleaned, self._raw, where=known)
+        masks.replace(self.cleaned, predicted, trusted)
 
     def _level(self, size: Array) -> Array:
         """The local standard deviation of residuals of this size, which outliers hardly move."""

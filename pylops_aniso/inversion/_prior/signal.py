@@ -1,0 +1,80 @@
+"""What a model is made of: its spectrum, its sharpness and the covariance of its properties."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._core.grid import Grid
+from ..._core.spectrum import binned, by_frequency, smoothed
+from ..._core.typing import Array
+
+_EMPHASIS = 0.28  # the power of the signal's inverse spectrum that F follows
+_WEAK = 0.02  # the share of the peak power below which F rises no further
+_FLOOR = 1e-3  # the share of a model's mean power that any wavenumber may have
+_UNRESOLVED = 0.03  # a resolution below which a wavenumber's lost power is no longer made up
+_INERTIA = 0.05  # the share of all resolved parameters that votes for the covariance as it was
+
+# An image is sharp if its gradient has heavier tails than Gaussian noise, whose kurtosis is 2 as
+# it is measured here, and if much of its power lies below the band of a wavelet.
+_KURTOSIS = 1.85, 2.05
+_LOW_SHARE = 0.15, 0.35
+_GRAIN, _AROUND, _WAVELET = 1.0, 6.0, 8.0  # widths in samples of those three averages
+
+
+def ramp(value: float, low: float, high: float) -> float:
+    """Zero up to ``low``, one from ``high`` on, and linear between."""
+    return min(max((value - low) / (high - low), 0.0), 1.0)
+
+
+def emphasis(power: Array) -> Array:
+    """F, which smooths further along the layers at the frequencies where the signal is weak."""
+    line = by_frequency(power)
+    return np.asarray((line / line.max() + _WEAK) ** -_EMPHASIS)
+
+
+def model_power(grid: Grid, images: Sequence[Array], resolution: Array) -> Array:
+    """The spectrum of the truth, with a geometric mean of one, from that of an estimate.
+
+    An estimate has the truth's power times its ``resolution``. Left at that, the prior would
+    narrow the band a little further with each iteration.
+    """
+    power = smoothed(np.sum([binned(grid, grid.transform(image)) for image in images], axis=0))
+    power /= smoothed(resolution) + _UNRESOLVED
+    power = power / (power.mean() or 1.0) + _FLOOR
+    return np.asarray(power / math.exp(np.log(power).mean()))
+
+
+def sharpness(pieces: Sequence[Array]) -> float:
+    """From 0 for reflections to 1 for blocks with sharp edges, judged by a few whole pieces."""
+    tails = low = total = 0.0
+    for piece in pieces:
+        grid = Grid(piece.shape, piece.dtype)
+        axes = [axis for axis in (0, grid.ndim - 1) if grid.shape[axis] > 1]
+        if len(axes) < 2:
+            return 0.0
+        image = grid.smooth(piece - piece.mean(), [_GRAIN] * grid.ndim)
+        steps = np.sum(np.square(np.gradient(image, axis=axes)), axis=0)
+        around = grid.smooth(steps, [_AROUND] * grid.ndim) + 1e-4 * steps.mean() + 1e-30
+        ratio = steps / around
+        tails += float(np.mean(ratio * ratio) / (np.mean(ratio) + 1e-30)) / len(pieces)
+        high = image - grid.smooth(image, [0] * (grid.ndim - 1) + [_WAVELET])
+        low, total = (
+            low + grid.dot(image, image) - grid.dot(high, high),
+            total + grid.dot(image, image),
+        )
+    return ramp(tails, *_KURTOSIS) * ramp(low / (total or 1.0), *_LOW_SHARE)
+
+
+def property_precision(energies: Array, resolved: Array, vectors: Array) -> Array:
+    """The inverse covariance of the properties that explains a model best.
+
+    ``vectors`` are the modes, of unit variance so far. ``energies`` holds the prior's products
+    between the model's modes, and ``resolved`` their numbers of resolved parameters. A mode that
+    the data do not resolve keeps its variance.
+    """
+    inertia = _INERTIA * resolved.sum()
+    covariance = energies * resolved.sum() / (np.trace(energies) or 1.0)
+    covariance += inertia * np.eye(len(resolved))
+    covariance /= np.sqrt(np.outer(resolved + inertia, resolved + inertia)) + 1e-300
+    return np.asarray(np.linalg.inv(vectors @ covariance @ vectors.T))

@@ -1,0 +1,81 @@
+"""An operator whose data are multiples of single samples, as an image with gaps and weights."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core import masks
+from ..._core.grid import Grid
+from ..._core.typing import Array
+from .forward import Forward
+
+_UNSEEN = 1e-10  # a sample's share of the greatest weight below which it is a gap
+_EVEN = 1e-5  # the spread of a field that is put down to rounding
+_DIGIT = 4096  # positions go through the operator in two digits, which float32 holds exactly
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """Where the data come from, in the user's order.
+
+    ``index`` is the position on the grid of each datum's sample, ``factor`` its gain, and
+    ``trust`` the inverse of its relative variance.
+    """
+
+    index: Array
+    factor: Array | float
+    trust: Array | float
+
+
+class Picked(NamedTuple):
+    """The mean of each sample's data, as `Problem` holds it."""
+
+    image: Array
+    known: Array | None
+    gain: float
+    gains: Array | None
+    spread: Array | None
+
+
+def _uneven(grid: Grid, field: Array, known: Array) -> Array | None:
+    """A field that is about one, or None if it is one wherever it is known."""
+    field = np.where(known, field, 1)
+    return field if grid.peak(field - 1) > _EVEN else None
+
+
+def pick(forward: Forward, data: Array, spread: Array | None) -> Picked:
+    """Carry ``data``, whose noise is in proportion to ``spread``, to the model's grid."""
+    grid = forward.grid
+    factors = forward.forward(np.ones(grid.local_shape, grid.dtype))
+    weights = plain = forward.adjoint(factors)
+    if spread is not None:
+        weights, data = forward.adjoint(factors / spread**2), data / spread**2
+    known = plain > _UNSEEN * grid.peak(plain)
+    typical = grid.sum(np.multiply, plain, known) / grid.sum(np.positive, known.astype(grid.dtype))
+    weights = np.where(known, weights, 1)
+    image = forward.adjoint(data) * (typical**0.5 / weights)
+    gains = _uneven(grid, np.sqrt(plain / typical), known)
+    if spread is not None:
+        spread = _uneven(grid, np.sqrt(plain / weights), known)
+    return Picked(image, masks.simplified(grid, known), forward.gain * typical**0.5, gains, spread)
+
+
+def sources(forward: Forward, spread: Array | None) -> Sources | None:
+    """Find where the data come from. None stands for the model itself, times a constant."""
+    grid, layout = forward.grid, forward.data_layout
+    factor = forward.forward(np.ones(grid.local_shape, grid.dtype))
+    divisor, is_even = np.where(factor == 0, 1, factor), np.ptp(factor) <= _EVEN * grid.peak(factor)
+    places = np.arange(grid.size, dtype=np.min_scalar_type(grid.size + _DIGIT)).reshape(grid.shape)
+    high, low = (
+        np.rint(forward.forward(digit.astype(grid.dtype)) / divisor).astype(places.dtype)
+        for digit in np.divmod(places, _DIGIT)
+    )
+    index = high * _DIGIT + low
+    if is_even and factor.flat[0] > 0 and forward.keeps_layout and np.array_equal(index, places):
+        return None
+    even = float(factor.flat[0]) * forward.gain
+    trust = 1.0 if spread is None else layout.flat(spread**-2)
+    return Sources(
+        layout.flat(index), even if is_even else layout.flat(factor * forward.gain), trust
+    )

@@ -1,0 +1,77 @@
+"""Any operator that a user may have, as a real one."""
+
+from typing import Any
+
+import numpy as np
+import pylops
+import scipy.sparse
+
+from ..._core.typing import Array, Shape
+
+# Shifts and filters by FFT leave an imaginary part at the Nyquist frequency. More than this share
+# of the energy is part of the data.
+_STRAY = 0.05
+_ROUNDING = 1e-10  # the share of the energy of complex data below which they are real
+
+
+def as_operator(Op: Any) -> Any:
+    """``Op`` itself if it has ``matvec`` and ``rmatvec``, or the operator of a matrix."""
+    if scipy.sparse.issparse(Op) or (isinstance(Op, np.ndarray) and Op.ndim == 2):
+        matrix = scipy.sparse.csr_array(Op) if scipy.sparse.issparse(Op) else np.asarray(Op)
+        if matrix.dtype.kind not in "biufc":
+            raise TypeError(f"Op must hold numbers, not {matrix.dtype}")
+        transposed = matrix.T
+        return pylops.FunctionOperator(
+            lambda x: matrix @ x,
+            lambda y: (transposed @ y.conj()).conj(),
+            *matrix.shape,
+            dtype=np.result_type(matrix.dtype, np.float32),
+        )
+    if not all(hasattr(Op, name) for name in ("shape", "matvec", "rmatvec")):
+        raise TypeError(f"Op must be a linear operator or a matrix, not {type(Op).__name__}")
+    return Op
+
+
+def _imaginary_share(values: Array) -> float:
+    peak = float(np.abs(values).max(initial=0))
+    if not 0 < peak < np.inf:
+        return 0.0
+    return float(np.sum((values.imag / peak) ** 2) / np.sum(np.abs(values / peak) ** 2))
+
+
+class RealView:
+    """``Op`` from real models to real data. Complex data become pairs along their last axis.
+
+    Attributes
+    ----------
+    is_paired : :obj:`bool`
+        Whether the data are complex.
+    """
+
+    def __init__(self, Op: Any, y: Array, dimsd: Shape) -> None:
+        self._Op = Op
+        self.is_paired = y.dtype.kind == "c" and not _imaginary_share(y) <= _ROUNDING
+        self._is_complex = y.dtype.kind == "c" or np.dtype(getattr(Op, "dtype", None)).kind == "c"
+        self._must_be_real = y.dtype.kind != "c"
+        self.dimsd = (*dimsd[:-1], (1 + self.is_paired) * dimsd[-1])
+
+    def real(self, data: Array) -> Array:
+        """Flat data as real numbers."""
+        data = np.ravel(data)
+        if not self.is_paired:
+            return data.real
+        return np.stack([data.real, data.imag], axis=-1).ravel()
+
+    def matvec(self, x: Array) -> Array:
+        data = np.asarray(self._Op.matvec(x))
+        if self._must_be_real and data.dtype.kind == "c" and _imaginary_share(data) > _STRAY:
+            raise TypeError(
+                "Op must be real for real data: it returns complex values, so y must too"
+            )
+        self._must_be_real = False  # the first model is random, and so shows all that there is
+        return self.real(data)
+
+    def rmatvec(self, y: Array) -> Array:
+        if self._is_complex:
+            y = y[::2] + 1j * y[1::2] if self.is_paired else y + 0j
+        return np.asarray(self._Op.rmatvec(y)).real

@@ -1,0 +1,76 @@
+"""The two routes of the adaptive method. Both end in one data term and one prior.
+
+The general one serves any problem. The direct one is a shortcut for reflections in an image that
+has no gaps and known noise: its spectrum can be read off the data, and its risk estimated.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from ..._core.cg import Solve
+from ..._core.typing import Array
+from .._data.observations import Noise, Observations
+from .._prior.prior import Recipe
+from .._prior.structure import Layering
+from .._problem.problem import Problem
+from .._solvers.system import System
+from ..settings import Adaptive
+from .character import Character, image_sharpness
+from .direct import DirectRoute, direct_start
+from .general import GeneralRoute
+
+
+class Route(Protocol):
+    """Holds what is learned apart from the layers.
+
+    Attributes
+    ----------
+    variance : :obj:`float`
+        That of the noise at unit level, as it is known so far.
+    """
+
+    character: Character
+    variance: float
+
+    def images(self, model: Array) -> list[Array]:
+        """The properties of a model, uncorrelated and of one scale."""
+
+    def recipe(self, model: Array, layering: Layering, iteration: int) -> Recipe:
+        """The next prior, learned from ``model``."""
+
+    def system(self, recipe: Recipe, model: Array) -> tuple[System, Recipe]:
+        """The system of a prior, and its recipe, which gets first weights if it has none."""
+
+    def fit(self, system: System, model: Array, is_final: bool) -> tuple[Solve, float]:
+        """As `System.fit`, with the tolerance and the steps that the stage calls for."""
+
+    def tune(self, system: System, solve: Solve, model: Array, predicted: Array) -> None:
+        """Improve the weights."""
+
+    def is_tuned(self, change: float, is_late: bool) -> bool:
+        """Whether to stop tuning, after this change of the model or so near the last iteration."""
+
+    def finish_tuning(self, recipe: Recipe) -> Recipe:
+        """Let all data count, and return the recipe to go on with."""
+
+    def is_spent(self) -> bool:
+        """As for `Scheme`."""
+
+    def noise(self) -> Noise:
+        """The noise that the data term stands for."""
+
+
+def choose_route(
+    problem: Problem, observations: Observations, settings: Adaptive
+) -> tuple[Route, Array]:
+    """The route for a problem, and its first model."""
+    std, sharp = observations.noise.std, None
+    if problem.job == "denoise" and std:
+        model, start = direct_start(observations.term(), std**2)
+        is_free = settings.local_weights and problem.noise_std != 0
+        sharp = image_sharpness(problem.grid, model, problem.known) if is_free else 0.0
+        if not sharp:
+            return DirectRoute(observations, settings, model, start), model
+    model = np.zeros(problem.grid.local_shape, problem.grid.dtype)
+    return GeneralRoute(problem, observations, settings, model, sharp), model

@@ -1,0 +1,1 @@
+"""Solvers of the normal equations of a data term and a prior."""

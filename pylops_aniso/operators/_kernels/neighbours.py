@@ -1,0 +1,71 @@
+"""The Laplacian of a graph that joins each sample to its neighbours, with a weight on each link."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from ..._core.threads import kernel, spread
+from ..._core.typing import Array, Shape
+
+WIDTH = 1  # rows of halo
+_RUN = 4096  # samples at a time, so that the sums stay in the first-level cache
+
+
+def links(ndim: int) -> list[Shape]:
+    """The step to each neighbour that comes later in memory: with the diagonals in a section."""
+    steps = (s for s in product((0, 1, -1), repeat=ndim) if s > (0,) * ndim)
+    return [step for step in steps if ndim == 2 or np.count_nonzero(step) == 1]
+
+
+def _offsets(shape: Shape) -> Array:
+    strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+    return np.asarray(np.array(links(len(shape))) @ strides)
+
+
+@kernel
+def _sums(first: int, stop: int, x: Array, out: Array, weights: Array, offsets: Array) -> None:
+    for start in range(first, stop, _RUN):
+        end = min(start + _RUN, stop)
+        out[start:end] = 0
+        for link, offset in enumerate(offsets):
+            target = out[start : max(start, min(end, len(x) - offset))]
+            w, here, there = weights[link, start:], x[start:], x[start + offset :]
+            for i in range(len(target)):
+                target[i] += w[i] * (here[i] - there[i])
+            low = max(start, offset)
+            target = out[low : max(low, end)]
+            w, here, there = weights[link, low - offset :], x[low:], x[low - offset :]
+            for i in range(len(target)):
+                target[i] += w[i] * (here[i] - there[i])
+
+
+def graph_gram(x: Array, out: Array, weights: Array) -> None:
+    """Write ``D' w D x`` to ``out``, where D takes the difference along each of the `links`.
+
+    A link that leaves the array has weight zero. All arrays are C-contiguous and of one dtype.
+    """
+    if x.size:
+        flat = x.reshape(-1), out.reshape(-1), weights.reshape(len(weights), -1)
+        spread(_sums, x.size, x.size, *flat, _offsets(x.shape))
+
+
+def _ends(step: Shape) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+    """Where the links of one direction start, and where they end."""
+    sides = {0: slice(None), 1: slice(0, -1), -1: slice(1, None)}
+    return tuple(sides[s] for s in step), tuple(sides[-s] for s in step)
+
+
+def squared_steps(x: Array, out: Array, step: Shape) -> None:
+    """Write the squared difference along the links of one direction to ``out``."""
+    here, there = _ends(step)
+    out[...] = 0
+    out[here] = np.square(x[here] - x[there])
+
+
+def degrees(_: Array, out: Array, weights: Array) -> None:
+    """Write the diagonal of ``D' w D`` to ``out``."""
+    out[...] = weights.sum(axis=0)
+    for weight, step in zip(weights, links(out.ndim), strict=True):
+        here, there = _ends(step)
+        out[there] += weight[here]
