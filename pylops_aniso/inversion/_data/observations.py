@@ -8,6 +8,7 @@ import numpy as np
 from ..._core import masks
 from ..._core.typing import Array
 from .._problem.problem import Problem
+from .modelled import is_noise_free
 from .noise import LEAST, noise_spectrum
 from .outliers import Outliers
 from .term import DataTerm, Weighting
@@ -42,6 +43,8 @@ def _find_noise(problem: Problem, data: Array) -> Noise:
     is_image = problem.forward is None or problem.forward.is_filter
     is_whole = problem.job != "interpolate" or masks.fraction(grid, problem.known) >= _WHOLE
     if not (is_image and is_whole) or (std == 0 and problem.job != "denoise"):
+        return Noise(std, level)
+    if problem.forward and std is None and is_noise_free(grid, data):
         return Noise(std, level)
     power = noise_spectrum(grid, data, problem.known, std)
     if problem.forward and power.max() < _COLOURED * power.min():

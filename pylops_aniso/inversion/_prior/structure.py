@@ -17,7 +17,7 @@ from .terms import Edges, Layers, Spectrum, Term
 
 # A step or an amplitude whose square is below this share of the mean counts as none. It limits
 # the contrast of the local weights, and so the conditioning.
-_FLOOR = 0.01
+_FLOOR = 0.005
 # The ratio of the arithmetic to the geometric mean of the local energy is below this range for
 # Gaussian layers. To follow their amplitude would only erase their weaker parts.
 _SPARSE = 2.0, 3.5

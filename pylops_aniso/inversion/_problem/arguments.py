@@ -133,7 +133,7 @@ def image_problem(job: str, name: str, data: Any, known: Any, options: Options) 
         noise_std = 0.0 if noise_std is None else noise_std
     else:
         data = finite(name, grid, given, None if nulls is None else ~nulls)
-        known = live = unmuted(grid, data)
+        known = live = unmuted(grid, data, robust)
         if nulls is not None:
             known = live = masks.simplified(grid, ~nulls if live is None else live & ~nulls)
             kept = nulls, np.ma.getdata(given)
@@ -249,7 +249,7 @@ def _as_image(problem: Problem, forward: Forward) -> Problem:
     image, known, gain, gains, spread = picks.pick(forward, problem.data, problem.spread)
     image, live, kept = finite("y", grid, image, known), None, None
     if known is None:
-        known = live = unmuted(grid, image)
+        known = live = unmuted(grid, image, problem.robust)
     else:
         live = live_between(grid, image, known)
     if problem.noise_std == 0:

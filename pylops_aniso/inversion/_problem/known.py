@@ -6,28 +6,36 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ..._core.grid import Grid
-from ..._core.masks import simplified, spread_known
+from ..._core.masks import mask_grid, simplified, spread_known
 from ..._core.threads import pointwise
 from ..._core.typing import Array
 from .layout import Layout
 
 _RUN = 9  # zeros in a row that make a mute inside a trace
+_AROUND = 3.0  # traces over which a mute is continuous
 _REACH = 1, 4, 16, 64  # traces over which a mute is carried into a gap, the nearest first
 
 
-def _unmuted(traces: Array) -> Array:
+def _unmuted(traces: Array, ends: Array) -> Array:
     zero = traces == 0
     if not zero.any():
         return np.asarray(~zero)
-    top = np.logical_and.accumulate(zero, axis=-1)
-    bottom = np.logical_and.accumulate(zero[..., ::-1], axis=-1)[..., ::-1]
+    top = np.logical_and.accumulate(zero, axis=-1) & ends[..., :1]
+    bottom = np.logical_and.accumulate(zero[..., ::-1], axis=-1)[..., ::-1] & ends[..., 1:]
     runs = maximum_filter1d(minimum_filter1d(zero, _RUN, mode="constant"), _RUN, mode="constant")
     return np.asarray(~(top | bottom | runs))
 
 
-def unmuted(grid: Grid, data: Array) -> Array | None:
-    """All but the zeros at the ends of a trace, and long runs of zeros within it."""
-    return simplified(grid, pointwise(_unmuted, data, out=np.empty(data.shape, bool)))
+def unmuted(grid: Grid, data: Array, robust: bool = False) -> Array | None:
+    """All but the zeros at the ends of a trace, and long runs of zeros within it.
+
+    To a ``robust`` misfit a few zeros at an end are damage, unless the traces around have them too.
+    """
+    ends = data[..., [0, -1]] == 0
+    if robust:
+        widths = [_AROUND] * (grid.ndim - 1) + [0]
+        ends &= mask_grid(grid, ends).smooth(ends.astype(grid.dtype), widths) > 1 / 3
+    return simplified(grid, pointwise(_unmuted, data, ends, out=np.empty(data.shape, bool)))
 
 
 def present(data: Array) -> Array:

@@ -31,7 +31,7 @@ _OPENING, _CLOSING = 2.2, 0.7  # its first width over its last, and its factor p
 
 # The same for the averages of the model's steps and of its amplitude. The last widths are those of
 # an edge between two samples and of a single trace.
-_STEP_WIDTHS, _SIZE_WIDTHS, _FOCUSING = (3.0, 0.4), (6.0, 0.7), 0.6
+_STEP_WIDTHS, _SIZE_WIDTHS, _FOCUSING = (3.0, 0.4), (6.0, 0.7), 0.5
 
 
 @dataclass(frozen=True)

@@ -29,15 +29,16 @@ from .character import image_sharpness, spaced_character
 # The plain prior is the squared gradient, with this share of the weight in z, and this damping.
 _VERTICAL, _DAMPING = 0.1, 1e-4
 _PLAIN_WEIGHT, _CLEAN_WEIGHT = 0.3, 0.01  # its first weight for noisy data, and for exact ones
-_SKETCHES = 3  # the most solves in which that weight is tuned,
+_SKETCHES = 2  # the most solves in which that weight is tuned,
 _NEAR = math.e  # until it moves by less than this factor
 # The spectral term fades an event on its way through a gap, so there it starts with this share.
 _SPECTRUM_IN_GAPS = 0.2
 
-_RTOL = 0.05  # of a solve, as a share of the model's uncertainty
+_RTOL = 0.07  # of a solve, as a share of the model's uncertainty
 _WIDE = 5  # traces from the data beyond which a gap tightens that no further
 _OPERATOR_STEPS = 25  # of CG in an iteration. The next goes on from there, with a better prior.
 _FEWEST_TUNINGS, _MOST_TUNINGS = 4, 14
+_BLOCKY_TUNINGS = 7  # edges sharpen slowly, and without an operator a tuning is cheap
 _CALM = 0.05  # a change of the model below which tuning may end,
 _PLATEAU = 0.85  # if the held-out errors have kept this share of their last values
 _WORSE = 1.15  # the ratio of two held-out errors that is no accident
@@ -64,11 +65,11 @@ class GeneralRoute:
         std = None if sharpness and problem.noise_std is None else observations.noise.std
         self._is_blind, self.variance = std is None, (std or 0.0) ** 2
         singles = self._is_blind or (std == 0 and problem.forward is not None)
-        whole = observations.term()
+        whole, is_whole = observations.term(), problem.job == "denoise"
         self._response: response.Response | None = None
         variance = None if self._is_blind else self.variance
         gaps = self._gaps() if problem.forward is None else Gaps()
-        self._tuner = HoldoutTuner(whole, variance, singles, gaps)
+        self._tuner = HoldoutTuner(whole, variance, singles or is_whole, None if is_whole else gaps)
         # An error that is smooth across a wide gap has little energy for its size.
         self._rtol = _RTOL / min(max(gaps.distance, 1), _WIDE)
         self._data, self._is_tuning = self._tuner.training(whole), True
@@ -212,7 +213,7 @@ class GeneralRoute:
         errors = self._tuner.errors[self._sketches :]
         if is_late or len(errors) >= _MOST_TUNINGS or not self._affords(0):
             return True
-        if len(errors) < _FEWEST_TUNINGS or change > _CALM:
+        if len(errors) < (_BLOCKY_TUNINGS if self._problem.job == "denoise" else _FEWEST_TUNINGS) or change > _CALM:
             return False
         return bool(np.all(errors[-1].means[:2] >= _PLATEAU * errors[-2].means[:2]))
 
@@ -222,7 +223,7 @@ class GeneralRoute:
         if self._response and self._calls_left() > 4 * response.CALLS:
             self._response = response.probe_response(self._data, self._grid)
         if 0 < self._sketches < len(errors):
-            plain, ours = (float(e.means[0]) for e in (errors[self._sketches - 1], errors[-1]))
+            plain, ours = (float(e.means[:2].sum()) for e in (errors[self._sketches - 1], errors[-1]))
             self._is_plain = ours > _WORSE * plain > 0
         if self._is_plain and self._grid.start == 0:
             message = (

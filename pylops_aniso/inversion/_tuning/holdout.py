@@ -39,9 +39,20 @@ class Split:
         return Split(Grid(inside.shape, self.grid.dtype), runs, singles)
 
 
-def split(grid: Grid, known: Array | None, singles: bool, gaps: Gaps) -> Split:
-    """Hold out the same known data however the grid is shared among processes."""
+def split(grid: Grid, known: Array | None, singles: bool, gaps: Gaps | None) -> Split:
+    """Hold out the same known data however the grid is shared among processes.
+
+    Without ``gaps`` to bridge there are no runs, and twice the singles.
+    """
     known = np.ones((*grid.local_shape[:-1], 1), bool) if known is None else known
+    runs = np.zeros(grid.local_shape, bool) if gaps is None else _runs(grid, known, gaps)
+    alone = ~runs & known & singles
+    for bit in range((_SINGLE_BITS - (gaps is None)) * singles):
+        alone &= grid.signs(20 + bit) > 0
+    return Split(grid, runs, alone)
+
+
+def _runs(grid: Grid, known: Array, gaps: Gaps) -> Array:
     traces = np.asarray(known.any(axis=-1, keepdims=True))
     traces = masks.mask_grid(grid, traces).gather(traces)
     number = np.cumsum(traces).reshape(traces.shape)[grid.start : grid.stop]
@@ -51,11 +62,7 @@ def split(grid: Grid, known: Array | None, singles: bool, gaps: Gaps) -> Split:
         # Runs lie side by side, so as to open a gap that is about as wide as the real ones.
         width = min(round(2 * gaps.distance * gaps.coverage) - 1, traces.sum() // _EVERY)
         place, phase = number // max(width, 1) * _STAGGER, np.arange(grid.shape[-1]) // _RUN
-    runs = ((_EVERY // 4 - place) % _EVERY == phase % _EVERY) & known
-    alone = ~runs & known & singles
-    for bit in range(_SINGLE_BITS * singles):
-        alone &= grid.signs(20 + bit) > 0
-    return Split(grid, runs, alone)
+    return np.asarray(((_EVERY // 4 - place) % _EVERY == phase % _EVERY) & known)
 
 
 class Errors(NamedTuple):

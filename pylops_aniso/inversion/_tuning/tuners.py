@@ -33,15 +33,15 @@ _BOX_GROWTH = 8  # a volume affords its fourth root over this many boxes
 _WORK = 30  # passes over a box that its tuning takes, to decide on threads
 
 _RISK_STEPS = 12  # of CG in a box, which goes on from where the last iteration left off
-_IMAGE_STEPS, _OPERATOR_STEPS = 40, 5  # of CG for a derivative: an operator's are dear
+_IMAGE_STEPS, _OPERATOR_STEPS = 40, 3  # of CG for a derivative: an operator's are dear
 # Boxes underrate the spectral term, and it matters most where the layers are weak. So the product
 # of the two weights stays above this.
 _LEAST_SPECTRUM = 0.1
 # Once the fitted data have this share of the squared error of those held out, a closer fit gains
 # nothing, and only makes the gaps converge more slowly.
 _CLOSEST = 1e-3
-_FALL, _RISE = 0.15, 5.0  # the limits of a step in the common level
-_UNFINISHED = 0.5  # the limit of its fall after a solve that ran out, since it would only get worse
+_FALL, _RISE = 0.25, 5.0  # the limits of a step in the common level
+_UNFINISHED = 0.75  # the limit of its fall after a solve that ran out, since it would only get worse
 
 
 class Tuner(Protocol):
@@ -123,7 +123,7 @@ class HoldoutTuner:
         Those of each model so far.
     """
 
-    def __init__(self, data: DataTerm, variance: float | None, singles: bool, gaps: Gaps) -> None:
+    def __init__(self, data: DataTerm, variance: float | None, singles: bool, gaps: Gaps | None) -> None:
         self._pieces, self._variance = _Pieces(data, _HOLDOUT_BOX), variance
         self._maxiter = _OPERATOR_STEPS if data.forward else _IMAGE_STEPS
         held = holdout.split(data.weighting.grid, data.weighting.known, singles, gaps)
