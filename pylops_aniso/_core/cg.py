@@ -123,6 +123,6 @@ def flexible_cg(
         add(r, q, -slope / curvature)
         gains.append(slope * slope / curvature)
         latest = sum(gains[-max(2, round(_WATCHED * len(gains))) :])
-        if latest <= rtol**2 * (sum(gains) if reference is None else reference):
+        if step and latest <= rtol**2 * (sum(gains) if reference is None else reference):
             return Solve(step + 1, True)
     return Solve(maxiter, False)

@@ -37,8 +37,8 @@ _SPECTRUM_IN_GAPS = 0.2
 _RTOL = 0.07  # of a solve, as a share of the model's uncertainty
 _WIDE = 5  # traces from the data beyond which a gap tightens that no further
 _OPERATOR_STEPS = 25  # of CG in an iteration. The next goes on from there, with a better prior.
-_FEWEST_TUNINGS, _MOST_TUNINGS = 4, 14
-_BLOCKY_TUNINGS = 7  # edges sharpen slowly, and without an operator a tuning is cheap
+_FEWEST_TUNINGS, _MOST_TUNINGS = 5, 14
+_S=1
 _CALM = 0.05  # a change of the model below which tuning may end,
 _PLATEAU = 0.85  # if the held-out errors have kept this share of their last values
 _WORSE = 1.15  # the ratio of two held-out errors that is no accident
@@ -161,7 +161,7 @@ class GeneralRoute:
     def _first_share(self, name: str) -> float:
         if name == "spectrum" and self.character.has_gaps:
             return _SPECTRUM_IN_GAPS
-        return self.character.sharpness if name == "edges" else 1.0
+        return self.character.sharpness if name == "edges" else _S if name=='spectrum' else 1.0
 
     def _with_outliers(self) -> DataTerm:
         data = self._observations.term()
@@ -213,9 +213,9 @@ class GeneralRoute:
         errors = self._tuner.errors[self._sketches :]
         if is_late or len(errors) >= _MOST_TUNINGS or not self._affords(0):
             return True
-        if len(errors) < (_BLOCKY_TUNINGS if self._problem.job == "denoise" else _FEWEST_TUNINGS) or change > _CALM:
+        if len(errors) < _FEWEST_TUNINGS or change > _CALM:
             return False
-        return bool(np.all(errors[-1].means[:2] >= _PLATEAU * errors[-2].means[:2]))
+        return bool(np.all(errors[-1].means >= _PLATEAU * errors[-2].means))
 
     def finish_tuning(self, recipe: Recipe) -> Recipe:
         errors = self._tuner.errors

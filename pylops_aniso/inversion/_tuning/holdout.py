@@ -19,10 +19,13 @@ from .._data.gaps import Gaps
 from .._solvers.system import System
 
 _RUN = 24  # samples: several periods, so that a run cannot be bridged from its own ends
+_ENOUGH, _SHORTEST = 8, 8  # few data get shorter runs, to have this many, down to this length
 _EVERY = 12  # one run in this many is held out
 _STAGGER = 5  # runs by which the pattern moves from trace to trace. It shares no factor with 12.
 _FEWEST = 200  # runs that the data are cut into at least, where they have no traces
 _SINGLE_BITS = 4  # one sample in 2**4 is held out alone
+_ALIKE = 8  # the most errors of a run that count as one
+_TYPICAL = 1.0  # times the mean size, beyond which the error of a single counts less and less
 _RTOL = 0.3  # of the derivatives, which only set the size of a step
 
 
@@ -60,8 +63,9 @@ def _runs(grid: Grid, known: Array, gaps: Gaps) -> Array:
         place, phase = number // min(max(grid.size // _FEWEST, 1), _RUN), np.zeros(1, int)
     else:
         # Runs lie side by side, so as to open a gap that is about as wide as the real ones.
+        length = int(np.clip(traces.sum() * grid.shape[-1] // (_EVERY * _ENOUGH), _SHORTEST, _RUN))
         width = min(round(2 * gaps.distance * gaps.coverage) - 1, traces.sum() // _EVERY)
-        place, phase = number // max(width, 1) * _STAGGER, np.arange(grid.shape[-1]) // _RUN
+        place, phase = number // max(width, 1) * _STAGGER, np.arange(grid.shape[-1]) // length
     return np.asarray(((_EVERY // 4 - place) % _EVERY == phase % _EVERY) & known)
 
 
@@ -73,20 +77,25 @@ class Errors(NamedTuple):
     products : :obj:`numpy.ndarray`
         For the runs and for the singles, the inner products among the error's derivatives in the
         logarithms of the weights and, last, the error itself.
-    counts : :obj:`numpy.ndarray`
-        The numbers of those data, and of the data that are fitted.
-    misfit : :obj:`float`
-        The squared error of the data that are fitted.
+    counts, squares : :obj:`numpy.ndarray`
+        The number and the squared error of the runs, the singles and the data that are fitted.
     """
 
     products: Array
     counts: Array
-    misfit: float
+    squares: Array
 
     @property
     def means(self) -> Array:
         """The mean squared error of the runs, the singles and the fitted data."""
-        return np.asarray(np.r_[self.products[:, -1, -1], self.misfit] / np.maximum(self.counts, 1))
+        return np.asarray(self.squares / np.maximum(self.counts, 1))
+
+    @property
+    def evidence(self) -> float:
+        """The number of independent errors. Those of a run are alike, as far as they are no noise."""
+        runs, singles, _ = self.means
+        alike = min(max(runs / singles, 1), _ALIKE) if singles else _ALIKE
+        return max(float(self.counts[0] / alike + self.counts[1]), 1.0)
 
     @property
     def variance(self) -> float:
@@ -107,7 +116,12 @@ def measure(
     residual = data.residual(predicted)
     rows.append([residual[held.runs], residual[held.singles]])
     groups = [np.array(group, float) for group in zip(*rows, strict=True)]
+    squares = grid.total(np.array([group[-1] @ group[-1] for group in groups]))
+    # An edge between two samples is hard to predict, but easy to fit. It must not pass for noise.
+    singles = groups[1]
+    total, count = grid.total(np.array([np.abs(singles[-1]).sum(), singles.shape[1]]))
+    singles /= np.hypot(1, singles[-1] * count / (_TYPICAL * total + 1e-300))
     products = grid.total(np.array([np.einsum("ik,jk", group, group) for group in groups]))
     fitted = counts & (data.weighting.diagonal() > 0) & np.ones(residual.shape, bool)
     sizes = grid.total(np.array([np.count_nonzero(m) for m in (held.runs, held.singles, fitted)]))
-    return Errors(products, sizes, grid.sum(lambda r, k: r * r * k, residual, fitted))
+    return Errors(products, sizes, np.r_[squares, grid.sum(lambda r, k: r * r * k, residual, fitted)])

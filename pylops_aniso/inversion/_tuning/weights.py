@@ -25,10 +25,8 @@ _COMMON_UP = 0.5  # the same for the rise of all weights together
 # A step of unit length must gain this share of the error, and the error of this many data: fewer
 # held-out data prove less.
 _DAMPING, _DOUBT = 1e-4, 0.8
-_BOLD, _TURN = (
-    0.7,
-    0.5,
-)  # the share of a step that is taken at first, and its factor on turning back
+# The share of a step that is taken at first, and its factor on turning back.
+_BOLD, _TURN = 0.8, 0.5
 
 
 class Balance:
@@ -70,7 +68,7 @@ class Descent:
         products, count = errors.products.sum(axis=0), len(shares)
         if not products[-1, -1] > 0:
             return np.ones(count), 1.0
-        damping, products = _DAMPING + _DOUBT / errors.counts[:2].sum(), products / products[-1, -1]
+        damping, products = _DAMPING + _DOUBT / errors.evidence, products / products[-1, -1]
         lower = np.linalg.cholesky(products[:-1, :-1] + damping * np.eye(count))
         target = -np.linalg.solve(lower, products[:-1, -1])
         step = lsq_linear(lower.T, target, (-_DOWN, _UP), method="bvls").x
