@@ -28,13 +28,13 @@ def _noise_std(problem: Problem, observations: Observations) -> float:
     if problem.noise_std == 0:
         return 0.0
     if observations.noise.std is not None:
-        return observations.noise.rms(problem)
+        return observations.noise.rms(problem.data_grid, problem.known)
     scheme = AdaptiveScheme(problem, observations, Adaptive(), 1.0, None, None)
     for _ in range(_PILOT_ITERATIONS):
         scheme.update_model(Adaptive.niter)
         scheme.update_weights(problem.predict(scheme.model))
         scheme.update_orientation()
-    return scheme.noise_std()
+    return scheme.learned(None).noise.rms(problem.data_grid, problem.known)
 
 
 def _scheme(problem: Problem, observations: Observations, options: Options) -> Scheme:
@@ -113,7 +113,7 @@ class Loop:
         learned = self.scheme.learned(orientation)
         if self.problem.is_blank or self.problem.noise_std == 0:
             learned = replace(learned, is_exact=True)
-        return Objective.of(self.problem, learned, self._observations.counted)
+        return Objective.of(self.problem, learned, self._observations.counted(learned.noise))
 
     def noise_std(self) -> float:
         """The RMS of the noise's standard deviation, as given or as estimated so far."""

@@ -5,19 +5,18 @@ A result keeps only the small state that these are built from, and never the use
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 import pylops
 
-from .._core import masks
 from .._core.cg import Map
 from .._core.grid import Grid
 from .._core.typing import Array, Shape
 from ..operators._real import RealOperator
-from ._data.observations import Noise
+from ._data.noise_model import Noise
 from ._data.term import Weighting
 from ._problem.layout import Layout
 from ._problem.picks import Sources
@@ -105,7 +104,9 @@ class Objective:
 
     def background(self) -> Array:
         self._require_whole("background")
-        background = np.full(self.layout.grid.shape, self.offset)
+        background = np.full(
+            self.layout.grid.shape, self.offset + self.learned.noise.centre * self.scale / self.gain
+        )
         result: Array = self.layout.give(background if self.x0 is None else background + self.x0)
         return result
 
@@ -135,7 +136,17 @@ class Objective:
 
     def _weigh_image(self, data: Array) -> Array:
         """W on the grid."""
-        return self._weighting.apply(np.array(data, order="C")) / (self.scale**2 * self._variance)
+        weighted = self._weighting.apply(self._without_offsets(np.array(data, order="C")))
+        return self._without_offsets(weighted) / (self.scale**2 * self._variance)
+
+    def _without_offsets(self, data: Array) -> Array:
+        """Take the mean out of each trace that has an offset, in place."""
+        offsets = self.learned.noise.offsets
+        if offsets is not None:
+            known = np.broadcast_to(True if self.known is None else self.known, data.shape)
+            count = np.maximum(known.sum(axis=-1, keepdims=True), 1)
+            data -= known * (offsets != 0) * np.sum(data * known, axis=-1, keepdims=True) / count
+        return data
 
     def _weigh(self, data: Array) -> Array:
         layout, sources = self.data_layout, self.sources
@@ -157,16 +168,16 @@ class Objective:
         self._require_whole("data_weight")
         return _Symmetric(self._weigh, self.data_shape, "W")
 
+    @property
+    def _unit(self) -> float:
+        """What the noise in the problem's data is worth in the user's."""
+        return 0.0 if self.learned.is_exact else self.scale * math.sqrt(1 + self.is_paired)
+
     def _level(self) -> Array:
-        """The noise's standard deviation on the grid."""
-        noise, grid = self.learned.noise, self.data_layout.grid
-        level = np.full(
-            (1,) * grid.ndim,
-            self.scale
-            * (0.0 if self.learned.is_exact else noise.std or 0.0)
-            * math.sqrt(1 + self.is_paired),
-        )
-        for factor in (noise.level, self.gains):
+        """The noise's standard deviation on the grid. It is zero in a quiet zone."""
+        noise = self.learned.noise
+        level = np.full((1,) * self.data_layout.grid.ndim, self._unit * (noise.std or 0.0))
+        for factor in (noise.level, self.gains, noise.heard):
             level = level if factor is None else level * factor
         return level
 
@@ -181,10 +192,7 @@ class Objective:
 
     def noise_rms(self) -> float:
         """The RMS of the noise's level over the known data."""
-        grid, level = self.data_layout.grid, self._level()
-        peak = grid.peak(level) or 1.0
-        known = np.ones((1,) * grid.ndim, bool) if self.known is None else self.known
-        power = grid.mean(
-            lambda s, k: (s / peak) ** 2 * k, np.broadcast_to(level, grid.local_shape), known
-        )
-        return peak * math.sqrt(power / (masks.fraction(grid, self.known) or 1.0))
+        noise = self.learned.noise
+        if self.gains is not None:
+            noise = replace(noise, level=self.gains * (1 if noise.level is None else noise.level))
+        return self._unit * noise.rms(self.data_layout.grid, self.known)

@@ -154,7 +154,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         """Run one iteration from the model ``x``, and return the next model."""
         loop, history = self._set_up, self.history
         with loop.problem.grid.together():
-            x = loop.step(x, self._limit - self.iiter - 1)
+            new: Array = loop.step(x, self._limit - self.iiter - 1)
         self.iiter, self.cost = self.iiter + 1, loop.cost
         if self._shows(show):
             print(
@@ -162,7 +162,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
                 f"{history.regularization[-1]:16.3e}{history.change[-1]:10.2e}"
                 f"{history.cg_steps[-1]:10d}"
             )
-        return x
+        return new
 
     def run(
         self,

@@ -1,80 +1,39 @@
 """The data of a problem, with all that is known about their noise."""
 
-import math
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..._core import masks
+from ..._core.threads import pointwise
 from ..._core.typing import Array
 from .._problem.problem import Problem
-from .modelled import is_noise_free
-from .noise import LEAST, noise_spectrum
+from .noise_model import Noise, find_noise, uneven
 from .outliers import Outliers
 from .term import DataTerm, Weighting
-
-_WHOLE = 0.75  # the share of its samples from which an image shows its own noise
-_FLOOR = 0.02  # the least noise power at any frequency, as a share of the greatest
-_COLOURED = 4.0  # the ratio of those two from which noise is not taken for white
-
-
-@dataclass(frozen=True, eq=False)
-class Noise:
-    """Noise of standard deviation ``std`` times the ``level`` and ``spectrum`` of a `Weighting`.
-
-    ``std`` is in the problem's units, and None if only held-out data can tell it.
-    """
-
-    std: float | None
-    level: Array | None = None
-    spectrum: Array | None = None
-    amplitude: Array | None = None
-
-    def rms(self, problem: Problem) -> float:
-        """The standard deviation of white noise that has this power at the user's levels."""
-        return self.std or 0.0
-
-
-def _find_noise(problem: Problem, data: Array) -> Noise:
-    grid, level = problem.data_grid, problem.level
-    std = None if problem.noise_std is None else problem.noise_std / problem.scale
-    if problem.is_paired and std:
-        std /= math.sqrt(2)
-    is_image = problem.forward is None or problem.forward.is_filter
-    is_whole = problem.job != "interpolate" or masks.fraction(grid, problem.known) >= _WHOLE
-    if not (is_image and is_whole) or (std == 0 and problem.job != "denoise"):
-        return Noise(std, level)
-    if problem.forward and std is None and is_noise_free(grid, data):
-        return Noise(std, level)
-    power = noise_spectrum(grid, data, problem.known, std)
-    if problem.forward and power.max() < _COLOURED * power.min():
-        return Noise(std, level)
-    std = max(math.sqrt(power.mean()), LEAST)
-    spectrum = np.maximum(power, _FLOOR * power.max()) / power.mean()
-    return Noise(
-        std, level, spectrum.reshape((1,) * (grid.ndim - 1) + (-1,)) if power.size > 1 else None
-    )
 
 
 class Observations:
     """Owns the data term of a problem. Only the outliers change after it is built.
 
-    Attributes
-    ----------
-    noise : `Noise`
+    The adaptive method's term is for the balanced model, from which `unbalance` gives the
+    problem's.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, grid = problem, problem.data_grid
+        self._problem, self._grid = problem, problem.data_grid
         self._outliers = None
         if problem.robust:
-            is_image = grid.shape == problem.grid.shape
-            self._outliers = Outliers(grid, problem.data, problem.known, is_image)
-        self.noise = _find_noise(problem, self.data)
+            is_image = self._grid.shape == problem.grid.shape
+            self._outliers = Outliers(self._grid, problem.data, problem.known, is_image)
+
+    @cached_property
+    def noise(self) -> Noise:
+        """It is found when first needed, which is before any outlier is revised."""
+        return find_noise(self._problem, self._data)
 
     @property
-    def data(self) -> Array:
-        """The data, with any outliers replaced by their predictions."""
+    def _data(self) -> Array:
         return self._outliers.cleaned if self._outliers else self._problem.data
 
     @property
@@ -82,22 +41,59 @@ class Observations:
         """The mask of the data that are no outliers."""
         return self._outliers.trusted if self._outliers else None
 
-    @property
-    def counted(self) -> Array | None:
+    def counted(self, noise: Noise) -> Array | None:
         """The mask of the data that have a weight."""
-        known, trusted = self._problem.known, self.trusted
+        known, trusted = self._problem.known if noise.heard is None else noise.heard, self.trusted
         return known if trusted is None else trusted if known is None else known & trusted
 
+    @property
+    def is_balanced(self) -> bool:
+        """Whether the balanced model differs from the problem's."""
+        noise = self.noise
+        return bool(noise.centre) or noise.amplitude is not None or noise.heard is not None
+
+    @cached_property
+    def _level(self) -> Array | None:
+        noise = self.noise
+        if noise.amplitude is None or noise.level is None:
+            return noise.level
+        return uneven(self._grid, noise.level / noise.amplitude)[1]
+
+    def _field(self, field: Array | None, default: float) -> Array:
+        return (
+            np.full((1,) * self._grid.ndim, default, self._grid.dtype) if field is None else field
+        )
+
     def term(self) -> DataTerm:
-        problem, noise = self._problem, self.noise
-        weighting = Weighting(problem.data_grid, self.counted, noise.level, noise.spectrum)
-        return DataTerm(self.data, weighting, problem.forward)
+        """The data term of the balanced model."""
+        noise, data = self.noise, self._data
+        if self.is_balanced or noise.offsets is not None:
+            fields = self._field(noise.offsets, 0), self._field(noise.amplitude, 1)
+            data = pointwise(lambda d, o, a: (d - noise.centre - o) / a, data, *fields)
+        weighting = Weighting(self._grid, self.counted(noise), self._level, noise.spectrum)
+        return DataTerm(data, weighting, self._problem.forward)
 
     def plain_term(self) -> DataTerm:
         """The term of white noise at the user's levels, in which outliers are only replaced."""
         problem = self._problem
-        weighting = Weighting(problem.data_grid, problem.known, problem.level)
-        return DataTerm(self.data, weighting, problem.forward)
+        weighting = Weighting(self._grid, problem.known, problem.level)
+        return DataTerm(self._data, weighting, problem.forward)
+
+    def unbalance(self, balanced: Array, out: Array) -> Array:
+        """Write the problem's model. A quiet zone gets its data back."""
+        noise = self.noise
+        pointwise(
+            lambda u, a: u * a + noise.centre, balanced, self._field(noise.amplitude, 1), out=out
+        )
+        if noise.heard is not None:
+            masks.replace(out, self._data, noise.heard)
+        return out
+
+    def balance(self, model: Array, out: Array) -> None:
+        """The inverse of `unbalance`. ``out`` stays as it is where no data are heard."""
+        noise = self.noise
+        new = pointwise(lambda m, a: (m - noise.centre) / a, model, self._field(noise.amplitude, 1))
+        np.copyto(out, new, where=True if noise.heard is None else noise.heard)
 
     def revise(self, predicted: Array) -> None:
         """Find the outliers anew."""
@@ -112,5 +108,4 @@ class Observations:
             factor = factor / level
         elif problem.gains is not None:
             factor = factor * problem.gains
-        arrays = predicted, self.data, factor
-        return problem.data_grid.sum(lambda p, d, k: (k * (p - d)) ** 2, *arrays)
+        return self._grid.sum(lambda p, d, k: (k * (p - d)) ** 2, predicted, self._data, factor)

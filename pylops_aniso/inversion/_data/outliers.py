@@ -66,13 +66,17 @@ class Outliers:
         _median(data, guess, grid.ndim - 1)
         steps = self._typical(np.abs(np.diff(guess, append=guess[..., -1:])))
         size = self._typical(np.abs(guess)) or 1.0
-        self._texture = float(np.clip(_STEPS * steps / size if grid.shape[-1] >= 5 else 1, *_SIGNAL))
+        self._texture = float(
+            np.clip(_STEPS * steps / size if grid.shape[-1] >= 5 else 1, *_SIGNAL)
+        )
         is_lateral = (image and masks.fraction(grid, known) > _DENSE) or grid.shape[-1] < 5
         if is_lateral:
             guess = self._from_neighbours()
         self.trusted = self._judge(guess)
         if is_lateral:  # what its neighbours bear out is signal, however the model misses it
-            wrong = pointwise(lambda d, g, k: k * np.abs(d - g), data, guess, self._known, out=guess)
+            wrong = pointwise(
+                lambda d, g, k: k * np.abs(d - g), data, guess, self._known, out=guess
+            )
             self._suspect = ~self.trusted | (wrong > _DOUBT * self._bound(wrong))
         elif image:  # the median along a bad trace is bad too
             good = np.asarray(self.trusted.any(axis=-1, keepdims=True))

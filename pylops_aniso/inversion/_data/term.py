@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from ..._core import masks
 from ..._core.boxes import box_grid, cut
@@ -18,6 +19,14 @@ from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Box
 from ..._core.vectors import add
 from .._problem.forward import Forward
+
+_FINE, _BLUR = 32, 1 / 16  # a spectrum of more frequencies is smoothed over this share of them
+
+
+def smooth_colour(spectrum: Array) -> Array:
+    """The noise's power by frequency, without the fine structure that the signal does not share."""
+    line = by_frequency(spectrum)
+    return gaussian_filter1d(line, _BLUR * len(line)) if len(line) > _FINE else line
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +92,7 @@ class Weighting:
         """The weighting of noise that has this level and colour, but no lateral correlation."""
         if self.spectrum is None:
             return self
-        line = by_frequency(self.spectrum)
+        line = smooth_colour(self.spectrum)
         return replace(self, spectrum=line.reshape((1,) * (self.grid.ndim - 1) + (-1,)))
 
     def cut(self, box: Box) -> "Weighting":

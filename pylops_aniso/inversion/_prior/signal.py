@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._core.evidence import ramp
 from ..._core.grid import Grid
 from ..._core.spectrum import binned, by_frequency, smoothed
 from ..._core.typing import Array
@@ -20,11 +21,6 @@ _INERTIA = 0.05  # the share of all resolved parameters that votes for the covar
 _KURTOSIS = 1.85, 2.05
 _LOW_SHARE = 0.15, 0.35
 _GRAIN, _AROUND, _WAVELET = 1.0, 6.0, 8.0  # widths in samples of those three averages
-
-
-def ramp(value: float, low: float, high: float) -> float:
-    """Zero up to ``low``, one from ``high`` on, and linear between."""
-    return min(max((value - low) / (high - low), 0.0), 1.0)
 
 
 def emphasis(power: Array) -> Array:
@@ -63,7 +59,7 @@ def sharpness(pieces: Sequence[Array]) -> float:
             low + grid.dot(image, image) - grid.dot(high, high),
             total + grid.dot(image, image),
         )
-    return ramp(tails, *_KURTOSIS) * ramp(low / (total or 1.0), *_LOW_SHARE)
+    return float(ramp(tails, *_KURTOSIS) * ramp(low / (total or 1.0), *_LOW_SHARE))
 
 
 def property_precision(energies: Array, resolved: Array, vectors: Array) -> Array:

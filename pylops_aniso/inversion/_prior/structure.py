@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from ..._core.evidence import ramp
 from ..._core.grid import Grid
 from ..._core.threads import pointwise
 from ..._core.typing import Array
 from ...operators._kernels import neighbours
 from ...operators._rotations import fill
 from ...orientation import Orientation, _normals
-from .signal import ramp
 from .terms import Edges, Layers, Spectrum, Term
 
 # A step or an amplitude whose square is below this share of the mean counts as none. It limits
@@ -93,7 +93,7 @@ class Contrasts:
         energy = grid.smooth(sum((np.square(x) for x in self.images), grid.zeros()), widths)
         mean = grid.mean(np.positive, energy) or 1.0
         unevenness = math.exp(-grid.mean(lambda e: np.log(e / mean + _FLOOR), energy))
-        exponent = self.exponent * ramp(unevenness, *_SPARSE)
+        exponent = self.exponent * float(ramp(unevenness, *_SPARSE))
         return _inverse(grid, energy, exponent / 2).astype(grid.dtype) if exponent else None
 
     def link_weights(self, grid: Grid) -> Array:
@@ -123,6 +123,8 @@ class Structure:
         The inverse of the model's spectrum, on a coarse grid.
     contrasts : `Contrasts` or None
         They scale the spectral term, and give the term of the edges.
+    silence : :obj:`tuple` or None
+        The cost and the scale of a term that damps the places where there is only noise.
     """
 
     layerings: tuple[Layering, ...] = ()
@@ -130,6 +132,7 @@ class Structure:
     curvature: bool = False
     cost: Array | None = None
     contrasts: Contrasts | None = None
+    silence: tuple[Array, Array] | None = None
 
     def terms(self, grid: Grid) -> tuple[Term, ...]:
         terms: list[Term] = []
@@ -143,4 +146,6 @@ class Structure:
             terms.append(Spectrum("spectrum", grid, self.cost, scale))
         if self.contrasts:
             terms.append(Edges("edges", grid, self.contrasts.link_weights(grid)))
+        if self.silence:
+            terms.append(Spectrum("silence", grid, *self.silence))
         return tuple(terms)

@@ -33,6 +33,7 @@ class AdaptiveScheme:
     """The orientation comes from a structure tensor, and all else from the problem's `Route`.
 
     The weights are tuned, and the terms learned, as if the user had asked for no ``strength``.
+    That is the pilot model. It, and the one with that strength, are balanced.
     """
 
     def __init__(
@@ -45,10 +46,13 @@ class AdaptiveScheme:
         fixed: Orientation | None,
     ) -> None:
         self._problem, self._settings, self._strength = problem, settings, strength
+        self._observations = observations
         self._grid, self._fixed = problem.layout.space.grid, fixed
         self._limits = () if box is None else (*box.lower, *box.upper)
         self._route, self._pilot = choose_route(problem, observations, settings)
-        self.model = self._pilot if strength == 1 else self._pilot.copy()
+        self._balanced = self.model = self._pilot if strength == 1 else self._pilot.copy()
+        if observations.is_balanced:
+            self.model = observations.unbalance(self._balanced, self._grid.empty())
         self._stage, self._iteration, self._settling = Stage.TUNING, 0, 0
         self._layers: FoundLayers | None = None
         self._solved: tuple[System, Solve] | None = None
@@ -57,6 +61,7 @@ class AdaptiveScheme:
 
     def _learn(self) -> Recipe:
         problem, route, window = self._problem, self._route, self._settings.window
+        heard = self._observations.noise.heard
         self._layers = FoundLayers(
             self._grid,
             route.images(self._pilot),
@@ -66,13 +71,15 @@ class AdaptiveScheme:
             self._fixed,
             self._limits,
             problem.known if problem.job == "interpolate" else None,
-            problem.live,
+            problem.live if heard is None else heard,
         )
         exponent = route.character.letting_go if self._settings.local_weights else 0.0
         return route.recipe(self._pilot, self._layers.layering(exponent), self._iteration)
 
     def update_model(self, left: int) -> Update:
         route = self._route
+        if self.model is not self._balanced:
+            self._observations.balance(self.model, self._balanced)
         if self._stage is Stage.TUNING and route.is_tuned(self._change, left < _SETTLING):
             self._stage = Stage.SETTLING
             self._recipe = route.finish_tuning(self._recipe)
@@ -84,15 +91,17 @@ class AdaptiveScheme:
         if self._strength != 1:
             self._solved = None if is_final else self._solved
             solve, energy = route.fit(
-                route.system(self._used, self._pilot)[0], self.model, is_final
+                route.system(self._used, self._pilot)[0], self._balanced, is_final
             )
+        if self.model is not self._balanced:
+            self._observations.unbalance(self._balanced, self.model)
         self._is_solved = solve.converged
         weight = float(self._used.weights[0])
         return Update(solve, 1 / weight, energy / weight)
 
     def update_weights(self, predicted: Array) -> None:
         if self._stage is Stage.TUNING and self._solved:
-            if self._strength != 1:
+            if self.model is not self._pilot:
                 predicted = self._problem.predict(self._pilot)
             self._route.tune(*self._solved, self._pilot, predicted)
         self._solved = None

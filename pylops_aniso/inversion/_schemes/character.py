@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from ..._core.boxes import cut
+from ..._core.evidence import ramp
 from ..._core.grid import Grid
 from ..._core.typing import Array
 from ...orientation._window import choose_window
 from .._data.gaps import Gaps
-from .._prior.signal import ramp, sharpness
+from .._prior.signal import sharpness
 from .._tuning.tuners import sample
 
 # In a gap nothing shows where a fault is, and weights that let go freely would invent one. So
@@ -70,7 +71,7 @@ def _pieces(grid: Grid, image: Array, known: Array | None) -> list[Array]:
 
 def image_sharpness(grid: Grid, image: Array, known: Array | None, mixing: float = 0.0) -> float:
     """How far to follow the edges of a model, of which ``image`` is a first estimate."""
-    found = ramp(mixing, *_MIXING)
+    found = float(ramp(mixing, *_MIXING))
     found = found if found == 1 else max(found, sharpness(_pieces(grid, image, known)))
     return found if found > _FAINT else 0.0
 
@@ -86,7 +87,7 @@ def validated_windows(
 def spaced_character(ndim: int, gaps: Gaps, sharp: float) -> Character:
     """The character of a model with these gaps."""
     spacing = max(max(gaps.coverage, 1e-6) ** (-1 / (ndim - 1)), gaps.distance)
-    whole = ramp(gaps.coverage, *_COVERAGE) * (1 - ramp(gaps.distance, *_WIDE))
+    whole = float(ramp(gaps.coverage, *_COVERAGE) * (1 - ramp(gaps.distance, *_WIDE)))
     last = min(max(_PER_SPACING[ndim] * spacing, _NARROWEST[ndim]), _WIDEST)
     widths = [last * max(_OPENING * _CLOSING**i, 1) for i in range(4)]
     height = _TALL + (1 - _TALL) * whole

@@ -14,7 +14,8 @@ from ..._core.typing import Array
 from ..._core.warnings import ValidationWarning
 from .._data import response
 from .._data.gaps import Gaps, find_gaps
-from .._data.observations import Noise, Observations
+from .._data.noise_model import Noise
+from .._data.observations import Observations
 from .._data.term import DataTerm
 from .._prior.prior import Recipe, mixed
 from .._prior.signal import emphasis, model_power, property_precision
@@ -31,14 +32,14 @@ _VERTICAL, _DAMPING = 0.1, 1e-4
 _PLAIN_WEIGHT, _CLEAN_WEIGHT = 0.3, 0.01  # its first weight for noisy data, and for exact ones
 _SKETCHES = 2  # the most solves in which that weight is tuned,
 _NEAR = math.e  # until it moves by less than this factor
-# The spectral term fades an event on its way through a gap, so there it starts with this share.
-_SPECTRUM_IN_GAPS = 0.2
+# The first share of the spectral term, against the others. It agrees too well with the model that
+# it was learned from, and it fades an event on its way through a gap: the second is for those.
+_SPECTRUM_SHARE = 0.5, 0.2
 
 _RTOL = 0.07  # of a solve, as a share of the model's uncertainty
 _WIDE = 5  # traces from the data beyond which a gap tightens that no further
 _OPERATOR_STEPS = 25  # of CG in an iteration. The next goes on from there, with a better prior.
 _FEWEST_TUNINGS, _MOST_TUNINGS = 5, 14
-_S=1
 _CALM = 0.05  # a change of the model below which tuning may end,
 _PLATEAU = 0.85  # if the held-out errors have kept this share of their last values
 _WORSE = 1.15  # the ratio of two held-out errors that is no accident
@@ -159,9 +160,9 @@ class GeneralRoute:
         return SampleSystem(self._data, prior, self._response), recipe
 
     def _first_share(self, name: str) -> float:
-        if name == "spectrum" and self.character.has_gaps:
-            return _SPECTRUM_IN_GAPS
-        return self.character.sharpness if name == "edges" else _S if name=='spectrum' else 1.0
+        if name == "spectrum":
+            return _SPECTRUM_SHARE[self.character.has_gaps]
+        return self.character.sharpness if name == "edges" else 1.0
 
     def _with_outliers(self) -> DataTerm:
         data = self._observations.term()
@@ -223,7 +224,9 @@ class GeneralRoute:
         if self._response and self._calls_left() > 4 * response.CALLS:
             self._response = response.probe_response(self._data, self._grid)
         if 0 < self._sketches < len(errors):
-            plain, ours = (float(e.means[:2].sum()) for e in (errors[self._sketches - 1], errors[-1]))
+            plain, ours = (
+                float(e.means[:2].sum()) for e in (errors[self._sketches - 1], errors[-1])
+            )
             self._is_plain = ours > _WORSE * plain > 0
         if self._is_plain and self._grid.start == 0:
             message = (

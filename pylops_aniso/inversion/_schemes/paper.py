@@ -17,7 +17,8 @@ from ...orientation import Orientation, _normals
 from ...orientation._angles import AngleADMM
 from ...orientation._tensor import Tensor
 from ...orientation.orientation import given_angles, rotation_angles
-from .._data.observations import Noise, Observations
+from .._data.noise_model import Noise
+from .._data.observations import Observations
 from .._objective import Learned
 from .._problem.layout import from_angles
 from .._problem.problem import Problem

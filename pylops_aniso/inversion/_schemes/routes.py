@@ -10,15 +10,17 @@ import numpy as np
 
 from ..._core.cg import Solve
 from ..._core.typing import Array
-from .._data.observations import Noise, Observations
+from .._data.noise_model import Noise
+from .._data.observations import Observations
 from .._prior.prior import Recipe
 from .._prior.structure import Layering
 from .._problem.problem import Problem
 from .._solvers.system import System
 from ..settings import Adaptive
 from .character import Character, image_sharpness
-from .direct import DirectRoute, direct_start
+from .direct import DirectRoute
 from .general import GeneralRoute
+from .wiener import direct_start
 
 
 class Route(Protocol):
@@ -67,9 +69,13 @@ def choose_route(
     """The route for a problem, and its first model."""
     std, sharp = observations.noise.std, None
     if problem.job == "denoise" and std:
-        model, start = direct_start(observations.term(), std**2)
+        model, start = direct_start(observations.term(), std**2, settings.local_weights)
         is_free = settings.local_weights and problem.noise_std != 0
-        sharp = image_sharpness(problem.grid, model, problem.known) if is_free else 0.0
+        sharp = (
+            image_sharpness(problem.grid, model, observations.counted(observations.noise))
+            if is_free
+            else 0.0
+        )
         if not sharp:
             return DirectRoute(observations, settings, model, start), model
     model = np.zeros(problem.grid.local_shape, problem.grid.dtype)

@@ -92,7 +92,7 @@ class Errors(NamedTuple):
 
     @property
     def evidence(self) -> float:
-        """The number of independent errors. Those of a run are alike, as far as they are no noise."""
+        """The number of independent errors. Those of a run are alike, unless they are noise."""
         runs, singles, _ = self.means
         alike = min(max(runs / singles, 1), _ALIKE) if singles else _ALIKE
         return max(float(self.counts[0] / alike + self.counts[1]), 1.0)
@@ -124,4 +124,6 @@ def measure(
     products = grid.total(np.array([np.einsum("ik,jk", group, group) for group in groups]))
     fitted = counts & (data.weighting.diagonal() > 0) & np.ones(residual.shape, bool)
     sizes = grid.total(np.array([np.count_nonzero(m) for m in (held.runs, held.singles, fitted)]))
-    return Errors(products, sizes, np.r_[squares, grid.sum(lambda r, k: r * r * k, residual, fitted)])
+    return Errors(
+        products, sizes, np.r_[squares, grid.sum(lambda r, k: r * r * k, residual, fitted)]
+    )

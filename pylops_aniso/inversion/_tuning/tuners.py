@@ -41,7 +41,9 @@ _LEAST_SPECTRUM = 0.1
 # nothing, and only makes the gaps converge more slowly.
 _CLOSEST = 1e-3
 _FALL, _RISE = 0.25, 5.0  # the limits of a step in the common level
-_UNFINISHED = 0.75  # the limit of its fall after a solve that ran out, since it would only get worse
+_UNFINISHED = (
+    0.75  # the limit of its fall after a solve that ran out, since it would only get worse
+)
 
 
 class Tuner(Protocol):
@@ -109,6 +111,8 @@ class RiskTuner:
         gains, losses = np.sum(self._pieces.each(slopes, system, model, predicted), axis=0)
         weights = system.prior.weights * self._balance.step(self._variance * gains, losses)
         for index, term in enumerate(system.prior.terms):
+            if term.name == "silence":  # the risk has next to no opinion on where nothing is
+                weights[index] = system.prior.weights[index]
             if term.name == "spectrum":
                 weights[index] = max(weights[index], _LEAST_SPECTRUM / max(weights[0], 1))
         return np.asarray(weights)
@@ -123,7 +127,9 @@ class HoldoutTuner:
         Those of each model so far.
     """
 
-    def __init__(self, data: DataTerm, variance: float | None, singles: bool, gaps: Gaps | None) -> None:
+    def __init__(
+        self, data: DataTerm, variance: float | None, singles: bool, gaps: Gaps | None
+    ) -> None:
         self._pieces, self._variance = _Pieces(data, _HOLDOUT_BOX), variance
         self._maxiter = _OPERATOR_STEPS if data.forward else _IMAGE_STEPS
         held = holdout.split(data.weighting.grid, data.weighting.known, singles, gaps)

@@ -12,9 +12,9 @@ import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import comb, gammaincinv
 
-from ..._core.boxes import choose_boxes
-from ..._core.grid import Grid
-from ..._core.typing import Array
+from ...._core.boxes import choose_boxes
+from ...._core.grid import Grid
+from ...._core.typing import Array
 
 _ORDER = 6  # of the difference
 _LENGTH, _TRACES = 32, 32  # of a window

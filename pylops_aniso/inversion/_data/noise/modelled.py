@@ -7,9 +7,9 @@ recording has some noise outside the band too, and noise is everywhere, while th
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from ..._core.boxes import choose_boxes
-from ..._core.grid import Grid
-from ..._core.typing import Array
+from ...._core.boxes import choose_boxes
+from ...._core.grid import Grid
+from ...._core.typing import Array
 
 _SILENT = 1e-10  # a share of the peak power that is below the floor of any recorder
 _BAND = 0.1  # the share of the frequencies that must be as silent

@@ -1,0 +1,1 @@
+"""Blind estimates of the noise in an image. `recorded` has the entry point."""
