@@ -51,13 +51,16 @@ def aniso_inversion(
     Parameters
     ----------
     Op : :obj:`pylops.LinearOperator`
-        Any real operator from a 2D or 3D model. Only its ``matvec`` and ``rmatvec`` are used.
+        Any operator from a real 2D or 3D model, or a dense or sparse matrix. Only its ``matvec``
+        and ``rmatvec`` are used.
     y : :obj:`numpy.ndarray`
-        The data, flat or of shape ``Op.dimsd``. float32 data are inverted in float32.
+        The data, flat or of shape ``Op.dimsd``. They may be complex. Single-precision data are
+        inverted in single precision.
     dims : :obj:`tuple`, optional
-        Shape of the model. Defaults to ``Op.dims``.
-    noise_std : :obj:`float`, optional
-        Standard deviation of the noise in one datum. By default it is estimated.
+        Shape of the model. Defaults to ``Op.dims``, or else to the shape of ``x0``.
+    noise_std : :obj:`float` or :obj:`numpy.ndarray`, optional
+        Standard deviation of the noise: one value, one for each datum, or any shape that
+        broadcasts to the data. By default it is estimated.
     method : :obj:`str`, :class:`Adaptive` or :class:`Paper`, optional
         ``"adaptive"``, ``"paper"``, or the settings of either.
     strength : :obj:`float`, optional
@@ -67,13 +70,17 @@ def aniso_inversion(
         A fixed orientation, from wells, horizons or another image. By default it is estimated.
     bounds : :obj:`tuple` or :obj:`dict`, optional
         Limits of the estimated angles, as for :func:`estimate_orientation`.
-    x0 : :obj:`numpy.ndarray`, optional
-        A background model, flat or of shape ``dims``. Only the departure from it is regularized,
-        so it supplies what the data cannot, such as the low frequencies of an impedance.
+    x0 : :obj:`float` or :obj:`numpy.ndarray`, optional
+        A background model, and not a first guess: a scalar, flat or of shape ``dims``. Only the
+        departure from it is regularized, so it supplies what the data cannot, such as the low
+        frequencies of an impedance.
     misfit : :obj:`str`, optional
         ``"l2"``, or ``"robust"`` to ignore spikes and bad traces.
-    zaxis : :obj:`int`, optional
-        The model's time or depth axis.
+    zaxis : :obj:`int` or :obj:`str`, optional
+        The model's time or depth axis. For data in an ``xarray.DataArray`` it may be a name.
+    parameter_axis : :obj:`int`, optional
+        An axis of the model that lists properties, such as two velocities and a density, and not
+        places. They share one orientation, which has no such axis, and each has its own scale.
     show : :obj:`bool`, optional
         Print a line per iteration.
     callback : :obj:`callable`, optional
@@ -86,7 +93,9 @@ def aniso_inversion(
     Warns
     -----
     ConvergenceWarning
-        If the iterations ran out. The result then has ``converged=False``.
+        If the iterations or the calls ran out. The result then has ``converged=False``.
+    ValidationWarning
+        If data that were held out speak against the result.
 
     See Also
     --------
@@ -125,12 +134,16 @@ def denoise(
     show: bool = False,
     callback: Callback = None,
 ) -> Result:
-    """Remove the noise that is independent from trace to trace.
+    """Remove noise, and keep what is continuous along the layers.
+
+    The noise may vary in level, be smeared between traces, or repeat with the acquisition. The
+    data need no gain.
 
     Parameters
     ----------
     data : :obj:`numpy.ndarray`
-        A section or a cube. Its mutes and dead traces stay zero.
+        A section or a cube. Its mutes and dead traces stay zero, and null values such as -999.25
+        come back as they are. An ``xarray.DataArray`` gives a model with the same labels.
     noise_std, method, strength, orientation, bounds, x0, misfit, zaxis, show, callback : optional
         As for :func:`aniso_inversion`.
 
@@ -176,8 +189,8 @@ def interpolate(
         A section or a cube. Its values in the gaps are ignored.
     known : :obj:`numpy.ndarray`, optional
         True for each trace, or each sample, that holds data. By default the gaps are the NaNs, the
-        masked values and the traces that are all zero.
-    noise_std : :obj:`float`, optional
+        masked values, the null values and the traces that are constant.
+    noise_std : :obj:`float` or :obj:`numpy.ndarray`, optional
         Standard deviation of noise to remove from the known samples. By default they come back
         unchanged. The gaps are filled without the noise either way.
     method, strength, orientation, bounds, x0, misfit, zaxis, show, callback : optional
@@ -214,8 +227,8 @@ def estimate_orientation(
         ``(lower, upper)`` in radians, each a scalar or an array of the image's shape. In 3D they
         hold for all three angles, unless each is a list for strike, tilt and dip, or the pairs come
         in a dictionary with any of those keys.
-    zaxis : :obj:`int`, optional
-        The time or depth axis.
+    zaxis : :obj:`int` or :obj:`str`, optional
+        The time or depth axis, or its name in an ``xarray.DataArray``.
     callback : :obj:`callable`, optional
         Called after each iteration with the image that the orientation is taken from.
 

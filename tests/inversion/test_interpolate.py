@@ -61,7 +61,7 @@ def test_gaps_within_traces(clean, snr, gaps):
 
 def test_scale_and_offset(clean, reference):
     model = pa.interpolate(1e-15 * (clean + 100), KNOWN).model
-    np.testing.assert_allclose(model / 1e-15 - 100, reference, atol=0.02)
+    assert np.linalg.norm(model / 1e-15 - 100 - reference) < 5e-3 * np.linalg.norm(reference)
 
 
 def test_mute_continues_across_gaps(clean):

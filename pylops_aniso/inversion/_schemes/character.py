@@ -86,7 +86,7 @@ def validated_windows(
 
 def spaced_character(ndim: int, gaps: Gaps, sharp: float) -> Character:
     """The character of a model with these gaps."""
-    spacing = max(max(gaps.coverage, 1e-6) ** (-1 / (ndim - 1)), gaps.distance)
+    spacing = max(max(gaps.coverage, 1e-6) ** (-1 / (ndim - 1)), gaps.distance / 2)
     whole = float(ramp(gaps.coverage, *_COVERAGE) * (1 - ramp(gaps.distance, *_WIDE)))
     last = min(max(_PER_SPACING[ndim] * spacing, _NARROWEST[ndim]), _WIDEST)
     widths = [last * max(_OPENING * _CLOSING**i, 1) for i in range(4)]

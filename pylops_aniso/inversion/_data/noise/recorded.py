@@ -86,7 +86,8 @@ def _estimate(grid: Grid, data: Array, known: Array | None, again: bool) -> Esti
     _tame(grid, work, known, loudness)
     levels = Levels(grid, work, known)
     level = levels.noise(work)
-    if again and (heard := levels.heard(work, level)) is not None:
+    heard = levels.heard(work, level) if again else None
+    if heard is not None and masks.fraction(grid, heard & keep) > 0:
         del work, level, loudness  # start afresh, as if the quiet zones were muted
         return _estimate(grid, data, masks.simplified(grid, heard & keep), again=False)
     work /= level
