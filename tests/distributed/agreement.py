@@ -70,6 +70,20 @@ ours = pa.interpolate(split(cube), split(known), orientation=spread)
 compare("fixed orientation", ours.model, pa.interpolate(cube, known, orientation=whole).model)
 
 
+def gather(shape):
+    """Two crossing families of steep, curved events."""
+    *lateral, z = np.indices(shape)
+    delays = 2 * lateral[0] + 0.02 * lateral[0] ** 2 - lateral[-1], -2.5 * lateral[-1]
+    series = np.convolve(rng.standard_normal(900), [-1, -3, -2, 3, 6, 3, -2, -3, -1], "same") / 9
+    return sum(np.interp(z - d, np.arange(-450, 450), series) for d in delays).astype("f4")
+
+
+shot, shots = gather((70, 90)), gather((40, 13, 40))
+both("gather", pa.denoise, pa.datasets.add_noise(shot, 8)[0])
+both("decimated gather", pa.interpolate, shot, np.arange(70) % 2 == 0)
+both("cube of gathers", pa.denoise, pa.datasets.add_noise(shots, 8)[0], bounds=(-1.3, 1.3))
+
+
 def convolution(rows):
     wavelet = pylops.utils.wavelets.ricker(np.arange(11) * 0.004, f0=30)[0].astype("f4")
     return pylops.signalprocessing.Convolve1D((rows, 48), wavelet, offset=10, dtype="float32")

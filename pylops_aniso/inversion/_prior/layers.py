@@ -29,6 +29,16 @@ def _coarse(grid: Grid, coarse: Grid, mask: Array) -> Array:
     return source.filter(mask.astype(grid.dtype), *_normals.from_samples(source, target))
 
 
+def bounded_orientation(
+    grid: Grid, normal: Array, limits: tuple[Array, ...], coherence: Array
+) -> Orientation:
+    """The orientation nearest to ``normal`` within ``limits``. It may overwrite the normal."""
+    if limits:
+        angles = grid.empty(len(limits) // 2)
+        return from_angles(fill(angles, _normals.bounded_angles, *normal, *limits), coherence)
+    return Orientation.from_normal(fill(normal, _normals.unit, *normal), coherence=coherence)
+
+
 class FoundLayers:
     """The layers that ``images`` share.
 
@@ -93,8 +103,4 @@ class FoundLayers:
         if self._live is not None:
             coherence *= self._live
         normal = _normals.resample(coarse, self._normal, up)
-        if self._limits:
-            angles = grid.empty(len(self._limits) // 2)
-            fill(angles, _normals.bounded_angles, *normal, *self._limits)
-            return from_angles(angles, coherence)
-        return Orientation.from_normal(fill(normal, _normals.unit, *normal), coherence=coherence)
+        return bounded_orientation(grid, normal, self._limits, coherence)

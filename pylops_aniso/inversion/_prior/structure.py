@@ -13,6 +13,7 @@ from ..._core.typing import Array
 from ...operators._kernels import neighbours
 from ...operators._rotations import fill
 from ...orientation import Orientation, _normals
+from .events import Events
 from .terms import Edges, Layers, Spectrum, Term
 
 # A step or an amplitude whose square is below this share of the mean counts as none. It limits
@@ -125,6 +126,8 @@ class Structure:
         They scale the spectral term, and give the term of the edges.
     silence : :obj:`tuple` or None
         The cost and the scale of a term that damps the places where there is only noise.
+    events : `Events` or None
+        They give the terms for steep, aliased and crossing events.
     """
 
     layerings: tuple[Layering, ...] = ()
@@ -133,6 +136,7 @@ class Structure:
     cost: Array | None = None
     contrasts: Contrasts | None = None
     silence: tuple[Array, Array] | None = None
+    events: Events | None = None
 
     def terms(self, grid: Grid) -> tuple[Term, ...]:
         terms: list[Term] = []
@@ -148,4 +152,6 @@ class Structure:
             terms.append(Edges("edges", grid, self.contrasts.link_weights(grid)))
         if self.silence:
             terms.append(Spectrum("silence", grid, *self.silence))
+        if self.events:
+            terms.extend(self.events.terms(grid))
         return tuple(terms)

@@ -13,11 +13,13 @@ from ..._core.typing import Array
 from ...orientation import Orientation
 from .._data.observations import Observations
 from .._objective import Learned
+from .._prior.dips import Dips, FoundSlopes
 from .._prior.layers import FoundLayers
 from .._prior.prior import Recipe
 from .._problem.problem import Problem
 from .._solvers.system import System
 from ..settings import Adaptive
+from .gathers import GatherRoute
 from .routes import choose_route
 from .scheme import Update
 
@@ -49,18 +51,22 @@ class AdaptiveScheme:
         self._observations = observations
         self._grid, self._fixed = problem.layout.space.grid, fixed
         self._limits = () if box is None else (*box.lower, *box.upper)
-        self._route, self._pilot = choose_route(problem, observations, settings)
+        dips = Dips(self._grid, fixed, self._limits)
+        self._route, self._pilot = choose_route(problem, observations, settings, dips)
         self._balanced = self.model = self._pilot if strength == 1 else self._pilot.copy()
         if observations.is_balanced:
             self.model = observations.unbalance(self._balanced, self._grid.empty())
         self._stage, self._iteration, self._settling = Stage.TUNING, 0, 0
-        self._layers: FoundLayers | None = None
+        self._layers: FoundLayers | FoundSlopes | None = None
         self._solved: tuple[System, Solve] | None = None
         self._change, self._is_solved = math.inf, False
         self._recipe = self._used = self._learn()
 
     def _learn(self) -> Recipe:
         problem, route, window = self._problem, self._route, self._settings.window
+        if isinstance(route, GatherRoute):
+            self._layers, recipe = route.learn(self._pilot, self._iteration)
+            return recipe
         heard = self._observations.noise.heard
         self._layers = FoundLayers(
             self._grid,

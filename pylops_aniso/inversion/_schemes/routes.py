@@ -12,6 +12,7 @@ from ..._core.cg import Solve
 from ..._core.typing import Array
 from .._data.noise_model import Noise
 from .._data.observations import Observations
+from .._prior.dips import Dips
 from .._prior.prior import Recipe
 from .._prior.structure import Layering
 from .._problem.problem import Problem
@@ -19,6 +20,7 @@ from .._solvers.system import System
 from ..settings import Adaptive
 from .character import Character, image_sharpness
 from .direct import DirectRoute
+from .gathers import GatherRoute, suits_gathers
 from .general import GeneralRoute
 from .wiener import direct_start
 
@@ -64,9 +66,12 @@ class Route(Protocol):
 
 
 def choose_route(
-    problem: Problem, observations: Observations, settings: Adaptive
-) -> tuple[Route, Array]:
+    problem: Problem, observations: Observations, settings: Adaptive, dips: Dips
+) -> tuple[Route | GatherRoute, Array]:
     """The route for a problem, and its first model."""
+    if suits_gathers(problem, observations, settings, dips):
+        model = problem.grid.empty()
+        return GatherRoute(problem, observations, settings, dips, model), model
     std, sharp = observations.noise.std, None
     if problem.job == "denoise" and std:
         model, start = direct_start(observations.term(), std**2, settings.local_weights)

@@ -1,0 +1,149 @@
+"""A quick look at a few boxes of an image, to tell whether one gentle orientation is enough.
+
+Each window is stacked along all slopes. The best slope of one half of the frequencies is scored on
+the other half, so that noise scores nothing on average.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..._core.boxes import choose_boxes
+from ..._core.evidence import ramp
+from ..._core.grid import Grid
+from ..._core.strips import FREQUENCIES, GAIN, HOP, Strips
+from ..._core.typing import Array, Box
+from ...orientation._scan import SLOPES
+from .._data.term import DataTerm
+from .._prior.dips import Dips, within
+
+_FEWEST = 12  # traces along an axis that show a slope
+_BOX, _BOXES = {2: (64, 160), 3: (28, 28, 96)}, {2: 8, 3: 3}
+_TRACES, _STRIDE, _LAGS = 16, 12, 9  # of a window, between windows, and between compared traces
+_LINES = 7  # of a cube that share a window
+_HALF = np.arange(len(FREQUENCIES)) // 3 % 2 == 0  # in threes, since neighbours share their noise
+# Cycles from one known trace to the next, over which a stencil comes to lose an event.
+_ALIASED = 0.15, 0.3
+# The shares of the dominant events' power in aliased events, and in second events, at which the
+# two priors are about as good.
+_STEEP, _CROSSING = 0.06, 0.25
+_FAINTEST = 0.25  # the share of all power below which that of the events counts as no less
+_QUIET = 0.3  # the share of the frequencies that is taken to hold only noise
+_TINY = 1e-20
+
+
+def long_axes(grid: Grid) -> tuple[int, ...]:
+    """The lateral axes that have enough traces for `Events`. Very short traces leave none."""
+    lateral = grid.shape[:-1] if grid.shape[-1] >= HOP else ()
+    return tuple(axis for axis, n in enumerate(lateral) if n >= _FEWEST)
+
+
+class _Piece(NamedTuple):
+    box: Box
+    spectra: Array
+    traces: Array
+
+
+def _pieces(data: DataTerm) -> list[_Piece]:
+    """Boxes of an image, at an even level of the noise."""
+    grid, pieces = data.grid, []
+    for box in choose_boxes(grid, _BOX[grid.ndim], _BOXES[grid.ndim], data.weighting.known):
+        part = data.cut(box)
+        weight = np.broadcast_to(part.weighting.diagonal(), part.data.shape)
+        strips = Strips(part.grid)
+        spectra = strips.spectra(part.data * np.sqrt(weight), slice(0, strips.count))
+        pieces.append(_Piece(box, spectra, np.asarray((weight > 0).any(axis=-1))))
+    return pieces
+
+
+def white_floor(data: DataTerm) -> float:
+    """The variance of the white noise in an image with gaps. Noise in the signal's band is left."""
+    inner = [p.spectra[p.traces][:, 1:-1].reshape(-1, len(FREQUENCIES)) for p in _pieces(data)]
+    power = np.square(np.abs(np.concatenate(inner)))
+    power = power[power.any(axis=1)]
+    if not len(power):
+        return 0.0
+    return float(np.quantile(np.median(power, axis=0), _QUIET)) / math.log(2) / GAIN
+
+
+@cache
+def _phases() -> Array:
+    """What undoes a slope, by slope, lag and frequency."""
+    turns = SLOPES[:, None, None] * np.arange(_LAGS)[:, None] * FREQUENCIES
+    return np.asarray(np.exp(2j * np.pi * turns), np.complex64)
+
+
+def _products(x: Array, axis: int) -> Array:
+    """The products of traces along ``axis``, summed by window, strip, lag and frequency."""
+    x = np.moveaxis(x if x.ndim == 4 else x[:, None], axis, 0)
+    windows = np.lib.stride_tricks.sliding_window_view(x, min(_TRACES, len(x)), 0)[::_STRIDE]
+    power = np.square(np.abs(scipy.fft.fft(windows, _TRACES + _LAGS - 1)))
+    power = np.add.reduceat(power, np.arange(0, max(x.shape[1] - _LINES, 0) + 1, _LINES), axis=1)
+    return np.asarray(scipy.fft.ifft(power)[..., :_LAGS].swapaxes(-1, -2))
+
+
+def _best(products: Array, allowed: Array, band: Array) -> Array:
+    """The index of the slope that stacks best in each window, at the frequencies in ``band``."""
+    phases = _phases()[:, 1:, band].reshape(len(SLOPES), -1)
+    stacks = products[:, 1:, band].reshape(len(products), -1) @ phases.T
+    return np.asarray(np.where(allowed, stacks.real, -np.inf).argmax(axis=-1))
+
+
+def _power(products: Array, pairs: Array, best: Array) -> Array:
+    """The power that the traces share along those slopes, by window and frequency."""
+    shared = (products * _phases()[best])[:, 1:].real.sum(axis=1)
+    return np.asarray(shared / np.maximum(pairs[:, 1:].sum(axis=1), 1))
+
+
+def _spacing(traces: Array, axis: int) -> float:
+    """The mean distance between known traces along an axis."""
+    lines = float(np.moveaxis(traces, axis, 0).reshape(traces.shape[axis], -1).any(axis=1).mean())
+    others = float(traces.any(axis=axis).mean())
+    scattered = float(traces.mean()) / (lines * others + _TINY)
+    return float(1 / (lines * scattered ** (1 / traces.ndim) + _TINY))
+
+
+def _powers(piece: _Piece, axis: int, allowed: Array) -> Array:
+    """Those of the aliased events, of the second and the first in each window, and of all."""
+    products = _products(piece.spectra, axis)
+    pairs = _products(piece.traces[..., None, None].astype(np.float32), axis).real.round()
+    pairs = np.broadcast_to(pairs, (*products.shape[:-1], 1)).reshape(-1, _LAGS, 1)
+    products = products.reshape(-1, _LAGS, len(FREQUENCIES))
+    first = _best(products, allowed, _HALF | ~_HALF)
+    power = _power(products, pairs, first)
+    rest = products - pairs * power[:, None] * _phases()[first].conj()
+    positive = np.maximum(power, 0)
+    frequency = positive @ FREQUENCIES / (positive.sum(axis=1) + _TINY)
+    apart = allowed & (np.abs(SLOPES - SLOPES[first, None]) * frequency[:, None] * _TRACES > 1)
+    lost = ramp(np.outer(np.abs(SLOPES), FREQUENCIES) * _spacing(piece.traces, axis), *_ALIASED)
+    aliased, second = np.zeros((2, len(products)))
+    for band in _HALF, ~_HALF:
+        for source, mask in (products, allowed), (rest, apart):
+            best = _best(source, mask, ~band)
+            found = _power(source, pairs, best) * band * mask.any(axis=-1, keepdims=True)
+            aliased += (found * lost[best]).sum(axis=1)
+        second += found.sum(axis=1)
+    total = products[:, 0].real.sum(axis=1) / np.maximum(pairs[:, 0, 0], 1)
+    # A window counts by its amplitude, so that neither the first breaks nor the silence rule.
+    say = (np.maximum(total, 0) + _TINY) ** -0.5 * (pairs[:, 1:, 0].sum(axis=1) >= _LAGS)
+    return np.asarray(np.array([aliased, second, power.sum(axis=1), total]) @ say)
+
+
+def need(data: DataTerm, dips: Dips) -> float:
+    """How far an image calls for `Events`. From one on they are the better prior."""
+    grid, pieces, most = data.grid, _pieces(data), 0.0
+    spectrum = data.weighting.spectrum
+    # A user who fixes the orientation wants one, and noise that has dips of its own crosses all.
+    may_cross = not dips.is_fixed and (spectrum is None or spectrum.size == spectrum.shape[-1])
+    for axis in long_axes(grid):
+        sides, powers = dips.range(axis), np.zeros(4)
+        for piece in pieces:
+            lower, upper = (grid.gather(x, piece.box) if x.shape[-1] > 1 else x for x in sides)
+            powers += _powers(piece, axis, within(np.array(lower.min()), np.array(upper.max())))
+        aliased, second = powers[:2] / (max(powers[2], _FAINTEST * powers[3]) + _TINY)
+        second = max(second, 0) * may_cross
+        most = max(most, math.hypot(max(aliased, 0) / _STEEP, second / _CROSSING))
+    return most

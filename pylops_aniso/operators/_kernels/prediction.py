@@ -1,0 +1,49 @@
+"""Errors of predicting a trace from its neighbours, one frequency at a time.
+
+Spectra have the axes (x, y, coefficient), and filters (block in x, block in y, tap, coefficient).
+A run of traces uses the filter of the block that holds its middle, both forwards and backwards.
+"""
+
+import numpy as np
+
+from ..._core.threads import kernel
+from ..._core.typing import Array
+
+
+@kernel
+def add_gram(c: Array, out: Array, filters: Array, axis: int, size: int, offset: int) -> None:
+    """Add the gradient of half the squared errors of the runs along ``axis`` that fit in ``c``.
+
+    ``size`` is that of a block, and the first row of ``c`` is ``offset`` rows into the first one.
+    """
+    order, count = filters.shape[2] - 1, c.shape[2]
+    dx, dy = 1 - axis, axis
+    ahead, back = np.empty(count, c.dtype), np.empty(count, c.dtype)
+    for x in range(c.shape[0] - dx * order):
+        for y in range(c.shape[1] - dy * order):
+            i, j = (x + offset + dx * order // 2) // size, (y + dy * order // 2) // size
+            ahead[:] = 0
+            back[:] = 0
+            for t in range(order + 1):
+                a, b, trace = filters[i, j, t], filters[i, j, order - t], c[x + dx * t, y + dy * t]
+                for k in range(count):
+                    ahead[k] += a[k].conjugate() * trace[k]
+                    back[k] += b[k] * trace[k]
+            for t in range(order + 1):
+                a, b, sums = filters[i, j, t], filters[i, j, order - t], out[x + dx * t, y + dy * t]
+                for k in range(count):
+                    sums[k] += a[k] * ahead[k] + b[k].conjugate() * back[k]
+
+
+@kernel
+def add_diagonal(out: Array, squares: Array, axis: int, size: int, offset: int) -> None:
+    """Add the diagonal of `add_gram`, given the squared moduli of the filters."""
+    order = squares.shape[2] - 1
+    dx, dy = 1 - axis, axis
+    for x in range(out.shape[0] - dx * order):
+        for y in range(out.shape[1] - dy * order):
+            i, j = (x + offset + dx * order // 2) // size, (y + dy * order // 2) // size
+            for t in range(order + 1):
+                a, b, sums = squares[i, j, t], squares[i, j, order - t], out[x + dx * t, y + dy * t]
+                for k in range(len(sums)):
+                    sums[k] += a[k] + b[k]

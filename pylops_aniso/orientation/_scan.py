@@ -1,0 +1,133 @@
+"""The mixture of slopes in each block and strip of an image, which may be aliased and have gaps.
+
+Along one lateral axis, a window's power is modelled as ``s(f) sum_p w(p) K(k - p f) + n(f)``. K is
+the spectrum of the window with its gaps, so the model has the same aliases as the data. All
+frequencies share w, so the low ones decide between the aliases of the high ones.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import gaussian_filter1d
+
+from .._core.strips import FREQUENCIES, Blocks
+from .._core.typing import Array
+
+STEEPEST = 5.5  # samples a trace
+SLOPES = np.linspace(-STEEPEST, STEEPEST, 89)
+_TRACES = 16  # in a window: enough to tell slopes apart, and few enough for a curved event
+_TAPER = np.sin(np.pi * (np.arange(_TRACES) + 0.5) / _TRACES)
+_LEAK = 0.5  # frequencies over which a strip's taper spreads each one
+_STEPS = 10  # of the fit, after which the slopes only sharpen
+_DIFFUSE = 0.02  # the share of the power that has no slope, so that no wavenumber is impossible
+_WINDOWS = 16  # that are fitted at a time, to stay in the cache
+_POOL = 0.6  # blocks and strips over which the shares are pooled,
+_SAY = 0.25  # each with this power of its energy as its weight
+_BLUR = 1.0  # frequencies over which the power is averaged, lest one fall to zero by chance
+_PEAK = 1.5  # entries of `SLOPES` that count as one peak
+_TINY = 1e-12
+
+
+class Mixture(NamedTuple):
+    """For each block and strip, the signal's ``power`` s and the ``shares`` w of `SLOPES`."""
+
+    power: Array
+    shares: Array
+
+    def covariances(self, count: int) -> Array:
+        """``E c[x + l] conj(c[x])`` for this many lags l, on a new last axis."""
+        phases = _phases()[:count].transpose(1, 2, 0).reshape(len(SLOPES), -1)
+        lags = self.shares @ np.ascontiguousarray(phases).view(np.float32)
+        lags = lags.view(np.result_type(lags, np.complex64))
+        return np.asarray(lags.reshape(*self.power.shape, count) * self.power[..., None])
+
+
+@cache
+def _phases() -> Array:
+    """The factor from one trace to another, by lag, slope and frequency."""
+    turns = np.arange(_TRACES)[:, None, None] * SLOPES[:, None] * FREQUENCIES
+    return np.asarray(gaussian_filter1d(np.exp(-2j * np.pi * turns), _LEAK), np.complex64)
+
+
+@cache
+def _ridges() -> Array:
+    """What each lag of a window's autocorrelation adds to K, by slope, wavenumber and frequency."""
+    lags = np.arange(_TRACES)
+    waves = np.exp(-2j * np.pi * np.outer(lags, lags) / _TRACES) * np.where(lags, 2, 1)[:, None]
+    ridges = (_phases()[:, :, None, :] * waves[:, None, :, None]).real
+    return np.asarray(ridges.reshape(_TRACES, -1), np.float32)
+
+
+def _windows(blocks: Blocks, spectra: Array, known: Array, axis: int) -> tuple[Array, Array]:
+    """Each window's power by strip, wavenumber and frequency, and its taper's autocorrelation."""
+    index = blocks.firsts(axis, _TRACES)[:, None] + np.arange(_TRACES)
+    taper = (_TAPER * ((index >= 0) & (index < spectra.shape[axis]))).astype(np.float32)
+    taper /= np.linalg.norm(_TAPER)
+    index = index.clip(0, spectra.shape[axis] - 1)
+    spectra, known = np.moveaxis(spectra, axis, -3), np.moveaxis(known, axis, -1)
+    powers, lags = [], []
+    for traces, weights in zip(index, taper, strict=True):
+        weights = weights * known[..., traces]
+        waves = scipy.fft.fft(spectra[..., traces, :, :] * weights[..., None, None], axis=-3)
+        powers.append(np.square(np.abs(waves)).swapaxes(-3, -2))
+        lags.append(scipy.fft.irfft(np.abs(scipy.fft.rfft(weights, 2 * _TRACES)) ** 2))
+    power, lag = (blocks.mean(np.stack(parts, axis), axis) for parts in (powers, lags))
+    return power, lag[..., :_TRACES]
+
+
+def _fit(power: Array, lags: Array, noise: Array) -> tuple[Array, Array]:
+    """Multiplicative steps on a divergence between Itakura-Saito's and Kullback-Leibler's.
+
+    The first alone would heed the faintest wavenumbers, and the second only the loudest.
+    """
+    count, strips = power.shape[:2]
+    ridges = np.maximum(lags @ _ridges(), 0).reshape(count, len(SLOPES), -1)
+    seen = lags[:, :1, None, None] + 1e-3
+    floor, power = noise[:, :, None] * seen + _TINY, power + _TINY
+    shares = np.full((count, strips, len(SLOPES)), 1 / len(SLOPES), power.dtype)
+    signal = power.mean(axis=2, keepdims=True) / seen
+    for _ in range(_STEPS):
+        shape = (shares @ ridges).reshape(power.shape) + _DIFFUSE * seen
+        model = signal * shape + floor
+        weight = shape / np.sqrt(model)
+        signal *= (weight * power / model).sum(2, keepdims=True) / weight.sum(2, keepdims=True)
+        model = signal * shape + floor
+        weight = signal / np.sqrt(model)
+        found, expected = (
+            x.reshape(count, strips, -1) @ ridges.swapaxes(1, 2) + _TINY
+            for x in (weight * power / model, weight)
+        )
+        shares *= np.square(found / expected)  # twice the safe step, which halves their number
+        shares = shares / shares.sum(axis=-1, keepdims=True) + _TINY
+        signal += _TINY
+    return signal[:, :, 0], shares
+
+
+def scan(blocks: Blocks, spectra: Array, known: Array, noise: Array, axis: int) -> Mixture:
+    """The mixture along ``axis``, from the spectra and the mask of the traces that were fetched.
+
+    ``noise`` is the noise's power, by block, strip and frequency.
+    """
+    power, lags = _windows(blocks, spectra, known, axis)
+    shape = noise.shape[:-1]
+    flat = [x.reshape(-1, *x.shape[known.ndim :]) for x in (power, lags, noise)]
+    parts = [_fit(*(x[i : i + _WINDOWS] for x in flat)) for i in range(0, len(flat[0]), _WINDOWS)]
+    return Mixture(*(np.concatenate(x).reshape(*shape, -1) for x in zip(*parts, strict=True)))
+
+
+def pooled(mixture: Mixture) -> Mixture:
+    """A mixture in which each block and strip has borrowed from its neighbours."""
+    # Loud neighbours count for more, but a quiet event keeps its own slope.
+    votes = mixture.shares * mixture.power.sum(axis=-1, keepdims=True) ** _SAY
+    for axis in range(votes.ndim - 1):
+        votes = gaussian_filter1d(votes, _POOL, axis, mode="nearest", radius=1)
+    shares = votes / votes.sum(axis=-1, keepdims=True)
+    return Mixture(gaussian_filter1d(mixture.power, _BLUR), shares)
+
+
+def dominant(mixture: Mixture) -> Array:
+    """The slope with the largest share in each block and strip."""
+    peaks = gaussian_filter1d(mixture.shares, _PEAK).argmax(axis=-1)
+    return np.asarray(SLOPES[peaks], mixture.shares.dtype)

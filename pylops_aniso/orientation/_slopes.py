@@ -1,0 +1,91 @@
+"""Slopes that may be aliased: Gauss-Newton steps on the differences between shifted traces."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import correlate1d
+
+from .._core.banded import gaussian, interpolation, linear
+from .._core.grid import Grid
+from .._core.threads import pointwise
+from .._core.typing import Array
+from ..operators._kernels import shifted
+from ._scan import STEEPEST
+
+_CELL = 2, 4  # the traces and the samples in a cell of the coarse grid
+_DERIVATIVE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60  # of sixth order
+_STEPS = 3  # the scan starts within a fraction of a period, from where so many converge
+_QUIET = 1e-2  # the share of the mean energy below which a place has no more say for being quiet
+_INERTIA = 1e-3  # the weight of the slope as it was, which keeps it where there are no events
+_RIDGE = 0.05  # the share of a window's squared width that damps the trend of the slope in it
+_TINY = 1e-20
+
+
+class Cells:
+    """A coarse ``grid`` for the slopes of an image, and for the energies that go with them."""
+
+    def __init__(self, fine: Grid) -> None:
+        self._fine, sizes = fine, (*[_CELL[0]] * (fine.ndim - 1), _CELL[1])
+        self.grid = fine.like(
+            tuple(math.ceil(n / h) for n, h in zip(fine.shape, sizes, strict=True))
+        )
+        self._counts = list(zip(fine.shape, self.grid.shape, strict=True))
+
+    def down(self, field: Array) -> Array:
+        return self._fine.filter(field, *(gaussian(n, 0.5 * n / m, m) for n, m in self._counts))
+
+    def up(self, field: Array, between: int | None = None) -> Array:
+        """A field at the samples. Along the axis ``between`` it was known between the traces."""
+        matrices = [linear(m, n) for n, m in self._counts]
+        if between is not None:
+            n, m = self._counts[between]
+            matrices[between] = interpolation(m, np.arange(n) * m / n - 0.5)
+        return self.grid.filter(field.astype(self._fine.dtype, copy=False), *matrices)
+
+    def smooth(self, field: Array, window: Sequence[float]) -> Array:
+        """Average over Gaussian widths that are given in samples of the image."""
+        widths = [w * m / n for w, (n, m) in zip(window, self._counts, strict=True)]
+        return self.grid.smooth(field, widths)
+
+
+def paired(grid: Grid, image: Array, slopes: Array, axis: int, sign: int = -1) -> Array:
+    """`shifted.pairs` on a grid: by default, the change of an image along its slopes."""
+    apply = partial(shifted.pairs, axis=axis, sign=sign)
+    return grid.stencil(apply, shifted.WIDTH, slopes)(image, grid.empty())
+
+
+def _trend(cells: Cells, weight: Array, value: Array, axis: int, window: Sequence[float]) -> Array:
+    """Fit a line along ``axis`` around each cell. A mean would flatten the flanks of a curve."""
+    x = cells.grid.line(np.arange(cells.grid.shape[axis], dtype=float), axis)
+    total = cells.smooth(weight, window)
+    middle, square, mean, moment = (
+        cells.smooth(weight * factor, window) / total for factor in (x, x * x, value, value * x)
+    )
+    spread = square - middle * middle + _RIDGE * (window[axis] / _CELL[0]) ** 2 + 1e-6
+    return np.asarray(mean + (moment - middle * mean) / spread * (x - middle))
+
+
+def refined(grid: Grid, image: Array, slopes: Array, axis: int, window: Sequence[float]) -> Array:
+    """Better ``slopes`` along ``axis``, on the grid's `Cells`. They stay on the same alias."""
+    cells, rate = Cells(grid), correlate1d(image, _DERIVATIVE / 2, mode="nearest")
+    for _ in range(_STEPS):
+        fine = cells.up(slopes)
+        r, j = paired(grid, image, fine, axis), paired(grid, rate, fine, axis, 1)
+        jj, rr, aim = (
+            cells.down(pointwise(product, r, j, fine)).astype(float)
+            for product in (
+                lambda r, j, p: j * j,
+                lambda r, j, p: r * r,
+                lambda r, j, p: j * (j * p - r),
+            )
+        )
+        del fine, r, j
+        energy = cells.smooth(jj + rr, window)
+        say = (energy + _QUIET * cells.grid.mean(np.positive, energy) + _TINY) ** -0.5
+        inertia = _INERTIA * cells.grid.mean(np.multiply, jj, say) + _TINY
+        weight = jj * say + inertia
+        slopes = _trend(cells, weight, (aim * say + inertia * slopes) / weight, axis, window)
+        slopes = np.clip(slopes, -STEEPEST, STEEPEST).astype(grid.dtype)
+    return slopes
