@@ -102,7 +102,8 @@ def test_tiny_and_thin_arrays(shape, method):
     data = np.random.default_rng(0).standard_normal(shape)
     result = pa.denoise(data, method=method)
     assert result.model.shape == result.orientation.coherence.shape == shape
-    assert result.model.std() <= data.std() * (1 + 1e-6)
+    # Pure noise must shrink, once there are enough samples to tell that it is noise.
+    assert result.model.std() <= data.std() * (0.6 if data.size >= 40 else 1 + 1e-6)
     np.testing.assert_allclose(np.linalg.norm(result.orientation.normal, axis=0), 1, atol=1e-6)
 
 

@@ -74,7 +74,7 @@ def test_impedance_over_a_background(clean, snr, method):
     y, std = pa.datasets.add_noise(Op @ truth, 8)
     model = pa.aniso_inversion(Op, y, x0=background, zaxis=0, noise_std=std, method=method).model
     rival = isotropic(Op, y - Op @ background, truth - background)
-    margin = 1 if method == "adaptive" else -3
+    margin = 1 if method == "adaptive" else 0
     assert snr(truth - background, model - background) > snr(truth - background, rival) + margin
 
 

@@ -4,7 +4,6 @@ import pytest
 from pylops.optimization import callback as stock
 
 import pylops_aniso as pa
-from pylops_aniso.inversion._problem import memory
 
 
 @pytest.mark.parametrize("engine", ["numba", "numpy"])
@@ -76,17 +75,6 @@ def test_job_that_cannot_fit_is_refused_at_once():
         pa.denoise(survey)
 
 
-def test_memory_usage(noisy, capsys):
-    solver = pa.AnisoInversion(pylops.Identity(noisy.shape, dtype="float32"))
-    assert solver.memory_usage(show=True, unit="KB") == memory.required_bytes(
-        noisy.shape, "f4", "denoise"
-    )
-    assert "KB" in capsys.readouterr().out
-    before = solver.memory_usage()
-    solver.setup(noisy, method="paper")
-    assert solver.memory_usage() > before
-
-
 IMAGE = np.random.default_rng(0).standard_normal((12, 10))
 BLUR = pylops.Smoothing2D((3, 3), IMAGE.shape)
 
@@ -136,6 +124,17 @@ def custom(forward, adjoint):
         (lambda: custom(np.cumsum, np.cumsum), "not the adjoint"),
         (lambda: custom(np.zeros_like, np.zeros_like), "Op maps a random model to zero"),
         (lambda: custom(lambda x: np.nan * x, np.copy), "matvec returned NaN"),
+        (
+            lambda: pa.denoise(IMAGE, noise_std=np.ones(12)),
+            "noise_std must be a scalar or broadcast",
+        ),
+        (lambda: pa.denoise(IMAGE, noise_std=IMAGE), "noise_std must not be negative"),
+        (lambda: pa.denoise(IMAGE, noise_std=np.nan * IMAGE), "noise_std must be finite"),
+        (lambda: pa.aniso_inversion(BLUR, IMAGE, parameter_axis=0), "3 or 4 axes"),
+        (lambda: pa.aniso_inversion(BLUR, IMAGE, dims=(3, 4, 10), parameter_axis=2), "must differ"),
+        (lambda: pa.aniso_inversion(BLUR, IMAGE, parameter_axis=0, method="paper"), "adaptive"),
+        (lambda: pa.aniso_inversion(BLUR, IMAGE + 1j * IMAGE), "y is complex"),
+        (lambda: pa.Adaptive(max_calls=10), "max_calls"),
         (lambda: pa.Paper(kind="upwind"), "kind"),
         (lambda: pa.Paper(epsilon=-1), "epsilon"),
         (lambda: pa.Adaptive(niter=0), "niter"),

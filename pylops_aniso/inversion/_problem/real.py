@@ -52,7 +52,7 @@ class RealView:
         self._Op = Op
         self.is_paired = y.dtype.kind == "c" and not _imaginary_share(y) <= _ROUNDING
         self._is_complex = y.dtype.kind == "c" or np.dtype(getattr(Op, "dtype", None)).kind == "c"
-        self._must_be_real = y.dtype.kind != "c"
+        self._is_complex_y, self._is_first = y.dtype.kind == "c", True
         self.dimsd = (*dimsd[:-1], (1 + self.is_paired) * dimsd[-1])
 
     def real(self, data: Array) -> Array:
@@ -64,11 +64,13 @@ class RealView:
 
     def matvec(self, x: Array) -> Array:
         data = np.asarray(self._Op.matvec(x))
-        if self._must_be_real and data.dtype.kind == "c" and _imaginary_share(data) > _STRAY:
-            raise TypeError(
-                "Op must be real for real data: it returns complex values, so y must too"
-            )
-        self._must_be_real = False  # the first model is random, and so shows all that there is
+        if self._is_first:  # its model is random, and so shows all that there is
+            share = _imaginary_share(data) if data.dtype.kind == "c" else 0.0
+            if not self._is_complex_y and share > _STRAY:
+                raise TypeError("Op must be real for real data, but it returns complex values")
+            if self.is_paired and share <= _ROUNDING and data.any():
+                raise TypeError("y is complex, but Op returns real values: pass y.real")
+        self._is_first = False
         return self.real(data)
 
     def rmatvec(self, y: Array) -> Array:

@@ -23,6 +23,7 @@ from .._prior.structure import Contrasts, Layering, Structure
 from .._problem.problem import Problem
 from .._solvers.samples import SampleSystem
 from .._solvers.system import System
+from .._tuning.holdout import Errors
 from .._tuning.tuners import HoldoutTuner
 from ..settings import Adaptive
 from .character import image_sharpness, spaced_character
@@ -43,6 +44,7 @@ _FEWEST_TUNINGS, _MOST_TUNINGS = 5, 14
 _CALM = 0.05  # a change of the model below which tuning may end,
 _PLATEAU = 0.85  # if the held-out errors have kept this share of their last values
 _WORSE = 1.15  # the ratio of two held-out errors that is no accident
+_USELESS = 0.98  # the share of the held-out data's energy that a model must get below
 _TUNING_SHARE = 0.7  # of a budget of calls
 
 
@@ -76,7 +78,7 @@ class GeneralRoute:
         self._data, self._is_tuning = self._tuner.training(whole), True
         self._response = response.probe_response(self._data, grid) if problem.forward else None
         self._precision = self._first_precision()
-        self._resolution, self._energy = np.ones(1), 0.0
+        self._resolution, self._energy, self._energy_held = np.ones(1), 0.0, 0.0
         self._is_plain, self._weights = False, np.zeros(0)
         self._plain = self._sketch(model, std == 0)
         self._sketches = len(self._tuner.errors)
@@ -113,6 +115,13 @@ class GeneralRoute:
         recipe = Recipe(Structure(cost=cost), np.array([weight]), self._precision)
         for _ in range(_SKETCHES):
             system = self.system(recipe, model)[0]
+            if not self._energy_held:  # the error of the zero model that this starts from
+                nothing = self._tuner.measure(
+                    system,
+                    model,
+                    self._problem.data_grid.zeros() if self._problem.forward else model,
+                )
+                self._energy_held = float(nothing.squares[:2].sum())
             solve, _ = self.fit(system, model, False)
             if not self._affords(1):
                 break
@@ -224,16 +233,22 @@ class GeneralRoute:
         if self._response and self._calls_left() > 4 * response.CALLS:
             self._response = response.probe_response(self._data, self._grid)
         if 0 < self._sketches < len(errors):
-            plain, ours = (
-                float(e.means[:2].sum()) for e in (errors[self._sketches - 1], errors[-1])
-            )
-            self._is_plain = ours > _WORSE * plain > 0
-        if self._is_plain and self._grid.start == 0:
-            message = (
-                "the layers predict held-out data worse than plain smoothing does, so that was used"
-            )
-            warnings.warn(message, ValidationWarning, stacklevel=2)
+            self._validate(errors[self._sketches - 1], errors[-1])
         return self._plain if self._is_plain else recipe
+
+    def _validate(self, plain: Errors, ours: Errors) -> None:
+        """Fall back on the plain prior if it predicts better, and say if neither predicts."""
+        before, after = (float(errors.squares[:2].sum()) for errors in (plain, ours))
+        self._is_plain, message = after > _WORSE * before > 0, None
+        if min(before, after) > _USELESS * self._energy_held > 0 and self._problem.job != "denoise":
+            message = (
+                "the model predicts held-out data no better than the background does: the data "
+                "are too few or all noise, or they do not fit the operator"
+            )
+        elif self._is_plain:
+            message = "plain smoothing predicts held-out data better than the layers, and was used"
+        if message and self._grid.start == 0:
+            warnings.warn(message, ValidationWarning, stacklevel=2)
 
     def is_spent(self) -> bool:
         return self._calls_left() < 8
