@@ -93,12 +93,14 @@ def flexible_cg(
     rtol: float,
     maxiter: int,
     reference: float | None = None,
+    fewest: int = 2,
 ) -> Solve:
     """`cg` for a preconditioner that is rough, and may differ from call to call.
 
     A residual in its norm says little about the error, so the solve watches its progress instead.
     Each step lowers the error's energy ``e' H e`` by a known amount. It stops when the latest
-    steps have gained less than ``rtol**2`` times ``reference``, or times all that was gained.
+    steps have gained less than ``rtol**2`` times ``reference``, or times all that was gained,
+    and it has taken the ``fewest`` steps.
     """
     r, p, q, z = rhs, grid.zeros(), grid.zeros(), grid.empty()
     if maxiter > 0 and grid.peak(x) > 0:
@@ -123,6 +125,8 @@ def flexible_cg(
         add(r, q, -slope / curvature)
         gains.append(slope * slope / curvature)
         latest = sum(gains[-max(2, round(_WATCHED * len(gains))) :])
-        if step and latest <= rtol**2 * (sum(gains) if reference is None else reference):
+        if step + 1 >= fewest and latest <= rtol**2 * (
+            sum(gains) if reference is None else reference
+        ):
             return Solve(step + 1, True)
     return Solve(maxiter, False)

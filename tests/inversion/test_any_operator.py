@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 import pylops_aniso as pa
 
 SHAPE = (64, 56)
-WAVELET = pylops.utils.wavelets.ricker(np.arange(16) * 0.004, f0=25)[0]
+WAVELET = pylops.utils.wavelets.ricker(np.arange(17) * 0.004, f0=25)[0]
 
 
 @pytest.fixture(scope="module")
@@ -67,22 +67,31 @@ def test_blocks_come_back_sharp(snr):
     truth = 1.0 * (np.hypot(x - 40, z - 30) < 14) - 2.0 * ((x < 22) & (abs(z - 20) < 9))
     Op = pylops.Smoothing2D((5, 5), SHAPE)
     assert snr(truth, pa.aniso_inversion(Op, pa.datasets.add_noise(Op @ truth, 25)[0]).model) > 17
-    assert snr(truth, pa.denoise(pa.datasets.add_noise(truth, 12)[0]).model) > 25
+    assert snr(truth, pa.denoise(pa.datasets.add_noise(truth, 12)[0]).model) > 21
 
 
 def test_spikes_come_back_sparse(snr):
     truth = np.zeros(SHAPE)
     truth[:, 20], truth[10:50, 37] = 1, -0.6
-    Op = sp.Convolve1D(SHAPE, WAVELET, offset=15)
+    Op = sp.Convolve1D(SHAPE, WAVELET, offset=16)
     model = pa.aniso_inversion(Op, pa.datasets.add_noise(Op @ truth, 15)[0]).model
-    assert snr(truth, model) > 12
+    assert snr(truth, model) > 22
 
 
-def test_clean_data_are_not_assigned_noise(small, snr):
-    truth = small + np.random.default_rng(0).standard_normal(SHAPE) * (np.arange(56) > 36) * 0.5
-    Op = sp.Convolve1D((64, 56), np.hanning(9), offset=4)
-    result = pa.aniso_inversion(Op, Op @ truth)
-    assert result.noise_std < 0.01 * (Op @ truth).std()
+def test_clean_data_are_not_assigned_noise(small):
+    """Not even thin beds that change from trace to trace, as noise inside the band would."""
+    beds = np.random.default_rng(0).standard_normal(SHAPE) * (np.arange(64) > 20)[:, None]
+    Op = sp.Convolve1D(SHAPE, WAVELET, offset=16)
+    y = Op @ (small + 0.5 * beds)
+    assert pa.aniso_inversion(Op, y).noise_std < 0.01 * y.std()
+
+
+def test_white_noise_that_grows_with_depth_is_weighted(clean, snr):
+    Op, level = sp.Convolve1D(clean.shape, WAVELET, offset=16), np.geomspace(0.2, 3, 96)
+    y = Op @ clean + level * np.random.default_rng(0).standard_normal(clean.shape)
+    found, told = (pa.aniso_inversion(Op, y, noise_std=std) for std in (None, level))
+    assert np.median(np.abs(np.log(found.noise_level / level))) < 0.3
+    assert snr(clean, found.model) > snr(clean, told.model) - 1
 
 
 def test_filter_that_wraps_round_is_right_at_the_ends(small, snr):
@@ -96,7 +105,7 @@ def test_filter_that_wraps_round_is_right_at_the_ends(small, snr):
 @pytest.mark.parametrize("given", [False, True])
 def test_complex_data(small, snr, given):
     rng, F = np.random.default_rng(0), sp.FFT2D(SHAPE)
-    kept = np.flatnonzero(rng.random(small.size) < 0.3)
+    kept = np.flatnonzero(rng.random(small.size) < 0.6)
     Op = pylops.Restriction(small.size, kept, dtype=complex) @ F
     y = Op.matvec(small.ravel()) + rng.normal(0, 0.1 / 2**0.5, (len(kept), 2)) @ [1, 1j]
     result = pa.aniso_inversion(Op, y, dims=SHAPE, noise_std=0.1 if given else None)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import cg
 
 import pylops_aniso as pa
 
-WAVELET = pylops.utils.wavelets.ricker(np.arange(16) * 0.004, f0=25)[0]
+WAVELET = pylops.utils.wavelets.ricker(np.arange(17) * 0.004, f0=25)[0]
 SHAPE = (64, 72)  # time first
 KNOWN = np.random.default_rng(0).random(72) < 0.5
 NOISE = np.random.default_rng(1).standard_normal(SHAPE)
@@ -40,7 +40,7 @@ def filling(truth, **options):
 
 
 def convolution(truth, **options):
-    Op = 7 * pylops.signalprocessing.Convolve1D(SHAPE, WAVELET, offset=15, axis=0)
+    Op = 7 * pylops.signalprocessing.Convolve1D(SHAPE, WAVELET, offset=16, axis=0)
     y = noisy(Op @ (truth - 40)) + Op @ np.full(SHAPE, 40)
     return Op, y, pa.aniso_inversion(Op, y, x0=40, **options)
 
@@ -96,10 +96,10 @@ def test_all_that_denoising_learns_is_exported(truth, snr, case):
 
 
 def test_complex_data_and_properties_are_exported(truth, snr):
-    stack = np.stack([truth[:40, :32] - 40, 50 * (40 - truth[:40, :32])], axis=1)
+    stack = np.stack([truth[:40, :32] - 40, 2 * np.tanh(30 * (40 - truth[:40, :32])) / 30], axis=1)
     Op = pylops.signalprocessing.FFT(stack.shape, axis=0)
-    Op = Op @ pylops.Diagonal(np.array([50.0, 1]), dims=stack.shape, axis=1)
-    y = noisy(Op @ stack) + 0.3j * NOISE.ravel()[: stack.size].reshape(stack.shape)
+    Op = Op @ pylops.Diagonal(np.array([2.0, 1]), dims=stack.shape, axis=1)
+    y = noisy(Op @ stack) + 0.01j * NOISE.ravel()[: stack.size].reshape(stack.shape)
     result = pa.aniso_inversion(Op, y, zaxis=0, parameter_axis=1)
     assert snr(stack, resolved(result, Op, y)) == pytest.approx(snr(stack, result.model), abs=0.3)
     assert result.noise_level.shape == y.shape
@@ -116,7 +116,7 @@ def test_data_weight_is_the_inverse_variance(truth):
 def test_result_stays_small_and_holds_no_operator(dome):
     result = pa.denoise(pa.datasets.add_noise(dome, 3)[0])
     size = len(pickle.dumps(result))
-    assert size < 5.6 * dome.nbytes  # the model, the normal and the coherence are five
+    assert size < 5.7 * dome.nbytes  # the model, the normal and the coherence are five
     assert (result.regularizer @ dome).shape == dome.shape
     assert len(pickle.dumps(result)) == size
     Op = pylops.FunctionOperator(

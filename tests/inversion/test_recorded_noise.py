@@ -80,7 +80,7 @@ def test_noise_alone_comes_back_quiet(layers):
     noise = in_band(layers)
     result = pa.denoise(layers * (np.arange(144) < 70) + 0.7 * noise)
     assert result.model[:, 95:].std() < 0.04
-    assert result.orientation.coherence[:, 95:].mean() < 0.3 < 0.8
+    assert result.orientation.coherence[:, 95:].mean() < 0.3
     assert result.orientation.coherence[:, :60].mean() > 0.8
     alone = pa.denoise(noise)
     assert alone.model.std() < 0.1

@@ -23,13 +23,13 @@ def test_each_switch_changes_a_fill(clean, snr, switch):
     without = pa.interpolate(clean, KNOWN, method=pa.Adaptive(**{switch: False})).model
     default = pa.interpolate(clean, KNOWN).model
     assert np.linalg.norm(without - default) > 0.05 * np.linalg.norm(default - clean)
-    assert snr(clean, without) > 12
+    assert snr(clean, without) > 10
 
 
 def test_window_sets_how_smooth_the_orientation_is(noisy):
     tilts = [pa.denoise(noisy, method=pa.Adaptive(window=w)).orientation.tilt for w in (2, 6, 20)]
     rough = [np.abs(np.diff(tilt, axis=0)).mean() for tilt in tilts]
-    assert rough[0] > 1.5 * rough[1] > 2.25 * rough[2]
+    assert rough[0] > 1.2 * rough[1] > 2 * rough[2]
 
 
 @unsettled

@@ -10,7 +10,7 @@ from ..._core.grid import Grid
 from ..._core.typing import Array
 from .._problem.problem import Problem
 from .noise.colour import LEAST, noise_spectrum
-from .noise.modelled import is_noise_free
+from .noise.band import has_band_noise, outside_band
 from .noise.recorded import estimate_noise
 from .term import smooth_colour
 
@@ -19,6 +19,7 @@ _WHOLE = 0.75  # the share of its samples from which an image shows its own nois
 # wavenumber as if it had less than the second share of its frequency's.
 _FLOOR, _LATERAL_FLOOR = 0.04, 0.02
 _COLOURED = 4.0  # the ratio of peak to least power from which an operator's noise is not white
+_AUDIBLE = 1e-4  # the share of the energy below which that noise cannot be told from leakage
 _EVEN = 1e-3  # a spread of the level that is none
 
 
@@ -94,6 +95,14 @@ def _recorded(problem: Problem, data: Array) -> Noise:
     return Noise(std, found.level / std, spectrum, offsets, heard, amplitude, found.centre)
 
 
+def _white_level(grid: Grid, data: Array) -> Array | None:
+    """How the white noise varies in filtered data, unless they have next to none."""
+    noise = outside_band(grid, data)
+    if grid.dot(noise, noise) < _AUDIBLE * grid.dot(data, data):
+        return None
+    return uneven(grid, estimate_noise(grid, noise, None).level)[1]
+
+
 def find_noise(problem: Problem, data: Array) -> Noise:
     """The noise in ``data``, which are the problem's without their outliers.
 
@@ -111,9 +120,10 @@ def find_noise(problem: Problem, data: Array) -> Noise:
         or (std == 0 and problem.job != "denoise")
     ):
         return Noise(std, problem.level)
+    if forward and not has_band_noise(grid, data):
+        return Noise(std, problem.level if std is not None else _white_level(grid, data))
     if std is None:
-        is_clean = forward is not None and is_noise_free(grid, data)
-        return Noise(None, problem.level) if is_clean else _recorded(problem, data)
+        return _recorded(problem, data)
     power = noise_spectrum(grid, data, problem.known, std)
     if forward and power.max() < _COLOURED * power.min():
         return Noise(std, problem.level)

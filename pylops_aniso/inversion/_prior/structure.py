@@ -20,8 +20,11 @@ from .terms import Edges, Layers, Spectrum, Term
 # the contrast of the local weights, and so the conditioning.
 _FLOOR = 0.005
 # The ratio of the arithmetic to the geometric mean of the local energy is below this range for
-# Gaussian layers. To follow their amplitude would only erase their weaker parts.
-_SPARSE = 2.0, 3.5
+# ordinary layers. To follow their amplitude would only erase their weaker parts.
+_UNEVEN = 4.0, 7.0
+# For the first model of a few spikes it is above the next range at the first of these widths, and
+# larger there than at the second by the last range: a mere decay of the amplitude is not sparse.
+_SCALES, _SPARSE, _FINER = (1.0, 8.0), (2.5, 4.0), (1.8, 2.4)
 _ENVELOPE = 2.5  # the least vertical width of an amplitude, in samples: it spans a zero crossing
 
 
@@ -69,6 +72,26 @@ def _inverse(grid: Grid, energy: Array, exponent: float) -> Array:
     return pointwise(lambda e: np.exp(exponent * (middle - e)), energy, out=energy)
 
 
+def _envelope(grid: Grid, images: list[Array], width: float) -> Array:
+    energy = sum((np.square(image) for image in images), grid.zeros())
+    return grid.smooth(energy, [width] * (grid.ndim - 1) + [max(width, _ENVELOPE)])
+
+
+def _unevenness(grid: Grid, energy: Array) -> float:
+    mean = grid.mean(np.positive, energy) or 1.0
+    return (
+        math.exp(-grid.mean(lambda e: np.log(e / mean + _FLOOR), energy))
+        if grid.peak(energy)
+        else 1.0
+    )
+
+
+def sparseness(grid: Grid, images: list[Array]) -> float:
+    """From 0 for a model that is everywhere to 1 for one that is mostly empty."""
+    fine, coarse = (_unevenness(grid, _envelope(grid, images, width)) for width in _SCALES)
+    return float(ramp(fine, *_SPARSE) * ramp(fine / coarse, *_FINER))
+
+
 @dataclass(frozen=True, eq=False)
 class Contrasts:
     """Where a model is large and where it jumps.
@@ -81,21 +104,26 @@ class Contrasts:
         The samples over which its squared steps, and its squares, are averaged.
     exponent : :obj:`float`
         How closely the spectral term follows its amplitude, from 0 to 1.
+    is_sparse : :obj:`bool`
+        Whether it may consist of spikes, which calls for a term of their own.
     """
 
     images: list[Array]
     step_width: float
     size_width: float
     exponent: float
+    is_sparse: bool = False
 
     def scale(self, grid: Grid) -> Array | None:
         """The factor that evens out the amplitude, as far as that varies by more than chance."""
-        widths = [self.size_width] * (grid.ndim - 1) + [max(self.size_width, _ENVELOPE)]
-        energy = grid.smooth(sum((np.square(x) for x in self.images), grid.zeros()), widths)
-        mean = grid.mean(np.positive, energy) or 1.0
-        unevenness = math.exp(-grid.mean(lambda e: np.log(e / mean + _FLOOR), energy))
-        exponent = self.exponent * float(ramp(unevenness, *_SPARSE))
-        return _inverse(grid, energy, exponent / 2).astype(grid.dtype) if exponent else None
+        energy = _envelope(grid, self.images, self.size_width)
+        exponent = self.exponent * float(ramp(_unevenness(grid, energy), *_UNEVEN))
+        return _inverse(grid, energy, exponent / 2) if exponent else None
+
+    def spike_scale(self, grid: Grid) -> Array:
+        """The factor that evens out each sample."""
+        energy = sum((np.square(image) for image in self.images), grid.zeros())
+        return _inverse(grid, energy, 0.5)
 
     def link_weights(self, grid: Grid) -> Array:
         """The weight of the step to each neighbour, which is small where the model takes one."""
@@ -150,6 +178,8 @@ class Structure:
             terms.append(Spectrum("spectrum", grid, self.cost, scale))
         if self.contrasts:
             terms.append(Edges("edges", grid, self.contrasts.link_weights(grid)))
+        if self.contrasts and self.contrasts.is_sparse:
+            terms.append(Spectrum("spikes", grid, None, self.contrasts.spike_scale(grid)))
         if self.silence:
             terms.append(Spectrum("silence", grid, *self.silence))
         if self.events:

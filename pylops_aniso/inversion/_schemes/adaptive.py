@@ -6,9 +6,11 @@ Each iteration solves for the model, tunes the weights, and learns the terms ane
 import math
 from enum import Enum, auto
 
+import numpy as np
 from pyproximal import Box
 
 from ..._core.cg import Solve
+from ..._core.threads import pointwise
 from ..._core.typing import Array
 from ...orientation import Orientation
 from .._data.observations import Observations
@@ -24,6 +26,8 @@ from .routes import choose_route
 from .scheme import Update
 
 _SETTLING = 2  # iterations that a model needs at least after data that were held out return
+# A model with this share of the noise's amplitude, over this many samples, has half its coherence.
+_FAINT, _AROUND = 0.15, 6.0
 
 
 class Stage(Enum):
@@ -131,7 +135,13 @@ class AdaptiveScheme:
 
     def orientation(self, image: Array | None = None) -> Orientation:
         assert self._layers is not None
-        return self._layers.orientation(image)
+        orientation, grid = self._layers.orientation(image), self._grid
+        if image is None and self._problem.job == "denoise" and self._route.variance:
+            # Smoothed noise is as coherent as any layers, but it is far weaker than the noise was.
+            energy = grid.smooth(np.square(self._pilot), [_AROUND] * grid.ndim)
+            floor, coherence = _FAINT**2 * self._route.variance, orientation.coherence
+            pointwise(lambda c, e: c * e / (e + floor), coherence, energy, out=coherence)
+        return orientation
 
     def learned(self, orientation: Orientation | None) -> Learned:
         return Learned(self._used, 1.0, self._route.noise())

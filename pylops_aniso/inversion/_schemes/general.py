@@ -19,7 +19,7 @@ from .._data.observations import Observations
 from .._data.term import DataTerm
 from .._prior.prior import Recipe, mixed
 from .._prior.signal import emphasis, model_power, property_precision
-from .._prior.structure import Contrasts, Layering, Structure
+from .._prior.structure import Contrasts, Layering, Structure, sparseness
 from .._problem.problem import Problem
 from .._solvers.samples import SampleSystem
 from .._solvers.system import System
@@ -31,11 +31,12 @@ from .character import image_sharpness, spaced_character
 # The plain prior is the squared gradient, with this share of the weight in z, and this damping.
 _VERTICAL, _DAMPING = 0.1, 1e-4
 _PLAIN_WEIGHT, _CLEAN_WEIGHT = 0.3, 0.01  # its first weight for noisy data, and for exact ones
-_SKETCHES = 2  # the most solves in which that weight is tuned,
+_SKETCHES = 3  # the most solves in which that weight is tuned,
 _NEAR = math.e  # until it moves by less than this factor
 # The first share of the spectral term, against the others. It agrees too well with the model that
 # it was learned from, and it fades an event on its way through a gap: the second is for those.
 _SPECTRUM_SHARE = 0.5, 0.2
+_SPIKE_SHARE = 30.0  # that of the spikes, which held-out data can hardly tell from their wavelets
 
 _RTOL = 0.07  # of a solve, as a share of the model's uncertainty
 _WIDE = 5  # traces from the data beyond which a gap tightens that no further
@@ -86,6 +87,7 @@ class GeneralRoute:
             mixing = self._response.mixing if self._response else 0.0
             sharpness = image_sharpness(grid, self.images(model)[0], problem.known, mixing)
         sharpness *= settings.local_weights
+        self._sparseness = sharpness * sparseness(grid, self.images(model)) if sharpness else 0.0
         self.character = spaced_character(grid.ndim, self._gaps(), sharpness)
 
     def _first_precision(self) -> Array:
@@ -123,6 +125,7 @@ class GeneralRoute:
                 )
                 self._energy_held = float(nothing.squares[:2].sum())
             solve, _ = self.fit(system, model, False)
+            self._weights = recipe.weights
             if not self._affords(1):
                 break
             self.tune(system, solve, model, self._problem.predict(model))
@@ -143,7 +146,9 @@ class GeneralRoute:
         images, contrasts = self.images(model), None
         if character.sharpness:
             images = [image.copy() for image in images]
-            contrasts = Contrasts(images, *character.widths(iteration), character.sharpness)
+            contrasts = Contrasts(
+                images, *character.widths(iteration), character.sharpness, self._sparseness > 0
+            )
             scale = contrasts.scale(grid)
             images = images if scale is None else [image * scale for image in images]
         cost, line = self._plain.structure.cost, None
@@ -169,6 +174,8 @@ class GeneralRoute:
         return SampleSystem(self._data, prior, self._response), recipe
 
     def _first_share(self, name: str) -> float:
+        if name == "spikes":
+            return _SPIKE_SHARE * self._sparseness
         if name == "spectrum":
             return _SPECTRUM_SHARE[self.character.has_gaps]
         return self.character.sharpness if name == "edges" else 1.0

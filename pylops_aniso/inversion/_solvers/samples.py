@@ -21,6 +21,7 @@ _INNER_RTOL, _INNER_STEPS = 0.2, 30
 # How many times stronger than the prior a stand-in with an error of one may be. It hides the null
 # space, which only the prior fills, and which a stronger one would leave as the start had it.
 _BOLD = 0.5
+_FEWEST = 5  # steps of a fit. With a rough stand-in, the first few after a restart may stall.
 _TINY = 1e-30
 
 
@@ -123,9 +124,8 @@ class SampleSystem:
     def fit(self, model: Array, rtol: float, maxiter: int) -> tuple[Solve, float]:
         # The prior's energy is about the noise's variance times the number of parameters.
         uncertainty, rhs = self._energy(model) or None, self.data.rhs()
-        solve = flexible_cg(
-            self._grid, self._apply, model, rhs, self._precondition, rtol, maxiter, uncertainty
-        )
+        limits = rtol, maxiter, uncertainty, _FEWEST if self.data.forward else 2
+        solve = flexible_cg(self._grid, self._apply, model, rhs, self._precondition, *limits)
         del rhs
         return solve, self._energy(model)
 

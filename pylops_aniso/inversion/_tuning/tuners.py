@@ -10,6 +10,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from ..._core import masks
 from ..._core.boxes import choose_boxes, cut, interior
 from ..._core.cg import Solve
 from ..._core.grid import Grid
@@ -40,6 +41,9 @@ _LEAST_SPECTRUM = 0.1
 # Once the fitted data have this share of the squared error of those held out, a closer fit gains
 # nothing, and only makes the gaps converge more slowly.
 _CLOSEST = 1e-3
+# A prior that fits the truth holds about the noise's variance for each parameter that it resolves,
+# and those are fewer than the data. One that holds more than this for each datum is too strong.
+_MOST_ENERGY = 0.7
 _FALL, _RISE = 0.25, 5.0  # the limits of a step in the common level
 _UNFINISHED = (
     0.75  # the limit of its fall after a solve that ran out, since it would only get worse
@@ -139,6 +143,8 @@ class HoldoutTuner:
         self._risks = self._pieces.risks(self.training(data)) if variance else []
         self._balance, self._descent = Balance(), Descent()
         self.errors: list[Errors] = []
+        grid = data.weighting.grid
+        self._count = grid.size * masks.fraction(grid, data.weighting.known)
 
     def training(self, data: DataTerm) -> DataTerm:
         return data.with_weighting(used=self._used)
@@ -163,6 +169,8 @@ class HoldoutTuner:
         shares = np.maximum(system.prior.products(model, model), 1e-300)
         factors, wanted = self._descent.step(errors, shares)
         runs, singles, fitted = errors.means
+        if self._variance is None and shares.sum() > 0:
+            wanted = min(wanted, _MOST_ENERGY * errors.variance * self._count / shares.sum())
         least = math.sqrt(_CLOSEST * (singles or runs) / fitted) if fitted else 1.0
         if self._variance == 0:
             wanted = least

@@ -26,7 +26,7 @@ _COMMON_UP = 0.5  # the same for the rise of all weights together
 # held-out data prove less.
 _DAMPING, _DOUBT = 1e-4, 0.8
 # The share of a step that is taken at first, and its factor on turning back.
-_BOLD, _TURN = 0.8, 0.5
+_BOLD, _TURN = 0.55, 0.5
 
 
 class Balance:
