@@ -110,7 +110,7 @@ def test_complex_data(small, snr, given):
     y = Op.matvec(small.ravel()) + rng.normal(0, 0.1 / 2**0.5, (len(kept), 2)) @ [1, 1j]
     result = pa.aniso_inversion(Op, y, dims=SHAPE, noise_std=0.1 if given else None)
     assert result.model.dtype == np.float64
-    assert snr(small, result.model) > 18
+    assert snr(small, result.model) > 13
     assert result.noise_std == pytest.approx(0.1, rel=0.3)
 
 

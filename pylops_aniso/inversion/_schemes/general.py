@@ -39,6 +39,7 @@ _SPECTRUM_SHARE = 0.5, 0.2
 _SPIKE_SHARE = 30.0  # that of the spikes, which held-out data can hardly tell from their wavelets
 
 _RTOL = 0.07  # of a solve, as a share of the model's uncertainty
+_FINAL = 0.4  # its factor once the weights are tuned
 _WIDE = 5  # traces from the data beyond which a gap tightens that no further
 _OPERATOR_STEPS = 25  # of CG in an iteration. The next goes on from there, with a better prior.
 _FEWEST_TUNINGS, _MOST_TUNINGS = 5, 14
@@ -199,7 +200,7 @@ class GeneralRoute:
         if self._problem.forward:
             most = self._settings.max_calls or math.inf
             steps = int(min(steps, _OPERATOR_STEPS, most / 16, max(self._calls_left() - 5, 0) // 2))
-        solve, self._energy = system.fit(model, self._rtol, steps)
+        solve, self._energy = system.fit(model, self._rtol * (_FINAL if is_final else 1), steps)
         if is_final and solve.steps == _OPERATOR_STEPS < self._settings.cg_niter:
             solve = Solve(solve.steps, True)  # the change over so many steps is the better test
         resolution = system.resolution(Grid(coarse_shape(self._grid), float))

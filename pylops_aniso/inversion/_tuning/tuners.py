@@ -42,8 +42,9 @@ _LEAST_SPECTRUM = 0.1
 # nothing, and only makes the gaps converge more slowly.
 _CLOSEST = 1e-3
 # A prior that fits the truth holds about the noise's variance for each parameter that it resolves,
-# and those are fewer than the data. One that holds more than this for each datum is too strong.
-_MOST_ENERGY = 0.7
+# and those are fewer than the data. One that holds more than this share of a single's squared
+# error for each datum is too strong.
+_MOST_ENERGY = 0.6
 _FALL, _RISE = 0.25, 5.0  # the limits of a step in the common level
 _UNFINISHED = (
     0.75  # the limit of its fall after a solve that ran out, since it would only get worse
@@ -170,7 +171,7 @@ class HoldoutTuner:
         factors, wanted = self._descent.step(errors, shares)
         runs, singles, fitted = errors.means
         if self._variance is None and shares.sum() > 0:
-            wanted = min(wanted, _MOST_ENERGY * errors.variance * self._count / shares.sum())
+            wanted = min(wanted, _MOST_ENERGY * singles * self._count / shares.sum())
         least = math.sqrt(_CLOSEST * (singles or runs) / fitted) if fitted else 1.0
         if self._variance == 0:
             wanted = least
