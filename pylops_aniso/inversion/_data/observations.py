@@ -32,6 +32,12 @@ class Observations:
         """It is found when first needed, which is before any outlier is revised."""
         return find_noise(self._problem, self._data)
 
+    def assume_white(self) -> None:
+        """Drop what was measured, before any use. Edges and flat blocks mislead that estimate."""
+        given = self._problem.noise_std is not None
+        self.noise = Noise(self.noise.std if given else None, self._problem.level)
+        vars(self).pop("_level", None)
+
     @property
     def _data(self) -> Array:
         return self._outliers.cleaned if self._outliers else self._problem.data

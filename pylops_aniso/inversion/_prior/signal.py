@@ -18,7 +18,7 @@ _INERTIA = 0.05  # the share of all resolved parameters that votes for the covar
 
 # An image is sharp if its gradient has heavier tails than Gaussian noise, whose kurtosis is 2 as
 # it is measured here, and if much of its power lies below the band of a wavelet.
-_KURTOSIS = 1.85, 2.05
+_KURTOSIS = 2.0, 2.15
 _LOW_SHARE = 0.15, 0.35
 _GRAIN, _AROUND, _WAVELET = 1.0, 6.0, 8.0  # widths in samples of those three averages
 

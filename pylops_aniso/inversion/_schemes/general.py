@@ -66,8 +66,7 @@ class GeneralRoute:
     ) -> None:
         self._problem, self._observations, self._settings = problem, observations, settings
         self._grid = grid = problem.layout.space.grid
-        # Noise that was measured in a blocky image holds some of its edges.
-        std = None if sharpness and problem.noise_std is None else observations.noise.std
+        std = observations.noise.std
         self._is_blind, self.variance = std is None, (std or 0.0) ** 2
         singles = self._is_blind or (std == 0 and problem.forward is not None)
         whole, is_whole = observations.term(), problem.job == "denoise"

@@ -24,6 +24,8 @@ from .gathers import GatherRoute, suits_gathers
 from .general import GeneralRoute
 from .wiener import direct_start
 
+_BLOCKY = 0.4  # the sharpness from which an image is taken for blocks, and not for a record
+
 
 class Route(Protocol):
     """Holds what is learned apart from the layers.
@@ -81,7 +83,8 @@ def choose_route(
             if is_free
             else 0.0
         )
-        if not sharp:
+        if sharp < _BLOCKY:
             return DirectRoute(observations, settings, model, start), model
+        observations.assume_white()
     model = np.zeros(problem.grid.local_shape, problem.grid.dtype)
     return GeneralRoute(problem, observations, settings, model, sharp), model
