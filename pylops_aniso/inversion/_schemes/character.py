@@ -69,10 +69,15 @@ def _pieces(grid: Grid, image: Array, known: Array | None) -> list[Array]:
     return [cut(grid, image, box) for box in sample(grid, known)[:: grid.ndim - 1]]
 
 
-def image_sharpness(grid: Grid, image: Array, known: Array | None, mixing: float = 0.0) -> float:
-    """How far to follow the edges of a model, of which ``image`` is a first estimate."""
+def image_sharpness(grid: Grid, image: Array, known: Array | None) -> float:
+    """How sharp the edges of a model are, of which ``image`` is a first estimate."""
+    found = sharpness(_pieces(grid, image, known))
+    return found if found > _FAINT else 0.0
+
+
+def blurring(mixing: float) -> float:
+    """How far an operator hides that from its first model."""
     found = float(ramp(mixing, *_MIXING))
-    found = found if found == 1 else max(found, sharpness(_pieces(grid, image, known)))
     return found if found > _FAINT else 0.0
 
 

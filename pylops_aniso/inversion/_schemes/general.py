@@ -26,7 +26,7 @@ from .._solvers.system import System
 from .._tuning.holdout import Errors
 from .._tuning.tuners import HoldoutTuner
 from ..settings import Adaptive
-from .character import image_sharpness, spaced_character
+from .character import blurring, image_sharpness, spaced_character
 
 # The plain prior is the squared gradient, with this share of the weight in z, and this damping.
 _VERTICAL, _DAMPING = 0.1, 1e-4
@@ -36,6 +36,7 @@ _NEAR = math.e  # until it moves by less than this factor
 # The first share of the spectral term, against the others. It agrees too well with the model that
 # it was learned from, and it fades an event on its way through a gap: the second is for those.
 _SPECTRUM_SHARE = 0.5, 0.2
+_EDGE_SHARE = 3.0  # that of the edges, where the first model shows them
 _SPIKE_SHARE = 30.0  # that of the spikes, which held-out data can hardly tell from their wavelets
 
 _RTOL = 0.07  # of a solve, as a share of the model's uncertainty
@@ -84,9 +85,10 @@ class GeneralRoute:
         self._plain = self._sketch(model, std == 0)
         self._sketches = len(self._tuner.errors)
         if sharpness is None:
-            mixing = self._response.mixing if self._response else 0.0
-            sharpness = image_sharpness(grid, self.images(model)[0], problem.known, mixing)
-        sharpness *= settings.local_weights
+            sharpness = image_sharpness(grid, self.images(model)[0], problem.known)
+        hidden = blurring(self._response.mixing) if self._response else 0.0
+        self._edges = max(_EDGE_SHARE * sharpness, hidden)
+        sharpness = max(sharpness, hidden) * settings.local_weights
         self._sparseness = sharpness * sparseness(grid, self.images(model)) if sharpness else 0.0
         self.character = spaced_character(grid.ndim, self._gaps(), sharpness)
 
@@ -178,7 +180,7 @@ class GeneralRoute:
             return _SPIKE_SHARE * self._sparseness
         if name == "spectrum":
             return _SPECTRUM_SHARE[self.character.has_gaps]
-        return self.character.sharpness if name == "edges" else 1.0
+        return self._edges if name == "edges" else 1.0
 
     def _with_outliers(self) -> DataTerm:
         data = self._observations.term()

@@ -26,7 +26,7 @@ _COMMON_UP = 0.5  # the same for the rise of all weights together
 # held-out data prove less.
 _DAMPING, _DOUBT = 1e-4, 0.8
 # The same doubt draws the proportions back to where they began, lest they fit the chance of a few.
-_PULL = 0.2
+_PULL = 0.3
 # The share of a step that is taken at first, and its factor on turning back.
 _BOLD, _TURN = 0.55, 0.5
 
