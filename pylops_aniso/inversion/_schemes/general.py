@@ -36,7 +36,10 @@ _NEAR = math.e  # until it moves by less than this factor
 # The first share of the spectral term, against the others. It agrees too well with the model that
 # it was learned from, and it fades an event on its way through a gap: the second is for those.
 _SPECTRUM_SHARE = 0.5, 0.2
-_EDGE_SHARE = 3.0  # that of the edges, where the first model shows them
+_EDGE_SHARE = 5.0  # that of the edges, where the first model shows them
+# Spikes only come apart under a prior that gives way slowly. So it starts with at least this energy
+# for each datum, however clean the data are.
+_SPIKE_ENERGY = 0.05
 _SPIKE_SHARE = 30.0  # that of the spikes, which held-out data can hardly tell from their wavelets
 
 _RTOL = 0.07  # of a solve, as a share of the model's uncertainty
@@ -45,7 +48,7 @@ _WIDE = 5  # traces from the data beyond which a gap tightens that no further
 _OPERATOR_STEPS = 25  # of CG in an iteration. The next goes on from there, with a better prior.
 _FEWEST_TUNINGS, _MOST_TUNINGS = 5, 14
 _CALM = 0.05  # a change of the model below which tuning may end,
-_PLATEAU = 0.85  # if the held-out errors have kept this share of their last values
+_PLATEAU = 0.7  # if the errors have kept this share over two iterations, since one may stall
 _WORSE = 1.15  # the ratio of two held-out errors that is no accident
 _USELESS = 0.98  # the share of the held-out data's energy that a model must get below
 _TUNING_SHARE = 0.7  # of a budget of calls
@@ -90,6 +93,7 @@ class GeneralRoute:
         self._edges = max(_EDGE_SHARE * sharpness, hidden)
         sharpness = max(sharpness, hidden) * settings.local_weights
         self._sparseness = sharpness * sparseness(grid, self.images(model)) if sharpness else 0.0
+        self._energy = max(self._energy, _SPIKE_ENERGY * self._sparseness * problem.count)
         self.character = spaced_character(grid.ndim, self._gaps(), sharpness)
 
     def _first_precision(self) -> Array:
@@ -234,7 +238,7 @@ class GeneralRoute:
             return True
         if len(errors) < _FEWEST_TUNINGS or change > _CALM:
             return False
-        return bool(np.all(errors[-1].means >= _PLATEAU * errors[-2].means))
+        return bool(np.all(errors[-1].means >= _PLATEAU * errors[-3].means))
 
     def finish_tuning(self, recipe: Recipe) -> Recipe:
         errors = self._tuner.errors
