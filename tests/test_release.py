@@ -1,0 +1,108 @@
+"""What version 0.1.0 offered still works. ``release/record.py`` made the tables and the pickle."""
+
+import inspect
+import pickle
+import re
+from dataclasses import fields, replace
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pylops_aniso as pa
+from pylops_aniso.cli import main
+
+FOLDER = Path(__file__).with_name("release")
+NAMES = [line.partition("(") for line in (FOLDER / "names.txt").read_text().splitlines()]
+FLAGS = [line.split() for line in (FOLDER / "flags.txt").read_text().splitlines()]
+NEW_DEFAULTS = {("Adaptive", "niter")}  # a count then, and a limit now
+
+
+@pytest.mark.parametrize(("name", "bracket", "rest"), NAMES, ids=[name for name, *_ in NAMES])
+def test_names_and_arguments(name, bracket, rest):
+    *path, last = name.split(".")
+    owner = reduce(getattr, path, pa)
+    assert last in (owner.__all__ if inspect.ismodule(owner) else dir(owner))
+    if not bracket:
+        return
+    source = rest.removesuffix(")").replace("<factory>", "...")
+    old = inspect.signature(eval(f"lambda {source}: None")).parameters
+    new = inspect.signature(getattr(owner, last)).parameters
+    for place, (key, parameter) in enumerate(old.items()):
+        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
+            assert (list(new)[place], new[key].kind) == (key, parameter.kind)
+        assert new[key].kind in (parameter.kind, parameter.POSITIONAL_OR_KEYWORD)
+        if parameter.default not in (parameter.empty, ...) and (name, key) not in NEW_DEFAULTS:
+            assert new[key].default == parameter.default
+    required = {key for key, p in new.items() if p.default is p.empty}
+    assert required <= {key for key, p in old.items() if p.default is p.empty}
+
+
+@pytest.mark.parametrize("words", FLAGS, ids=lambda words: words[0])
+def test_flags(words, capsys):
+    with pytest.raises(SystemExit):
+        main([words[0], "--help"])
+    usage = capsys.readouterr().out.partition("\n\n")[0]
+    assert set(words[1:]) <= set(re.findall(r"--[\w-]+", usage))
+
+
+@pytest.fixture(scope="module")
+def old():
+    return pickle.loads((FOLDER / "objects.pickle").read_bytes())
+
+
+def test_pickled_results_are_whole(old):
+    for key, stored in old["results"].items():
+        result = pickle.loads(pickle.dumps(stored))
+        assert_array_equal(result.model, stored.model)
+        assert_allclose(result.orientation.slopes, old["slopes"][key], rtol=1e-5)
+        assert result.orientation.coherence.shape == result.model.shape
+        assert {len(getattr(result.history, f.name)) for f in fields(pa.History)} == {
+            len(result.history)
+        }
+        assert f"iterations={len(result.history)}, converged={result.converged}" in repr(result)
+        assert_array_equal(result.noise_level, result.noise_std)
+        with pytest.raises(ValueError, match=r"stored by version 0\.1"):
+            _ = result.regularizer
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_pickled_orientations_steer_a_job(old, ndim):
+    key = "adaptive", ndim, 0
+    image, stored = old["results"][key].model, old["results"][key].orientation
+    fresh = pa.Orientation.from_slopes(old["slopes"][key], zaxis=0)
+    models = [
+        pa.denoise(image, noise_std=0.3, orientation=orientation, zaxis=0).model
+        for orientation in (stored, fresh)
+    ]
+    assert_allclose(*models, atol=1e-2)
+
+
+def test_pickled_operators_give_the_same_products(old):
+    x = np.arange(24.0) ** 2
+    for name, Op in old["operators"].items():
+        assert_allclose(Op.H @ (Op @ x), old["products"][name], atol=1e-9)
+    tv, value = old["tv"]
+    assert tv(x) == pytest.approx(value)
+    assert tv(tv.prox(x, 10.0)) < value
+
+
+@pytest.mark.filterwarnings("ignore::pylops_aniso.ConvergenceWarning")
+def test_pickled_settings_run(old):
+    expected = [pa.Adaptive(niter=5, window=3.0, spectrum=False), pa.Paper(epsilon=0.1)]
+    assert old["settings"] == expected
+    data = pa.datasets.add_noise(old["synthetic"].image, 10)[0]
+    for stored, fresh in zip(old["settings"], expected, strict=True):
+        assert replace(stored) == fresh
+        assert_array_equal(*(pa.denoise(data, method=m).model for m in (stored, fresh)))
+
+
+def test_pickled_tuples_and_warning(old):
+    fresh = pa.datasets.faulted_section((10, 12))
+    assert_allclose(old["synthetic"].slopes, fresh.slopes, atol=1e-5)
+    assert_allclose(old["line"].image, fresh.image, atol=1e-5)
+    assert old["line"].credit == "credit"
+    assert type(old["warning"]) is pa.ConvergenceWarning
+    assert str(old["warning"]) == "not settled"
