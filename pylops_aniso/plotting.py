@@ -3,6 +3,7 @@
 Each function draws on the matplotlib axes that it is given, or on a new figure, and returns them.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,15 +11,20 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from ._core.checks import check_axis, check_count, check_dims, check_real
+from ._core.checks import check_axis, check_count, check_dims, check_positive, check_real
 from ._core.typing import Array
 from .orientation import Orientation
 
 __all__ = ["plot_comparison", "plot_history", "plot_slices", "plot_ticks", "plot_tilt"]
+
+_ROUND_GAINS = (1, 2, 5)  # times a power of ten
+_MOST_GAIN = 1e5  # beyond it, a difference of float32 samples shows their rounding
+_WIDE_RANGE = 30  # a noise level that varies by more than this factor is drawn logarithmically
 
 _HISTORY = {
     "misfit": "Squared misfit",
@@ -84,6 +90,27 @@ def _show(
     )
 
 
+def _visible_gain(removed: Array, reach: float) -> float:
+    """The largest round factor, from 1 on, that keeps nearly all of ``removed`` within reach."""
+    removed = removed[np.isfinite(removed) & (removed != 0)]
+    if not removed.size:
+        return 1.0
+    size = max(np.abs(_limits(np.append(removed, -removed))))
+    most = min(max(abs(reach) / size, 1.0), _MOST_GAIN)
+    decade = 10.0 ** math.floor(math.log10(most))
+    return max(step * decade for step in _ROUND_GAINS if step == 1 or step * decade <= most)
+
+
+def _show_level(ax: Axes, level: Array) -> None:
+    positive = level[np.isfinite(level) & (level > 0)]
+    low, high = np.percentile(positive, [1, 99.5]) if positive.size else (1, 1)
+    picture = _show(ax, level, (0, high), "viridis")
+    if high > _WIDE_RANGE * low:
+        picture.set_norm(LogNorm(low, high))
+    ax.figure.colorbar(picture, ax=ax, label="Standard deviation")
+    ax.set_title("Noise level")
+
+
 def plot_comparison(
     data: ArrayLike,
     model: ArrayLike,
@@ -92,22 +119,29 @@ def plot_comparison(
     zaxis: int = -1,
     limits: tuple[float, float] | None = None,
     cmap: str = "gray",
+    gain: float | None = None,
+    noise_level: ArrayLike | None = None,
 ) -> list[Axes]:
-    """Draw an input section, the result and what was removed, on one scale.
+    """Draw an input section, the result, and what was removed at a scale where it can be seen.
 
     Parameters
     ----------
     data, model : :obj:`numpy.ndarray`
         The input and the result, both 2D. NaNs and masked samples are left blank.
     axes : :obj:`list`, optional
-        Three axes.
+        Three axes, or four with ``noise_level``.
     zaxis : :obj:`int`, optional
         The time or depth axis.
     limits : :obj:`tuple`, optional
         The values at the ends of the colour map. By default they cover 99% of the samples. The
-        difference has the same range, centred on zero.
+        difference has the same range, centred on zero and divided by ``gain``.
     cmap : :obj:`str`, optional
         Colour map.
+    gain : :obj:`float`, optional
+        How much the difference is amplified, which its title states. By default it is the round
+        number that best fills the colour map, or 1 if ``limits`` are given.
+    noise_level : :obj:`float` or :obj:`numpy.ndarray`, optional
+        :attr:`pylops_aniso.Result.noise_level`, to draw in a fourth panel.
 
     Returns
     -------
@@ -117,14 +151,26 @@ def plot_comparison(
         raise ValueError(
             f"model must have the shape of data, {np.shape(data)}, not {np.shape(model)}"
         )
+    level = None
+    if noise_level is not None:
+        if np.shape(noise_level) not in ((), np.shape(data)):
+            raise ValueError(f"noise_level must be a number or have the shape {np.shape(data)}")
+        level = _upright("noise_level", np.broadcast_to(noise_level, np.shape(data)), 2, zaxis)
     data, model = _upright("data", data, 2, zaxis), _upright("model", model, 2, zaxis)
     low, high = _limits(data, model) if limits is None else limits
-    panels = _panels(axes, 1, 3, 4.2)
+    removed, reach = data - model, (high - low) / 2
+    if gain is None:
+        gain = _visible_gain(removed, reach) if limits is None else 1.0
+    gain = check_positive("gain", gain)
+    panels = _panels(axes, 1, 3 if level is None else 4, 4.2)
     _show(panels[0], data, (low, high), cmap)
     _show(panels[1], model, (low, high), cmap)
-    _show(panels[2], data - model, ((low - high) / 2, (high - low) / 2), cmap)
-    for ax, title in zip(panels, ("Input", "Result", "Removed"), strict=True):
+    _show(panels[2], removed, (-reach / gain, reach / gain), cmap)
+    scale = "on the same scale" if gain == 1 else f"amplified {gain:g} times"
+    for ax, title in zip(panels, ("Input", "Result", f"Removed, {scale}"), strict=False):
         ax.set_title(title)
+    if level is not None:
+        _show_level(panels[3], level)
     return panels
 
 

@@ -38,6 +38,32 @@ def test_comparison_has_one_scale_and_time_downward(zaxis, offset):
 
 
 @pytest.mark.parametrize(
+    ("options", "gain", "scale"),
+    [
+        ({}, 20, "amplified 20 times"),
+        ({"gain": 3}, 3, "amplified 3 times"),
+        ({"limits": (-2, 2)}, 1, "on the same scale"),
+    ],
+)
+def test_a_faint_difference_is_amplified_as_its_title_says(options, gain, scale):
+    model, removed = noise(2, 20, 30)
+    first, _, last = plot_comparison(model + removed / 30, model, **options)
+    assert last.get_title() == f"Removed, {scale}"
+    assert_allclose(np.multiply(last.images[0].get_clim(), gain), first.images[0].get_clim())
+
+
+@pytest.mark.parametrize(("most", "scale"), [(2, "linear"), (1000, "log")])
+def test_the_noise_level_gets_a_panel(most, scale):
+    data, model = noise(2, 20, 30)
+    level = np.geomspace(1, most, 600).reshape(20, 30)
+    picture = plot_comparison(data, model, zaxis=0, noise_level=level)[3].images[0]
+    assert_array_equal(picture.get_array(), level)
+    assert picture.colorbar.ax.get_yscale() == scale
+    with pytest.raises(ValueError, match="noise_level must"):
+        plot_comparison(data, model, noise_level=level.T)
+
+
+@pytest.mark.parametrize(
     "data", [np.zeros((4, 5)), np.full((4, 5), np.nan), np.ma.masked_all((4, 5))]
 )
 def test_constant_and_missing_data_are_drawn(data):
