@@ -146,6 +146,11 @@ def test_info(run):
         ("info cube.SGY --iline-byte 9", 1, "duplicate positions"),
         ("denoise line.npy o.txt", 1, "must end in"),
         ("denoise line.npy o.npy --plot qc.txt", 1, "must end in"),
+        ("denoise line.npy o.npy --removed n.txt", 1, "must end in"),
+        ("denoise line.npy o.npy --removed ./o.npy", 1, "another name than the output"),
+        ("denoise line.npy o.npy --removed line.npy --force", 1, "is the input"),
+        ("denoise line.npy o.npy --removed cube.SGY", 1, "--force"),
+        ("denoise line.npy o.npy --removed none/n.npy", 1, "none/n.npy: cannot write"),
         ("denoise line.npy line.npy --force", 1, "is the input"),
         ("denoise line.npy cube.SGY", 1, "--force"),
         ("denoise line.npy none/o.npy", 1, "none/o.npy: cannot write"),
@@ -205,7 +210,9 @@ def test_a_warning_is_one_line(run, monkeypatch):
 def test_a_terminal_gets_a_progress_bar(run, monkeypatch):
     assert "%|" not in run("denoise line.npy o.npy")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert "%|" in run("denoise line.npy o.npy --force")
+    bar = run("denoise line.npy o.npy --force")
+    assert "%|" in bar
+    assert f"0 of at most {pa.Adaptive().niter} iterations [00:00]" in bar
 
 
 def test_only_mpi_needs_an_extra():

@@ -5,11 +5,10 @@ Nothing stays on the disk while the solver runs, so that a kill leaves nothing b
 
 from argparse import Namespace
 from collections.abc import Iterable
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-
-import pylops_aniso as pa
 
 from .._core.typing import Array
 from ..io._files import make_writer
@@ -45,24 +44,27 @@ class _ArrayJob(Job):
         if self.section.nulls:
             self.say(f"null values, not taken as data: {self.section.nulls}")
 
-    def plan(self, filled: Array | None = None) -> Writer:
+    def plan(self, filled: Array | None = None) -> dict[Path, Writer]:
         """Lay out the outputs, and check that they fit."""
-        writer = self.ranks.each(
-            lambda: make_writer(
-                self.paths[0], self.source, filled, self.args.interval, bool(self.names)
-            )
-        )
-        self.require_space(self.paths, writer.size)
-        return writer
 
-    def store(self, writer: Writer, slabs: Iterable[Array]) -> None:
+        def lay_out() -> dict[Path, Writer]:
+            return {
+                path: make_writer(path, self.source, filled, self.args.interval, content)
+                for path, content in self.paths.items()
+            }
+
+        writers = self.ranks.each(lay_out)
+        self.require_space({path: writer.size for path, writer in writers.items()})
+        return writers
+
+    def store(self, writers: dict[Path, Writer], slabs: Iterable[Array]) -> None:
         """Write one slab to each output."""
 
         def fill(streams: list[BinaryIO]) -> None:
-            for stream, slab in zip(streams, slabs, strict=True):
+            for writer, stream, slab in zip(writers.values(), streams, slabs, strict=True):
                 writer.write(stream, slab, self.rows.start)
 
-        self.write(self.paths, writer.size, fill)
+        self.write({path: writer.size for path, writer in writers.items()}, fill)
 
 
 def process_array(args: Namespace, ranks: Ranks) -> None:
@@ -73,16 +75,19 @@ def process_array(args: Namespace, ranks: Ranks) -> None:
 
 
 def _denoise(job: _ArrayJob) -> None:
-    writer, section, plot = job.plan(), job.section, job.args.plot
-    with job.progress(pa.Adaptive().niter) as bar:
-        model, noise_std = section.denoise(bar.update, **denoise_options(job.args))
-    job.say(f"noise standard deviation: {noise_std:.4g}")
-    shown = slice(None)
+    writers, section, plot = job.plan(), job.section, job.args.plot
+    with job.iterations() as bar:
+        found = section.denoise(bar.update, **denoise_options(job.args))
+    job.say(f"noise standard deviation: {found.noise_std:.4g}")
+    for line in found.energy.summary(job.args.noise_std is None):
+        job.say(line)
+    model, shown = found.model, slice(None)
     if model.ndim == 3:
         middle = job.source.shape[0] // 2 - job.rows.start
         shown = slice(middle, middle + 1) if middle >= 0 else slice(0)
-    panels = [a[shown].copy() for a in (section.data, model) if plot]
-    job.store(writer, [section.with_nulls(model)])
+    panels = [a[shown].copy() for a in (section.data, model, found.noise_level) if plot]
+    removed = [section.removed(model)] if job.args.removed else []
+    job.store(writers, [section.with_nulls(model), *removed])
     if plot:
         panels = [np.concatenate(job.ranks.gather(panel)) for panel in panels]
         job.write_plot(job.ranks.once(lambda: draw(plot, *panels)))
@@ -95,16 +100,16 @@ def _interpolate(job: _ArrayJob) -> None:
         raise ValueError(f"{job.args.input}: every trace is dead")
     outline = geometry.outline(known if job.args.outline == "live" else None)
     filled = outline & ~known & ~job.source.auxiliary
-    writer = job.plan(filled)
-    with job.progress(pa.Adaptive().niter) as bar:
+    writers = job.plan(filled)
+    with job.iterations() as bar:
         data = section.interpolate(bar.update, filled[job.rows])
     added = (filled & ~geometry.present).sum()
     job.say(f"traces: {filled.sum() - added} dead filled, {added} missing added")
-    job.store(writer, [section.with_nulls(data)])
+    job.store(writers, [section.with_nulls(data)])
 
 
 def _orient(job: _ArrayJob) -> None:
-    writer = job.plan()
-    with job.progress(pa.Adaptive().niter) as bar:
+    writers = job.plan()
+    with job.iterations() as bar:
         attributes = job.section.orient(bar.update, job.names)
-    job.store(writer, attributes)
+    job.store(writers, attributes)

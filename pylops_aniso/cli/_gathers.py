@@ -15,12 +15,14 @@ from .._core.memory import available_bytes
 from .._core.threads import most_threads
 from .._core.typing import Array
 from ..inversion._problem.memory import required_bytes
+from ..io._content import Content
 from ..io._files import format_of, scan_gathers
 from ..io._gathers import LEAST_TRACES
 from ..io._output import Output
 from ..io._segy import SegySource
 from ..io._segy_writer import GridWriter
 from ..io._source import varying
+from ._energy import Energy
 from ._job import Job
 from ._parser import denoise_options
 from ._plot import draw
@@ -39,6 +41,7 @@ class _Outcome:
     arrays: list[Array] = field(default_factory=list)
     filled: Array | None = None
     noise_std: float | None = None
+    energy: Energy = field(default_factory=Energy)
     nulls: str = ""
     warning: str = ""
     panels: tuple[Array, ...] = ()
@@ -61,9 +64,12 @@ def _process(args: Namespace, names: Sequence[str], task: tuple[str, SegySource,
                 outcome.filled = outline & ~section.live
                 outcome.arrays = [section.with_nulls(section.interpolate(None, outcome.filled))]
             else:
-                model, outcome.noise_std = section.denoise(None, **denoise_options(args))
-                outcome.panels = (section.data, model.copy()) if plotted else ()
-                outcome.arrays = [section.with_nulls(model)]
+                found = section.denoise(None, **denoise_options(args))
+                outcome.noise_std, outcome.energy = found.noise_std, found.energy
+                if plotted:
+                    outcome.panels = section.data, found.model.copy(), found.noise_level
+                removed = [section.removed(found.model)] if args.removed else []
+                outcome.arrays = [section.with_nulls(found.model), *removed]
     except ValueError as error:
         raise ValueError(f"{args.input}, {name}: {error}") from None
     outcome.nulls = section.nulls and f"{name}: {section.nulls}"
@@ -78,6 +84,7 @@ class _Tally:
     counts: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
     noise: list[float] = field(default_factory=list)
+    energy: Energy = field(default_factory=Energy)
     panels: tuple[Array, ...] = ()
 
     def add(self, outcome: _Outcome) -> None:
@@ -88,14 +95,16 @@ class _Tally:
                 self.counts[kind] += 1
                 self.examples.setdefault(kind, text)
         self.noise += [] if outcome.noise_std is None else [outcome.noise_std]
+        self.energy += outcome.energy
         self.panels = self.panels or outcome.panels
 
 
 def process_gathers(args: Namespace, ranks: Ranks) -> None:
     """Run a command on each gather, and write each result as it comes. Ranks take turns."""
     job = Job(args, ranks)
-    if format_of(args.output) == "npy":
-        raise ValueError(f"{args.output}: gathers need their headers: write SEG-Y or .su")
+    for path in filter(None, (args.output, args.removed)):
+        if format_of(path) == "npy":
+            raise ValueError(f"{path}: gathers need their headers: write SEG-Y or .su")
     gathers = ranks.once(lambda: scan_gathers(args.input, args.gathers, args.ignore))
     file, names = gathers.file, job.attributes(cube=False)
     job.say(f"{args.input}: {gathers}, {file.layout.samples} samples each")
@@ -107,38 +116,43 @@ def process_gathers(args: Namespace, ranks: Ranks) -> None:
     job.require_memory(largest, file.dtype)
     room = available_bytes() // (required_bytes(largest, file.dtype, args.command) + _INTERPRETER)
     workers = 1 if ranks.size > 1 else min(most_threads(), len(mine) - 1, room)
-    output = Output.like(file, gathers.interval, file.layout.count, format_of(args.output) == "su")
-    job.require_space(paths, output.size)
+    outputs = [
+        (Output.like(file, gathers.interval, file.layout.count, format_of(path) == "su"), content)
+        for path, content in paths.items()
+    ]
+    sizes = {path: output.size for path, (output, _) in zip(paths, outputs, strict=True)}
+    job.require_space(sizes)
     fullest = np.flatnonzero(gathers.sizes == largest[0])
     plotted = fullest[fullest.size // 2] if args.plot else None
     tally = _Tally()
 
     def store(streams: list[BinaryIO]) -> None:
-        for stream in streams if ranks.rank == 0 else ():
+        targets = [(stream, *output) for stream, output in zip(streams, outputs, strict=True)]
+        for stream, output, content in targets if ranks.rank == 0 else ():
             output.begin(stream)
-            output.copy(stream, file, gathers.aside, gathers.aside, bool(names))
+            output.copy(stream, file, gathers.aside, gathers.aside, content.zeroes_the_rest)
         tasks = ((gathers.name(k), gathers[k], k == plotted) for k in mine)
         outcomes = in_parallel(partial(_process, args, names), tasks, workers)
-        with closing(outcomes), job.progress(len(mine), "gather") as bar:
+        with closing(outcomes), job.progress(len(mine), unit="gather") as bar:
             for outcome in outcomes:
-                _write(streams, output, outcome, bool(names))
+                _write(targets, outcome)
                 tally.add(outcome)
                 bar.update()
 
-    job.write(paths, output.size, store)
+    job.write(sizes, store)
     _report(job, ranks.gather(tally))
     job.finish()
 
 
-def _write(streams: list[BinaryIO], output: Output, outcome: _Outcome, attribute: bool) -> None:
+def _write(targets: list[tuple[BinaryIO, Output, Content]], outcome: _Outcome) -> None:
     source, traces = outcome.source, outcome.source.geometry.index
     if outcome.arrays:
-        writer = GridWriter(source, output, traces, outcome.filled, attribute)
-        for stream, array in zip(streams, outcome.arrays, strict=True):
-            writer.write(stream, array, 0)
+        for (stream, output, content), array in zip(targets, outcome.arrays, strict=True):
+            GridWriter(source, output, traces, outcome.filled, content).write(stream, array, 0)
     else:
-        for stream in streams:
-            output.copy(stream, source.file, np.sort(traces), np.sort(traces), attribute)
+        traces = np.sort(traces)
+        for stream, output, content in targets:
+            output.copy(stream, source.file, traces, traces, content.zeroes_the_rest)
 
 
 def _report(job: Job, tallies: list[_Tally]) -> None:
@@ -150,6 +164,9 @@ def _report(job: Job, tallies: list[_Tally]) -> None:
         job.say(f"traces: {counts['filled']} dead filled")
     if noise := [std for tally in tallies for std in tally.noise]:
         job.say(f"noise standard deviation: {np.median(noise):.4g} in the median gather")
+        energy = sum((tally.energy for tally in tallies), Energy())
+        for line in energy.summary(job.args.noise_std is None):
+            job.say(line)
     if count := counts["nulls"]:
         job.say(f"null values, not taken as data: in {count} gathers, as in {examples['nulls']}")
     if counts["warning"]:

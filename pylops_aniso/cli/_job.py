@@ -1,11 +1,12 @@
 """What the commands that write files share: a summary, early checks and atomic output."""
 
+import os
 import signal
 import sys
 import threading
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -16,21 +17,31 @@ from tqdm import tqdm
 
 from .._core.typing import Shape
 from ..inversion._problem.memory import require_memory
+from ..inversion.settings import Adaptive
 from ..io._atomic import AtomicFile
+from ..io._content import Content
 from ..io._files import format_of
 from ._console import show
 from ._plot import IMAGES
 from ._ranks import Ranks
 
+# A job ends when it has settled, so the limit gives a least share done, and no time to go.
+_ITERATIONS = (
+    "{desc}: at least {percentage:3.0f}%|{bar}| {n} of at most {total} iterations [{elapsed}]"
+)
+
 
 class Job:
-    """One run of a command. Every method but `say` and `progress` is collective."""
+    """One run of a command. Every method but `say` and the progress bars is collective."""
 
     def __init__(self, args: Namespace, ranks: Ranks) -> None:
         self.args, self.ranks = args, ranks
         self._start = time.perf_counter()
         self._quiet = args.quiet or ranks.rank > 0
-        format_of(args.output)
+        for path in filter(None, (args.output, args.removed)):
+            format_of(path)
+        if args.removed and os.path.realpath(args.removed) == os.path.realpath(args.output):
+            raise ValueError(f"{args.removed}: --removed needs another name than the output")
         if args.plot and args.plot.suffix.lower() not in IMAGES:
             raise ValueError(f"{args.plot}: the name must end in one of {', '.join(IMAGES)}")
 
@@ -39,10 +50,14 @@ class Job:
         if not self._quiet:
             show(line, sys.stdout)
 
-    def progress(self, total: int, unit: str = "it") -> Any:
+    def progress(self, total: int, **style: str) -> Any:
         """A progress bar, which shows on a terminal only."""
         hidden = self._quiet or None
-        return tqdm(desc=self.args.command, total=total, unit=unit, leave=False, disable=hidden)
+        return tqdm(desc=self.args.command, total=total, leave=False, disable=hidden, **style)
+
+    def iterations(self) -> Any:
+        """A progress bar for the iterations of a solver."""
+        return self.progress(Adaptive().niter, bar_format=_ITERATIONS)
 
     def attributes(self, cube: bool) -> list[str]:
         """What ``orient`` writes. The other commands write no attributes."""
@@ -52,11 +67,14 @@ class Job:
             return ["strike", "tilt", "dip", "coherence"] if cube else ["tilt", "coherence"]
         return ["slope_x", "slope_y", "coherence"] if cube else ["slope", "coherence"]
 
-    def outputs(self, attributes: Sequence[str]) -> list[Path]:
+    def outputs(self, attributes: Sequence[str]) -> dict[Path, Content]:
         """The files to write, once it is clear that they and the plot can be created."""
         output, plot = self.args.output, self.args.plot
-        paths = [output.with_stem(f"{output.stem}_{name}") for name in attributes] or [output]
-        with self._staged([*paths, plot] if plot else paths, 0):
+        names = [output.with_stem(f"{output.stem}_{name}") for name in attributes]
+        paths = dict.fromkeys(names, Content.ATTRIBUTE) or {output: Content.DATA}
+        if self.args.removed:
+            paths[self.args.removed] = Content.DIFFERENCE
+        with self._staged(dict.fromkeys([*paths, plot] if plot else paths, 0)):
             return paths
 
     def require_memory(self, shape: Shape, dtype: DTypeLike) -> None:
@@ -64,24 +82,23 @@ class Job:
         shared: dict[str, Any] = {"gather": self.ranks.gather} if self.ranks.size > 1 else {}
         require_memory(shape, dtype, self.args.command, **shared)
 
-    def require_space(self, paths: Sequence[Path], size: int) -> None:
-        """Refuse unless outputs of this size fit, and every rank can reach them."""
-        with self._staged(paths[:1], len(paths) * size) as files:
+    def require_space(self, sizes: Mapping[Path, int]) -> None:
+        """Refuse unless outputs of these sizes fit, and every rank can reach them."""
+        disks = self.ranks.once(lambda: _by_disk(sizes))
+        with self._staged(disks) as files:
             self._fill(files, lambda streams: None)
 
-    def write(
-        self, paths: Sequence[Path], size: int, store: Callable[[list[BinaryIO]], object]
-    ) -> None:
+    def write(self, sizes: Mapping[Path, int], store: Callable[[list[BinaryIO]], object]) -> None:
         """Let every rank write its part of these files. None appears before all are complete."""
-        with self._staged(paths, size) as files:
+        with self._staged(sizes) as files:
             self._fill(files, store)
             self.ranks.once(partial(_commit, files))
-        self.say(f"wrote {', '.join(map(str, paths))}")
+        self.say(f"wrote {', '.join(map(str, sizes))}")
 
     def write_plot(self, image: bytes) -> None:
         """Write the plot, which every rank holds."""
         rank = self.ranks.rank
-        self.write([self.args.plot], len(image), lambda streams: rank or streams[0].write(image))
+        self.write({self.args.plot: len(image)}, lambda streams: rank or streams[0].write(image))
 
     def finish(self) -> None:
         """End the summary."""
@@ -95,18 +112,28 @@ class Job:
         self.ranks.each(task)
 
     @contextmanager
-    def _staged(self, paths: Sequence[Path], size: int) -> Iterator[list[AtomicFile]]:
+    def _staged(self, sizes: Mapping[Path, int]) -> Iterator[list[AtomicFile]]:
         """Create unfinished files, and remove on leaving those that were not committed."""
         force, source = self.args.force, self.args.input
-        files = self.ranks.once(lambda: [AtomicFile(path, force, source) for path in paths])
+        files = self.ranks.once(lambda: [AtomicFile(path, force, source) for path in sizes])
         with ExitStack() as stack:
             if threading.current_thread() is threading.main_thread():  # no other gets signals
                 previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
                 stack.callback(signal.signal, signal.SIGTERM, previous)
-            for file in files:
+            for file, size in zip(files, sizes.values(), strict=True):
                 stack.callback(file.discard)
                 self.ranks.once(partial(file.create, size))
             yield files
+
+
+def _by_disk(sizes: Mapping[Path, int]) -> dict[Path, int]:
+    """One of the paths on each file system, with the size of all that go there."""
+    first: dict[int, Path] = {}
+    totals: dict[Path, int] = {}
+    for path, size in sizes.items():
+        path = first.setdefault(path.resolve().parent.stat().st_dev, path)
+        totals[path] = totals.get(path, 0) + size
+    return totals
 
 
 def _commit(files: list[AtomicFile]) -> None:

@@ -52,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
         sub = choices.add_parser(
             name, help=summary, description=f"{summary} {more}", allow_abbrev=False
         )
-        sub.set_defaults(command=name, plot=None)
+        sub.set_defaults(command=name, plot=None, removed=None)
         sub.add_argument("input", type=Path, metavar="IN", help="SEG-Y, .su or .npy file to read")
         _add_reading(sub)
         if name != "info":
@@ -60,7 +60,7 @@ def _parser() -> argparse.ArgumentParser:
         return sub
 
     add = command(
-        "denoise", "Remove random noise.", "Dead traces and null values stay as they are."
+        "denoise", "Remove noise.", "Dead traces and null values stay as they are."
     ).add_argument
     add(
         "--noise-std",
@@ -76,11 +76,13 @@ def _parser() -> argparse.ArgumentParser:
         help="above 1 removes more, below 1 less (default: 1)",
     )
     add("--robust", action="store_true", help="also remove spikes and noise bursts")
+    add("--removed", type=Path, metavar="NOISE", help="also write the input less the result")
     add(
         "--plot",
         type=Path,
         metavar="QC.png",
-        help="draw the input, the result and the noise removed (of a cube, the middle inline)",
+        help="draw the input, the result, what was removed and the noise level "
+        "(of a cube, the middle inline)",
     )
 
     command(

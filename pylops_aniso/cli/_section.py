@@ -1,6 +1,8 @@
 """The jobs on samples from a file, with its nulls and its delays taken care of."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,23 @@ import pylops_aniso as pa
 from .._core.typing import Array
 from ..inversion._problem.nulls import find_nulls
 from ..io._calibration import Calibration
+from ._energy import Energy
 from ._ranks import Ranks
 from ._resample import bridge_holes, delayed
 
 Tick = Callable[[], object] | None  # called after each iteration
 
 _HOLE = 8  # samples: longer runs of zeros are mutes to the jobs, and shorter ones would be data
+
+
+@dataclass(frozen=True, eq=False)
+class Denoised:
+    """A slab's result, with zeros for nulls. ``noise_std`` and ``energy`` are for all ranks."""
+
+    model: Array
+    noise_level: Array
+    noise_std: float
+    energy: Energy
 
 
 class Section:
@@ -44,15 +57,24 @@ class Section:
             )
         self.live: Array = np.asarray(data.any(axis=-1))
 
-    def denoise(self, tick: Tick, **options: Any) -> tuple[Array, float]:
-        """The data without noise and with zeros for nulls, and the noise's standard deviation."""
+    def denoise(self, tick: Tick, **options: Any) -> Denoised:
+        """Remove the noise."""
         result = self._solve(pa.denoise, tick, self._bridged(), **options)
         model = self._shifted(_slab(result.model), -1)
         if options["misfit"] == "robust":  # damaged samples are what this is asked to replace
             self._null_values = self._null_values[~self._spikes[self._null]]
             self._null = self._null & ~self._spikes
         model[self._null] = 0
-        return model, float(result.noise_std)
+        level = np.broadcast_to(_slab(result.noise_level), model.shape)
+        energy = Energy.of(self._ranks, self.data, model, level)
+        return Denoised(model, level, float(result.noise_std), energy)
+
+    def removed(self, model: Array) -> Array:
+        """The data less ``model``. It is zero at dead traces and nulls, even those replaced."""
+        difference: Array = self.data - model
+        difference[self._null | self._spikes] = 0
+        difference[~self.live] = 0
+        return difference
 
     def interpolate(self, tick: Tick, filled: Array) -> Array:
         """Fill these dead traces, and the nulls of live ones, in ``data``."""
@@ -117,7 +139,11 @@ class Section:
         return delayed(data, direction * self._calibration.fraction, muted)
 
     def _solve(self, job: Callable[..., Any], tick: Tick, slab: Array, **options: Any) -> Any:
-        return job(self._ranks.join(slab), callback=(lambda _: tick()) if tick else None, **options)
+        callback = (lambda _: tick()) if tick else None
+        with warnings.catch_warnings():
+            if self.nulls:  # the summary has told of them
+                warnings.filterwarnings("ignore", r"\w+ has null values")
+            return job(self._ranks.join(slab), callback=callback, **options)
 
 
 def _slab(model: Any) -> Array:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._core.typing import Array
 from ._atomic import AtomicFile
+from ._content import Content
 from ._fields import TRACE
 from ._gathers import Gathers
 from ._geometry import Geometry
@@ -34,18 +35,15 @@ def format_of(path: Path) -> str:
 
 
 def make_writer(
-    path: Path, like: Source, filled: Array | None, interval: float, attribute: bool = False
+    path: Path, like: Source, filled: Array | None, interval: float, content: Content = Content.DATA
 ) -> Writer:
-    """Lay out the file ``path`` for an array shaped as that of ``like``.
-
-    An ``attribute`` is not in the unit of the input's samples.
-    """
+    """Lay out the file ``path`` for an array shaped as that of ``like``."""
     kind = format_of(path)
     if kind == "npy":
         zaxis = like.zaxis if isinstance(like, NpySource) else len(like.shape) - 1
         return NpyWriter(like.shape, like.dtype, zaxis)
     if isinstance(like, SegySource):
-        return CopiedSegy(like, filled, kind == "su", attribute)
+        return CopiedSegy(like, filled, kind == "su", content)
     return NewSegy(like.shape, interval, kind == "su")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.typing import Array, Shape
 from ._added import FilledHeaders
+from ._content import Content
 from ._fields import DEAD, IBM, LIVE, TRACE, TRACE_HEADER, view
 from ._geometry import sort_ranks
 from ._ibm import LARGEST
@@ -18,8 +19,7 @@ from ._source import chunks
 class GridWriter:
     """Write the nodes of ``source`` at ``places`` in ``output``, or nowhere for -1.
 
-    The nodes ``filled`` become live traces. An ``attribute``, such as a slope, is not in the
-    input's unit: it gets no weighting factor, and is zero on auxiliary traces.
+    The nodes ``filled`` become live traces.
     """
 
     def __init__(
@@ -28,9 +28,10 @@ class GridWriter:
         output: Output,
         places: Array,
         filled: Array | None,
-        attribute: bool,
+        content: Content,
     ) -> None:
-        self._source, self._output, self._attribute = source, output, attribute
+        self._source, self._output, self._content = source, output, content
+        self._attribute = content is Content.ATTRIBUTE
         self._index, self._places = source.geometry.index.ravel(), places.ravel()
         self._auxiliary = source.auxiliary.ravel()
         filled = np.zeros(source.shape[:-1], bool) if filled is None else filled & ~source.auxiliary
@@ -45,8 +46,8 @@ class GridWriter:
         mine = base + np.flatnonzero(self._places[base : base + len(traces)] >= 0)
         mine = mine[np.argsort(self._places[mine])]
         copied, mine = mine[self._auxiliary[mine]], mine[~self._auxiliary[mine]]
-        file, places = self._source.file, self._places
-        self._output.copy(stream, file, self._index[copied], places[copied], self._attribute)
+        file, places, zeros = self._source.file, self._places, self._content.zeroes_the_rest
+        self._output.copy(stream, file, self._index[copied], places[copied], zeros)
         for part in chunks(mine.size, self._output.layout.stride):
             nodes = mine[part]
             stored = self._stored(nodes, traces[nodes - base])
@@ -81,7 +82,9 @@ class GridWriter:
 class CopiedSegy:
     """A copy of the file of ``source`` with new samples, as `GridWriter` writes them."""
 
-    def __init__(self, source: SegySource, filled: Array | None, su: bool, attribute: bool) -> None:
+    def __init__(
+        self, source: SegySource, filled: Array | None, su: bool, content: Content
+    ) -> None:
         index, count = source.geometry.index, source.layout.count
         added = np.flatnonzero(False if filled is None else filled & (index < 0))
         added, before = _insertions(index, added, count)
@@ -92,8 +95,8 @@ class CopiedSegy:
         aside[index[index >= 0]] = False
 
         self._output = Output.like(source.file, source.interval, count + added.size, su)
-        self._grid = GridWriter(source, self._output, places, filled, attribute)
-        self._aside = (source.file, np.flatnonzero(aside), moved[aside], attribute)
+        self._grid = GridWriter(source, self._output, places, filled, content)
+        self._aside = (source.file, np.flatnonzero(aside), moved[aside], content.zeroes_the_rest)
         self.size = self._output.size
 
     def write(self, stream: BinaryIO, data: Array, first: int) -> None:

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -48,12 +49,12 @@ def headers(path):
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
-def test_ranks_write_what_one_process_writes(mpiexec, ranks):
+def test_ranks_write_what_one_process_writes(mpiexec, ranks, capsys):
     commands = {
         2: [
             "interpolate cube.sgy {0}/a.sgy",
-            "denoise cube.sgy {0}/b.npy --plot {0}/qc.png",
-            "denoise cube.sgy {0}/c.sgy --gathers 193",
+            "denoise cube.sgy {0}/b.npy --plot {0}/qc.png --removed {0}/b.sgy",
+            "denoise cube.sgy {0}/c.sgy --gathers 193 --removed {0}/d.sgy",
         ],
         3: ["denoise line.npy {0}/a.npy --zaxis 0", "orient line.npy {0}/b.sgy --zaxis 0"],
     }[ranks]
@@ -63,6 +64,10 @@ def test_ranks_write_what_one_process_writes(mpiexec, ranks):
     done = mpiexec(ranks, "-c", SCRIPT.format(setup=""), *(c.format("many") for c in commands))
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("took") == len(commands)
+    summaries = done.stdout, capsys.readouterr().out
+    shares = [list(map(float, re.findall(r"removed: (.*)%", text))) for text in summaries]
+    assert shares[0] == pytest.approx(shares[1], rel=0.02)
+    assert shares[0]
     assert names("many") == names("one")
     for name in set(names("one")) - {"qc.png"}:
         (one, _), (many, _) = io.read(f"one/{name}"), io.read(f"many/{name}")

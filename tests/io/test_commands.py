@@ -3,6 +3,7 @@
 import errno
 import io as stdio
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -20,6 +21,65 @@ PADDING = (X < 2) | (Z > 44 - X // 2) | ((X == 9) & (Z == 20))
 
 def rms(x):
     return np.sqrt(np.mean(np.square(x)))
+
+
+def figure(summary, name):
+    return float(re.search(rf"{name}: ([-\d.e]+)", summary)[1])
+
+
+@pytest.mark.parametrize("offset", [0, 128])
+def test_the_summary_says_how_much_was_removed(run, wave, offset):
+    clean, noisy = wave(*np.indices((48, 96)))
+    np.save("in.npy", noisy + offset)
+    said = run("denoise in.npy o.npy")
+    share = 100 * np.mean((noisy + offset - np.load("o.npy")) ** 2) / noisy.var()
+    assert figure(said, "removed") == pytest.approx(share, rel=0.01)
+    true = 10 * np.log10(clean.var() / (noisy - clean).var())
+    assert figure(said, "S/N of the input") == pytest.approx(true, abs=1.5)
+    assert "no noise" not in said
+
+
+def test_next_to_no_noise_is_said_of_clean_data_only(run, wave):
+    clean, noisy = wave(X, Z)
+    np.save("in.npy", clean)
+    assert "found next to no noise" in run("denoise in.npy o.npy")
+    assert "no noise" not in run("denoise in.npy o.npy --force --noise-std 1e-4")
+    x, z = np.indices((32, 160))
+    clean, noisy = wave(x, z)
+    np.save("in.npy", clean * 1e3 ** (1 - z / 100) + (noisy - clean))  # without gain
+    said = run("denoise in.npy o.npy --force")
+    assert figure(said, "S/N of the input") > 30
+    assert "no noise" not in said
+
+
+def test_removed_is_the_difference_with_the_headers(run, build, stored, wave):
+    noisy = np.where(PADDING, -999.25, wave(X, Z)[1] * 2.0 ** (X % 3))
+    dead, sweep = X[:, 0] == 5, X[:, 0] == 23
+    build(noisy, {169: X[:, 0] % 3, 29: 1 + dead + 5 * sweep})
+    assert "wrote o.sgy, n.sgy" in run("denoise in.sgy o.sgy --removed n.sgy")
+    (headers, data), (same, removed) = stored("in.sgy"), stored("n.sgy")
+    assert same.tobytes() == headers.tobytes()
+    void = PADDING | (dead | sweep)[:, None]
+    assert not removed[void].any()
+    assert rms(removed[~void]) > 0.2
+    assert_allclose((removed + stored("o.sgy")[1])[~void], data[~void], atol=1e-5)
+
+
+def test_the_result_and_the_difference_appear_together(run, wave, monkeypatch):
+    def write(self, stream, data, first):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    np.save("in.npy", wave(X, Z)[1])
+    monkeypatch.setattr("pylops_aniso.io._segy_writer.NewSegy.write", write)
+    assert "No space" in run("denoise in.npy o.npy --removed n.sgy", 1)
+    assert os.listdir() == ["in.npy"]
+
+
+@pytest.mark.filterwarnings("always")
+@pytest.mark.parametrize("command", ["denoise", "interpolate", "orient"])
+def test_nulls_are_named_once(run, wave, command):
+    np.save("in.npy", np.where(PADDING, -999.25, np.where(X == 17, 3, wave(X, Z)[1])))
+    assert run(f"{command} in.npy o.npy").count("null values") == 1
 
 
 def test_nulls_come_back_and_do_not_matter(run, wave):
@@ -51,7 +111,8 @@ def test_robust_replaces_an_absurd_spike(run, wave):
     clean, noisy = wave(X, Z)
     noisy[9, 20] = 1e30
     np.save("in.npy", noisy)
-    run("denoise in.npy o.npy --robust")
+    run("denoise in.npy o.npy --robust --removed n.npy")
+    assert np.load("n.npy")[9, 20] == 0
     assert rms(np.load("o.npy") - clean) < 0.12
 
 
@@ -105,6 +166,19 @@ def test_gathers_are_denoised_one_by_one(run, stored, shots, monkeypatch, cores,
     headers, samples = stored("o.sgy")
     assert_allclose(samples, expected[order], atol=1e-4)
     assert headers.tobytes() == stored(name)[0].tobytes()
+
+
+def test_what_gathers_lost_is_written_and_summed(run, stored, shots, monkeypatch):
+    monkeypatch.setattr("pylops_aniso.cli._gathers.most_threads", lambda: 1)
+    _, noisy, write = shots
+    write(noisy)
+    said = run("denoise in.sgy o.sgy --gathers shot --removed n.su --plot qc.png")
+    removed = stored("n.su")[1]
+    assert_allclose(removed, noisy - stored("o.sgy")[1], atol=1e-6)
+    assert not removed[60:].any()
+    share = 100 * np.sum(removed**2) / np.sum(noisy[:60] ** 2)
+    assert figure(said, "removed") == pytest.approx(share, rel=0.01)
+    assert "their headers" in run("denoise in.sgy p.sgy --gathers shot --removed n.npy", 1)
 
 
 def test_gathers_are_filled_and_oriented(run, stored, shots, monkeypatch):

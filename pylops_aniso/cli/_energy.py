@@ -1,0 +1,59 @@
+"""How much a denoising removed, in sums that add up over ranks and gathers."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass
+from typing import Self
+
+import numpy as np
+
+from .._core.typing import Array
+from ..io._source import chunks
+from ._ranks import Ranks
+
+_WORK = 64  # bytes of temporaries for each sample
+_CLEAN_DB = 30.0  # above this S/N a plot of the result looks like one of the input
+# Without gain, a few strong samples decide the S/N. So the noise must also be faint beside most
+# samples: at 30 dB, Gaussian data have a quarter of theirs under ten times the noise's level.
+_FAINT, _MOST = 0.1, 0.75
+
+
+@dataclass(frozen=True)
+class Energy:
+    """Sums of squares over the live samples. Those of the data and the model are about the mean."""
+
+    data: float = 0.0
+    model: float = 0.0
+    removed: float = 0.0
+    noise: float = 0.0
+    samples: float = 0.0
+    clean_samples: float = 0.0
+
+    @classmethod
+    def of(cls, ranks: Ranks, data: Array, model: Array, level: Array) -> Self:
+        """Measure a result whose noise has this ``level``. Zeros are no data. It is collective."""
+        totals = ranks.total(np.array([data.sum(dtype=float), np.count_nonzero(data)]))
+        mean, sums = totals[0] / max(totals[1], 1), np.zeros(len(astuple(cls())))
+        for rows in chunks(len(data), _WORK * data[0].size):
+            live = data[rows] != 0
+            d, m, std = (array[rows][live].astype(float) for array in (data, model, level))
+            squares = [np.sum(x**2) for x in (d - mean, m - mean, d - m, std)]
+            sums += [*squares, d.size, np.count_nonzero(std <= _FAINT * np.abs(d - mean))]
+        return cls(*ranks.total(sums).tolist())
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*np.add(astuple(self), astuple(other)).tolist())
+
+    @property
+    def snr_db(self) -> float:
+        """The S/N of the input, if the model is its signal."""
+        if not self.noise:
+            return math.inf
+        return 10 * math.log10(self.model / self.noise) if self.model else -math.inf
+
+    def summary(self, is_estimated: bool) -> Iterator[str]:
+        """Lines for the user. ``is_estimated`` is false if the user gave the noise's level."""
+        yield f"removed: {100 * self.removed / (self.data or 1):.3g}% of the energy"
+        yield f"estimated S/N of the input: {self.snr_db:.1f} dB"
+        if is_estimated and self.snr_db > _CLEAN_DB and self.clean_samples >= _MOST * self.samples:
+            yield "found next to no noise: if you see some, give its level with --noise-std"
