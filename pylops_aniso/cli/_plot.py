@@ -3,6 +3,8 @@
 from io import BytesIO
 from pathlib import Path
 
+import numpy as np
+
 from .._core.typing import Array
 
 IMAGES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -17,6 +19,7 @@ def draw(path: Path, data: Array, model: Array, noise_level: Array) -> bytes:
 
     figure, image = Figure(_INCHES, layout="constrained"), BytesIO()
     data, model, noise_level = (a.reshape(data.shape[-2:]) for a in (data, model, noise_level))
+    noise_level = np.where(data != 0, noise_level, np.nan)  # blank in mutes and on dead traces
     plot_comparison(data, model, figure.subplots(2, 2), noise_level=noise_level)
     figure.savefig(image, format=path.suffix[1:].lower())
     return image.getvalue()
