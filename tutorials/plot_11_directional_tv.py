@@ -2,7 +2,7 @@
 Directional total variation
 ===========================
 
-A quadratic penalty rounds off the steps of a blocky model. Total variation keeps them, and
+A fixed quadratic penalty rounds off the steps of a blocky model. Total variation keeps them, and
 :class:`~pylops_aniso.DirectionalTV` also knows which way the layers run. It is a PyProximal
 operator, so PyProximal's solvers take it.
 """
@@ -32,7 +32,9 @@ def score(model):
 
 
 # %%
-# The data are a blurred, noisy copy. A quadratic inversion supplies the orientation.
+# The data are a blurred, noisy copy. A quadratic inversion supplies the orientation. Unlike a fixed
+# quadratic penalty, it learns weights that let go at the steps, so it does about as well as total
+# variation here.
 
 Op = pylops.Smoothing2D((3, 5), truth.shape)
 y = Op @ truth + rng.normal(0, 0.3, truth.shape)
