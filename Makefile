@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs quality speed scaling clean
+.PHONY: demo test lint docs quality operators speed scaling clean
 .PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/with-demo
@@ -22,7 +22,7 @@ lint: $(VENV)/with-lint
 docs: $(VENV)/with-docs
 	$(BIN)/sphinx-build -W -b html docs docs/_build/html
 
-quality speed scaling: $(VENV)/with-benchmarks
+quality operators speed scaling: $(VENV)/with-benchmarks
 	$(BIN)/python benchmarks/$@.py
 
 clean:
@@ -35,8 +35,15 @@ $(VENV)/with-demo: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-# The flag lets pyseistr, a peer in the benchmarks, compile under NumPy 2.
-$(VENV)/with-benchmarks: export CFLAGS += -DNPY_IN_ARRAY=NPY_ARRAY_IN_ARRAY
+# pyseistr, a peer in the benchmarks, imports NumPy while it builds and does not declare that, so it
+# is built without isolation. The flag lets it compile under NumPy 2.
+$(VENV)/with-pyseistr: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet numpy setuptools wheel
+	CFLAGS="$(CFLAGS) -DNPY_IN_ARRAY=NPY_ARRAY_IN_ARRAY" \
+	$(BIN)/python -m pip install --quiet --no-build-isolation pyseistr
+	@touch $@
+
+$(VENV)/with-benchmarks: $(VENV)/with-pyseistr
 
 $(VENV)/with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
