@@ -1,12 +1,14 @@
 """Other methods for the same jobs. All take and return arrays with the vertical axis last."""
 
 import contextlib
+import itertools
 import os
 import sys
 
 import numpy as np
 import pylops
 import pyseistr
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
 from scipy.sparse.linalg import LinearOperator, cg
 
@@ -35,6 +37,57 @@ def block_matching(data, noise_std):
     import bm4d
 
     return bm3d.bm3d(data, noise_std) if data.ndim == 2 else bm4d.bm4d(data, noise_std)
+
+
+def _predicted(slices, length, damping):
+    """Predict each trace from ``length`` on either side. ``slices`` is frequencies by traces."""
+    runs = sliding_window_view(slices, length + 1, axis=-1)
+    # A plane wave obeys the same filter backwards, once conjugated, so both ways share one fit.
+    rows = np.concatenate([runs, runs[..., ::-1].conj()], axis=1)
+    before, target = rows[..., :-1], rows[..., -1:]
+    adjoint = before.conj().swapaxes(1, 2)
+    normal = adjoint @ before
+    power = np.trace(normal, axis1=1, axis2=2).real[:, None, None] / length
+    normal += (damping * power + np.finfo(float).tiny) * np.eye(length)
+    filters = np.linalg.solve(normal, adjoint @ target)
+    forward, backward = np.split((before @ filters)[..., 0], 2, axis=1)
+    total, count = np.zeros_like(slices), np.zeros(slices.shape[1])
+    for part, values in (slice(length, None), forward), (slice(-length), backward.conj()):
+        total[:, part] += values
+        count[part] += 1
+    return total / count
+
+
+def fx_deconvolution(data, window=(32, 64), length=4, damping=0.01):
+    """Canales' prediction filter, in tapered windows of traces by samples that overlap by half.
+
+    A cube is filtered along each lateral axis in turn.
+    """
+    if data.ndim == 3:
+        for _ in range(2):
+            lines = [fx_deconvolution(line, window, length, damping) for line in data]
+            data = np.stack(lines, axis=1)
+        return data
+    nx, nz = window = np.minimum(window, data.shape)
+    taper = np.outer(*(np.hanning(n + 2)[1:-1] for n in window))
+    starts = [{*range(0, n - w, w // 2), n - w} for n, w in zip(data.shape, window, strict=True)]
+    total, weight = np.zeros(data.shape), np.zeros(data.shape)
+    for x, z in itertools.product(*starts):
+        part = np.s_[x : x + nx, z : z + nz]
+        slices = np.fft.rfft(data[part].astype(float), 2 * nz).T
+        total[part] += (
+            taper * np.fft.irfft(_predicted(slices, min(length, nx // 2), damping).T)[:, :nz]
+        )
+        weight[part] += taper
+    return total / weight
+
+
+def fx_trials(data):
+    """Yield f-x deconvolutions over the settings that a processor would try."""
+    for traces, samples, length in itertools.product((16, 32, 64), (32, 64), (2, 4, 8)):
+        if length <= traces // 4:
+            for damping in 0.01, 0.3:
+                yield fx_deconvolution(data, (traces, samples), length, damping)
 
 
 @quiet()

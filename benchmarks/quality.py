@@ -13,6 +13,7 @@ from functools import cache
 import numpy as np
 import peers
 import pylops
+import recorded_noise
 import scipy.sparse
 from pylops.utils.signalprocessing import pwd_slope_estimate, slope_estimate
 from scipy.ndimage import gaussian_filter
@@ -148,15 +149,45 @@ def operator_cases():
     yield Case("impedance, section, 8 dB", truth, y, std, Op=Op, x0=gaussian_filter(truth, 12))
 
 
+def pyseistr_trials(data, rects=(5, 10, 20)):
+    for slopes in (peers.pyseistr_slopes(data, rect) for rect in rects):
+        for radius in (2, 4, 8, 12) if data.ndim == 2 else (1, 2, 3):
+            yield peers.pyseistr_denoise(data, slopes, radius)
+
+
 def denoise():
-    header("Denoising", "Adaptive", "Paper", "BM3D or BM4D", "pyseistr", "Isotropic")
+    header("Denoising", "Adaptive", "Paper", "BM3D or BM4D", "pyseistr", "f-x", "Isotropic")
     for case in noisy_cases():
-        slopes = [peers.pyseistr_slopes(case.data, rect) for rect in (5, 10, 20)]
-        radii = (2, 4, 8, 12) if case.data.ndim == 2 else (1, 2, 3)
-        trials = (peers.pyseistr_denoise(case.data, s, radius) for s in slopes for radius in radii)
+        tuned = (best(case.truth, peer(case.data)) for peer in (pyseistr_trials, peers.fx_trials))
         matched = snr(case.truth, peers.block_matching(case.data, case.noise_std))
         isotropic = case.tikhonov(pylops.Identity(case.data.size))
-        row(case.name, case.ours(), case.paper(), matched, best(case.truth, trials), isotropic)
+        row(case.name, case.ours(), case.paper(), matched, *tuned, isotropic)
+
+
+RECORDED = [
+    ("level grows with depth", "section", recorded_noise.with_depth),
+    ("level varies by patch", "Teapot", recorded_noise.by_patch),
+    ("level varies by trace", "F3", recorded_noise.by_trace),
+    ("no gain, 60 dB", "section", recorded_noise.in_band),
+    ("trace mix", "Teapot", recorded_noise.trace_mix),
+    ("migration cross-hatch", "section", recorded_noise.cross_hatch),
+    ("footprint", "dome", recorded_noise.footprint),
+]
+RECORDED_SNR = 5.0  # dB
+
+
+def recorded():
+    """Data without gain go to every method as they are, and are scored with the gain applied."""
+    header("Recorded noise", "Input", "Adaptive", "f-x", "pyseistr")
+    for label, name, make in RECORDED:
+        truth = image(name)
+        noise = make(np.random.default_rng(7), truth.shape)
+        decay = np.geomspace(1, 1e-3 if label.startswith("no gain") else 1, truth.shape[-1])
+        data = decay * (truth + noise / noise.std() * 10 ** (-RECORDED_SNR / 20))
+        data = data.astype(np.float32)
+        ours = pa.denoise(data).model
+        methods = [data], [ours], peers.fx_trials(data), pyseistr_trials(data, (10, 20))
+        row(f"{label}, {name}", *(best(truth, (m / decay for m in ms)) for ms in methods))
 
 
 def interpolate():
@@ -249,7 +280,7 @@ def leakage():
         row(name, f"{energy:.2%}", local.mean(), f"{np.mean(local > 0.5):.1%}", neighbours)
 
 
-SECTIONS = [denoise, interpolate, invert, orient, terms, leakage]
+SECTIONS = [denoise, recorded, interpolate, invert, orient, terms, leakage]
 
 if __name__ == "__main__":
     for section in SECTIONS:
