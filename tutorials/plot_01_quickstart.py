@@ -14,26 +14,26 @@ from scipy.ndimage import gaussian_filter
 import pylops_aniso as pa
 from pylops_aniso.plotting import plot_comparison, plot_tilt
 
-clean = pa.datasets.faulted_section((512, 384)).image  # traces by samples
+clean = pa.datasets.faulted_section((384, 288)).image  # traces by samples
 
 # %%
 # The noise is that of a migrated line. It lies inside the band of the signal, migration has smeared
 # it along dips of up to three samples per trace, and the gain has raised it with depth.
 
-k, f = np.fft.fftfreq(512)[:, None], np.fft.rfftfreq(384) + 1e-9  # cycles per trace and per sample
+k, f = np.fft.fftfreq(384)[:, None], np.fft.rfftfreq(288) + 1e-9  # cycles per trace and per sample
 band = (12 * f) ** 2 * np.exp(-((12 * f) ** 2))
 aperture = np.exp(-((k / (3 * f)) ** 4))
 noise = np.fft.irfft2(
-    band * aperture * np.fft.rfft2(np.random.default_rng(0).normal(size=(512, 384)))
+    band * aperture * np.fft.rfft2(np.random.default_rng(0).normal(size=(384, 288)))
 )
-level = np.linspace(0.3, 1.2, 384)
+level = np.linspace(0.3, 1.2, 288)
 noisy = clean + level * noise / noise.std()
 
 result = pa.denoise(noisy)
 
 print(f"S/N before: {snr(clean, noisy):4.1f} dB")
 print(f"S/N after:  {snr(clean, result.model):4.1f} dB")
-for name, depths in ("top", slice(96)), ("bottom", slice(-96, None)):
+for name, depths in ("top", slice(72)), ("bottom", slice(-72, None)):
     found, true = result.noise_level[:, depths].mean(), level[depths].mean()
     print(f"Noise level at the {name}: {found:.2f} estimated, {true:.2f} true")
 

@@ -52,7 +52,7 @@ Blended = Op @ Patches
 step = 1 / abs((Blended.H @ Blended).eigs(1, symmetric=True, tol=0.01)[0])
 trials = (
     fista(Blended, y.astype(complex), niter=niter, eps=eps, alpha=step, decay=decay)[0]
-    for eps in (0.05, 0.1, 0.2, 0.4)
+    for eps in (0.1, 0.2, 0.4)
 )
 gathers = (Patches.matvec(trial).real.reshape(truth.shape) for trial in trials)
 models = {
