@@ -96,6 +96,10 @@ for name, method in ("adaptive", "adaptive"), ("paper", pa.Paper(niter=4)):
     ours = pa.aniso_inversion(Op, split(y).ravel(), dims=y.shape, method=method).model
     compare(f"operator, {name}", ours, pa.aniso_inversion(convolution(61), y, method=method).model)
 
+y = pa.datasets.add_noise(convolution(61) @ gather((61, 48)), 15)[0]
+ours = pa.aniso_inversion(Op, split(y).ravel(), dims=y.shape).model
+compare("operator, gather", ours, pa.aniso_inversion(convolution(61), y).model)
+
 tilt = rng.uniform(-1, 1, section.shape)
 layers = DistributedOrientation(pa.Orientation(split(tilt).local_array))
 for kind in ("staggered", "forward", "centered"):

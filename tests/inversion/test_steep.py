@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pylops
 import pytest
 
 import pylops_aniso as pa
@@ -92,6 +93,17 @@ def test_bounds_and_a_fixed_orientation_reject_a_dip():
         assert snr(wanted, result.model) > 6
         assert np.vdot(result.model, other) < 0.3 * np.vdot(other, other)
         assert 1.99 < result.orientation.slopes.min() <= result.orientation.slopes.max() < 4.01
+
+
+def test_aliased_events_behind_an_operator():
+    truth = waves((33, 96), -3)
+    wavelet = pylops.utils.wavelets.ricker(np.arange(11) * 0.004, f0=25)[0].astype("f4")
+    picks = pylops.Restriction(truth.shape, np.arange(0, 33, 2), axis=0, dtype="float32")
+    Op = pylops.signalprocessing.Convolve1D(picks.dimsd, wavelet, 10, dtype="float32") @ picks
+    y = Op @ truth.ravel()
+    result = pa.aniso_inversion(Op, noisy(y, 0.1 * y.std()), dims=truth.shape)
+    assert snr(truth, result.model) > 14
+    assert np.median(result.orientation.slopes) == pytest.approx(-3, abs=0.05)
 
 
 def test_gentle_layers_and_noise_do_without():

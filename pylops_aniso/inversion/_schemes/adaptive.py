@@ -21,7 +21,9 @@ from .._prior.prior import Recipe
 from .._problem.problem import Problem
 from .._solvers.system import System
 from ..settings import Adaptive
+from .follower import find_follower
 from .gathers import GatherRoute
+from .general import GeneralRoute
 from .routes import choose_route
 from .scheme import Update
 
@@ -57,6 +59,8 @@ class AdaptiveScheme:
         self._limits = () if box is None else (*box.lower, *box.upper)
         dips = Dips(self._grid, fixed, self._limits)
         self._route, self._pilot = choose_route(problem, observations, settings, dips)
+        seen = self._route.stand_in if isinstance(self._route, GeneralRoute) else None
+        self._follower = seen and find_follower(problem, settings, dips, seen, self._pilot)
         self._balanced = self.model = self._pilot if strength == 1 else self._pilot.copy()
         if observations.is_balanced:
             self.model = observations.unbalance(self._balanced, self._grid.empty())
@@ -84,7 +88,10 @@ class AdaptiveScheme:
             problem.live if heard is None else heard,
         )
         exponent = route.character.letting_go if self._settings.local_weights else 0.0
-        return route.recipe(self._pilot, self._layers.layering(exponent), self._iteration)
+        recipe = route.recipe(self._pilot, self._layers.layering(exponent), self._iteration)
+        if self._follower:
+            self._layers, recipe = self._follower.follow(self._pilot, recipe)
+        return recipe
 
     def update_model(self, left: int) -> Update:
         route = self._route

@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..._core import masks
 from ..._core.cg import Solve
+from ..._core.grid import Grid
 from ..._core.spectrum import stretched
 from ..._core.strips import GAIN, Strips
 from ..._core.typing import Array
@@ -47,6 +48,18 @@ _EXACT = 1e-3  # the noise that exact data are weighted for
 _FINE, _ROUGH = 0.02, 0.04
 
 
+def slope_window(grid: Grid, settings: Adaptive) -> tuple[float, ...]:
+    """The widths over which a slope is averaged."""
+    lateral, vertical = _WINDOW if settings.window is None else (settings.window,) * 2
+    return (*[lateral] * (grid.ndim - 1), vertical)
+
+
+def is_free(grid: Grid, settings: Adaptive, dips: Dips) -> bool:
+    """Whether a model is large enough for `Events`, and the user lets the prior adapt so far."""
+    is_adaptive = settings.local_weights and settings.spectrum
+    return is_adaptive and bool(long_axes(grid)) and not dips.is_turned
+
+
 def _traces(data: DataTerm) -> Array:
     """The mask of the traces that hold any data."""
     traces = (data.weighting.diagonal() > 0).any(axis=-1, keepdims=True)
@@ -56,9 +69,9 @@ def _traces(data: DataTerm) -> Array:
 def suits_gathers(
     problem: Problem, observations: Observations, settings: Adaptive, dips: Dips
 ) -> bool:
-    """Whether a problem needs this route, and the user lets the prior adapt so far."""
-    grid, is_free = problem.grid, settings.local_weights and settings.spectrum
-    if problem.forward or not is_free or not long_axes(grid) or dips.is_turned:
+    """Whether a problem needs this route, and can take it."""
+    grid = problem.grid
+    if problem.forward or not is_free(grid, settings, dips):
         return False
     data = observations.term()
     if problem.job == "interpolate" and problem.known is not None:
@@ -145,7 +158,7 @@ class GatherRoute:
 
     def _start(self, model: Array) -> tuple[Learner, Events]:
         """Scan the data, and write the model that the scan leads to."""
-        grid, data, width = self._grid, self._data(), self._settings.window
+        grid, data = self._grid, self._data()
         level = data.weighting.level
         level = np.ones((1,) * grid.ndim, grid.dtype) if level is None else level * level
         seen = Seen(
@@ -155,8 +168,7 @@ class GatherRoute:
             self._variance * noise_colour(data.weighting),
             self._has_gaps,
         )
-        lateral, vertical = _WINDOW if width is None else (width, width)
-        window = (*[lateral] * (grid.ndim - 1), vertical)
+        window = slope_window(grid, self._settings)
         learner = Learner(grid, seen, long_axes(grid), self._dips, window)
         first = learner.first
         term = Prediction("events", grid, first.axes, first.filters)

@@ -142,6 +142,11 @@ class GeneralRoute:
         self._weights = np.zeros(0)
         return recipe
 
+    @property
+    def stand_in(self) -> response.Response | None:
+        """That of the operator, if there is one."""
+        return self._response
+
     def images(self, model: Array) -> list[Array]:
         return np.split(mixed(np.linalg.cholesky(self._precision).T, model), len(self._precision))
 
