@@ -50,13 +50,7 @@ class Seen:
 
 
 class Learner:
-    """Scans the data along ``axes``. ``window`` holds the widths over which a slope is averaged.
-
-    Attributes
-    ----------
-    first : `Events`
-        Those of the scan.
-    """
+    """Scans the data along ``axes``. A slope is averaged over the widths in ``window``."""
 
     def __init__(
         self, grid: Grid, seen: Seen, axes: tuple[int, ...], dips: Dips, window: Sequence[float]
@@ -68,7 +62,7 @@ class Learner:
         power = GAIN * grid.mean(np.square, seen.image)
         self._least = _BELOW_MEAN * power * seen.has_gaps + _TINY**2
         image, traces = self._blocks.fetch(seen.image), self._blocks.fetch(seen.traces)[..., 0]
-        self._mixtures, self._rejected, slopes, found = [], [], [], []
+        self._mixtures, self._rejected, slopes = [], [], []
         for axis in axes:
             mixture = self._scan(image, traces, axis)
             shares = mixture.shares * dips.allowed(axis)
@@ -76,8 +70,12 @@ class Learner:
             self._mixtures.append(Mixture(mixture.power, shares))
             self._rejected.append(np.clip((1 - kept) / _REJECTED, 0, 1))
             slopes.append(dips.limited(self._to_cells(dominant(self._mixtures[-1])), axis))
-            found.append(self._first_filters(self._mixtures[-1]))
-        self.first = Events(axes, np.array(found), np.array(slopes))
+        self._scanned_slopes = np.array(slopes)
+
+    def first(self) -> Events:
+        """The events of the scan."""
+        found = np.array([self._first_filters(mixture) for mixture in self._mixtures])
+        return Events(self._axes, found, self._scanned_slopes)
 
     def _noise(self, group: slice) -> Array:
         return np.asarray(GAIN * self._level[..., group, None] * self._colour, self._grid.dtype)
@@ -153,7 +151,7 @@ class Learner:
             found[index], ratio = self._predictors(model, change, index)
             single = np.minimum(_LENIENCE * ratio, 1) ** _STRICTNESS
             # A fit to two events lies between them, whereas the scan has picked the stronger.
-            scanned = self.first.slopes[index]
+            scanned = self._scanned_slopes[index]
             slopes[index] -= (slopes[index] - scanned) * self._to_cells(1 - ramp(ratio, *_ALONE))
             found[index] *= np.sqrt(1 - _HANDOVER * single)[..., None, :, None]
             weights[index] = _STEERED * self._to_cells(single) / (self._energy(change) + floor)

@@ -42,7 +42,7 @@ class Follower:
         colour = np.full(len(FREQUENCIES), variance, grid.dtype)
         seen, axes = Seen(model * traces, traces, level, colour, True), long_axes(grid)
         self._learner = Learner(grid, seen, axes, dips, slope_window(grid, settings))
-        self._events = self._learner.first
+        self._events = self._learner.first()
         term = Prediction("events", grid, axes, self._events.filters)
         solve_apart(sketch, term, GAIN * variance / len(axes), model)
 

@@ -170,7 +170,7 @@ class GatherRoute:
         )
         window = slope_window(grid, self._settings)
         learner = Learner(grid, seen, long_axes(grid), self._dips, window)
-        first = learner.first
+        first = learner.first()
         term = Prediction("events", grid, first.axes, first.filters)
         solve_apart(data, term, self._weight, model)
         return learner, first

@@ -1,0 +1,85 @@
+"""
+A decimated shot gather
+=======================
+
+With every other trace missing, the flanks of a shot gather are aliased: at each frequency they
+look like events of another dip. :func:`~pylops_aniso.interpolate` finds the slopes that all
+frequencies share, and so fills the true ones. The rival is a sparse inversion in PyLops.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pylops
+from pylops.optimization.sparsity import fista
+from pylops.utils.metrics import snr
+from scipy.ndimage import uniform_filter1d
+
+import pylops_aniso as pa
+
+# %%
+# The gather
+# ----------
+# Reflections, slower multiples that cross them, and a direct wave at four samples a trace.
+
+rng = np.random.default_rng(3)
+x, z = np.arange(81.0), np.arange(384.0)
+starts = np.r_[np.linspace(50, 330, 12) + rng.uniform(-8, 8, 12), 140, 205, 270, 0]
+slowness = np.r_[3.6 - starts[:12] / 170, 3.6, 3.6, 3.6, 4]
+times = 15 + np.hypot(starts[:, None], slowness[:, None] * x)
+u = (np.pi * 0.08 * (z - times[..., None])) ** 2
+amplitudes = rng.choice([-1, 1], len(starts)) * rng.uniform(0.5, 1, len(starts))
+clean = np.tensordot(amplitudes, (1 - 2 * u) * np.exp(-u), 1)
+
+known = x % 2 == 0
+data = clean * known[:, None]
+
+# %%
+# Two fills
+# ---------
+# The rival looks for few linear events in each of many overlapping windows. Its damping is the
+# better of two, on the truth.
+
+window, overlap, slopes = (21, 64), (9, 32), np.linspace(-4.5, 4.5, 37)
+radon = pylops.signalprocessing.Radon2D(z[: window[1]], x[: window[0]], slopes, engine="numba")
+_, dims, _, _ = pylops.signalprocessing.patch2d_design(clean.shape, window, overlap, radon.dims)
+patches = pylops.signalprocessing.Patch2D(radon, dims, clean.shape, window, overlap, radon.dims)
+Op = pylops.Restriction(clean.shape, np.flatnonzero(known), axis=0) @ patches
+step = 1 / abs((Op.H @ Op).eigs(1, symmetric=True, tol=0.05)[0]) / 1.1
+panels = (
+    fista(Op, clean[known].ravel(), niter=150, eps=eps, alpha=step)[0] for eps in (0.03, 0.15)
+)
+fills = (np.where(known[:, None], clean, (patches @ p).reshape(clean.shape)) for p in panels)
+
+result = pa.interpolate(data)
+models = {"Sparse Radon": max(fills, key=lambda m: snr(clean, m)), "Adaptive": result.model}
+for name, model in models.items():
+    print(f"{name:>12}: {snr(clean[~known], model[~known]):4.1f} dB on the filled traces")
+
+images = {"Input": data} | models | {"Truth": clean}
+fig, axes = plt.subplots(2, 4, figsize=(12, 9), sharey="row", layout="constrained")
+for (name, image), (top, bottom) in zip(images.items(), axes.T, strict=True):
+    top.imshow(image.T, cmap="gray", vmin=-1, vmax=1, aspect="auto", interpolation="none")
+    top.set(title=name, xlabel="Trace")
+    spectrum = np.abs(np.fft.fftshift(np.fft.rfft2(image), 0))
+    decibels = 20 * np.log10(spectrum.T + 1e-9)
+    bottom.imshow(decibels, vmin=10, vmax=55, extent=(-0.5, 0.5, 0.5, 0), aspect="auto")
+    bottom.set(xlabel="Cycles a trace", ylim=(0.25, 0))
+axes[0, 0].set_ylabel("Sample")
+axes[1, 0].set_ylabel("Cycles a sample")
+
+# %%
+# The errors and the slopes
+# -------------------------
+# Where events cross, the fill keeps both, and the orientation is that of the stronger. It is shown
+# where the gather has energy.
+
+fig, axes = plt.subplots(1, 3, figsize=(12, 5), sharey=True, layout="constrained")
+for ax, (name, model) in zip(axes, models.items(), strict=False):
+    ax.imshow((model - clean).T, cmap="gray", vmin=-0.3, vmax=0.3, aspect="auto")
+    ax.set(title=f"{name}: error, magnified", xlabel="Trace")
+found = np.where(uniform_filter1d(abs(clean), 7) > 0.03, result.orientation.slopes[0], np.nan)
+fig.colorbar(axes[2].imshow(found.T, vmin=0, vmax=4.5, aspect="auto"), label="Samples a trace")
+axes[2].set(title="Slope", xlabel="Trace")
+axes[0].set_ylabel("Sample")
+
+plt.show()
