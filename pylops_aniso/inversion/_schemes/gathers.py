@@ -39,7 +39,7 @@ _HOLES = 0.1  # the scan knows of whole traces only, so they may lack no more th
 _FARTHEST = 6.0  # the mean distance from a gap to the data, in traces, that the filters bridge
 _SPARSEST = 0.09  # the share of the traces that still shows slopes: a third along both axes
 # The `need` from which this route is the better one. A section with gaps gains from it sooner.
-_NEED, _NEED_IN_GAPS = 1.0, {2: 0.4, 3: 1.0}
+_NEED, _NEED_IN_GAPS = 1.0, {2: 0.6, 3: 1.0}
 _NOTABLY = 0.95  # the factor on the noise from which it is worth starting anew,
 _FLOOR = 0.04  # and the share of its peak power that it keeps at any frequency
 _TINY = 1e-20
@@ -75,6 +75,8 @@ def suits_gathers(
         return False
     data = observations.term()
     if problem.job == "interpolate" and problem.known is not None:
+        if not settings.second_order:  # the filters are of a higher order still
+            return False
         traces, live = _traces(data), True if problem.live is None else problem.live
         holes = masks.fraction(grid, traces & ~problem.known & live)
         if holes > _HOLES * masks.fraction(grid, traces):
