@@ -146,7 +146,9 @@ class Counted(pylops.LinearOperator):
 
     def _rmatvec(self, y):
         self.calls += 1
-        return self.inner.rmatvec([1, 1j] @ y.reshape(2, -1) if self.stack else y).real
+        if self.stack:
+            y = np.real_if_close([1, 1j] @ y.reshape(2, -1))
+        return self.inner.rmatvec(y).real
 
 
 def tikhonov(Op, y, truth):
@@ -167,7 +169,7 @@ def tikhonov(Op, y, truth):
         for R in regularizers
         for weight in np.geomspace(0.03, 8, 9)
     )
-    return min(trials, key=lambda m: np.linalg.norm(m.ravel() - truth.ravel())).reshape(dims)
+    return min((m.real.reshape(dims) for m in trials), key=lambda m: np.linalg.norm(m - truth))
 
 
 def main():
@@ -176,8 +178,9 @@ def main():
         truth, Op, db, x0 = problem()
         x0 = np.zeros(truth.shape) if x0 is None else x0
         signal = Op.matvec((truth - x0).ravel())
+        signal = np.real_if_close(signal, 1e6)
         noise = np.random.default_rng(0).standard_normal((2, signal.size))
-        noise = [1, 1j] @ noise / 2**0.5 if np.abs(signal.imag).max() > 1e-9 else noise[0]
+        noise = [1, 1j] @ noise / 2**0.5 if signal.imag.any() else noise[0]
         y = signal + noise * signal.std() * 10 ** (-db / 20)
         counted = Counted(Op, False)
         with warnings.catch_warnings(record=True) as caught:
