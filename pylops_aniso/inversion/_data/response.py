@@ -17,7 +17,7 @@ from .term import DataTerm
 _PROBES = 4  # each costs one call of the adjoint
 # Widths in samples, lateral and vertical, over which the noisy local gain of the probes is
 # averaged: along the traces for an operator that keeps them apart, and all round for the others.
-_WIDTHS = (0.0, 8.0), (5.0, 5.0)
+_WIDTHS = (0.0, 8.0), (5.0, 5.0), (20.0, 20.0)
 _DARK = 1e-3  # a local gain so far below the mean is a gap
 # A stand-in with a larger error than this gets a spectrum nearer the RMS of the true eigenvalues
 # than their mean, since to underrate them slows CG more than to overrate them.

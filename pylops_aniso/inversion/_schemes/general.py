@@ -18,7 +18,7 @@ from .._data.noise_model import Noise
 from .._data.observations import Observations
 from .._data.term import DataTerm
 from .._prior.prior import Recipe, mixed
-from .._prior.signal import emphasis, model_power, property_precision
+from .._prior.signal import emphasis, model_power, property_precision, without_peaks
 from .._prior.structure import Contrasts, Layering, Structure, sparseness
 from .._problem.problem import Problem
 from .._solvers.samples import SampleSystem
@@ -36,7 +36,7 @@ _NEAR = math.e  # until it moves by less than this factor
 # The first share of the spectral term, against the others. It agrees too well with the model that
 # it was learned from, and it fades an event on its way through a gap: the second is for those.
 _SPECTRUM_SHARE = 0.5, 0.2
-_EDGE_SHARE = 5.0  # that of the edges, where the first model shows them
+_EDGE_SHARE = 5.0  # that of the edges, where a model whose mean is seen shows them
 # Spikes only come apart under a prior that gives way slowly. So it starts with at least this energy
 # for each datum, however clean the data are.
 _SPIKE_ENERGY = 0.05
@@ -90,7 +90,7 @@ class GeneralRoute:
         if sharpness is None:
             sharpness = image_sharpness(grid, self.images(model)[0], problem.known)
         hidden = blurring(self._response.mixing) if self._response else 0.0
-        self._edges = max(_EDGE_SHARE * sharpness, hidden)
+        self._edges = max(_EDGE_SHARE * sharpness * problem.sees_mean, hidden)
         sharpness = max(sharpness, hidden) * settings.local_weights
         self._sparseness = sharpness * sparseness(grid, self.images(model)) if sharpness else 0.0
         self._energy = max(self._energy, _SPIKE_ENERGY * self._sparseness * problem.count)
@@ -165,6 +165,7 @@ class GeneralRoute:
         cost, line = self._plain.structure.cost, None
         if settings.spectrum:
             power = model_power(grid, images, self._resolution)
+            power = power if self._problem.sees_mean else without_peaks(power)
             cost, line = 1 / power, None if character.has_gaps else emphasis(power)
         curvature = settings.second_order and character.has_gaps
         structure = Structure((layering,), line, curvature, cost, contrasts)

@@ -21,7 +21,7 @@ _INNER_RTOL, _INNER_STEPS = 0.2, 30
 # How many times stronger than the prior a stand-in with an error of one may be. It hides the null
 # space, which only the prior fills, and which a stronger one would leave as the start had it.
 _BOLD = 0.5
-_FEWEST = 5  # steps of a fit. With a rough stand-in, the first few after a restart may stall.
+_FEWEST = 8  # steps of a fit. With a rough stand-in, the first few after a restart may stall.
 _TINY = 1e-30
 
 
