@@ -64,6 +64,7 @@ class Objective:
     data_layout: Layout
     data_shape: Shape
     known: Array | None
+    live: Array | None
     gains: Array | None
     sources: Sources | None
     is_paired: bool
@@ -78,6 +79,7 @@ class Objective:
             "layout",
             "data_layout",
             "data_shape",
+            "live",
             "gains",
             "sources",
             "is_paired",
@@ -174,10 +176,10 @@ class Objective:
         return 0.0 if self.learned.is_exact else self.scale * math.sqrt(1 + self.is_paired)
 
     def _level(self) -> Array:
-        """The noise's standard deviation on the grid. It is zero in a quiet zone."""
+        """The noise's standard deviation on the grid. It is zero in mutes and quiet zones."""
         noise = self.learned.noise
         level = np.full((1,) * self.data_layout.grid.ndim, self._unit * (noise.std or 0.0))
-        for factor in (noise.level, self.gains, noise.heard):
+        for factor in (noise.level, self.gains, self.live if noise.heard is None else noise.heard):
             level = level if factor is None else level * factor
         return level
 

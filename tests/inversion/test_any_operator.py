@@ -198,3 +198,11 @@ def test_data_that_the_operator_cannot_explain_warn(small):
     y = np.random.default_rng(1).permutation(matrix @ small[:20, :20].ravel())
     with pytest.warns(pa.ValidationWarning, match="no better than the background"):
         pa.aniso_inversion(matrix, y, dims=(20, 20))
+
+
+def test_true_dips_help_with_few_noisy_traces(snr):
+    clean, slopes = pa.datasets.faulted_section((120, 96))
+    Op = pylops.Restriction(clean.shape, np.random.default_rng(0).choice(120, 30, False), axis=0)
+    y, layers = Op @ pa.datasets.add_noise(clean, 10)[0], pa.Orientation.from_slopes(slopes)
+    free, told = (pa.aniso_inversion(Op, y, orientation=o).model for o in (None, layers))
+    assert snr(clean, told) > snr(clean, free)

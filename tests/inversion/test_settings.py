@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pylops
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import pylops_aniso as pa
 
@@ -84,3 +85,12 @@ def test_memory_usage_is_near_the_measured_peak(job, shape):
     tracemalloc.stop()
     print("PEAK", job, shape, peak / image.nbytes)
     assert 0.75 * peak < solver.memory_usage() < 1.25 * peak
+
+
+def test_perfect_layers_settle():
+    x, z = np.indices((150, 100))
+    trace = gaussian_filter1d(np.random.default_rng(0).standard_normal(200), 1.5, order=1)
+    clean = np.interp(z + 40 + 20 * np.sin(x / 24), np.arange(200), trace)
+    result = pa.denoise(pa.datasets.add_noise(clean, 1)[0])
+    assert result.converged
+    assert len(result.history) < 10

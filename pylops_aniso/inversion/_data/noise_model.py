@@ -9,8 +9,8 @@ from ..._core import masks
 from ..._core.grid import Grid
 from ..._core.typing import Array
 from .._problem.problem import Problem
-from .noise.colour import LEAST, noise_spectrum
 from .noise.band import has_band_noise, outside_band
+from .noise.colour import LEAST, noise_spectrum
 from .noise.recorded import estimate_noise
 from .term import smooth_colour
 

@@ -19,6 +19,7 @@ from .layers import bounded_orientation
 _SLACK = 0.2
 _RIGHT = math.atan(STEEPEST)
 _COHERENCE = 4  # samples over which the coherence is averaged, as for a structure tensor
+_GENTLE, _FEW = 1.5, 0.05  # samples a trace, and the share of the model that may be steeper
 _TINY = 1e-12
 
 
@@ -36,6 +37,13 @@ class Dips:
             return False
         lower, upper = self.limits[0].max(initial=0), self.limits[3].min(initial=0)
         return self._grid.largest(max(lower, -upper)) > 0
+
+    @property
+    def is_gentle(self) -> bool:
+        """Whether the user has fixed slopes that the layers' stencil can follow."""
+        if not self._fixed:
+            return False
+        return self._grid.mean(lambda s: s > _GENTLE, np.abs(self._fixed.slopes).max(0)) < _FEW
 
     def range(self, axis: int) -> list[Array]:
         """The least and the greatest slope along an axis, in shapes that broadcast."""

@@ -14,7 +14,7 @@ _EMPHASIS = 0.28  # the power of the signal's inverse spectrum that F follows
 _WEAK = 0.02  # the share of the peak power below which F rises no further
 _FLOOR = 1e-3  # the share of a model's mean power that any wavenumber may have
 _UNRESOLVED = 0.1  # a resolution below which a wavenumber's lost power is no longer made up
-_PEAK = 0.1  # the share of the typical power of a peak that `without_peaks` leaves
+_PEAK = 0.2  # the share of the typical power of a peak that `without_peaks` leaves
 _INERTIA = 0.05  # the share of all resolved parameters that votes for the covariance as it was
 
 # An image is sharp if its gradient has heavier tails than Gaussian noise, whose kurtosis is 2 as

@@ -25,8 +25,8 @@ _UNEVEN = 4.0, 7.0
 # For the first model of a few spikes it is above the next range at the first of these widths, and
 # larger there than at the second by the last range: a mere decay of the amplitude is not sparse.
 _SCALES, _SPARSE, _FINER = (1.0, 8.0), (2.5, 4.0), (1.8, 2.4)
-# A step's weight is this power of its inverse square. At one a large step costs next to nothing, and
-# what the operator cannot see breaks up into blocks.
+# A step's weight is this power of its inverse square. At one a large step costs next to nothing,
+# and what the operator cannot see breaks up into blocks.
 _EDGE = 0.85
 _ENVELOPE = 2.5  # the least vertical width of an amplitude, in samples: it spans a zero crossing
 

@@ -93,10 +93,12 @@ def _aligned(options: Options, zaxis: Any, labels: Labels | None) -> Options:
 def _nulls(name: str, layout: Layout, data: Array, spare_spikes: bool) -> Array | None:
     """The mask of the null values, of which the user is told."""
     values = np.ma.filled(data, 0)
+    if layout.grid.sum(lambda v: ~np.isfinite(v), values):  # those are gaps, or an error
+        values = np.nan_to_num(values, posinf=0, neginf=0)
     nulls = find_nulls(layout.grid, values if values.dtype.kind == "f" else values.astype("f4"))
     if nulls is None:
         return None
-    mask: Array = nulls.mask & np.isfinite(values) & ~(nulls.spikes & spare_spikes)
+    mask: Array = nulls.mask & ~(nulls.spikes & spare_spikes)
     if not layout.grid.total(np.count_nonzero(mask)):
         return None
     if layout.grid.start == 0:

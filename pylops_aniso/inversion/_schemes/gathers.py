@@ -57,7 +57,7 @@ def slope_window(grid: Grid, settings: Adaptive) -> tuple[float, ...]:
 def is_free(grid: Grid, settings: Adaptive, dips: Dips) -> bool:
     """Whether a model is large enough for `Events`, and the user lets the prior adapt so far."""
     is_adaptive = settings.local_weights and settings.spectrum
-    return is_adaptive and bool(long_axes(grid)) and not dips.is_turned
+    return is_adaptive and bool(long_axes(grid)) and not (dips.is_turned or dips.is_gentle)
 
 
 def _traces(data: DataTerm) -> Array:
