@@ -12,6 +12,13 @@ def test_readme_code_runs_and_cleans_the_section():
         assert (names[result].model - names["clean"]).std() < noise / 2
 
 
+def test_manual_code_reproduces_the_result():
+    names, page = {}, README.parent / "docs" / "regularizer.md"
+    exec(re.search(r"```python\n(.*?)```", page.read_text(), re.S)[1], names)
+    ours, truth = names["result"].model.ravel(), names["truth"].ravel()
+    assert (names["model"] - ours).std() < 0.3 * (ours - truth).std()
+
+
 def test_readme_links_lead_to_files():
     links = re.findall(r"\]\(((?!http)[^)]+)\)", README.read_text())
     assert links

@@ -79,7 +79,8 @@ class AnisoInversion(Solver):  # type: ignore[misc]
     def memory_usage(self, show: bool = False, unit: str = "B") -> float:
         """The peak memory of the inversion on this process, apart from what ``Op`` holds.
 
-        Before :meth:`setup` this is for the default method, and for the dtype of ``Op``.
+        Before :meth:`setup` this is for the default method, and for the dtype of ``Op``. Uneven
+        noise and gathers take up to 1.8 times as much: see :doc:`/speed`.
 
         Parameters
         ----------

@@ -58,6 +58,11 @@ class Observations:
         noise = self.noise
         return bool(noise.centre) or noise.amplitude is not None or noise.heard is not None
 
+    @property
+    def is_even(self) -> bool:
+        """Whether the data need neither balancing nor weights."""
+        return self.noise.level is None and not self.is_balanced
+
     @cached_property
     def _level(self) -> Array | None:
         noise = self.noise

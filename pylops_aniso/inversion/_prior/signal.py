@@ -12,8 +12,7 @@ from ..._core.typing import Array
 
 _EMPHASIS = 0.28  # the power of the signal's inverse spectrum that F follows
 _WEAK = 0.02  # the share of the peak power below which F rises no further
-_FLOOR = 1e-3  # the share of a model's mean power that any wavenumber may have
-_UNRESOLVED = 0.1  # a resolution below which a wavenumber's lost power is no longer made up
+_FLOOR = 1e-4  # the share of a model's mean power that any wavenumber may have
 _PEAK = 0.2  # the share of the typical power of a peak that `without_peaks` leaves
 _INERTIA = 0.05  # the share of all resolved parameters that votes for the covariance as it was
 
@@ -30,14 +29,9 @@ def emphasis(power: Array) -> Array:
     return np.asarray((line / line.max() + _WEAK) ** -_EMPHASIS)
 
 
-def model_power(grid: Grid, images: Sequence[Array], resolution: Array) -> Array:
-    """The spectrum of the truth, with a geometric mean of one, from that of an estimate.
-
-    An estimate has the truth's power times its ``resolution``. Left at that, the prior would
-    narrow the band a little further with each iteration.
-    """
+def model_power(grid: Grid, images: Sequence[Array]) -> Array:
+    """The spectrum of a model, with a geometric mean of one."""
     power = smoothed(np.sum([binned(grid, grid.transform(image)) for image in images], axis=0))
-    power /= smoothed(resolution) + _UNRESOLVED
     power = power / (power.mean() or 1.0) + _FLOOR
     return np.asarray(power / math.exp(np.log(power).mean()))
 

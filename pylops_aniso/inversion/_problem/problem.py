@@ -13,6 +13,7 @@ from ..._core.typing import Array, Shape
 from .forward import Forward
 from .labels import Labels
 from .layout import Layout
+from .memory import require_memory
 from .picks import Sources
 
 _SEES_MEAN = 0.1  # the least power of the data of a constant model, against a random one
@@ -115,6 +116,11 @@ class Problem:
         if self.gains is None:
             return self.spread
         return np.asarray((1 if self.spread is None else self.spread) / self.gains)
+
+    def require_memory(self, work: str) -> None:
+        """Refuse a kind of work that the data turn out to need, if it cannot fit."""
+        gather = self.layout.gather if self.layout.is_distributed else None
+        require_memory(self.grid.local_shape, self.grid.dtype, work, gather=gather)
 
     def predict(self, model: Array) -> Array:
         """The data of a model, which may be the model itself."""

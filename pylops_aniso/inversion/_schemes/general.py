@@ -43,10 +43,11 @@ _SPIKE_ENERGY = 0.05
 _SPIKE_SHARE = 30.0  # that of the spikes, which held-out data can hardly tell from their wavelets
 
 _RTOL = 0.07  # of a solve, as a share of the model's uncertainty
-_FINAL = 0.4  # its factor once the weights are tuned
+_FINAL = 0.25  # its factor once the weights are tuned
 _WIDE = 5  # traces from the data beyond which a gap tightens that no further
 _OPERATOR_STEPS = 25  # of CG in an iteration. The next goes on from there, with a better prior.
 _FEWEST_TUNINGS, _MOST_TUNINGS = 5, 14
+_BLOCKY_TUNINGS = 7  # the fewest where edges show: they sharpen with little gain in the errors
 _CALM = 0.05  # a change of the model below which tuning may end,
 _PLATEAU = 0.7  # if the errors have kept this share over two iterations, since one may stall
 _WORSE = 1.15  # the ratio of two held-out errors that is no accident
@@ -83,7 +84,7 @@ class GeneralRoute:
         self._data, self._is_tuning = self._tuner.training(whole), True
         self._response = response.probe_response(self._data, grid) if problem.forward else None
         self._precision = self._first_precision()
-        self._resolution, self._energy, self._energy_held = np.ones(1), 0.0, 0.0
+        self._energy = self._energy_held = 0.0
         self._is_plain, self._weights = False, np.zeros(0)
         self._plain = self._sketch(model, std == 0)
         self._sketches = len(self._tuner.errors)
@@ -164,7 +165,7 @@ class GeneralRoute:
             images = images if scale is None else [image * scale for image in images]
         cost, line = self._plain.structure.cost, None
         if settings.spectrum:
-            power = model_power(grid, images, self._resolution)
+            power = model_power(grid, images)
             power = power if self._problem.sees_mean else without_peaks(power)
             cost, line = 1 / power, None if character.has_gaps else emphasis(power)
         curvature = settings.second_order and character.has_gaps
@@ -214,13 +215,13 @@ class GeneralRoute:
         solve, self._energy = system.fit(model, self._rtol * (_FINAL if is_final else 1), steps)
         if is_final and solve.steps == _OPERATOR_STEPS < self._settings.cg_niter:
             solve = Solve(solve.steps, True)  # the change over so many steps is the better test
-        resolution = system.resolution(Grid(coarse_shape(self._grid), float))
-        self._resolution = np.mean(resolution, axis=0)
         if len(self._precision) > 1 and len(system.prior.terms) > 1 and not is_final:
-            self._learn_properties(system, model, np.array([r.sum() for r in resolution]))
+            self._learn_properties(system, model)
         return solve, self._energy
 
-    def _learn_properties(self, system: SampleSystem, model: Array, resolved: Array) -> None:
+    def _learn_properties(self, system: SampleSystem, model: Array) -> None:
+        shares = system.resolution(Grid(coarse_shape(self._grid), float))
+        resolved = np.array([share.sum() for share in shares])
         prior, vectors = system.prior, system.modes[1]
         modes = prior.planes(mixed(np.linalg.inv(vectors), model))
         energies, product = [], self._grid.empty()
@@ -242,7 +243,10 @@ class GeneralRoute:
         errors = self._tuner.errors[self._sketches :]
         if is_late or len(errors) >= _MOST_TUNINGS or not self._affords(0):
             return True
-        if len(errors) < _FEWEST_TUNINGS or change > _CALM:
+        if (
+            len(errors) < (_BLOCKY_TUNINGS if self._edges > 1 else _FEWEST_TUNINGS)
+            or change > _CALM
+        ):
             return False
         return bool(np.all(errors[-1].means >= _PLATEAU * errors[-3].means))
 

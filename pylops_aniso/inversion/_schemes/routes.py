@@ -72,6 +72,7 @@ def choose_route(
 ) -> tuple[Route | GatherRoute, Array]:
     """The route for a problem, and its first model."""
     if suits_gathers(problem, observations, settings, dips):
+        problem.require_memory("events")
         model = problem.grid.empty()
         return GatherRoute(problem, observations, settings, dips, model), model
     std, sharp = observations.noise.std, None
@@ -84,7 +85,10 @@ def choose_route(
             else 0.0
         )
         if sharp < _BLOCKY:
+            if start.silence or not observations.is_even:
+                problem.require_memory("uneven")
             return DirectRoute(observations, settings, model, start), model
+        problem.require_memory("uneven")
         observations.assume_white()
     model = np.zeros(problem.grid.local_shape, problem.grid.dtype)
     return GeneralRoute(problem, observations, settings, model, sharp), model

@@ -28,6 +28,7 @@ _FILLED = 0.6, 0.9  # share of the steady power that is in the fan: crossing eve
 _VISIBLE = 0.02, 0.15  # share of all power: a fainter fan may as well be the signal's own
 _ENOUGH = 4.0, 12.0  # windows, to tell a spectrum's shape from chance
 _NARROW = 12  # traces, across which a window cannot part events from noise
+_ENOUGH = 2.0, 5.0  # windows, from which their low quantile is no longer mere chance
 _WHOLE = 0.8, 0.95  # share of known data at which a window's spectrum can be trusted
 _DIFFERENT = 1.15, 1.5  # ratio of two estimates of the power, which chance keeps below the first
 _FREQUENCIES = 32  # as many as `noise_spectrum` gives
@@ -72,7 +73,7 @@ def even_spectrum(grid: Grid, data: Array, known: Array | None) -> Array:
         belief = max(
             belief, float(ramp(np.mean(noise - floor) / floor.mean(), 0, _DIFFERENT[1] - 1))
         )
-        trust = max(trust, float(ramp(weights.sum(), 0, 1)))
+        trust = max(trust, float(ramp(weights.sum(), *_ENOUGH)))
     if trust:
         local = np.exp(np.log(means).mean(axis=0))
         belief = trust * max(belief, float(ramp(line.mean() / local.mean(), *_DIFFERENT)))
