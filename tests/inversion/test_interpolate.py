@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 import pylops_aniso as pa
 
@@ -34,6 +35,16 @@ def test_cube(dome, snr, method):
     model = result.model.transpose(1, 2, 0)
     assert snr(dome, model) > (14 if method == "adaptive" else 9)
     np.testing.assert_array_equal(model[known], dome[known])
+
+
+def test_few_traces_of_a_rough_cube(dome, snr):
+    """A first model with a cusp at each known trace would have its layers upright."""
+    rng = np.random.default_rng(0)
+    rough = gaussian_filter(rng.standard_normal(dome.shape), (1.5, 1.5, 1))
+    cube, known = dome + 0.5 * rough / rough.std(), rng.random(dome.shape[:2]) < 0.2
+    with pytest.warns(pa.ConvergenceWarning):
+        first = pa.interpolate(cube, known, method=pa.Adaptive(niter=1))
+    assert snr(cube, first.model) > 10
 
 
 def test_every_way_to_mark_gaps_gives_one_result(clean, reference):

@@ -12,8 +12,10 @@ from ..._core.typing import Array
 
 _EMPHASIS = 0.28  # the power of the signal's inverse spectrum that F follows
 _WEAK = 0.02  # the share of the peak power below which F rises no further
-_FLOOR = 1e-4  # the share of a model's mean power that any wavenumber may have
-_PEAK = 0.2  # the share of the typical power of a peak that `without_peaks` leaves
+# The share of a model's mean power that any wavenumber may have. What gaps or an operator hide is
+# weak in the model too, and must not be ruled out. Beyond a wavelet's band it would be invented.
+_FLOOR, _BEYOND_BAND = 1e-3, 1e-4
+_PEAK = 0.2  # the share of the typical power of a peak that is left when it is cut off
 _INERTIA = 0.05  # the share of all resolved parameters that votes for the covariance as it was
 
 # An image is sharp if its gradient has heavier tails than Gaussian noise, whose kurtosis is 2 as
@@ -29,19 +31,17 @@ def emphasis(power: Array) -> Array:
     return np.asarray((line / line.max() + _WEAK) ** -_EMPHASIS)
 
 
-def model_power(grid: Grid, images: Sequence[Array]) -> Array:
-    """The spectrum of a model, with a geometric mean of one."""
-    power = smoothed(np.sum([binned(grid, grid.transform(image)) for image in images], axis=0))
-    power = power / (power.mean() or 1.0) + _FLOOR
-    return np.asarray(power / math.exp(np.log(power).mean()))
+def model_power(grid: Grid, images: Sequence[Array], sees_mean: bool) -> Array:
+    """The spectrum of a model, with a geometric mean of about one.
 
-
-def without_peaks(power: Array) -> Array:
-    """A spectrum whose peaks are cut off.
-
-    Under an operator that is blind to a constant, a model's lowest frequencies drift, and a prior
-    that learned their power would let them drift further.
+    Under an operator that is blind to a constant the peaks are cut off. The model's lowest
+    frequencies drift there, and a prior that learned their power would let them drift further.
     """
+    power = smoothed(np.sum([binned(grid, grid.transform(image)) for image in images], axis=0))
+    power = power / (power.mean() or 1.0) + (_FLOOR if sees_mean else _BEYOND_BAND)
+    power /= math.exp(np.log(power).mean())
+    if sees_mean:
+        return np.asarray(power)
     return np.asarray(1 / (1 / power + 1 / (_PEAK * np.average(power, weights=power))))
 
 

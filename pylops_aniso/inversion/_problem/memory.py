@@ -57,6 +57,7 @@ def require_memory(
         ranks = f" on each of {lack.processes} ranks" if lack.processes > 1 else ""
         raise MemoryError(
             f"{' x '.join(map(str, shape))} samples of {np.dtype(dtype)}{ranks} need "
-            f"{lack.needed / 1e9:,.1f} GB to {_VERBS.get(job, job)}, but {lack.available / 1e9:,.1f} GB are "
-            f"available {lack.where}: use float32, a smaller volume, or several machines with MPI"
+            f"{lack.needed / 1e9:,.1f} GB to {_VERBS.get(job, job)}, but "
+            f"{lack.available / 1e9:,.1f} GB are available {lack.where}: "
+            "use float32, a smaller volume, or several machines with MPI"
         )

@@ -18,7 +18,7 @@ from .._data.noise_model import Noise
 from .._data.observations import Observations
 from .._data.term import DataTerm
 from .._prior.prior import Recipe, mixed
-from .._prior.signal import emphasis, model_power, property_precision, without_peaks
+from .._prior.signal import emphasis, model_power, property_precision
 from .._prior.structure import Contrasts, Layering, Structure, sparseness
 from .._problem.problem import Problem
 from .._solvers.samples import SampleSystem
@@ -30,6 +30,9 @@ from .character import blurring, image_sharpness, spaced_character
 
 # The plain prior is the squared gradient, with this share of the weight in z, and this damping.
 _VERTICAL, _DAMPING = 0.1, 1e-4
+# Between the traces of a cube it would put a cusp on each, and those would pass for steep
+# layers. So there it is a thin plate, under this tension.
+_TENSION = 0.05
 _PLAIN_WEIGHT, _CLEAN_WEIGHT = 0.3, 0.01  # its first weight for noisy data, and for exact ones
 _SKETCHES = 3  # the most solves in which that weight is tuned,
 _NEAR = math.e  # until it moves by less than this factor
@@ -120,6 +123,8 @@ class GeneralRoute:
     def _sketch(self, model: Array, is_clean: bool) -> Recipe:
         """Solve with a smooth prior that has learned nothing, and return that prior."""
         cost = roughness(coarse_shape(self._grid), _VERTICAL) + _DAMPING
+        if self._problem.job == "interpolate" and self._grid.ndim == 3:
+            cost = cost * (_TENSION + cost)
         weight = _CLEAN_WEIGHT if is_clean else _PLAIN_WEIGHT
         recipe = Recipe(Structure(cost=cost), np.array([weight]), self._precision)
         for _ in range(_SKETCHES):
@@ -165,8 +170,7 @@ class GeneralRoute:
             images = images if scale is None else [image * scale for image in images]
         cost, line = self._plain.structure.cost, None
         if settings.spectrum:
-            power = model_power(grid, images)
-            power = power if self._problem.sees_mean else without_peaks(power)
+            power = model_power(grid, images, self._problem.sees_mean)
             cost, line = 1 / power, None if character.has_gaps else emphasis(power)
         curvature = settings.second_order and character.has_gaps
         structure = Structure((layering,), line, curvature, cost, contrasts)
