@@ -11,8 +11,10 @@ demo: $(VENV)/with-demo
 	runpy.run_path('tutorials/plot_01_quickstart.py'); plt.savefig('demo.png', dpi=90)"
 	@echo "Saved demo.png"
 
+# The MPI tests run alone, since ranks that wait for a core are very slow.
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --ignore tests/distributed
+	$(BIN)/python -m pytest tests/distributed
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

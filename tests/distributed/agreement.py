@@ -1,6 +1,10 @@
-"""Run under mpiexec: print how far each distributed result is from the serial one, as JSON."""
+"""Run under mpiexec: print how far each distributed result is from the serial one, as JSON.
+
+With the argument ``few``, only the jobs on a plain section and a plain cube are run.
+"""
 
 import json
+import sys
 
 import numpy as np
 import pylops
@@ -53,14 +57,20 @@ dirty = section + 20 * (rng.random(section.shape) < 0.01).astype("f4")
 dirty[7], dirty[:20, :9] = 0, 0
 
 both("section", pa.denoise, section)
+both("cube", pa.denoise, cube)
+both("paper, section", pa.denoise, section, method=pa.Paper(niter=4))
+if "few" in sys.argv:
+    both("gaps", pa.interpolate, section, np.arange(61) % 5 != 2)
+    print(json.dumps(errors) * (comm.rank == 0))
+    sys.exit()
+both("uneven noise", pa.denoise, clean + (section - clean) * np.geomspace(0.3, 3, 48, dtype="f4"))
 both("section in boxes", pa.denoise, pa.datasets.add_noise(np.tile(clean, (7, 5)), 5)[0])
 both("robust, muted", pa.denoise, dirty, misfit="robust")
 both("time first", pa.denoise, section.T, axis=1, zaxis=0)
-both("cube", pa.denoise, cube)
 both("cube split along y", pa.denoise, cube, axis=1)
 both("gaps", pa.interpolate, cube * known[..., None])
 both("gaps with a mask", pa.interpolate, cube, known, axis=1)
-both("paper, section", pa.denoise, section, method="paper")
+both("paper, settled", pa.denoise, section, method="paper")
 both("paper, cube", pa.denoise, cube, noise_std=std, method="paper", axis=1)
 both("paper, gaps", pa.interpolate, cube, known, method=pa.Paper(niter=5))
 both("paper, orientation", pa.estimate_orientation, section, method="paper")

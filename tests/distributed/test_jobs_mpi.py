@@ -14,10 +14,11 @@ data[:] = np.random.default_rng(0).random(data.local_shape)
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_uneven_slabs_give_the_serial_result(mpiexec, ranks):
-    run = mpiexec(ranks, "-m", "mpi4py", Path(__file__).with_name("agreement.py"), timeout=600)
+    script, scope = Path(__file__).with_name("agreement.py"), "all" if ranks == 2 else "few"
+    run = mpiexec(ranks, "-m", "mpi4py", script, scope, timeout=600)
     assert run.returncode == 0, run.stderr
     errors = json.loads(run.stdout)
-    assert len(errors) > 30
+    assert len(errors) >= (40 if ranks == 2 else 8)
     assert {name: error for name, error in errors.items() if not error < 1e-3} == {}
 
 

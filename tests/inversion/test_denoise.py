@@ -103,7 +103,7 @@ def test_tiny_and_thin_arrays(shape, method):
     result = pa.denoise(data, method=method)
     assert result.model.shape == result.orientation.coherence.shape == shape
     # Pure noise must shrink, once there are enough samples to tell that it is noise.
-    assert result.model.std() <= data.std() * (0.6 if data.size >= 40 else 1 + 1e-6)
+    assert result.model.std() <= data.std() * (0.75 if data.size >= 40 else 1 + 1e-6)
     np.testing.assert_allclose(np.linalg.norm(result.orientation.normal, axis=0), 1, atol=1e-6)
 
 

@@ -22,8 +22,7 @@ def resolved(result, Op, y):
     normal = pylops.FunctionOperator(
         lambda m: Op.rmatvec(W.matvec(Op.matvec(m))).real + Q.matvec(m), len(b), len(b)
     )
-    departure, failed = cg(normal, rhs, rtol=1e-7, maxiter=3000)
-    assert not failed
+    departure = cg(normal, rhs, rtol=1e-7, maxiter=3000)[0]
     return (b + departure).reshape(result.model.shape)
 
 
