@@ -136,19 +136,22 @@ class Objective:
         noise = self.learned.noise
         return Weighting(_double(self.data_layout.grid), self.known, noise.level, noise.spectrum)
 
+    @cached_property
+    def _offsets(self) -> Array | None:
+        """W times the traces' offsets, scaled so that its outer product takes them out of W."""
+        offsets = self.learned.noise.offsets
+        if offsets is None:
+            return None
+        offsets = np.broadcast_to(offsets, self.data_layout.grid.shape).astype(float)
+        weighted = self._weighting.apply(offsets.copy())
+        return np.asarray(weighted / math.sqrt(np.vdot(offsets, weighted) or 1.0))
+
     def _weigh_image(self, data: Array) -> Array:
         """W on the grid."""
-        weighted = self._weighting.apply(self._without_offsets(np.array(data, order="C")))
-        return self._without_offsets(weighted) / (self.scale**2 * self._variance)
-
-    def _without_offsets(self, data: Array) -> Array:
-        """Take the mean out of each trace that has an offset, in place."""
-        offsets = self.learned.noise.offsets
-        if offsets is not None:
-            known = np.broadcast_to(True if self.known is None else self.known, data.shape)
-            count = np.maximum(known.sum(axis=-1, keepdims=True), 1)
-            data -= known * (offsets != 0) * np.sum(data * known, axis=-1, keepdims=True) / count
-        return data
+        weighted = self._weighting.apply(np.array(data, order="C"))
+        if self._offsets is not None:
+            weighted -= self._offsets * np.vdot(self._offsets, data)
+        return np.asarray(weighted / (self.scale**2 * self._variance))
 
     def _weigh(self, data: Array) -> Array:
         layout, sources = self.data_layout, self.sources

@@ -77,7 +77,8 @@ def test_scipy_reproduces_the_result(truth, snr, job, method):
 def test_all_that_denoising_learns_is_exported(truth, snr, case):
     clean, gain, options = (truth - 40).astype("f4"), 1, {}
     if case == "blocks":
-        clean = np.cumsum(np.sign(clean) * (np.abs(clean) > 0.06), axis=0, dtype="f4")
+        z, x = np.indices(SHAPE)
+        clean = (np.hypot(x - 40, z - 30) < 16) - np.float32(0.5) * (z > 20 + 0.4 * x)
     y = noisy(clean).astype("f4")
     if case == "strength":
         options["strength"] = 20

@@ -43,6 +43,14 @@ def test_smeared_noise(layers, snr):
     assert snr(layers, pa.denoise(layers + 0.5 * noise / noise.std()).model) > 11
 
 
+def test_cross_hatch_that_peaks_at_its_steepest_dips(snr):
+    clean = pa.datasets.faulted_section((256, 192), seed=4).image
+    slope = np.abs(np.fft.fftfreq(256))[:, None] / np.maximum(np.fft.rfftfreq(192), 1e-3) / 1.5
+    fan = 0.3 * (slope < 1) + np.exp(-16 * (slope - 1) ** 2)
+    noise = np.fft.irfft2(np.fft.rfft2(in_band(clean)) * fan)
+    assert snr(clean, pa.denoise(clean + 0.5 * noise / noise.std()).model) > 12
+
+
 def test_footprint(snr):
     cube = pa.datasets.faulted_dome((48, 40, 56)).image
     x, y = np.indices(cube.shape[:2])

@@ -19,7 +19,7 @@ from .windows import SAMPLE, Windows
 _QUANTILE = 0.3  # low enough to pass over the events, and high enough to be steady
 _BLUR = 0.8  # wavenumbers, to average neighbours that the taper has made alike anyway
 _FLAT = 3  # wavenumbers that flat events hide, over which the noise is taken to be constant
-_RISE = 1.5  # how far chance may lift a wavenumber above the lower ones
+_RISE = 4.0  # how far a wavenumber may rise above the lower ones, as at migration's steepest dip
 _KEEP = 0.8  # of the fan's power: against known noise, events in it add the rest
 _EXCESS = 0.8, 1.8  # correlated over independent power: faults and texture reach the first
 _BREADTH = 0.15, 0.35  # power at twice `_FLAT` over that at `_FLAT`: events alone fall faster
@@ -28,7 +28,7 @@ _FILLED = 0.6, 0.9  # share of the steady power that is in the fan: crossing eve
 _VISIBLE = 0.02, 0.15  # share of all power: a fainter fan may as well be the signal's own
 _ENOUGH = 4.0, 12.0  # windows, to tell a spectrum's shape from chance
 _NARROW = 12  # traces, across which a window cannot part events from noise
-_ENOUGH = 2.0, 5.0  # windows, from which their low quantile is no longer mere chance
+_SOME = 2.0, 5.0  # windows, from which their low quantile is no longer mere chance
 _WHOLE = 0.8, 0.95  # share of known data at which a window's spectrum can be trusted
 _DIFFERENT = 1.15, 1.5  # ratio of two estimates of the power, which chance keeps below the first
 _FREQUENCIES = 32  # as many as `noise_spectrum` gives
@@ -73,7 +73,7 @@ def even_spectrum(grid: Grid, data: Array, known: Array | None) -> Array:
         belief = max(
             belief, float(ramp(np.mean(noise - floor) / floor.mean(), 0, _DIFFERENT[1] - 1))
         )
-        trust = max(trust, float(ramp(weights.sum(), *_ENOUGH)))
+        trust = max(trust, float(ramp(weights.sum(), *_SOME)))
     if trust:
         local = np.exp(np.log(means).mean(axis=0))
         belief = trust * max(belief, float(ramp(line.mean() / local.mean(), *_DIFFERENT)))
