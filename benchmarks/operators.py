@@ -1,4 +1,4 @@
-"""Print the table of docs/quality.md on operators that the method was not developed on.
+"""Print the table of docs/quality.md on a wider range of users' operators.
 
 The rival is the best of damped, gradient and Laplacian Tikhonov regularization, tuned on the truth.
 An argument keeps only the problems whose names contain it.

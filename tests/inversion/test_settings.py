@@ -93,3 +93,8 @@ def test_perfect_layers_settle():
     result = pa.denoise(pa.datasets.add_noise(clean, 1)[0])
     assert result.converged
     assert len(result.history) < 10
+
+
+def test_memory_usage_of_an_operator_whose_dims_are_numpy_integers():
+    dims = np.int64(40), np.int64(50)
+    assert pa.AnisoInversion(pylops.Identity(dims)).memory_usage() > 10 * 8 * 2000

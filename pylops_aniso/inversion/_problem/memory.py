@@ -32,7 +32,7 @@ _VERBS = {"uneven": "remove uneven noise", "events": "follow steep or crossing e
 
 def required_bytes(shape: Shape, dtype: DTypeLike, job: str, method: str = "adaptive") -> int:
     """The peak memory of a job on a model of this shape, apart from what an operator holds."""
-    size, is_cube = math.prod(shape), sum(n > 1 for n in shape) > 2
+    size, is_cube = math.prod(shape), bool(sum(n > 1 for n in shape) > 2)
     is_image = method == "adaptive" and job != "invert"
     boxes = _BOX_ARRAYS * min(size, _BOXED)
     return int(
