@@ -25,6 +25,15 @@ class Solve(NamedTuple):
     converged: bool
 
 
+def _curvature(grid: Grid, apply: Map, p: Array, q: Array) -> float:
+    """Write ``H p`` to ``q``, and return ``p' H p``."""
+    apply(p, q)
+    curvature = grid.dot(p, q)
+    if not math.isfinite(curvature):
+        raise FloatingPointError("conjugate gradients met a value that is not finite")
+    return curvature
+
+
 def cg(
     grid: Grid,
     apply: Map,
@@ -68,10 +77,7 @@ def cg(
             blockwise(lambda p, z, beta=beta: np.add(z, beta * p, out=p), p, q)
         else:
             turn(p, r, scale, beta)
-        apply(p, q)
-        curvature = grid.dot(p, q)
-        if not math.isfinite(curvature):
-            raise FloatingPointError("conjugate gradients met a value that is not finite")
+        curvature = _curvature(grid, apply, p, q)
         if curvature <= 0:
             return Solve(step, False)
         previous = energy
@@ -115,10 +121,7 @@ def flexible_cg(
         slope = grid.dot(r, p)
         if slope == 0:
             return Solve(step, True)
-        apply(p, q)
-        curvature = grid.dot(p, q)
-        if not math.isfinite(curvature):
-            raise FloatingPointError("conjugate gradients met a value that is not finite")
+        curvature = _curvature(grid, apply, p, q)
         if curvature <= 0:
             return Solve(step, False)
         add(x, p, slope / curvature)

@@ -1,7 +1,8 @@
-"""The two routes of the adaptive method. Both end in one data term and one prior.
+"""The routes of the adaptive method. All end in one data term and one prior.
 
 The general one serves any problem. The direct one is a shortcut for reflections in an image that
-has no gaps and known noise: its spectrum can be read off the data, and its risk estimated.
+has no gaps and known noise: its spectrum can be read off the data, and its risk estimated. That
+of gathers is for images with steep or crossing events.
 """
 
 from typing import Protocol

@@ -6,7 +6,7 @@ one solved for in a box would have the errors of its cut faces, and these would 
 
 import math
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -49,16 +49,6 @@ _FALL, _RISE = 0.25, 5.0  # the limits of a step in the common level
 _UNFINISHED = (
     0.75  # the limit of its fall after a solve that ran out, since it would only get worse
 )
-
-
-class Tuner(Protocol):
-    """Chooses the weights of the prior."""
-
-    def training(self, data: DataTerm) -> DataTerm:
-        """The data that a model may see while its weights are tuned."""
-
-    def improve(self, system: System, model: Array, predicted: Array, solve: Solve) -> Array:
-        """Better weights than those of ``system``, whose solution is ``model``."""
 
 
 def sample(
@@ -106,10 +96,9 @@ class RiskTuner:
         self._pieces, self._variance, self._balance = _Pieces(data, _RISK_BOX), variance, Balance()
         self._risks = self._pieces.risks(data)
 
-    def training(self, data: DataTerm) -> DataTerm:
-        return data
-
     def improve(self, system: System, model: Array, predicted: Array, solve: Solve) -> Array:
+        """Better weights than those of ``system``, whose solution is ``model``."""
+
         def slopes(index: int, system: System, model: Array, predicted: Array) -> Array:
             return self._risks[index].slopes(system, model, predicted, _RISK_STEPS)
 
@@ -148,6 +137,7 @@ class HoldoutTuner:
         self._count = grid.size * masks.fraction(grid, data.weighting.known)
 
     def training(self, data: DataTerm) -> DataTerm:
+        """The data that a model may see while its weights are tuned."""
         return data.with_weighting(used=self._used)
 
     def calls(self, terms: int) -> int:
@@ -165,6 +155,7 @@ class HoldoutTuner:
         return Errors(*(np.sum(part, axis=0) for part in parts))
 
     def improve(self, system: System, model: Array, predicted: Array, solve: Solve) -> Array:
+        """Better weights than those of ``system``, whose solution is ``model``."""
         errors = self.measure(system, model, predicted, self._maxiter)
         self.errors.append(errors)
         shares = np.maximum(system.prior.products(model, model), 1e-300)
