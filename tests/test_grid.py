@@ -22,11 +22,11 @@ def test_transform_is_the_orthonormal_cosine_transform(shape):
 @pytest.mark.parametrize("shape", [(12, 20), (37, 20), (8, 53, 37)])
 def test_transform_within_a_band(shape):
     grid, x = Grid(shape, float), np.random.default_rng(0).random(shape)
-    whole = grid.transform(x)
-    np.testing.assert_allclose(grid.transform(x, band=9)[..., :9], whole[..., :9], atol=1e-12)
+    whole, few = grid.transform(x), grid.transform(x, out=np.empty((*shape[:-1], 9)))
+    np.testing.assert_allclose(few, whole[..., :9], atol=1e-12)
     whole[..., 9:] = 0
     expected = grid.transform(whole, inverse=True)
-    np.testing.assert_allclose(grid.transform(whole, inverse=True, band=9), expected, atol=1e-12)
+    np.testing.assert_allclose(grid.transform(few, inverse=True), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("sigma", [1.5, 6])

@@ -2,71 +2,47 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
+from .lanes import aligned, give_lines, load, store, take_lines, width, zeros
 from .threads import kernel, spread
 from .typing import Array
 
-_TILE = 2048  # samples of a row that are summed at a time, to stay in the first-level cache
+_TILE = 2048  # samples of a row that are summed at a time, to stay in the cache
 
 
 @kernel
 def _mix_rows(first: int, stop: int, x: Array, out: Array, starts: Array, taps: Array) -> None:
     """Filter the middle of three axes; ``first:stop`` runs over the first two of ``out``."""
-    for k in range(0, x.shape[2], _TILE):
+    (_, columns, n), lanes = x.shape, width(x)
+    for low in range(0, n, _TILE):
         for index in range(first, stop):
-            i, j = divmod(index, out.shape[1])
-            target = out[i, j, k : k + _TILE]
-            for n in range(len(target)):
-                target[n] = 0
-            for t in range(taps.shape[1]):
-                source, tap = x[i, starts[j] + t, k : k + _TILE], taps[j, t]
-                for n in range(len(target)):
-                    target[n] += tap * source[n]
+            i, j = divmod(index, len(starts))
+            for k in range(low, min(low + _TILE, n), 2 * lanes):
+                at, one, two = (i * columns + starts[j]) * n + k, zeros(x), zeros(x)
+                for t in range(taps.shape[1]):
+                    one = one + taps[j, t] * load(x, at + t * n, n - k)
+                    two = two + taps[j, t] * load(x, at + t * n + lanes, n - k - lanes)
+                store(out, index * n + k, one, n - k)
+                store(out, index * n + k + lanes, two, n - k - lanes)
 
 
 @kernel
 def _mix_samples(first: int, stop: int, x: Array, out: Array, starts: Array, taps: Array) -> None:
-    """Filter the last of two axes, 32 transposed lines at a time so that the sums vectorize."""
-    lines = np.zeros((x.shape[1], 32), x.dtype)
-    sums = np.zeros((out.shape[1], 32), x.dtype)
-    for i in range(first, stop, 32):
-        count = min(32, stop - i)
-        for n in range(count):
-            for j in range(x.shape[1]):
-                lines[j, n] = x[i + n, j]
-        for j in range(out.shape[1]):
-            for n in range(32):
-                sums[j, n] = 0
-            for t in range(taps.shape[1]):
-                tap, row = taps[j, t], np.uint64(starts[j] + t)
-                for n in range(32):
-                    sums[j, n] += tap * lines[row, n]
-        for n in range(count):
-            for j in range(out.shape[1]):
-                out[i + n, j] = sums[j, n]
-
-
-@kernel
-def _slide(
-    first: int, stop: int, x: Array, out: Array, starts: Array, taps: Array, low: int, high: int
-) -> None:
-    """`_mix_samples` for a band that moves by one, with the same taps, from ``low`` to ``high``."""
+    """Filter the last of two axes, with a line in each lane. ``first:stop`` counts vectors."""
+    lanes, columns = width(x), x.shape[1]
+    sums = (columns // lanes + 1) * lanes * lanes
+    work = aligned(sums + (len(starts) + lanes) * lanes, x)
     for i in range(first, stop):
-        target = out[i, low:high]
-        for j in range(len(target)):
-            target[j] = 0
-        for t in range(taps.shape[1]):
-            source, tap = x[i, starts[low] + t :], taps[low, t]
-            for j in range(len(target)):
-                target[j] += tap * source[j]
-        for n in range(len(starts) - len(target)):
-            j, total = n if n < low else n + len(target), x.dtype.type(0)
+        take_lines(x, i * lanes, work, 0)
+        for j in range(len(starts)):
+            at, total = starts[j] * lanes, zeros(x)
             for t in range(taps.shape[1]):
-                total += taps[j, t] * x[i, np.uint64(starts[j] + t)]
-            out[i, j] = total
+                total = total + taps[j, t] * load(work, at + t * lanes)
+            store(work, sums + j * lanes, total)
+        give_lines(out, i * lanes, work, sums)
 
 
 @dataclass(frozen=True)
@@ -80,14 +56,6 @@ class Banded:
     @property
     def rows(self) -> int:
         return len(self.starts)
-
-    @cached_property
-    def _regular(self) -> tuple[int, int]:
-        """The run of rows that are the middle one, shifted."""
-        middle, shifts = self.rows // 2, self.starts - np.arange(self.rows)
-        unlike = (shifts != shifts[middle]) | (self.taps != self.taps[middle]).any(axis=1)
-        breaks = np.r_[-1, np.flatnonzero(unlike), self.rows]
-        return int(breaks[breaks < middle][-1]) + 1, int(breaks[breaks > middle][0])
 
     def section(self, first: int, stop: int) -> tuple["Banded", int, int]:
         """The rows ``first:stop`` alone, and the range of columns that they read."""
@@ -103,14 +71,10 @@ class Banded:
         if out.size == 0:
             return out
         before, taps = math.prod(x.shape[:axis]), self.taps.astype(x.dtype)
-        work = max(x.size, out.size) * max(1, self.taps.shape[1] // 3)
+        work = max(x.size, out.size) * max(2, self.taps.shape[1] // 3) // 2
         if axis == x.ndim - 1:
             lines = x.reshape(before, -1), out.reshape(before, -1)
-            low, high = self._regular
-            if high - low > 0.8 * self.rows:
-                spread(_slide, before, work, *lines, self.starts, taps, low, high)
-            else:
-                spread(_mix_samples, before, work, *lines, self.starts, taps)
+            spread(_mix_samples, -(-before // width(x)), work, *lines, self.starts, taps)
         else:
             slabs = x.reshape(before, self.columns, -1), out.reshape(before, self.rows, -1)
             spread(_mix_rows, before * self.rows, work, *slabs, self.starts, taps)

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .grid import Grid
-from .threads import blockwise
+from .threads import pointwise
 from .typing import Array
 from .vectors import add, descend, turn
 
@@ -27,8 +27,8 @@ class Solve(NamedTuple):
 
 def _curvature(grid: Grid, apply: Map, p: Array, q: Array) -> float:
     """Write ``H p`` to ``q``, and return ``p' H p``."""
-    apply(p, q)
-    curvature = grid.dot(p, q)
+    local = apply(p, q)
+    curvature = float(grid.total(local)) if isinstance(local, float) else grid.dot(p, q)
     if not math.isfinite(curvature):
         raise FloatingPointError("conjugate gradients met a value that is not finite")
     return curvature
@@ -44,12 +44,13 @@ def cg(
     maxiter: int,
     reference: float | None = None,
 ) -> Solve:
-    """Improve ``x`` in place towards the solution of ``H x = rhs``, and overwrite ``rhs``.
+    """Improve ``x`` in place towards the solution of ``H x = rhs``, and leave the residual in ``rhs``.
 
-    ``apply(p, out)`` writes ``H p``, with H symmetric and positive semidefinite. ``scale`` is the
-    inverse of the preconditioner: a diagonal, or a function like ``apply``. The solve stops when
-    the residual's energy, in the norm that ``scale`` weights, is ``rtol**2`` times ``reference``,
-    which defaults to the energy of ``rhs``. All arrays are contiguous and of one shape and dtype.
+    ``apply(p, out)`` writes ``H p``, with H symmetric and positive semidefinite. It may return
+    this process's part of ``p' H p``. ``scale`` is the inverse of the preconditioner: a diagonal,
+    or a function like ``apply``. The solve stops when the residual's energy, in the norm that
+    ``scale`` weights, is ``rtol**2`` times ``reference``, which defaults to the energy of ``rhs``.
+    All arrays are contiguous and of one shape and dtype.
     """
     r, p, q = rhs, grid.zeros(), grid.empty()
 
@@ -58,7 +59,7 @@ def cg(
         if callable(scale):
             scale(r, q)
             return grid.dot(r, q)
-        return grid.sum(lambda r, s: r * r * s, r, scale)
+        return grid.dot(r, pointwise(np.multiply, r, scale, out=q))
 
     energy, beta = measure(), 0.0
     if energy == 0:
@@ -68,13 +69,13 @@ def cg(
     goal = max(rtol**2 * (energy if reference is None else reference), rounding)
     if grid.peak(x) > 0:
         apply(x, q)
-        blockwise(lambda r, q: np.subtract(r, q, out=r), r, q)
+        add(r, q, -1.0)
         energy = measure()
     for step in range(maxiter):
         if energy <= goal:
             return Solve(step, True)
         if callable(scale):
-            blockwise(lambda p, z, beta=beta: np.add(z, beta * p, out=p), p, q)
+            add(p, q, keep=beta)
         else:
             turn(p, r, scale, beta)
         curvature = _curvature(grid, apply, p, q)
@@ -100,24 +101,25 @@ def flexible_cg(
     maxiter: int,
     reference: float | None = None,
     fewest: int = 2,
+    is_residual: bool = False,
 ) -> Solve:
     """`cg` for a preconditioner that is rough, and may differ from call to call.
 
     A residual in its norm says little about the error, so the solve watches its progress instead.
     Each step lowers the error's energy ``e' H e`` by a known amount. It stops when the latest
     steps have gained less than ``rtol**2`` times ``reference``, or times all that was gained,
-    and it has taken the ``fewest`` steps.
+    and it has taken the ``fewest`` steps. ``is_residual`` says that ``rhs`` is less ``H x`` already.
     """
-    r, p, q, z = rhs, grid.zeros(), grid.zeros(), grid.empty()
-    if maxiter > 0 and grid.peak(x) > 0:
+    r, p, q, z = rhs, grid.zeros(), grid.empty(), grid.empty()
+    if maxiter > 0 and not is_residual and grid.peak(x) > 0:
         apply(x, z)
         add(r, z, -1.0)
     gains: list[float] = []
     curvature = 1.0
     for step in range(maxiter):
         precondition(r, z)
-        beta = -grid.dot(z, q) / curvature
-        blockwise(lambda p, z, beta=beta: np.add(z, beta * p, out=p), p, z)
+        beta = -grid.dot(z, q) / curvature if step else 0.0
+        add(p, z, keep=beta)
         slope = grid.dot(r, p)
         if slope == 0:
             return Solve(step, True)

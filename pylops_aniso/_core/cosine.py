@@ -1,79 +1,61 @@
 """The orthonormal cosine transform, threaded and in place.
 
-A length with a large prime factor takes SciPy about five times as long. If it is short, a product
-with the transform's matrix is quicker.
+SciPy's takes two to four times as long, because it is compiled for the narrowest vectors.
 """
 
 import math
-from collections.abc import Iterable
-from functools import cache, lru_cache
-from typing import Any
+from functools import lru_cache
 
-import numpy as np
 import scipy.fft
 
-from .threads import blockwise, each, serial_blas, threads_for
+from . import butterflies
+from .lanes import width
+from .plans import Kind, plan, radices
+from .threads import blockwise, spread, threads_for
 from .typing import Array
 
-_LONGEST = 320  # length up to which the matrix can win
-_BLOCK = 1 << 16  # samples per matrix product
+_LARGEST_PRIME = 500  # in a length, beyond which SciPy's chirp transform is quicker
+_CACHED = 1 << 20  # samples beyond which a cube is transformed a few planes at a time
 
 
-@cache
-def _is_awkward(n: int) -> bool:
-    """Whether the matrix is quicker. SciPy's cost grows with what 2, 3 and 5 leave of ``n``."""
-    return n <= _LONGEST and n // math.gcd(n, 30**9) > max(11, n // 8)
+@lru_cache(maxsize=256)
+def _suits_kernels(n: int) -> bool:
+    return max(radices(n), default=1) <= _LARGEST_PRIME
 
 
-@lru_cache(maxsize=16)
-def _matrix(n: int, dtype: np.dtype[Any], inverse: bool) -> Array:
-    matrix = scipy.fft.dct(np.eye(n), norm="ortho", axis=0)
-    return np.ascontiguousarray(matrix.T if inverse else matrix, dtype)
+def along_axis(x: Array, out: Array, axis: int, kind: Kind) -> None:
+    """Transform one axis of a C-contiguous array into another, or into itself.
 
-
-def _multiply(x: Array, axis: int, inverse: bool) -> None:
-    n = x.shape[axis]
-    step = _BLOCK // n
-    if axis == x.ndim - 1:
-        matrix, lines = _matrix(n, x.dtype, not inverse), x.reshape(-1, n)
-        blocks = [lines[i : i + step] for i in range(0, len(lines), step)]
-        products = [(block, matrix, block) for block in blocks]
-    else:
-        matrix, slabs = _matrix(n, x.dtype, inverse), x.reshape(math.prod(x.shape[:axis]), n, -1)
-        count = max(1, step // slabs.shape[2])
-        corners = np.ndindex(-(-len(slabs) // count), -(-slabs.shape[2] // step))
-        blocks = [slabs[i * count :, :, k * step :][:count, :, :step] for i, k in corners]
-        products = [(matrix, block, block) for block in blocks]
-    with serial_blas():
-        each(lambda a, b, out: np.copyto(out, a @ b), products, _BLOCK)
-
-
-def _fft(x: Array, axes: list[int], inverse: bool) -> None:
-    if axes:
-        transform = scipy.fft.idctn if inverse else scipy.fft.dctn
-        result = transform(
-            x, axes=axes, norm="ortho", overwrite_x=True, workers=threads_for(x.size)
-        )
-        if not np.may_share_memory(result, x):
-            x[...] = result
-
-
-def cosine(
-    x: Array, out: Array, axes: Iterable[int], inverse: bool = False, band: int | None = None
-) -> None:
-    """Write the DCT-II of ``x`` over ``axes``, or its inverse, to ``out``, which may be ``x``.
-
-    ``out`` is C-contiguous. ``band`` is as for `Grid.transform`.
+    Along the last axis, the coefficients may be fewer than the samples. The others are then zero.
     """
-    if out.size == 0:
+    n, pair = max(x.shape[axis], out.shape[axis]), 2 * width(x)
+    if x.size == 0:
         return
-    if out is not x:
-        blockwise(np.copyto, out, x)
-    axes = list(axes)
-    vertical = [axis for axis in axes if axis == out.ndim - 1]
-    stages = [(out, vertical), (out[..., :band], [axis for axis in axes if axis not in vertical])]
-    for part, group in reversed(stages) if inverse else stages:
-        _fft(part, [axis for axis in group if not _is_awkward(out.shape[axis])], inverse)
-        for axis in group:
-            if _is_awkward(out.shape[axis]):
-                _multiply(out, axis, inverse)
+    if not _suits_kernels(n):
+        found = scipy.fft.dct(x, kind.value, n, axis, "ortho", workers=threads_for(x.size))
+        out[...] = found[..., : out.shape[-1]]
+    elif axis == x.ndim - 1:
+        lines = x.reshape(-1, x.shape[-1]), out.reshape(-1, out.shape[-1])
+        pairs, size = -(-len(lines[0]) // pair), max(x.size, out.size)
+        spread(butterflies.along, pairs, size, *lines, *plan(n, kind, x.dtype))
+    else:
+        shape = math.prod(x.shape[:axis]), n, -1
+        slabs = x.reshape(shape), out.reshape(shape)
+        vectors = shape[0] * -(-slabs[0].shape[2] // width(x))
+        spread(butterflies.across, -(-vectors // 2), x.size, *slabs, *plan(n, kind, x.dtype))
+
+
+def in_planes(x: Array, out: Array, inverse: bool) -> None:
+    """Transform all axes but the first. The inverse of a cube spoils ``x``."""
+
+    def transform(x: Array, out: Array) -> None:
+        if inverse and x.ndim == 3:
+            along_axis(x, x, 1, Kind.INVERSE)
+        along_axis(x, out, x.ndim - 1, Kind.INVERSE if inverse else Kind.FORWARD)
+        if not inverse and x.ndim == 3:
+            along_axis(out, out, 1, Kind.FORWARD)
+
+    if x.ndim == 3 and max(x.size, out.size) > _CACHED:
+        blockwise(transform, x, out)
+    else:
+        transform(x, out)

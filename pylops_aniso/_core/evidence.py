@@ -5,13 +5,14 @@ exactly even answer. It then rises gradually, so a small change of the data has 
 """
 
 import numpy as np
-from scipy.ndimage import percentile_filter
 
 from .grid import Grid
+from .threads import kernel, spread
 from .typing import Array
 
 TINY = 1e-14  # a power that is rounding error, in single-precision data of unit power
 _BAND = 0.05  # ranks on either side of a quantile that share in it, so that none enters abruptly
+_RUN = 256  # running quantiles that are taken at a time, to stay in the cache
 
 
 def ramp(x: Array | float, start: Array | float, stop: Array | float) -> Array:
@@ -29,13 +30,45 @@ def quantile(x: Array, share: float, weights: Array) -> Array:
     return np.asarray(mean.reshape(x.shape[weights.ndim :]))
 
 
+@kernel
+def _ranked(first: int, stop: int, x: Array, out: Array, size: int, rank: int) -> None:
+    """The value of this rank among ``size`` along the first axis, which ``out`` has less of.
+
+    It is the largest that no more than ``rank`` are below. Counting them vectorizes, unlike a sort.
+    """
+    n = out.shape[1]
+    flat, result, below = x.reshape(-1), out.reshape(-1), np.empty(_RUN, np.int32)
+    for start in range(first * n, stop * n, _RUN):
+        best = result[start : min(start + _RUN, stop * n)]
+        best[:] = -np.inf
+        for i in range(size):
+            mine, below[:] = flat[start + i * n :], 0
+            for j in range(size):
+                other = flat[start + j * n :]
+                for k in range(len(best)):
+                    below[k] += other[k] < mine[k]
+            for k in range(len(best)):
+                best[k] = mine[k] if (below[k] <= rank) & (mine[k] > best[k]) else best[k]
+
+
+def running_quantile(x: Array, share: float, size: int, axis: int, mode: str = "reflect") -> Array:
+    """The quantile of an odd number of neighbours along an axis, padded in this NumPy ``mode``."""
+    lines = np.moveaxis(x, axis, 0)
+    if not x.size:
+        return x
+    padded = np.pad(lines.reshape(len(lines), -1), [(size // 2, size // 2), (0, 0)], mode)  # type: ignore[call-overload]
+    out = np.empty((len(lines), padded.shape[1]), x.dtype)
+    rank = min(int(share * size), size - 1)
+    spread(_ranked, len(out), x.size * size, np.ascontiguousarray(padded), out, size, rank)
+    return np.moveaxis(out.reshape(lines.shape), 0, axis)
+
+
 def lateral_quantile(grid: Grid, x: Array, share: float, reach: int) -> Array:
     """The running quantile along each lateral axis in turn, within ``reach`` traces."""
 
     def apply(x: Array, out: Array) -> None:
-        out[...] = x
         for axis in range(x.ndim - 1):
-            size = 2 * min(reach, grid.shape[axis] // 2) + 1
-            out[...] = percentile_filter(out, 100 * share, size, mode="mirror", axes=axis)
+            x = running_quantile(x, share, 2 * min(reach, grid.shape[axis] // 2) + 1, axis)
+        out[...] = x
 
     return grid.stencil(apply, reach)(x, np.empty_like(x))

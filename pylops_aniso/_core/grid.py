@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .banded import Banded, gaussian, linear
-from .cosine import cosine
-from .threads import blockwise
+from .cosine import in_planes
+from .laps import Laps, laps
+from .threads import blockwise, pointwise
 from .typing import Array, Box, Shape
 from .vectors import dot, fill_signs
 
@@ -79,8 +80,8 @@ class Grid:
         lines = x.reshape(len(x), -1)
         apply(lines, slice(0, lines.shape[1]))
 
-    def _cosine(self, x: Array, out: Array, inverse: bool, band: int | None) -> None:
-        cosine(x, out, range(self.ndim), inverse, band)
+    def _along_x(self, x: Array, laps: Laps, inverse: bool) -> None:
+        laps.apply(x, inverse)
 
     def gather(self, x: Array, box: Box = ()) -> Array:
         """A small box of ``x``, whole on every process, to be read only. Its slices have no step.
@@ -132,17 +133,33 @@ class Grid:
         fill_signs(out, self.start * math.prod(self.shape[1:]), seed)
         return out
 
+    @property
+    def laps(self) -> Laps:
+        """The blocks of x in `transform`."""
+        return laps(self.shape[0], self.ndim)
+
+    def wavenumbers(self, axis: int) -> Array:
+        """That of each global index of `transform` along an axis, from zero to one at Nyquist."""
+        return (self.laps if axis == 0 else Laps((0, self.shape[axis]))).wavenumbers()
+
     def transform(
-        self, x: Array, inverse: bool = False, out: Array | None = None, band: int | None = None
+        self, x: Array, inverse: bool = False, out: Array | None = None, whole: bool = False
     ) -> Array:
         """The orthonormal cosine transform over all axes. ``out`` may be ``x``.
 
-        With a ``band``, the coefficients from that vertical index on are skipped where that saves
-        time: they must be zero going in, and are finite but meaningless coming out.
+        A long x axis is transformed in `laps`, unless it is wanted ``whole``. The coefficients may
+        stop short of the highest frequency, which saves time. The inverse then spoils them.
         """
-        if out is None:
-            out = self.empty()
-        self._cosine(x, out, inverse, band)
+        out = self.empty() if out is None else out
+        blocks = Laps((0, self.shape[0])) if whole else self.laps
+        is_unfit = x.dtype != out.dtype or not x.flags.c_contiguous
+        if out is not x and x.shape == out.shape and (inverse or is_unfit):
+            x = pointwise(np.positive, x, out=out)
+        if inverse:
+            self._along_x(x, blocks, inverse)
+        in_planes(x, out, inverse)
+        if not inverse:
+            self._along_x(out, blocks, inverse)
         return out
 
     def filter(self, x: Array, *matrices: Banded | None) -> Array:

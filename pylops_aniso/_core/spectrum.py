@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from .banded import gaussian, linear
-from .cosine import cosine
+from .banded import Banded, gaussian, interpolation, linear
+from .cosine import along_axis
 from .grid import Grid
+from .plans import Kind
 from .threads import blockwise, pointwise
 from .typing import Array, Shape
 
@@ -28,28 +29,41 @@ def coarse_shape(grid: Grid) -> Shape:
     return tuple(_rows(n, grid.ndim) for n in grid.shape)
 
 
+def pooled(grid: Grid, power: Array, shape: Shape) -> Array:
+    """The mean of a function of the cosine coefficients, in equal cells of wavenumber."""
+
+    def down(n: int, m: int) -> Banded:
+        return gaussian(n, 0.5 * n / m, m) if m < n else linear(n, m)
+
+    power = grid.filter(power, None, *map(down, grid.shape[1:], shape[1:]))
+    total = np.zeros(shape)
+    for rows in grid.laps.blocks:
+        first, stop, n = max(rows.start, grid.start), min(rows.stop, grid.stop), rows.stop - rows.start
+        if first < stop:
+            block = np.zeros((n, *shape[1:]))
+            block[first - rows.start : stop - rows.start] = power[first - grid.start : stop - grid.start]
+            total += down(n, shape[0]).apply(block, 0) * (n / grid.shape[0])
+    return np.asarray(grid.total(total))
+
+
 def binned(grid: Grid, coefficients: Array) -> Array:
     """The mean square of cosine coefficients, in the cells of the coarse grid."""
-    shape = coarse_shape(grid)
-    down = (gaussian(n, 0.5 * n / m, m) for n, m in zip(grid.shape, shape, strict=True))
-    power = grid.filter(pointwise(np.square, coefficients), *down)
-    return grid.like(shape).gather(power).astype(np.float64)
+    return pooled(grid, pointwise(np.square, coefficients), coarse_shape(grid))
 
 
 def smoothed(power: Array) -> Array:
     return Grid(power.shape, power.dtype).smooth(power, [_BLUR] * power.ndim)
 
 
-def expanded(grid: Grid, power: Array) -> Array:
-    """A coarse spectrum at this process's coefficients."""
-    out = power.astype(grid.dtype)
-    for axis in reversed(range(grid.ndim)):
-        matrix = linear(power.shape[axis], grid.shape[axis])
-        if axis == 0:
-            matrix, first, stop = matrix.section(grid.start, grid.stop)
-            out = out[first:stop]
-        out = matrix.apply(out, axis)
-    return out
+def expanded(grid: Grid, power: Array, band: int | None = None) -> Array:
+    """A coarse spectrum at this process's coefficients, or at the lowest ``band`` frequencies."""
+    out = linear(power.shape[-1], grid.shape[-1]).apply(power.astype(grid.dtype), grid.ndim - 1)
+    out = out[..., :band]
+    if grid.ndim == 3:
+        out = linear(power.shape[1], grid.shape[1]).apply(out, 1)
+    sizes = np.diff(grid.laps.edges)
+    places = np.concatenate([(np.arange(n) + 0.5) / n for n in sizes])[grid.start : grid.stop]
+    return interpolation(len(power), places * len(power) - 0.5).apply(out, 0)
 
 
 def stretched(line: Array, n: int) -> Array:
@@ -93,11 +107,13 @@ class Filter:
 
     def apply(self, x: Array, out: Array) -> Array:
         """Filter ``x`` into ``out``, which may be ``x``."""
-        for inverse in (False, True):
-            if inverse:
-                blockwise(np.multiply, out, self.factors, out)
-            if self._is_vertical:
-                cosine(out if inverse else x, out, [x.ndim - 1], inverse)
-            else:
-                self._grid.transform(out if inverse else x, inverse, out)
+        if not self._is_vertical:
+            blockwise(np.multiply, self._grid.transform(x, out=out), self.factors, out)
+            return self._grid.transform(out, True, out)
+
+        def filtered(x: Array, out: Array) -> None:
+            along_axis(np.ascontiguousarray(x, out.dtype), out, x.ndim - 1, Kind.FORWARD)
+            along_axis(np.multiply(out, self.factors, out=out), out, x.ndim - 1, Kind.INVERSE)
+
+        blockwise(filtered, x, out)
         return out

@@ -28,17 +28,28 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 _GRAIN = 3 << 16  # samples below which waking a thread costs more than it saves
 _SHARE = 1 << 20  # samples from which a thread takes its work in parts, to even out the load
 _BLOCK = 1 << 17  # samples that NumPy handles at a time, so that temporaries stay in cache
+_COMPILING = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
 _inside = ContextVar("inside", default=False)  # whether this thread is doing a share already
 _limiting = threading.Lock()  # held by the thread that has limited BLAS, and will restore it
 
 
 def kernel(function: _F) -> _F:
     """Compile ``function`` on first use, and cache it on disk."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
     try:
-        return cast(_F, numba.njit(cache=True, **options)(function))
+        return cast(_F, numba.njit(cache=True, **_COMPILING)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(_F, numba.njit(**options)(function))
+        return cast(_F, numba.njit(**_COMPILING)(function))
+
+
+def inlined(function: _F) -> _F:
+    """Compile ``function`` into the kernels that call it. It can make no array of its own."""
+    inside = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(_F, numba.njit(**inside, **_COMPILING)(function))
 
 
 def most_threads() -> int:

@@ -53,17 +53,35 @@ def _turn(first: int, stop: int, p: Array, r: Array, scale: Array, beta: float) 
 
 
 @kernel
-def _blend(first: int, stop: int, q: Array, line: Array, diagonal: Array, p: Array) -> None:
+def _blend(first: int, stop: int, q: Array, line: Array, diagonal: Array, p: Array) -> float:
+    total = 0.0
     for i in range(first, stop):
+        qs, ds, ps, part = q[i], diagonal[i], p[i], q.dtype.type(0)
         for k in range(len(line)):
-            q[i, k] = line[k] * q[i, k] + diagonal[i, k] * p[i, k]
+            qs[k] = line[k] * qs[k] + ds[k] * ps[k]
+            part += qs[k] * ps[k]
+        total += part
+    return total
 
 
 @kernel
-def _add(first: int, stop: int, y: Array, x: Array, factor: float) -> None:
-    ys, xs, scale = y[first:stop], x[first:stop], y.dtype.type(factor)
+def _add(first: int, stop: int, y: Array, x: Array, factor: float, keep: float) -> None:
+    ys, xs, scale, own = y[first:stop], x[first:stop], y.dtype.type(factor), y.dtype.type(keep)
     for i in range(len(ys)):
-        ys[i] += scale * xs[i]
+        ys[i] = own * ys[i] + scale * xs[i]
+
+
+@kernel
+def _add_weighted(first: int, stop: int, y: Array, x: Array, weights: Array, factor: float) -> None:
+    scale = y.dtype.type(factor)
+    for i in range(first, stop):
+        ys, xs, ws = y[i], x[i], weights[i]
+        if len(ws) == 1:
+            for k in range(len(ys)):
+                ys[k] += scale * ws[0] * xs[k]
+        else:
+            for k in range(len(ys)):
+                ys[k] += scale * ws[k] * xs[k]
 
 
 @kernel
@@ -91,15 +109,21 @@ def turn(p: Array, r: Array, scale: Array, beta: float) -> None:
     spread(_turn, p.size, p.size // 2, p.reshape(-1), r.reshape(-1), scale.reshape(-1), beta)
 
 
-def blend(q: Array, line: Array, diagonal: Array, p: Array) -> None:
-    """``q = line q + diagonal p``, with ``line`` along the last axis."""
+def blend(q: Array, line: Array, diagonal: Array, p: Array) -> float:
+    """``q = line q + diagonal p``, with ``line`` along the last axis; return ``sum(p q)``."""
     q, diagonal, p = (a.reshape(-1, len(line)) for a in (q, diagonal, p))
-    spread(_blend, len(q), q.size // 2, q, line, diagonal, p)
+    return sum(spread(_blend, len(q), q.size // 2, q, line, diagonal, p))
 
 
-def add(y: Array, x: Array, factor: float = 1.0) -> None:
-    """``y += factor x``."""
-    spread(_add, y.size, y.size // 2, y.reshape(-1), x.reshape(-1), float(factor))
+def add(y: Array, x: Array, factor: float = 1.0, keep: float = 1.0) -> None:
+    """``y = keep y + factor x``."""
+    spread(_add, y.size, y.size // 2, y.reshape(-1), x.reshape(-1), float(factor), float(keep))
+
+
+def add_weighted(y: Array, x: Array, weights: Array, factor: float) -> None:
+    """``y += factor weights x``. The last axis of ``weights`` may have length one."""
+    y, x, weights = (a.reshape(-1, a.shape[-1]) for a in (y, x, weights))
+    spread(_add_weighted, len(y), y.size // 2, y, x, weights, float(factor))
 
 
 def fill_signs(out: Array, offset: int, seed: int) -> None:

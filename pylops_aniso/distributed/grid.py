@@ -9,8 +9,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import DTypeLike
 
-from .._core.cosine import cosine
 from .._core.grid import Grid
+from .._core.laps import Laps, Step
 from .._core.typing import Array, Box, Shape
 from .exchange import exchange, overlap, shares, slabs
 from .failure import together
@@ -120,16 +120,31 @@ class MPIGrid(Grid):
                 apply(block, slice(first + mine.start, first + mine.stop))
             exchange(self.comm, block, columns, rows, part)
 
-    def _cosine(self, x: Array, out: Array, inverse: bool, band: int | None) -> None:
+    def _along_x(self, x: Array, laps: Laps, inverse: bool) -> None:
         if self.comm.size == 1:
-            return super()._cosine(x, out, inverse, band)
-        if not inverse:
-            cosine(x, out, range(1, self.ndim), inverse, band)
-        elif out is not x:
-            out[...] = x
-        self._transposed(lambda block, _: cosine(block, block, [0], inverse), out[..., :band])
-        if inverse:
-            cosine(out, out, range(1, self.ndim), inverse, band)
+            laps.apply(x, inverse)
+        elif 2 * self.edges[1] < laps.edges[1] or len(laps.blocks) == 1:
+            # Slabs so thin are smaller than the rows around their faces.
+            self._transposed(lambda block, _: laps.apply(block, inverse), x)
+        else:
+            for stage in laps.stages(inverse):
+                self._run(stage, x)
+
+    def _run(self, steps: list[Step], x: Array) -> None:
+        """Take the steps on this rank's rows. One that spans a face is taken on both sides."""
+        mine, held, nothing = (slice(self.start, self.stop),), self._held(x), (slice(0, 0), None)
+        spanning = [next((s for s in steps if s[0].start < e < s[0].stop), nothing) for e in self.edges]
+        pieces = [
+            exchange(self.comm, x, held, [(rows, *held[0][1:]) for rows, _ in faces])
+            for faces in (spanning[:-1], spanning[1:])
+        ]
+        for rows, step in steps:
+            if self.start <= rows.start and rows.stop <= self.stop:
+                step(overlap(x, mine, (rows,)))
+        for (rows, apply), piece in zip(spanning[self.comm.rank :], pieces, strict=False):
+            if apply:
+                apply(piece)
+                overlap(x, mine, (rows,))[...] = overlap(piece, (rows,), mine)
 
     def together(self) -> AbstractContextManager[None]:
         return together(self._failures)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from pyproximal import Box
@@ -47,7 +47,7 @@ class AngleADMM:
     ) -> None:
         self.grid, self.sigmas, self.engine = grid, tuple(sigmas), engine
         self.epsilon1, self.epsilon2 = epsilon1, epsilon2
-        self.cg_steps = 0
+        self.cg_steps, self._cosine = 0, partial(grid.transform, whole=True)
         self.angles = grid.zeros(1 if grid.ndim == 2 else 3)
         self._lower, self._upper = (
             np.broadcast_to(np.asarray(side, grid.dtype), self.angles.shape)
@@ -58,7 +58,7 @@ class AngleADMM:
                 angle[...] = start
         np.clip(self.angles, self._lower, self._upper, out=self.angles)
         self._free = self.angles.copy()  # the angles before their projection on the box
-        self._spectra = [grid.transform(angle) for angle in self._free]
+        self._spectra = [self._cosine(angle) for angle in self._free]
         self._multipliers = np.zeros_like(self.angles)
         self._rhos = [0.0] * len(self.angles)
         # The cosine transform diagonalizes grad' grad for forward differences.
@@ -98,18 +98,18 @@ class AngleADMM:
         rho, tau = self.epsilon1 * peak, self.epsilon2 * peak
         state = self._free[i], self.angles[i], self._multipliers[i]
         pointwise(lambda jr, x, z, lam: tau * (z - x) + lam - jr, rhs, *state, out=rhs)
-        grid.transform(rhs, out=rhs)
+        self._cosine(rhs, out=rhs)
         pointwise(lambda r, k, x: r - rho * k * x, rhs, laplacian, spectrum, out=rhs)
 
         def hessian(p: Array, out: Array) -> None:
-            pointwise(np.multiply, grid.transform(p, inverse=True, out=out), jj, out=out)
-            grid.transform(out, out=out)
+            pointwise(np.multiply, self._cosine(p, inverse=True, out=out), jj, out=out)
+            self._cosine(out, out=out)
             pointwise(lambda q, k, p: q + (tau + rho * k) * p, out, laplacian, p, out=out)
 
         update, scale = grid.zeros(), pointwise(lambda k: 1 / (mean + tau + rho * k), laplacian)
         self.cg_steps += cg(grid, hessian, update, rhs, scale, _RTOL, _MAXITER).steps
         spectrum += update
-        grid.transform(spectrum, inverse=True, out=self._free[i])
+        self._cosine(spectrum, inverse=True, out=self._free[i])
         self._rhos[i] = rho
         return tau
 

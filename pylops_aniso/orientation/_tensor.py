@@ -13,11 +13,12 @@ import numpy as np
 
 from .._core.banded import Banded, gaussian
 from .._core.grid import Grid
-from .._core.threads import each
+from .._core.threads import each, kernel, spread
 from .._core.typing import Array
 from ..operators._rotations import fill
 
 _SLAB = 1 << 17  # samples to work on at a time
+_RUN = 256  # and tensors
 _BELL = 0.6  # width in samples of the average that keeps a derivative from the highest frequencies
 _HALVING = 0.83  # width in samples of the average before every other one is dropped
 _COHERENCE = 4  # samples over which the coherence is averaged
@@ -67,28 +68,56 @@ def trace(tensor: Sequence[Array]) -> Array:
     )
 
 
-def _dominant(*tensor: Array) -> list[Array]:
+def _dominant_in_plane(xx: Array, xz: Array, zz: Array) -> list[Array]:
+    angle = np.arctan2(2 * xz, zz - xx + _TINY) / 2
+    return [np.sin(angle), np.cos(angle)]
+
+
+@kernel
+def _dominant_in_space(first: int, stop: int, tensor: tuple[Array, ...], out: Array) -> None:
+    """From the 16th power of the tensor, in runs that share no memory and so vectorize."""
+    real, work = out.dtype.type, np.zeros((6, _RUN), out.dtype)
+    for start in range(first, stop, _RUN):
+        n = min(_RUN, stop - start)
+        for part in range(6):
+            source = tensor[part][start:]
+            for k in range(n):
+                work[part, k] = source[k]
+        run = work.reshape(-1)
+        for k in range(_RUN):
+            a, b, c = run[k], run[k + _RUN], run[k + 2 * _RUN]
+            d, e, f = run[k + 3 * _RUN], run[k + 4 * _RUN], run[k + 5 * _RUN]
+            f += real(1e-4) * (a + d + f) + real(_TINY)
+            # Taking half the mean eigenvalue off shrinks the two lesser ones, whatever the noise.
+            shift = (a + d + f) * real(1 / 6)
+            a, d, f = a - shift, d - shift, f - shift
+            for _ in range(4):
+                s = real(1) / (a + d + f)
+                a, b, c, d, e, f = s * a, s * b, s * c, s * d, s * e, s * f
+                a, d, f, b, c, e = (
+                    a * a + b * b + c * c,
+                    b * b + d * d + e * e,
+                    c * c + e * e + f * f,
+                    b * (a + d) + c * e,
+                    c * (a + f) + b * e,
+                    e * (d + f) + b * c,
+                )
+            x, y, z = (a, b, c) if (a > d) & (a > f) else (b, d, e) if d > f else (c, e, f)
+            s = real(1) / np.sqrt(x * x + y * y + z * z)
+            run[k], run[k + _RUN], run[k + 2 * _RUN] = s * x, s * y, s * z
+        for part in range(3):
+            target = out[part, start:]
+            for k in range(n):
+                target[k] = work[part, k]
+
+
+def _dominant(tensor: list[Array], out: Array) -> Array:
     """The leading eigenvector, which is vertical where the tensor vanishes."""
     if len(tensor) == 3:
-        angle = np.arctan2(2 * tensor[1], tensor[2] - tensor[0] + _TINY) / 2
-        return [np.sin(angle), np.cos(angle)]
-    a, b, c, d, e, f = *tensor[:5], tensor[5] + 1e-4 * trace(tensor) + _TINY
-    # Taking half the mean eigenvalue off shrinks the two lesser ones, whatever the noise.
-    shift = (a + d + f) / 6
-    a, d, f = a - shift, d - shift, f - shift
-    for _ in range(4):  # the 16th power
-        scale = 1 / (a + d + f)
-        a, b, c, d, e, f = (scale * t for t in (a, b, c, d, e, f))
-        bb, cc, ee = b * b, c * c, e * e
-        a, b, c, d, e, f = (
-            *(a * a + bb + cc, b * (a + d) + c * e, c * (a + f) + b * e),
-            *(bb + d * d + ee, e * (d + f) + b * c, cc + ee + f * f),
-        )
-    first, second = (a > d) & (a > f), d > f
-    columns = (a, b, c), (b, d, e), (c, e, f)
-    x, y, z = (np.where(first, u, np.where(second, v, w)) for u, v, w in columns)
-    scale = 1 / np.sqrt(x * x + y * y + z * z)
-    return [scale * x, scale * y, scale * z]
+        return fill(out, _dominant_in_plane, *tensor)
+    size = out[0].size
+    spread(_dominant_in_space, size, 4 * size, tuple(t.ravel() for t in tensor), out.reshape(3, size))
+    return out
 
 
 class Tensor:
@@ -148,7 +177,7 @@ class Tensor:
     def normal(self, window: Sequence[float], trust: Array | None = None) -> Array:
         """The direction of greatest change in a Gaussian window, with ``trust`` as the weights."""
         parts = [self.smooth(p if trust is None else p * trust, window) for p in self.parts]
-        return fill(self.grid.empty(self.grid.ndim), _dominant, *parts)
+        return _dominant(parts, self.grid.empty(self.grid.ndim))
 
     def energies(self, normal: Array) -> Array:
         """The squared gradient along the layers, and across them."""

@@ -27,7 +27,7 @@ def _bands(image: Array) -> list[Tensor]:
     """Split an image by wavenumber into two bands that hold about the same gradient."""
     grid = Grid(image.shape, image.dtype)
     spectrum = grid.transform(image)
-    squares = [grid.line((np.arange(n) / n) ** 2, axis) for axis, n in enumerate(grid.shape)]
+    squares = [grid.line(grid.wavenumbers(axis) ** 2, axis) for axis in range(grid.ndim)]
     radius = np.sqrt(sum(squares)).astype(image.dtype)
     weight = (spectrum * radius) ** 2 * np.exp(-((_PASSED * math.pi * radius) ** 2))
     middle = float((weight * radius).sum() / max(float(weight.sum()), 1e-30))

@@ -17,7 +17,7 @@ from ..._core.grid import Grid
 from ..._core.spectrum import Filter, by_frequency
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Box
-from ..._core.vectors import add
+from ..._core.vectors import add, add_weighted
 from .._problem.forward import Forward
 
 _FINE, _BLUR = 32, 1 / 16  # a spectrum of more frequencies is smoothed over this share of them
@@ -71,6 +71,12 @@ class Weighting:
         weight = np.ones((1,) * self.grid.ndim, self.grid.dtype)
         weight = weight if self._root is None else weight * self._root * self._root
         return weight if self.used is None else weight * self.used
+
+    @cached_property
+    def weights(self) -> Array:
+        """`diagonal`, for a solver to keep: one for each trace, or for each datum."""
+        weight = self.diagonal()
+        return np.ascontiguousarray(np.broadcast_to(weight, (*self.grid.local_shape[:-1], weight.shape[-1])))
 
     def whiten(self, residual: Array) -> Array:
         """Make the noise white and even, in place. Data that are held out stay."""
@@ -149,6 +155,9 @@ class DataTerm:
 
     def add_normal(self, model: Array, out: Array, scratch: Array, factor: float = 1.0) -> None:
         """Add a multiple of ``G' W G m`` to ``out``."""
+        if self.forward is None and self.weighting.spectrum is None:
+            add_weighted(out, model, self.weighting.weights, factor)
+            return
         image = self.push(model) if self.forward else pointwise(np.positive, model, out=scratch)
         add(out, self.pull(self.weighting.apply(image)), factor)
 

@@ -9,10 +9,11 @@ import numpy as np
 from ..._core.boxes import box_grid
 from ..._core.cg import Map
 from ..._core.grid import Grid
+from ..._core.threads import pointwise
 from ..._core.typing import Array, Box
 from ..._core.vectors import add
 from .structure import Structure
-from .terms import Term
+from .terms import Term, share_laplacian
 
 
 def mixed(matrix: Array, model: Array) -> Array:
@@ -48,17 +49,27 @@ class Prior:
 
     def planes(self, model: Array) -> list[Array]:
         """Views of the properties of a model."""
-        return np.split(model, len(self.precision))
+        return np.split(model, len(self.precision)) if len(self.precision) > 1 else [model]
 
     def scaled(self, factors: Array | float) -> Self:
         return replace(self, weights=self.weights * factors)
 
     def apply_plane(self, m: Array, out: Array) -> None:
         """Write the weighted sum of the terms, applied to one image."""
-        out[...] = 0
-        for term, weight in zip(self.terms, self.weights, strict=True):
+        (first, *others), (factor, *weights) = self.terms, map(float, self.weights)
+        if others and share_laplacian(first, others[0]):
+            first.apply(m, *self.scratch)
+            add(self.scratch[0], m, factor, keep=weights[0])
+            m_first, factor, others, weights = self.scratch[0], 1.0, others[1:], weights[1:]
+        else:
+            m_first = m
+        first.apply(m_first, out, self.scratch[1])
+        for term, weight in zip(others, weights, strict=True):
             term.apply(m, *self.scratch)
-            add(out, self.scratch[0], weight)
+            add(out, self.scratch[0], weight, keep=factor)
+            factor = 1.0
+        if factor != 1:
+            pointwise(np.multiply, out, np.full(1, factor, out.dtype), out=out)
 
     def apply(self, model: Array, out: Array) -> None:
         """Write ``Q m``."""
@@ -77,7 +88,12 @@ class Prior:
 
     def products(self, x: Array, y: Array) -> Array:
         """``x' T y`` for each weighted term T."""
-        return np.array([self.grid.dot(x, self.pull(i, y)) for i in range(len(self.terms))])
+        products = np.zeros(len(self.terms))
+        for a, b in zip(self.planes(x), self.planes(mixed(self.precision, y)), strict=True):
+            for index, term in enumerate(self.terms):
+                term.apply(b, *self.scratch)
+                products[index] += self.grid.dot(a, self.scratch[0])
+        return np.asarray(products * self.weights)
 
     def symbol(self, grid: Grid) -> Array:
         """The diagonal of the sum of the terms in the cosine domain of any grid."""

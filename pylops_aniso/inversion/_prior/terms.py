@@ -34,7 +34,7 @@ class Term(Protocol):
 
 def _sines(grid: Grid) -> list[Array]:
     """``sin(k / 2)**2`` along each axis."""
-    lines = (np.sin(np.pi * np.arange(n) / (2 * n)) ** 2 for n in grid.shape)
+    lines = (np.sin(np.pi / 2 * grid.wavenumbers(axis)) ** 2 for axis in range(grid.ndim))
     return [grid.line(line.astype(grid.dtype), axis) for axis, line in enumerate(lines)]
 
 
@@ -54,7 +54,7 @@ class Layers:
         self, name: str, grid: Grid, vector: Array, emphasis: Array | None = None, order: int = 1
     ) -> None:
         self.name, self.emphasis, self.order = name, emphasis, order
-        self._grid, self._vector = grid, vector
+        self._grid, self.vector = grid, vector
         self.laplacian = grid.stencil(layered.layered_gram, layered.WIDTH, vector)
         self._filter = None if emphasis is None else Filter(grid, emphasis)
 
@@ -68,9 +68,10 @@ class Layers:
 
     @cached_property
     def _squares(self) -> list[float]:
-        return [self._grid.dot(v, v) / self._grid.size for v in self._vector]
+        return [self._grid.dot(v, v) / self._grid.size for v in self.vector]
 
-    def symbol(self, grid: Grid) -> Array:
+    def symbol(self, grid: Grid, band: int | None = None) -> Array:
+        """With a ``band``, only that many frequencies are given."""
         # Each derivative is a product over the axes, of which the lateral ones are kept together.
         factors = []
         for axis, square in enumerate(self._squares):
@@ -82,19 +83,30 @@ class Layers:
                 (reduce(np.multiply, lines[:-1]) * (sum(self._squares) - square), lines[-1])
             )
         line = 1 if self.emphasis is None else stretched(self.emphasis, grid.shape[-1]) ** 2
-        lateral = sum(plane for plane, _ in factors[:-1]), factors[0][1] * line
-        parts = (
-            np.asarray(p, grid.dtype) for p in (*lateral, factors[-1][0], factors[-1][1] * line)
-        )
-        return pointwise(lambda a, b, c, d: (a * b + c * d) ** self.order, *parts, out=grid.empty())
+        planes = sum(plane for plane, _ in factors[:-1]), factors[-1][0]
+        columns = ((column * line)[..., :band] for column in (factors[0][1], factors[-1][1]))
+        a, c, b, d = (np.asarray(part, grid.dtype) for part in (*planes, *columns))
+        out = np.empty((*grid.local_shape[:-1], b.size), grid.dtype)
+        return pointwise(lambda a, b, c, d: (a * b + c * d) ** self.order, a, b, c, d, out=out)
 
     def local(self) -> Array:
-        weight = pointwise(lambda *v: sum(c * c for c in v) ** self.order, *self._vector)
+        weight = pointwise(lambda *v: sum(c * c for c in v) ** self.order, *self.vector)
         return _relative(self._grid, weight)
 
     def cut(self, box: Box) -> "Layers":
-        vector = cut(self._grid, self._vector, box)
+        vector = cut(self._grid, self.vector, box)
         return Layers(self.name, box_grid(self._grid, box), vector, self.emphasis, self.order)
+
+
+def share_laplacian(first: Term, second: Term) -> bool:
+    """Whether two terms are A and ``A A``, whose sum takes two products and not three."""
+    return (
+        isinstance(first, Layers)
+        and isinstance(second, Layers)
+        and (first.order, second.order) == (1, 2)
+        and first.emphasis is None
+        and first.vector is second.vector
+    )
 
 
 class Spectrum:
@@ -127,9 +139,9 @@ class Spectrum:
         if self.scale is not None:
             blockwise(np.multiply, out, self.scale, out)
 
-    def symbol(self, grid: Grid) -> Array:
+    def symbol(self, grid: Grid, band: int | None = None) -> Array:
         cost = np.ones((1,) * grid.ndim) if self.cost is None else self.cost
-        return expanded(grid, self._mean * cost)
+        return expanded(grid, self._mean * cost, band)
 
     def local(self) -> Array:
         if self.scale is None:

@@ -60,7 +60,7 @@ class Forward:
     def _keeps_cosines(self, probe: Array, response: Array) -> bool:
         """Whether ``G'G`` keeps the sign of nearly every cosine coefficient."""
         grid = self.grid
-        probe, response = grid.transform(probe, out=probe), grid.transform(response, out=response)
+        probe, response = (grid.transform(x, out=x, whole=True) for x in (probe, response))
         flipped = grid.sum(lambda z, u: u * u * (z * u < 0), probe, response)
         return flipped < _FLIPPED * grid.dot(response, response)
 

@@ -6,11 +6,10 @@ pull once the loop has settled.
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
-from ..._core.cg import Solve, cg
+from ..._core.cg import Map, Solve, cg
 from ..._core.spectrum import Filter, stretched
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Box
@@ -36,8 +35,8 @@ def is_diagonal(data: DataTerm, prior: Prior) -> bool:
 class CosineSystem:
     """A `System` for noise of this ``variance``.
 
-    The model has no frequency above the share ``bandwidth`` of the highest, which shortens the
-    transforms.
+    The model has no frequency above the share ``bandwidth`` of the highest, and only the
+    coefficients below are kept.
     """
 
     def __init__(self, data: DataTerm, prior: Prior, variance: float, bandwidth: float) -> None:
@@ -45,53 +44,58 @@ class CosineSystem:
         self._grid = grid = prior.grid
         layers, *spectra = prior.terms
         assert isinstance(layers, Layers)
-        self._laplacian, self._band = layers.laplacian, math.ceil(bandwidth * grid.shape[-1])
+        band, weight = math.ceil(bandwidth * grid.shape[-1]), float(prior.weights[0])
+        self._laplacian, self._kept = layers.laplacian, grid.like((*grid.shape[:-1], band))
         emphasis = np.ones(1) if layers.emphasis is None else layers.emphasis
-        line = stretched(emphasis, grid.shape[-1]) * math.sqrt(prior.weights[0])
-        line[self._band :] = 0
+        line = stretched(emphasis, grid.shape[-1])[:band] * math.sqrt(weight)
         self._line = grid.line(line.astype(grid.dtype), -1)
         noise = data.weighting.spectrum
-        self._weight = Filter(grid, np.ones(1) if noise is None else noise, -1).factors
-        self._diagonal = grid.empty()
-        self._diagonal[...] = self._weight
-        for term, weight in zip(spectra, prior.weights[1:], strict=True):
-            add(self._diagonal, term.symbol(grid), weight)
-        self._inverse, weight = layers.symbol(grid), float(prior.weights[0])
+        factors = Filter(grid, np.ones(1) if noise is None else noise, -1).factors
+        self._weight = np.ascontiguousarray(factors[..., :band])
+        self._diagonal = pointwise(np.positive, self._weight, out=self._kept.empty())
+        for term, factor in zip(spectra, prior.weights[1:], strict=True):
+            assert isinstance(term, Spectrum)
+            add(self._diagonal, term.symbol(grid, band), factor)
+        self._inverse = layers.symbol(grid, band)
         pointwise(
             lambda q, d: 1 / (weight * q + d), self._inverse, self._diagonal, out=self._inverse
         )
-        self._inverse[..., self._band :] = 0  # so that CG never leaves the band
-
-    @cached_property
-    def _scratch(self) -> Array:
-        return self._grid.empty()
-
-    def _apply(self, x: Array, out: Array) -> None:
-        grid, scratch = self._grid, self._scratch
-        blockwise(np.multiply, x, self._line, scratch)
-        self._laplacian(grid.transform(scratch, True, scratch, self._band), out)
-        blend(grid.transform(out, False, out, self._band), self._line.ravel(), self._diagonal, x)
 
     def _coefficients(self, x: Array) -> Array:
-        self._grid.transform(x, False, x, self._band)[..., self._band :] = 0
-        return x
+        return self._grid.transform(x, out=self._kept.empty())
+
+    def _product(self, image: Array, change: Array) -> Map:
+        """That with H, which works in these two volumes."""
+
+        def apply(x: Array, out: Array) -> float:
+            blockwise(np.multiply, x, self._line, out)
+            self._laplacian(self._grid.transform(out, True, image), change)
+            self._grid.transform(change, out=out)
+            return blend(out, self._line.ravel(), self._diagonal, x)
+
+        return apply
 
     def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
-        x, rhs = self._coefficients(x), self._coefficients(rhs)
-        solve = cg(self._grid, self._apply, x, rhs, self._inverse, rtol, maxiter)
-        self._grid.transform(x, True, x, self._band)
+        found, residual = self._coefficients(x), self._coefficients(rhs)
+        solve = cg(self._kept, self._product(x, rhs), found, residual, self._inverse, rtol, maxiter)
+        self._grid.transform(found, True, x)
         return solve
 
     def fit(self, model: Array, rtol: float, maxiter: int) -> tuple[Solve, float]:
-        grid, rhs = self._grid, self._coefficients(self.data.filled(model))
-        blockwise(np.multiply, rhs, self._weight, rhs)
+        grid, weighting, spare = self._grid, self.data.weighting, self.data.filled(model)
+        x, residual = self._coefficients(model), self._coefficients(spare)
+        blockwise(np.multiply, residual, self._weight, residual)
         uncertainty = self._variance * grid.sum(np.multiply, self._inverse, self._weight)
-        x = self._coefficients(model)
-        solve = cg(grid, self._apply, x, rhs, self._inverse, rtol, maxiter, uncertainty)
-        self._apply(x, rhs)
-        energy = grid.sum(lambda x, h, w: x * (h - w * x), x, rhs, self._weight)
-        grid.transform(x, True, x, self._band)
-        return solve, energy
+        apply = self._product(model, spare)
+        solve = cg(self._kept, apply, x, residual, self._inverse, rtol, maxiter, uncertainty)
+        if weighting.known is not None:
+            apply(x, residual)
+            energy = grid.sum(lambda x, h, w: x * (h - w * x), x, residual, self._weight)
+            grid.transform(x, True, model)
+            return solve, energy
+        unsolved = grid.dot(x, residual)  # Q m is W (d - m) less that, which saves a product
+        pointwise(np.subtract, self.data.data, grid.transform(x, True, model), out=spare)
+        return solve, max(grid.dot(model, weighting.apply(spare)) - unsolved, 0.0)
 
     def cut(self, box: Box) -> "CosineSystem":
         return CosineSystem(

@@ -10,6 +10,7 @@ from ..._core.cg import Solve, cg, flexible_cg
 from ..._core.grid import Grid
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Box
+from ..._core.vectors import add
 from .._data.response import Response, image_response
 from .._data.term import DataTerm
 from .._prior.prior import Prior, mixed
@@ -116,18 +117,18 @@ class SampleSystem:
             self._grid, self._apply, x, rhs, self._precondition, rtol, maxiter, reference
         )
 
-    def _energy(self, model: Array) -> float:
-        product = self._grid.empty()
-        self.prior.apply(model, product)
-        return self._grid.dot(model, product)
-
     def fit(self, model: Array, rtol: float, maxiter: int) -> tuple[Solve, float]:
+        grid, data, residual = self._grid, self.data, self._grid.empty()
+        self.prior.apply(model, residual)
         # The prior's energy is about the noise's variance times the number of parameters.
-        uncertainty, rhs = self._energy(model) or None, self.data.rhs()
-        limits = rtol, maxiter, uncertainty, _FEWEST if self.data.forward else 2
-        solve = flexible_cg(self._grid, self._apply, model, rhs, self._precondition, *limits)
-        del rhs
-        return solve, self._energy(model)
+        uncertainty = grid.dot(model, residual) or None
+        add(residual, data.rhs(), keep=-1.0)
+        if maxiter > 0 and grid.peak(model) > 0:
+            data.add_normal(model, residual, self.prior.scratch[0], -1.0)
+        limits = rtol, maxiter, uncertainty, _FEWEST if data.forward else 2, True
+        solve = flexible_cg(grid, self._apply, model, residual, self._precondition, *limits)
+        self.prior.apply(model, residual)
+        return solve, grid.dot(model, residual)
 
     def cut(self, box: Box) -> "SampleSystem":
         return SampleSystem(self.data.cut(box), self.prior.cut(box))

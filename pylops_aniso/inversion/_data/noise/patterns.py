@@ -6,13 +6,12 @@ They are found in the cosine spectrum of the whole image, which resolves what wi
 import math
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter, median_filter
+from scipy.ndimage import gaussian_filter1d, maximum_filter
 
 from ...._core import masks
-from ...._core.banded import gaussian
-from ...._core.evidence import TINY, quantile, ramp
+from ...._core.evidence import TINY, quantile, ramp, running_quantile
 from ...._core.grid import Grid
-from ...._core.spectrum import expanded
+from ...._core.spectrum import expanded, pooled
 from ...._core.threads import pointwise
 from ...._core.typing import Array, Shape
 
@@ -36,16 +35,13 @@ _CHANCE = 7.0  # times the standard error of a mean, for a quantile at the worst
 
 
 def _binned(grid: Grid, power: Array, most: Shape) -> Array:
-    shape = tuple(map(min, most, grid.shape))
-    pairs = zip(grid.shape, shape, strict=True)
-    down = (gaussian(n, n / m / 2, m) if m < n else None for n, m in pairs)
-    return grid.like(shape).gather(grid.filter(power, *down)).astype(np.float64)
+    return pooled(grid, power, tuple(map(min, most, (grid.laps.edges[1], *grid.shape[1:]))))
 
 
 def _footprint(power: Array, slow: Array) -> Array:
     """Peaks that keep their wavenumber, whereas an event's grows with the frequency."""
     # The greater of the two passes over ridges along an axis, such as a straight fault makes.
-    around = np.maximum(*(median_filter(power, _AROUND, axes=axis) for axis in (0, 1)))
+    around = np.maximum(*(running_quantile(power, 0.5, _AROUND, axis, "symmetric") for axis in (0, 1)))
     line = power.mean(axis=(0, 1)) + TINY
 
     def usual(x: Array) -> Array:

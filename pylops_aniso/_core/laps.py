@@ -1,0 +1,85 @@
+"""The lapped cosine transform along x, which needs only the rows nearby.
+
+A long axis is cut into blocks. The rows around each cut are folded over it with a sine window, and
+each block then has a cosine transform of its own. The whole is orthonormal, and has no seams. It
+resolves wavenumbers as finely as a coarse spectrum does, and lets MPI ranks exchange their faces
+where one transform of the whole axis would send everything.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import lru_cache, partial
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .cosine import along_axis
+from .plans import Kind
+from .threads import each, kernel, spread, threads_for
+from .typing import Array
+
+_BLOCK = {2: 256, 3: 32}  # rows of a block, in a section and in a cube. The last takes the rest.
+_SHARED = 3  # steps for each thread from which it takes whole ones, and is woken less often
+
+Step: TypeAlias = tuple[slice, Callable[[Array], None]]
+
+
+@kernel
+def _rotate(first: int, stop: int, x: Array, cosines: Array, sines: Array) -> None:
+    for t in range(first, stop):
+        c, s, before, after = cosines[t], sines[t], x[len(sines) - 1 - t], x[len(sines) + t]
+        for k in range(len(after)):
+            before[k], after[k] = c * before[k] - s * after[k], c * after[k] + s * before[k]
+
+
+def _fold(x: Array, sign: int) -> None:
+    """Make rows odd before their middle and even after it, or with a negative sign undo that."""
+    half = len(x) // 2
+    angles = (np.pi / 4 * (1 - (np.arange(half) + 0.5) / half)).astype(x.dtype)
+    spread(_rotate, half, x.size // 2, x.reshape(len(x), -1), np.cos(angles), sign * np.sin(angles))
+
+
+def _block(x: Array, kind: Kind) -> None:
+    along_axis(x, x, 0, kind)
+
+
+class Laps(NamedTuple):
+    """The rows at which the blocks start, and then the end of the axis."""
+
+    edges: tuple[int, ...]
+
+    @property
+    def blocks(self) -> list[slice]:
+        return [slice(*ends) for ends in pairwise(self.edges)]
+
+    def stages(self, inverse: bool) -> list[list[Step]]:
+        """Each step changes its rows in place. Those of a stage share no rows."""
+        *others, last = self.blocks
+        fold, half = partial(_fold, sign=-1 if inverse else 1), self.edges[1] // 2
+        folds: list[Step] = [(slice(e - half, e + half), fold) for e in self.edges[1:-1]]
+        blocks: list[Step] = [(rows, partial(_block, kind=Kind.LAPPED)) for rows in others]
+        blocks.append((last, partial(_block, kind=Kind.INVERSE if inverse else Kind.FORWARD)))
+        return [blocks, folds] if inverse else [folds, blocks]
+
+    def apply(self, x: Array, inverse: bool) -> None:
+        """Transform a contiguous array that has all the rows."""
+        for stage in self.stages(inverse):
+            steps = [(step, x[rows]) for rows, step in stage]
+            if len(steps) >= _SHARED * threads_for(x.size):
+                each(operator.call, steps, x.size // len(steps))
+            else:
+                for step, piece in steps:
+                    step(piece)
+
+    def wavenumbers(self) -> Array:
+        """That of each coefficient, from zero to one at Nyquist."""
+        *others, last = np.diff(self.edges)
+        return np.concatenate([*((np.arange(n) + 0.5) / n for n in others), np.arange(last) / last])
+
+
+@lru_cache(maxsize=256)
+def laps(rows: int, ndim: int) -> Laps:
+    """The blocks of an x axis. A short one is a single block."""
+    size = _BLOCK.get(ndim, rows)
+    return Laps((0, *range(size, rows - size + 1, size), rows))
