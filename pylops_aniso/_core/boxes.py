@@ -1,12 +1,19 @@
 """Boxes that stand for a volume in its statistics, which bounds their cost."""
 
 import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .grid import Grid
+from .grid import Grid, Share
+from .threads import each
 from .typing import Array, Box, Shape
 
+_T = TypeVar("_T")
+
+# Passes over a box that a task takes. In a small one most of the time is Python's, under the GIL.
+_WORK, _SMALL = 30, 1 << 15
 _MARGIN = 3  # samples along a cut face, which the cut disturbs
 _STRIDES = (1.0, 0.6180339887, 0.4142135624)  # irrational, to spread the boxes evenly
 
@@ -31,9 +38,28 @@ def choose_boxes(grid: Grid, tile: Shape, count: int, known: Array | None) -> li
     if known is None:
         return spread(count)
     candidates = spread(8 * count)
-    shares = np.array([grid.gather(known, box).mean() for box in candidates])
+    shares = np.array(
+        on_boxes(grid, candidates, lambda box: [grid.gather(known, box)], lambda _, k: k.mean())
+    )
     good = [box for box, share in zip(candidates, shares, strict=True) if share >= shares.max() / 2]
     return [good[i] for i in np.unique((np.arange(count) + 0.5) * len(good) // count).astype(int)]
+
+
+def on_boxes(
+    grid: Grid, boxes: list[Box], fetch: Callable[[Box], Sequence[Any]], task: Callable[..., _T]
+) -> list[_T]:
+    """``task(index, *fetch(box))`` for each box, shared among the processes and their threads.
+
+    All processes fetch each box, but must not look at what they get, since only its owner does.
+    """
+    mine = []
+    for index, box in enumerate(boxes):
+        given = fetch(Share(box))
+        if grid.owns(box):
+            mine.append((index, *given))
+    size = math.prod(side.stop - side.start for side in boxes[0])
+    found = each(lambda i, *given: (i, task(i, *given)), mine, _WORK * size * (size > _SMALL))
+    return [result for _, result in sorted(grid.listed(found), key=lambda pair: pair[0])]
 
 
 def interior(grid: Grid, box: Box) -> Array:

@@ -20,14 +20,27 @@ def ramp(x: Array | float, start: Array | float, stop: Array | float) -> Array:
     return np.asarray(np.clip((x - start) / (stop - start), 0, 1))
 
 
+@kernel
+def _banded_means(x: Array, order: Array, weights: Array, low: float, high: float) -> Array:
+    """The mean of each row between two shares of the weights, which add up to one."""
+    means = np.zeros(len(x))
+    for i in range(len(x)):
+        rank = 0.0
+        for j in order[i]:
+            before, rank = rank, rank + weights[j]
+            if rank > low:
+                means[i] += (min(rank, high) - max(before, low)) * x[i, j]
+            if rank >= high:
+                break
+    return means / (high - low)
+
+
 def quantile(x: Array, share: float, weights: Array) -> Array:
     """The weighted quantile over the leading axes of ``x``, which are those of ``weights``."""
-    rows = x.reshape(weights.size, -1)
-    order = np.argsort(rows, axis=0)
-    ranks = np.cumsum(weights.ravel().astype(np.float64)[order] + 1e-9, axis=0)
-    parts = np.diff(ramp(ranks / ranks[-1], share - _BAND, share + _BAND), axis=0, prepend=0)
-    mean = np.sum(parts * np.take_along_axis(rows, order, axis=0), axis=0)
-    return np.asarray(mean.reshape(x.shape[weights.ndim :]))
+    rows = np.array(x.reshape(weights.size, -1).T, np.float64, order="C")
+    shares = weights.ravel().astype(np.float64) + 1e-9
+    means = _banded_means(rows, rows.argsort(), shares / shares.sum(), share - _BAND, share + _BAND)
+    return means.reshape(x.shape[weights.ndim :])
 
 
 @kernel

@@ -9,7 +9,7 @@ make the same calls in the same order whatever its own rows contain.
 import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -21,7 +21,15 @@ from .threads import blockwise, pointwise
 from .typing import Array, Box, Shape
 from .vectors import dot, fill_signs
 
+_T = TypeVar("_T")
+
 _WIDE = 4  # samples from which a Gaussian average loses nothing on a coarser grid
+
+
+class Share(tuple[slice, ...]):
+    """A box that only the process which `Grid.owns` it needs."""
+
+    __slots__ = ()
 
 
 class Grid:
@@ -86,9 +94,18 @@ class Grid:
     def gather(self, x: Array, box: Box = ()) -> Array:
         """A small box of ``x``, whole on every process, to be read only. Its slices have no step.
 
-        ``x`` may have length one on the axes after the first, which are then kept.
+        ``x`` may have length one on the axes after the first, which are then kept. A `Share` is
+        filled for its owner alone.
         """
         return x[tuple(s if n > 1 else slice(None) for s, n in zip(box, x.shape, strict=False))]
+
+    def owns(self, box: Box) -> bool:
+        """Whether this process holds the middle of a box, and so is the one to work on it."""
+        return self.start <= (box[0].start + box[0].stop) // 2 < self.stop
+
+    def listed(self, items: list[_T]) -> list[_T]:
+        """The small ``items`` of all processes, in their order."""
+        return items
 
     def together(self) -> AbstractContextManager[None]:
         """Guard a block that all processes run: an error on some alone must not hang the rest."""

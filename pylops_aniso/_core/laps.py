@@ -19,7 +19,7 @@ from .plans import Kind
 from .threads import each, kernel, spread, threads_for
 from .typing import Array
 
-_BLOCK = {2: 256, 3: 32}  # rows of a block, in a section and in a cube. The last takes the rest.
+_BLOCK = {2: 512, 3: 32}  # rows of a block, in a section and in a cube. The last takes the rest.
 _SHARED = 3  # steps for each thread from which it takes whole ones, and is woken less often
 
 Step: TypeAlias = tuple[slice, Callable[[Array], None]]

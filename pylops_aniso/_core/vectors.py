@@ -85,6 +85,15 @@ def _add_weighted(first: int, stop: int, y: Array, x: Array, weights: Array, fac
 
 
 @kernel
+def _squared_length(first: int, stop: int, out: Array, vector: Array, power: int) -> None:
+    x, y, z, result = vector[0, first:], vector[-2, first:], vector[-1, first:], out[first:stop]
+    has_y = out.dtype.type(len(vector) - 2)
+    for i in range(len(result)):
+        square = x[i] * x[i] + has_y * y[i] * y[i] + z[i] * z[i]
+        result[i] = square if power == 1 else square * square
+
+
+@kernel
 def _signs(first: int, stop: int, out: Array, offset: int) -> None:
     for i in range(first, stop):  # the SplitMix64 hash of the position
         z = np.uint64(i + offset) * np.uint64(0x9E3779B97F4A7C15)
@@ -124,6 +133,13 @@ def add_weighted(y: Array, x: Array, weights: Array, factor: float) -> None:
     """``y += factor weights x``. The last axis of ``weights`` may have length one."""
     y, x, weights = (a.reshape(-1, a.shape[-1]) for a in (y, x, weights))
     spread(_add_weighted, len(y), y.size // 2, y, x, weights, float(factor))
+
+
+def squared_length(vector: Array, power: int) -> Array:
+    """That of a field with two or three components, to the first or second power."""
+    out = np.empty_like(vector[0])
+    spread(_squared_length, out.size, out.size, out.reshape(-1), vector.reshape(len(vector), -1), power)
+    return out
 
 
 def fill_signs(out: Array, offset: int, seed: int) -> None:

@@ -1,19 +1,22 @@
 """The grid primitives across MPI ranks, each of which holds an even share of the rows along x."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import DTypeLike
 
-from .._core.grid import Grid
+from .._core.grid import Grid, Share
 from .._core.laps import Laps, Step
 from .._core.typing import Array, Box, Shape
-from .exchange import exchange, overlap, shares, slabs
+from .exchange import exchange, extent, overlap, shares, slabs
 from .failure import together
+
+_T = TypeVar("_T")
 
 _BLOCK = 1 << 19  # samples per rank that are transposed at a time
 
@@ -65,8 +68,17 @@ class MPIGrid(Grid):
 
     def gather(self, x: Array, box: Box = ()) -> Array:
         held, whole = self._held(x), tuple(slice(0, n) for n in (self.shape[0], *x.shape[1:]))
-        box = tuple(b if w.stop > 1 else w for b, w in zip(box or whole, whole, strict=True))
-        return exchange(self.comm, x, held, [box] * self.comm.size)
+        part = tuple(b if w.stop > 1 else w for b, w in zip(box or whole, whole, strict=True))
+        wanted = [part] * self.comm.size
+        if isinstance(box, Share):
+            owner = bisect_right(self.edges, (box[0].start + box[0].stop) // 2) - 1
+            wanted = [(slice(0, 0), *part[1:])] * self.comm.size
+            wanted[owner] = part
+        found = exchange(self.comm, x, held, wanted)
+        return found if len(found) else np.zeros(extent(part), x.dtype)
+
+    def listed(self, items: list[_T]) -> list[_T]:
+        return [item for theirs in self.comm.allgather(items) for item in theirs]
 
     def stencil(
         self, apply: Callable[..., object], width: int, *coefficients: Array

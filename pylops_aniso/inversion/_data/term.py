@@ -161,6 +161,14 @@ class DataTerm:
         image = self.push(model) if self.forward else pointwise(np.positive, model, out=scratch)
         add(out, self.pull(self.weighting.apply(image)), factor)
 
+    def balancing_energy(self, model: Array, unsolved: float, scratch: Array) -> float:
+        """``m' Q m`` of an image, without a product with Q.
+
+        ``unsolved`` is the inner product of the model with the residual of the normal equations.
+        """
+        pull = self.weighting.apply(pointwise(np.subtract, self.data, model, out=scratch))
+        return max(self.grid.dot(model, pull) - unsolved, 0.0)
+
     def filled(self, model: Array) -> Array:
         """A copy of the data of an image, with the model's samples where there are none."""
         data = pointwise(np.positive, self.data)

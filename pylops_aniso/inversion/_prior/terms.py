@@ -11,6 +11,7 @@ from ..._core.grid import Grid
 from ..._core.spectrum import Filter, expanded, stretched
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Box
+from ..._core.vectors import squared_length
 from ...operators._kernels import layered, neighbours
 
 
@@ -39,8 +40,8 @@ def _sines(grid: Grid) -> list[Array]:
 
 
 def _relative(grid: Grid, field: Array) -> Array:
-    field /= grid.mean(np.positive, field) or 1.0
-    return field
+    mean = grid.mean(np.asarray, field) or 1.0
+    return pointwise(np.multiply, field, np.full(1, 1 / mean, field.dtype), out=field)
 
 
 class Layers:
@@ -90,7 +91,7 @@ class Layers:
         return pointwise(lambda a, b, c, d: (a * b + c * d) ** self.order, a, b, c, d, out=out)
 
     def local(self) -> Array:
-        weight = pointwise(lambda *v: sum(c * c for c in v) ** self.order, *self.vector)
+        weight = squared_length(self.vector, self.order)
         return _relative(self._grid, weight)
 
     def cut(self, box: Box) -> "Layers":

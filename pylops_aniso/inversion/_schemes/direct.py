@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.boxes import cut
+from ..._core.boxes import cut, on_boxes
 from ..._core.cg import Solve
 from ..._core.typing import Array
 from .._data.noise_model import Noise
@@ -57,9 +57,13 @@ class DirectRoute:
     def _first_weights(self, prior: Prior, model: Array) -> Array:
         """The usual ones, or lower for data so clean that tuning would not get low enough."""
         grid, weights = prior.grid, np.array([_WEIGHTS[term.name] for term in prior.terms])
-        boxes = sample(grid, None)
-        pieces = ((prior.cut(box), cut(grid, model, box)) for box in boxes)
-        energy = np.mean([part.grid.dot(m, part.pull(0, m)) / m.size for part, m in pieces])
+        energies = on_boxes(
+            grid,
+            sample(grid, None),
+            lambda box: (prior.cut(box), cut(grid, model, box)),
+            lambda _, part, m: part.grid.dot(m, part.pull(0, m)) / m.size,
+        )
+        energy = np.mean(energies)
         weights[0] /= max(1.0, float(weights[0] * energy) / (_MOST_ENERGY * self.variance))
         return weights
 

@@ -53,6 +53,9 @@ _FEWEST_TUNINGS, _MOST_TUNINGS = 5, 14
 _BLOCKY_TUNINGS = 7  # the fewest where edges show: they sharpen with little gain in the errors
 _CALM = 0.05  # a change of the model below which tuning may end,
 _PLATEAU = 0.7  # if the errors have kept this share over two iterations, since one may stall
+# An image is solved in full each time. After a few, it is tuned once its squared change is below
+# this share of its error in the gaps.
+_FEW, _STILL = 3, 0.04
 _WORSE = 1.15  # the ratio of two held-out errors that is no accident
 _USELESS = 0.98  # the share of the held-out data's energy that a model must get below
 _TUNING_SHARE = 0.7  # of a budget of calls
@@ -246,6 +249,9 @@ class GeneralRoute:
     def is_tuned(self, change: float, is_late: bool) -> bool:
         errors = self._tuner.errors[self._sketches :]
         if is_late or len(errors) >= _MOST_TUNINGS or not self._affords(0):
+            return True
+        is_still = len(errors) >= _FEW and change**2 < _STILL * errors[-1].means[0]
+        if is_still and self._problem.forward is None and self._edges <= 1:
             return True
         if (
             len(errors) < (_BLOCKY_TUNINGS if self._edges > 1 else _FEWEST_TUNINGS)

@@ -15,6 +15,7 @@ from ..._core.boxes import choose_boxes
 from ..._core.evidence import ramp
 from ..._core.grid import Grid
 from ..._core.strips import FREQUENCIES, GAIN, HOP, Strips
+from ..._core.threads import serial_blas
 from ..._core.typing import Array, Box
 from ...orientation._scan import SLOPES
 from .._data.term import DataTerm
@@ -87,9 +88,13 @@ def _products(x: Array, axis: int) -> Array:
 
 def _best(products: Array, allowed: Array, band: Array) -> Array:
     """The index of the slope that stacks best in each window, at the frequencies in ``band``."""
-    phases = _phases()[:, 1:, band].reshape(len(SLOPES), -1)
-    stacks = products[:, 1:, band].reshape(len(products), -1) @ phases.T
-    return np.asarray(np.where(allowed, stacks.real, -np.inf).argmax(axis=-1))
+    phases, products = (
+        np.ascontiguousarray(x[:, 1:, band], np.complex64).view(np.float32).reshape(len(x), -1)
+        for x in (_phases().conj(), products)
+    )
+    with serial_blas():  # its threads would take longer to wake, and then spin on our cores
+        stacks = products @ phases.T
+    return np.asarray(np.where(allowed, stacks, -np.inf).argmax(axis=-1))
 
 
 def _power(products: Array, pairs: Array, best: Array) -> Array:

@@ -6,6 +6,7 @@ pull once the loop has settled.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -42,24 +43,38 @@ class CosineSystem:
     def __init__(self, data: DataTerm, prior: Prior, variance: float, bandwidth: float) -> None:
         self.data, self.prior, self._variance, self._bandwidth = data, prior, variance, bandwidth
         self._grid = grid = prior.grid
-        layers, *spectra = prior.terms
-        assert isinstance(layers, Layers)
-        band, weight = math.ceil(bandwidth * grid.shape[-1]), float(prior.weights[0])
-        self._laplacian, self._kept = layers.laplacian, grid.like((*grid.shape[:-1], band))
-        emphasis = np.ones(1) if layers.emphasis is None else layers.emphasis
-        line = stretched(emphasis, grid.shape[-1])[:band] * math.sqrt(weight)
-        self._line = grid.line(line.astype(grid.dtype), -1)
-        noise = data.weighting.spectrum
-        factors = Filter(grid, np.ones(1) if noise is None else noise, -1).factors
-        self._weight = np.ascontiguousarray(factors[..., :band])
-        self._diagonal = pointwise(np.positive, self._weight, out=self._kept.empty())
-        for term, factor in zip(spectra, prior.weights[1:], strict=True):
+        self._band = math.ceil(bandwidth * grid.shape[-1])
+        self._kept = grid.like((*grid.shape[:-1], self._band))
+        assert isinstance(prior.terms[0], Layers)
+        self._layers = prior.terms[0]
+
+    @cached_property
+    def _line(self) -> Array:
+        """The layers' filter, times the root of their weight."""
+        emphasis = np.ones(1) if self._layers.emphasis is None else self._layers.emphasis
+        line = stretched(emphasis, self._grid.shape[-1]) * math.sqrt(self.prior.weights[0])
+        return self._grid.line(line[: self._band].astype(self._grid.dtype), -1)
+
+    @cached_property
+    def _weight(self) -> Array:
+        noise = self.data.weighting.spectrum
+        factors = Filter(self._grid, np.ones(1) if noise is None else noise, -1).factors
+        return np.ascontiguousarray(factors[..., : self._band])
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        """All of H but the layers."""
+        diagonal = pointwise(np.positive, self._weight, out=self._kept.empty())
+        for term, factor in zip(self.prior.terms[1:], self.prior.weights[1:], strict=True):
             assert isinstance(term, Spectrum)
-            add(self._diagonal, term.symbol(grid, band), factor)
-        self._inverse = layers.symbol(grid, band)
-        pointwise(
-            lambda q, d: 1 / (weight * q + d), self._inverse, self._diagonal, out=self._inverse
-        )
+            add(diagonal, term.symbol(self._grid, self._band), factor)
+        return diagonal
+
+    @cached_property
+    def _inverse(self) -> Array:
+        symbol = self._layers.symbol(self._grid, self._band)
+        add(symbol, self._diagonal, keep=self.prior.weights[0])
+        return pointwise(np.reciprocal, symbol, out=symbol)
 
     def _coefficients(self, x: Array) -> Array:
         return self._grid.transform(x, out=self._kept.empty())
@@ -69,7 +84,7 @@ class CosineSystem:
 
         def apply(x: Array, out: Array) -> float:
             blockwise(np.multiply, x, self._line, out)
-            self._laplacian(self._grid.transform(out, True, image), change)
+            self._layers.laplacian(self._grid.transform(out, True, image), change)
             self._grid.transform(change, out=out)
             return blend(out, self._line.ravel(), self._diagonal, x)
 
@@ -93,9 +108,8 @@ class CosineSystem:
             energy = grid.sum(lambda x, h, w: x * (h - w * x), x, residual, self._weight)
             grid.transform(x, True, model)
             return solve, energy
-        unsolved = grid.dot(x, residual)  # Q m is W (d - m) less that, which saves a product
-        pointwise(np.subtract, self.data.data, grid.transform(x, True, model), out=spare)
-        return solve, max(grid.dot(model, weighting.apply(spare)) - unsolved, 0.0)
+        unsolved = grid.dot(x, residual)
+        return solve, self.data.balancing_energy(grid.transform(x, True, model), unsolved, spare)
 
     def cut(self, box: Box) -> "CosineSystem":
         return CosineSystem(

@@ -1,6 +1,7 @@
 """The normal equations of any data term and any prior, on samples."""
 
 import math
+import operator
 from functools import cached_property
 
 import numpy as np
@@ -42,12 +43,16 @@ class ScaledCosine:
         symbols = [weight * term.symbol(_small(grid)) for term, weight in weighted]
         # A term's strength is its mean over the wavenumbers, in which the soft ones count most.
         softness = (sum(symbols) + 1e-6 * np.mean(sum(symbols)) + _TINY) ** -0.5
-        strength = grid.zeros()
-        for term, symbol in zip(terms.terms, symbols, strict=True):
-            strength += float(np.average(symbol, weights=softness)) * term.local()
-        pointwise(lambda s: 1 / (s + _TINY), strength, out=strength)
-        shares = [grid.mean(np.multiply, strength, term.local()) for term in terms.terms]
-        self._scale = pointwise(np.sqrt, strength, out=strength)
+        factors = [float(np.average(symbol, weights=softness)) for symbol in symbols]
+        fields = [term.local() for term in terms.terms]
+
+        def weakness(*parts: Array) -> Array:
+            return np.asarray(1 / sum(map(operator.mul, factors, parts), _TINY))
+
+        self._scale = pointwise(weakness, *fields, out=grid.empty())
+        shares = [grid.mean(np.multiply, self._scale, field) for field in fields]
+        del fields
+        pointwise(np.sqrt, self._scale, out=self._scale)
         self._inverse = terms.scaled(np.array(shares)).symbol(grid)
         pointwise(lambda s: 1 / (s + 1e-6), self._inverse, out=self._inverse)
 
@@ -89,6 +94,9 @@ class SampleSystem:
     @cached_property
     def _approximations(self) -> list[tuple[Prior, ScaledCosine]]:
         prior, found = self.prior, []
+        if self.data.forward is None:  # the stand-in is exact
+            terms = Prior(prior.grid, (self._stand_in, *prior.terms), np.r_[1, prior.weights])
+            return [(terms, ScaledCosine(terms))]
         for gain, share in zip(self.modes[0], self.resolution(_small(prior.grid)), strict=True):
             weights = np.r_[gain * self._boldness(share), prior.weights]
             terms = Prior(prior.grid, (self._stand_in, *prior.terms), weights)
@@ -127,8 +135,10 @@ class SampleSystem:
             data.add_normal(model, residual, self.prior.scratch[0], -1.0)
         limits = rtol, maxiter, uncertainty, _FEWEST if data.forward else 2, True
         solve = flexible_cg(grid, self._apply, model, residual, self._precondition, *limits)
-        self.prior.apply(model, residual)
-        return solve, grid.dot(model, residual)
+        if data.forward:
+            self.prior.apply(model, residual)
+            return solve, grid.dot(model, residual)
+        return solve, data.balancing_energy(model, grid.dot(model, residual), residual)
 
     def cut(self, box: Box) -> "SampleSystem":
         return SampleSystem(self.data.cut(box), self.prior.cut(box))

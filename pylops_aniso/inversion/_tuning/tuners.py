@@ -11,10 +11,9 @@ from typing import TypeVar
 import numpy as np
 
 from ..._core import masks
-from ..._core.boxes import choose_boxes, cut, interior
+from ..._core.boxes import choose_boxes, cut, interior, on_boxes
 from ..._core.cg import Solve
 from ..._core.grid import Grid
-from ..._core.threads import each
 from ..._core.typing import Array, Box
 from .._data.gaps import Gaps
 from .._data.term import DataTerm
@@ -31,7 +30,6 @@ _RISK_BOX = {2: (128, 128), 3: (32, 32, 48)}
 _HOLDOUT_BOX = {2: (512, 96), 3: (40, 40, 48)}
 _MOST_BOXES = 16
 _BOX_GROWTH = 8  # a volume affords its fourth root over this many boxes
-_WORK = 30  # passes over a box that its tuning takes, to decide on threads
 
 _RISK_STEPS = 12  # of CG in a box, which goes on from where the last iteration left off
 _IMAGE_STEPS, _OPERATOR_STEPS = 40, 3  # of CG for a derivative: an operator's are dear
@@ -84,9 +82,19 @@ class _Pieces:
         """``task(index, system, model, predicted)`` for each piece."""
         if not self.boxes:
             return [task(0, system, model, predicted)]
-        models = [cut(self._grid, model, box) for box in self.boxes]
-        pieces = [(i, system.cut(box), models[i], models[i]) for i, box in enumerate(self.boxes)]
-        return each(task, pieces, _WORK * models[0].size)
+        return on_boxes(
+            self._grid,
+            self.boxes,
+            lambda box: (system.cut(box), cut(self._grid, model, box)),
+            lambda index, system, model: task(index, system, model, model),
+        )
+
+    def slopes(
+        self, risks: list[Risk], system: System, model: Array, predicted: Array, maxiter: int
+    ) -> Array:
+        """The sum of `Risk.slopes` over the pieces."""
+        parts = self.each(lambda i, *given: risks[i].slopes(*given, maxiter), system, model, predicted)
+        return np.asarray(np.sum(parts, axis=0))
 
 
 class RiskTuner:
@@ -98,11 +106,7 @@ class RiskTuner:
 
     def improve(self, system: System, model: Array, predicted: Array, solve: Solve) -> Array:
         """Better weights than those of ``system``, whose solution is ``model``."""
-
-        def slopes(index: int, system: System, model: Array, predicted: Array) -> Array:
-            return self._risks[index].slopes(system, model, predicted, _RISK_STEPS)
-
-        gains, losses = np.sum(self._pieces.each(slopes, system, model, predicted), axis=0)
+        gains, losses = self._pieces.slopes(self._risks, system, model, predicted, _RISK_STEPS)
         weights = system.prior.weights * self._balance.step(self._variance * gains, losses)
         for index, term in enumerate(system.prior.terms):
             if term.name == "silence":  # the risk has next to no opinion on where nothing is
@@ -169,13 +173,8 @@ class HoldoutTuner:
         else:
             least = min(least, 1.0)
         if self._variance:
-
-            def slopes(index: int, system: System, model: Array, predicted: Array) -> Array:
-                return self._risks[index].slopes(system, model, predicted, self._maxiter)
-
-            gain, loss = np.sum(self._pieces.each(slopes, system, model, predicted), axis=(0, 2))
-            wanted = float(
-                self._balance.step(np.array([self._variance * gain]), np.array([loss]))[0]
-            )
+            slopes = self._pieces.slopes(self._risks, system, model, predicted, self._maxiter)
+            gain, loss = slopes.sum(axis=1, keepdims=True)
+            wanted = float(self._balance.step(self._variance * gain, loss)[0])
         least = max(least, _FALL if solve.converged else _UNFINISHED)
         return np.asarray(system.prior.weights * factors * min(max(wanted, least), _RISE))

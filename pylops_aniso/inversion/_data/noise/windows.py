@@ -13,12 +13,14 @@ import scipy.fft
 from ...._core.banded import Banded, interpolation
 from ...._core.grid import Grid
 from ...._core.masks import mask_grid
+from ...._core.threads import each
 from ...._core.typing import Array
 
 SAMPLE = 400  # windows that stand for a volume: their quantiles are good to a tenth
 _WIDTH, _LENGTH = 48, 32  # wide enough to part crossing events, and short enough to be local
 _STEP = 16  # between windows, at which their tapers leave no sample unseen
 _SECTIONS = 8  # traces between the sections of a cube, half a step because they are not averaged
+_PASSES = 4  # over a window that its spectrum takes, to decide on threads
 
 
 def _taper(n: int) -> Array:
@@ -73,15 +75,20 @@ class Windows:
             power = np.abs(scipy.fft.fft(spectra, axis=-2)) ** 2
             return reduce(np.stack([power[:, :half], power[:, ::-1][:, :half]], axis=1))
 
-        tail = measure(np.zeros((1, width, length), x.dtype)).shape[1:]
-        lattice = self._grid.like((self.shape[0], math.prod(self.shape[1:] + tail)))
-        starts = self._starts[0][lattice.start : lattice.stop]
-        first, stop = (int(starts[0]), int(starts[-1]) + self._sizes[0]) if len(starts) else (0, 0)
-        rows, out = self._grid.rows(x, first, stop), np.empty(lattice.local_shape, np.float32)
-        for row, start in zip(out, starts - first, strict=True):
-            view = np.lib.stride_tricks.sliding_window_view(rows[start:], self._sizes)[0]
-            row[:] = measure(view[np.ix_(*self._starts[1:])].reshape(-1, width, length)).ravel()
-        return lattice.gather(out).reshape(self.shape + tail)
+        # Each process takes the windows whose middle it holds, and so needs only its neighbours.
+        grid, span = self._grid, self._sizes[0]
+        starts = [start for start in self._starts[0] if grid.owns((slice(start, start + span),))]
+        first, stop = (starts[0], starts[-1] + span) if starts else (0, 0)
+        rows = grid.rows(x, first, stop)
+
+        def row(start: int) -> Array:
+            view = np.lib.stride_tricks.sliding_window_view(rows[start - first :], self._sizes)[0]
+            windows = view[np.ix_(*self._starts[1:])].reshape(-1, width, length)
+            return measure(windows).astype(np.float32)
+
+        work = _PASSES * width * length * math.prod(self.shape[1:])
+        found = np.array(grid.listed(each(row, [(start,) for start in starts], work)))
+        return found.reshape(self.shape + found.shape[2:])
 
     def to_samples(self, field: Array, trend: float) -> Array:
         """Interpolate from the windows. A change of up to ``trend`` goes on past a trace's ends."""
