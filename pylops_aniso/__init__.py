@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from .orientation import Orientation, OrientationADMM
     from .proximal import DirectionalTV
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Adaptive",
     "AnisoGradient2D",

@@ -174,7 +174,7 @@ def test_a_nan_is_named(run, command):
 
 
 def test_memory_is_checked_before_reading(run, monkeypatch):
-    def refuse(shape, dtype, job):
+    def refuse(shape, dtype, job, **_):
         raise MemoryError(f"no room to {job} {shape}")
 
     monkeypatch.setattr("pylops_aniso.cli._job.require_memory", refuse)

@@ -4,7 +4,7 @@ import psutil
 import pytest
 
 from pylops_aniso._core import memory
-from pylops_aniso.inversion._problem.memory import require_memory
+from pylops_aniso._core.footprint import require_memory
 
 GB = 10**9
 

@@ -128,7 +128,9 @@ def _odd(work: Work, table: Table, radix: int, count: int, roots: Array) -> None
             for j in range(radix // 2):
                 angle += step - length if angle + step >= length else step
                 even = _plus(even, roots[2 * max(angle, 0)], _get(spare, 4 * lanes * j))
-                odd = _plus(odd, roots[2 * max(angle, 0) + 1], _get(spare, 4 * lanes * j + 2 * lanes))
+                odd = _plus(
+                    odd, roots[2 * max(angle, 0) + 1], _get(spare, 4 * lanes * j + 2 * lanes)
+                )
             _put(work, table, i + k, i + radix - k, _turned(even, odd))
 
 

@@ -44,7 +44,7 @@ def cg(
     maxiter: int,
     reference: float | None = None,
 ) -> Solve:
-    """Improve ``x`` in place towards the solution of ``H x = rhs``, and leave the residual in ``rhs``.
+    """Improve ``x`` in place towards ``H^-1 rhs``, and leave the residual in ``rhs``.
 
     ``apply(p, out)`` writes ``H p``, with H symmetric and positive semidefinite. It may return
     this process's part of ``p' H p``. ``scale`` is the inverse of the preconditioner: a diagonal,
@@ -108,7 +108,7 @@ def flexible_cg(
     A residual in its norm says little about the error, so the solve watches its progress instead.
     Each step lowers the error's energy ``e' H e`` by a known amount. It stops when the latest
     steps have gained less than ``rtol**2`` times ``reference``, or times all that was gained,
-    and it has taken the ``fewest`` steps. ``is_residual`` says that ``rhs`` is less ``H x`` already.
+    and it has taken the ``fewest`` steps. ``is_residual`` says that ``rhs`` is that of ``x``.
     """
     r, p, q, z = rhs, grid.zeros(), grid.empty(), grid.empty()
     if maxiter > 0 and not is_residual and grid.peak(x) > 0:

@@ -101,7 +101,7 @@ class Grid:
 
     def owns(self, box: Box) -> bool:
         """Whether this process holds the middle of a box, and so is the one to work on it."""
-        return self.start <= (box[0].start + box[0].stop) // 2 < self.stop
+        return bool(self.start <= (box[0].start + box[0].stop) // 2 < self.stop)
 
     def listed(self, items: list[_T]) -> list[_T]:
         """The small ``items`` of all processes, in their order."""

@@ -18,7 +18,6 @@ from .typing import Array
 Lanes: TypeAlias = Array
 
 
-
 def width(a: Array) -> int:
     """The number of lanes, for the dtype of ``a``."""
     return BYTES // a.itemsize

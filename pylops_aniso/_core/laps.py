@@ -1,6 +1,6 @@
 """The lapped cosine transform along x, which needs only the rows nearby.
 
-A long axis is cut into blocks. The rows around each cut are folded over it with a sine window, and
+A long axis is cut into blocks. The rows around each cut are folded over it with a smooth window, and
 each block then has a cosine transform of its own. The whole is orthonormal, and has no seams. It
 resolves wavenumbers as finely as a coarse spectrum does, and lets MPI ranks exchange their faces
 where one transform of the whole axis would send everything.
@@ -36,7 +36,8 @@ def _rotate(first: int, stop: int, x: Array, cosines: Array, sines: Array) -> No
 def _fold(x: Array, sign: int) -> None:
     """Make rows odd before their middle and even after it, or with a negative sign undo that."""
     half = len(x) // 2
-    angles = (np.pi / 4 * (1 - (np.arange(half) + 0.5) / half)).astype(x.dtype)
+    # The window levels off at its ends. A kink there would pass for a fault, and be kept.
+    angles = np.pi / 4 * (1 - np.sin(np.pi / 2 * (np.arange(half, dtype=x.dtype) + 0.5) / half))
     spread(_rotate, half, x.size // 2, x.reshape(len(x), -1), np.cos(angles), sign * np.sin(angles))
 
 

@@ -155,7 +155,10 @@ def register(*functions: Callable[..., Any]) -> None:
         (lambda a: types.intp, _width),
         (lambda a: _Lanes(a.dtype), _zeros),
         (lambda a, start, count=None: _Lanes(a.dtype), _load),
-        (lambda a, start, lanes, count=None: types.none if lanes == _Lanes(a.dtype) else None, _store),
+        (
+            lambda a, start, lanes, count=None: types.none if lanes == _Lanes(a.dtype) else None,
+            _store,
+        ),
         (lambda a, start: types.none, _prefetch),
         (lambda a, start: types.none, _transpose),
     )

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .lanes import BYTES
+from .lowering import BYTES
 from .typing import Array
 
 _CACHED = 160  # complex vectors that leave room in a first-level cache of 32 KB
@@ -61,13 +61,17 @@ def _fourier(n: int) -> tuple[Array, Array, Array, Array]:
         turns.append(np.exp(-2j * np.pi * offset * output / length).ravel())
         frequencies[groups] += output * (n // length)
         part = length if part > _CACHED else part
-        steps += [(first, stage, radix, stage * n + first, part // radix) for first in range(0, n, part)]
+        steps += [
+            (first, stage, radix, stage * n + first, part // radix) for first in range(0, n, part)
+        ]
         length //= radix
     table = np.array(sorted(steps), np.int64).reshape(-1, 5)[:, 2:].copy()
     return table, np.array(places, int).ravel(), np.ravel(turns), np.argsort(frequencies)
 
 
-def _mixing(sources: Array, targets: Array, partner: Array, own: Array, other: Array) -> tuple[Array, Array]:
+def _mixing(
+    sources: Array, targets: Array, partner: Array, own: Array, other: Array
+) -> tuple[Array, Array]:
     """The step ``target[k] = own[k] source[k] + other[k] source[partner[k]]``."""
     a = np.flatnonzero(np.arange(len(partner)) <= partner)
     b = partner[a]

@@ -38,10 +38,16 @@ def pooled(grid: Grid, power: Array, shape: Shape) -> Array:
     power = grid.filter(power, None, *map(down, grid.shape[1:], shape[1:]))
     total = np.zeros(shape)
     for rows in grid.laps.blocks:
-        first, stop, n = max(rows.start, grid.start), min(rows.stop, grid.stop), rows.stop - rows.start
+        first, stop, n = (
+            max(rows.start, grid.start),
+            min(rows.stop, grid.stop),
+            rows.stop - rows.start,
+        )
         if first < stop:
             block = np.zeros((n, *shape[1:]))
-            block[first - rows.start : stop - rows.start] = power[first - grid.start : stop - grid.start]
+            block[first - rows.start : stop - rows.start] = power[
+                first - grid.start : stop - grid.start
+            ]
             total += down(n, shape[0]).apply(block, 0) * (n / grid.shape[0])
     return np.asarray(grid.total(total))
 

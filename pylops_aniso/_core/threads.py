@@ -27,7 +27,7 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 _GRAIN = 3 << 16  # samples below which waking a thread costs more than it saves
 _SHARE = 1 << 20  # samples from which a thread takes its work in parts, to even out the load
-_BLOCK = 1 << 17  # samples that NumPy handles at a time, so that temporaries stay in cache
+_BLOCK = 1 << 18  # samples that NumPy handles at a time, so that temporaries stay in cache
 _COMPILING = {
     "nogil": True,
     "error_model": "numpy",

@@ -11,10 +11,10 @@ from typing import BinaryIO
 
 import numpy as np
 
+from .._core.footprint import KERNELS
 from .._core.memory import available_bytes
 from .._core.threads import most_threads
 from .._core.typing import Array
-from ..inversion._problem.memory import required_bytes
 from ..io._content import Content
 from ..io._files import format_of, scan_gathers
 from ..io._gathers import LEAST_TRACES
@@ -22,15 +22,14 @@ from ..io._output import Output
 from ..io._segy import SegySource
 from ..io._segy_writer import GridWriter
 from ..io._source import varying
+from ._budget import INTERPRETER, footprint, require_limit
 from ._energy import Energy
 from ._job import Job
 from ._parser import denoise_options
 from ._plot import draw
 from ._ranks import Ranks
-from ._section import Section
+from ._section import Section, attributes
 from ._workers import in_parallel
-
-_INTERPRETER = 200_000_000  # bytes that a worker may take before it holds any data
 
 
 @dataclass
@@ -58,7 +57,7 @@ def _process(args: Namespace, names: Sequence[str], task: tuple[str, SegySource,
                 return outcome
             section = Section(data, source.calibration, args.null, Ranks())
             if args.command == "orient":
-                outcome.arrays = list(section.orient(None, names))
+                outcome.arrays = list(attributes(*section.orient(None), names))
             elif args.command == "interpolate":
                 outline = source.geometry.outline(section.live if args.outline == "live" else None)
                 outcome.filled = outline & ~section.live
@@ -114,7 +113,11 @@ def process_gathers(args: Namespace, ranks: Ranks) -> None:
     length = ranks.each(lambda: max((gathers[k].shape[-1] for k in mine), default=1))
     largest = (int(gathers.sizes.max()), length)
     job.require_memory(largest, file.dtype)
-    room = available_bytes() // (required_bytes(largest, file.dtype, args.command) + _INTERPRETER)
+    each = footprint(args, file.dtype, is_calibrated=True).of(largest) + INTERPRETER + KERNELS
+    require_limit(args, each, f"a gather of {largest[0]} x {length} samples")
+    room = available_bytes() // each
+    if args.max_memory:  # this process counts too
+        room = min(room, args.max_memory // each - 1)
     workers = 1 if ranks.size > 1 else min(most_threads(), len(mine) - 1, room)
     outputs = [
         (Output.like(file, gathers.interval, file.layout.count, format_of(path) == "su"), content)

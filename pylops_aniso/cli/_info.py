@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._core.footprint import amount, required_bytes
 from .._core.typing import Shape
 from ..io import Source, scan
 from ..io._files import scan_gathers
@@ -79,7 +80,7 @@ def _array_facts(args: Namespace) -> Iterator[tuple[str, object]]:
     yield "traces", f"{live} live, {dead} dead, {missing} missing inside the outline"
     yield "values", f"{low:g} to {high:g}" if low <= high else "none"
     yield "not finite", f"{broken} samples"
-    yield "memory", _memory(shape, source.dtype)
+    yield "memory", _memory(shape, source.dtype) + ", or less in blocks"
 
 
 def _interval(interval: float | None) -> str:
@@ -87,12 +88,4 @@ def _interval(interval: float | None) -> str:
 
 
 def _memory(shape: Shape, dtype: np.dtype[np.floating]) -> str:
-    # Only the jobs know this, so it is the last fact: the others need not wait for their import.
-    from ..inversion._problem.memory import required_bytes
-
-    sizes = {job: required_bytes(shape, dtype, job) for job in _JOBS}
-    return ", ".join(f"{job} {_amount(size)}" for job, size in sizes.items())
-
-
-def _amount(size: int) -> str:
-    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
+    return ", ".join(f"{job} {amount(required_bytes(shape, dtype, job))}" for job in _JOBS)

@@ -15,8 +15,8 @@ from typing import Any, BinaryIO
 from numpy.typing import DTypeLike
 from tqdm import tqdm
 
+from .._core.footprint import require_memory
 from .._core.typing import Shape
-from ..inversion._problem.memory import require_memory
 from ..inversion.settings import Adaptive
 from ..io._atomic import AtomicFile
 from ..io._content import Content
@@ -50,10 +50,10 @@ class Job:
         if not self._quiet:
             show(line, sys.stdout)
 
-    def progress(self, total: int, **style: str) -> Any:
+    def progress(self, total: int, **style: Any) -> Any:
         """A progress bar, which shows on a terminal only."""
         hidden = self._quiet or None
-        return tqdm(desc=self.args.command, total=total, leave=False, disable=hidden, **style)
+        return tqdm(total=total, leave=False, disable=hidden, **{"desc": self.args.command} | style)
 
     def iterations(self) -> Any:
         """A progress bar for the iterations of a solver."""
@@ -79,8 +79,11 @@ class Job:
 
     def require_memory(self, shape: Shape, dtype: DTypeLike) -> None:
         """Refuse if the ranks cannot each work on an array like this."""
-        shared: dict[str, Any] = {"gather": self.ranks.gather} if self.ranks.size > 1 else {}
-        require_memory(shape, dtype, self.args.command, **shared)
+        gather = self.ranks.gather if self.ranks.size > 1 else None
+        remedy = "free some memory"
+        if gather and not self.args.gathers:
+            remedy = "add --max-memory with each rank's share, to work in blocks"
+        require_memory(shape, dtype, self.args.command, gather=gather, remedy=remedy)
 
     def require_space(self, sizes: Mapping[Path, int]) -> None:
         """Refuse unless outputs of these sizes fit, and every rank can reach them."""
@@ -88,9 +91,14 @@ class Job:
         with self._staged(disks) as files:
             self._fill(files, lambda streams: None)
 
-    def write(self, sizes: Mapping[Path, int], store: Callable[[list[BinaryIO]], object]) -> None:
+    def write(
+        self,
+        sizes: Mapping[Path, int],
+        store: Callable[[list[BinaryIO]], object],
+        token: str | None = None,
+    ) -> None:
         """Let every rank write its part of these files. None appears before all are complete."""
-        with self._staged(sizes) as files:
+        with self._staged(sizes, token) as files:
             self._fill(files, store)
             self.ranks.once(partial(_commit, files))
         self.say(f"wrote {', '.join(map(str, sizes))}")
@@ -112,10 +120,12 @@ class Job:
         self.ranks.each(task)
 
     @contextmanager
-    def _staged(self, sizes: Mapping[Path, int]) -> Iterator[list[AtomicFile]]:
+    def _staged(
+        self, sizes: Mapping[Path, int], token: str | None = None
+    ) -> Iterator[list[AtomicFile]]:
         """Create unfinished files, and remove on leaving those that were not committed."""
         force, source = self.args.force, self.args.input
-        files = self.ranks.once(lambda: [AtomicFile(path, force, source) for path in sizes])
+        files = self.ranks.once(lambda: [AtomicFile(path, force, source, token) for path in sizes])
         with ExitStack() as stack:
             if threading.current_thread() is threading.main_thread():  # no other gets signals
                 previous = signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+from .. import __version__
 from ._console import NAME
 
 # The options that place the traces of a stack, with their defaults.
@@ -30,6 +31,15 @@ def _positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
 
 
+def _size(text: str) -> int:
+    from .._core.footprint import parse_bytes  # it imports NumPy, which help need not wait for
+
+    try:
+        return parse_bytes("it", text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error).removeprefix("it ")) from None
+
+
 def _key(text: str) -> str | int:
     if text.lower() in ("cdp", "shot"):
         return text.lower()
@@ -46,6 +56,7 @@ def _parser() -> argparse.ArgumentParser:
         "Headers and trace order are kept.",
         allow_abbrev=False,
     )
+    parser.add_argument("--version", action="version", version=f"{NAME} {__version__}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, more: str) -> argparse.ArgumentParser:
@@ -82,7 +93,7 @@ def _parser() -> argparse.ArgumentParser:
         type=Path,
         metavar="QC.png",
         help="draw the input, the result, what was removed and the noise level "
-        "(of a cube, the middle inline)",
+        "(of a cube, the middle inline; in blocks, the middle block)",
     )
 
     command(
@@ -168,6 +179,13 @@ def _add_writing(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="VALUE",
         help="a value that stands for no data, beside the usual ones; may be nan, and repeated",
+    )
+    add(
+        "--max-memory",
+        type=_size,
+        metavar="SIZE",
+        help="most memory to use, such as 8GB; a file that needs more is taken in overlapping "
+        "blocks, and a stopped run goes on from the finished ones (default: most of what is free)",
     )
     add("--mpi", action="store_true", help="split the data among the ranks started by mpiexec")
     add("--quiet", action="store_true", help="print only warnings and errors")

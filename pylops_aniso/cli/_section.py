@@ -34,8 +34,8 @@ class Denoised:
 class Section:
     """This rank's slab of an array, or a gather. Every method is collective.
 
-    It takes over ``data``, and sets the nulls in it to zero. ``nulls`` describes them, and is
-    empty if there are none. ``live`` marks the traces that hold anything else.
+    It takes over ``data``, and sets the nulls in it to zero. ``null_values`` keeps them, and
+    ``nulls`` describes them or is empty. ``live`` marks the traces that hold anything else.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class Section:
         self._null: Array = np.broadcast_to(False, data.shape)
         self._spikes = self._null
         self.nulls = ", ".join(self._find_nulls(null_values))
-        self._null_values = data[self._null]
+        self.null_values = data[self._null]
         data[self._null] = 0
         if not all(ranks.gather(np.isfinite([data.min(), data.max()]).all())):
             raise ValueError(
@@ -59,10 +59,12 @@ class Section:
 
     def denoise(self, tick: Tick, **options: Any) -> Denoised:
         """Remove the noise."""
+        if not any(self._ranks.gather(self.live.any())):
+            return Denoised(np.zeros_like(self.data), self.data, 0.0, Energy())
         result = self._solve(pa.denoise, tick, self._bridged(), **options)
         model = self._shifted(_slab(result.model), -1)
         if options["misfit"] == "robust":  # damaged samples are what this is asked to replace
-            self._null_values = self._null_values[~self._spikes[self._null]]
+            self.null_values = self.null_values[~self._spikes[self._null]]
             self._null = self._null & ~self._spikes
         model[self._null] = 0
         level = np.broadcast_to(_slab(result.noise_level), model.shape)
@@ -76,34 +78,29 @@ class Section:
         difference[~self.live] = 0
         return difference
 
-    def interpolate(self, tick: Tick, filled: Array) -> Array:
-        """Fill these dead traces, and the nulls of live ones, in ``data``."""
-        gaps = filled[..., None] | (self._null & self.live[..., None])
-        if any(self._ranks.gather(gaps.any())):
+    def interpolate(self, tick: Tick, filled: Array, live: Array | None = None) -> Array:
+        """Fill these dead traces, and the nulls of live ones, in ``data``.
+
+        ``live`` marks the live traces, if they go on above or below this array.
+        """
+        gaps = filled[..., None] | (self._null & (self.live if live is None else live)[..., None])
+        if any(self._ranks.gather(gaps.any())) and any(self._ranks.gather(self.live.any())):
             unknown = self._null | ~self.live[..., None] | ~self._recorded()
             data = np.where(unknown, np.nan, self._shifted(self.data, 1))
             model = self._shifted(_slab(self._solve(pa.interpolate, tick, data).model), -1)
             np.copyto(self.data, model, where=gaps & self._recorded())
-            self._null_values = self._null_values[~gaps[self._null]]
-            self._null = self._null & ~gaps
+        self.null_values = self.null_values[~np.broadcast_to(gaps, self.data.shape)[self._null]]
+        self._null = self._null & ~gaps
         return self.data
 
-    def orient(self, tick: Tick, names: Sequence[str]) -> Iterator[Array]:
-        """These attributes of the orientation, which are zero where there are no data."""
+    def orient(self, tick: Tick) -> tuple["pa.Orientation", Array]:
+        """The orientation, and the mask of where there are data."""
         found = self._solve(pa.estimate_orientation, tick, self._bridged())
-        found = getattr(found, "local", found)
-        valid = self.live[..., None] & ~self._null & self._recorded()
-
-        def attribute(name: str) -> Array:
-            slope = name.startswith("slope")
-            values = found.slopes[int(name == "slope_y")] if slope else getattr(found, name)
-            return np.where(valid, values, 0)
-
-        return map(attribute, names)
+        return getattr(found, "local", found), self.live[..., None] & ~self._null & self._recorded()
 
     def with_nulls(self, result: Array) -> Array:
         """Put the nulls that the job has not replaced back into its result."""
-        result[self._null] = self._null_values
+        result[self._null] = self.null_values
         return result
 
     def _find_nulls(self, values: Sequence[float]) -> Iterator[str]:
@@ -144,6 +141,15 @@ class Section:
             if self.nulls:  # the summary has told of them
                 warnings.filterwarnings("ignore", r"\w+ has null values")
             return job(self._ranks.join(slab), callback=callback, **options)
+
+
+def attributes(found: "pa.Orientation", valid: Array, names: Sequence[str]) -> Iterator[Array]:
+    """These attributes of an orientation, which are zero where it is not ``valid``."""
+    for name in names:
+        is_slope = name.startswith("slope")
+        yield np.where(
+            valid, found.slopes[int(name == "slope_y")] if is_slope else getattr(found, name), 0
+        )
 
 
 def _slab(model: Any) -> Array:

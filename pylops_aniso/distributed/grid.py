@@ -145,7 +145,9 @@ class MPIGrid(Grid):
     def _run(self, steps: list[Step], x: Array) -> None:
         """Take the steps on this rank's rows. One that spans a face is taken on both sides."""
         mine, held, nothing = (slice(self.start, self.stop),), self._held(x), (slice(0, 0), None)
-        spanning = [next((s for s in steps if s[0].start < e < s[0].stop), nothing) for e in self.edges]
+        spanning = [
+            next((s for s in steps if s[0].start < e < s[0].stop), nothing) for e in self.edges
+        ]
         pieces = [
             exchange(self.comm, x, held, [(rows, *held[0][1:]) for rows, _ in faces])
             for faces in (spanning[:-1], spanning[1:])

@@ -116,7 +116,7 @@ class MPILayout(Layout):
     def take_orientation(self, orientation: Any) -> Orientation:
         if not isinstance(orientation, DistributedOrientation):
             return super().take_orientation(orientation)
-        self._check_orientation(orientation)
+        self.check_orientation(orientation, DistributedOrientation)
         return self._taken(orientation.local, orientation.distribute)
 
     def give_orientation(self, found: Orientation) -> Any:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 import pylops
@@ -201,3 +201,30 @@ class Objective:
         if self.gains is not None:
             noise = replace(noise, level=self.gains * (1 if noise.level is None else noise.level))
         return self._unit * noise.rms(self.data_layout.grid, self.known)
+
+
+@dataclass(frozen=True, eq=False)
+class Blended:
+    """Stands for the `Objective` of a job in blocks, which keeps only the noise's ``level``."""
+
+    level: Array
+
+    def noise_level(self) -> Array:
+        return self.level
+
+    def _refuse(self, name: str) -> NoReturn:
+        raise NotImplementedError(
+            f"{name} needs one solve of the whole model, and this job ran in blocks, each with its "
+            "own. Result.orientation.gradient() builds a regularizer from its orientation."
+        )
+
+    @property
+    def regularizer(self) -> NoReturn:
+        self._refuse("regularizer")
+
+    @property
+    def data_weight(self) -> NoReturn:
+        self._refuse("data_weight")
+
+    def background(self) -> NoReturn:
+        self._refuse("background")

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Callable
-from typing import TypeAlias
+from functools import partial
+from typing import Any, TypeAlias
 
 import pylops
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from .._core.typing import Array, Shape
 from .._core.warnings import ConvergenceWarning
 from ..orientation import Orientation
 from ..orientation.bounds import Bounds
+from ._blocks.job import BoundedJob
 from ._data.observations import Observations
 from ._problem.arguments import image_problem, operator_problem
 from ._problem.options import Options
@@ -120,6 +122,13 @@ def aniso_inversion(
     )
 
 
+def _bounded(
+    job: str, data: ArrayLike, known: Any, options: Options, out: Any, max_memory: Any
+) -> BoundedJob | None:
+    is_free = out is None and max_memory is None
+    return None if is_free else BoundedJob(job, data, known, options, out, max_memory)
+
+
 def denoise(
     data: ArrayLike,
     *,
@@ -131,6 +140,8 @@ def denoise(
     x0: ArrayLike | None = None,
     misfit: str = "l2",
     zaxis: int | str = -1,
+    out: Array | None = None,
+    max_memory: int | str | None = None,
     show: bool = False,
     callback: Callback = None,
 ) -> Result:
@@ -144,12 +155,45 @@ def denoise(
     data : :obj:`numpy.ndarray`
         A section or a cube. Its mutes and dead traces stay zero, and null values such as -999.25
         come back as they are. An ``xarray.DataArray`` gives a model with the same labels.
-    noise_std, method, strength, orientation, bounds, x0, misfit, zaxis, show, callback : optional
-        As for :func:`aniso_inversion`.
+    noise_std : :obj:`float` or :obj:`numpy.ndarray`, optional
+        Standard deviation of the noise: one value, or any shape that broadcasts to the data. By
+        default it is estimated at each sample.
+    method : :obj:`str`, :class:`Adaptive` or :class:`Paper`, optional
+        ``"adaptive"``, ``"paper"``, or the settings of either.
+    strength : :obj:`float`, optional
+        Above 1 removes more than the automatic choice, and below 1 less. Try 3 or 0.3.
+    orientation : :class:`Orientation`, optional
+        Layers to smooth along, from horizons or a cleaner image. By default they are estimated.
+    bounds : :obj:`tuple` or :obj:`dict`, optional
+        Limits of the estimated angles, as for :func:`estimate_orientation`. Events that are
+        steeper are removed as noise.
+    x0 : :obj:`float` or :obj:`numpy.ndarray`, optional
+        A background that is free of noise, and not a first guess. Only the departure from it is
+        smoothed.
+    misfit : :obj:`str`, optional
+        ``"l2"``, or ``"robust"`` to remove single spikes too.
+    zaxis : :obj:`int` or :obj:`str`, optional
+        The time or depth axis, or its name in an ``xarray.DataArray``.
+    out : :obj:`numpy.ndarray`, optional
+        An array of floats like ``data``, such as a memory map, to hold the model. With it, data
+        that are too large for memory are denoised in overlapping blocks: see :doc:`/large`.
+    max_memory : :obj:`int` or :obj:`str`, optional
+        The most memory that the job may add to the process, in bytes or as in ``"8GB"``. It then
+        works in blocks if it must. By default this is most of what is free.
+    show : :obj:`bool`, optional
+        Print a line per iteration, or for blocks a progress bar with the time left.
+    callback : :obj:`callable`, optional
+        Called after each iteration, or each block, with the model, which it must not change.
 
     Returns
     -------
     :class:`Result`
+        Its ``model`` is the denoised image. See :doc:`/judging` for what to check.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the iterations ran out. The result then has ``converged=False``.
 
     Examples
     --------
@@ -160,10 +204,14 @@ def denoise(
     >>> bool((result.model - clean).std() < std / 2)
     True
     """
-    settings = check_method(method)
+    settings, callback = check_method(method), _checked(callback)
     options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
+    bounded = _bounded("denoise", data, None, options, out, max_memory)
+    if bounded and not bounded.fits:
+        return bounded.solve(show, callback)
     problem = image_problem("denoise", "data", data, None, options)
-    return solve_problem(None, problem, options, show, _checked(callback))
+    result = solve_problem(None, problem, options, show, callback)
+    return bounded.store_model(result) if bounded else result
 
 
 def interpolate(
@@ -178,10 +226,14 @@ def interpolate(
     x0: ArrayLike | None = None,
     misfit: str = "l2",
     zaxis: int | str = -1,
+    out: Array | None = None,
+    max_memory: int | str | None = None,
     show: bool = False,
     callback: Callback = None,
 ) -> Result:
     """Fill gaps along the layers.
+
+    The events may be steep, aliased or crossing, as those of a gather are.
 
     Parameters
     ----------
@@ -193,17 +245,61 @@ def interpolate(
     noise_std : :obj:`float` or :obj:`numpy.ndarray`, optional
         Standard deviation of noise to remove from the known samples. By default they come back
         unchanged. The gaps are filled without the noise either way.
-    method, strength, orientation, bounds, x0, misfit, zaxis, show, callback : optional
-        As for :func:`aniso_inversion`.
+    method : :obj:`str`, :class:`Adaptive` or :class:`Paper`, optional
+        ``"adaptive"``, ``"paper"``, or the settings of either.
+    strength : :obj:`float`, optional
+        Above 1 the fill is smoother and follows the known samples less closely, and below 1 more.
+    orientation : :class:`Orientation`, optional
+        Layers to fill along, such as those of a seismic image between wells. By default they are
+        estimated from the known samples.
+    bounds : :obj:`tuple` or :obj:`dict`, optional
+        Limits of the estimated angles, as for :func:`estimate_orientation`.
+    x0 : :obj:`float` or :obj:`numpy.ndarray`, optional
+        A background, such as a trend, and not a first guess. Only the departure from it is filled.
+    misfit : :obj:`str`, optional
+        ``"l2"``, or ``"robust"`` to replace spikes and bad traces among the known samples too.
+    zaxis : :obj:`int` or :obj:`str`, optional
+        The time or depth axis, or its name in an ``xarray.DataArray``.
+    out : :obj:`numpy.ndarray`, optional
+        An array of floats like ``data``, such as a memory map, to hold the model. With it, data
+        that are too large for memory are filled in overlapping blocks: see :doc:`/large`.
+    max_memory : :obj:`int` or :obj:`str`, optional
+        The most memory that the job may add to the process, in bytes or as in ``"8GB"``. It then
+        works in blocks if it must. By default this is most of what is free.
+    show : :obj:`bool`, optional
+        Print a line per iteration, or for blocks a progress bar with the time left.
+    callback : :obj:`callable`, optional
+        Called after each iteration, or each block, with the model, which it must not change.
 
     Returns
     -------
     :class:`Result`
+        Its ``model`` is the image without gaps.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the iterations ran out. The result then has ``converged=False``.
+    ValidationWarning
+        If known samples that were held out speak against the result.
+
+    Examples
+    --------
+    >>> import numpy as np, pylops_aniso as pa
+    >>> clean = pa.datasets.faulted_section((128, 128)).image
+    >>> known = np.arange(128) % 2 == 0
+    >>> filled = pa.interpolate(clean * known[:, None]).model
+    >>> bool((filled - clean).std() < clean.std() / 5)
+    True
     """
-    settings = check_method(method)
+    settings, callback = check_method(method), _checked(callback)
     options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
+    bounded = _bounded("interpolate", data, known, options, out, max_memory)
+    if bounded and not bounded.fits:
+        return bounded.solve(show, callback)
     problem = image_problem("interpolate", "data", data, known, options)
-    return solve_problem(None, problem, options, show, _checked(callback))
+    result = solve_problem(None, problem, options, show, callback)
+    return bounded.store_model(result) if bounded else result
 
 
 def estimate_orientation(
@@ -212,6 +308,8 @@ def estimate_orientation(
     method: Method = "adaptive",
     bounds: Bounds = None,
     zaxis: int | str = -1,
+    out: Array | None = None,
+    max_memory: int | str | None = None,
     callback: Callback = None,
 ) -> Orientation:
     """Find the orientation of the layers in an image.
@@ -229,8 +327,16 @@ def estimate_orientation(
         in a dictionary with any of those keys.
     zaxis : :obj:`int` or :obj:`str`, optional
         The time or depth axis, or its name in an ``xarray.DataArray``.
+    out : :obj:`numpy.ndarray`, optional
+        An array of floats, such as a memory map, to hold :attr:`Orientation.slopes`. For a section
+        it may have the image's shape. With it, an image that is too large for memory is taken in
+        overlapping blocks: see :doc:`/large`.
+    max_memory : :obj:`int` or :obj:`str`, optional
+        The most memory that the job may add to the process, in bytes or as in ``"8GB"``. It then
+        works in blocks if it must. By default this is most of what is free.
     callback : :obj:`callable`, optional
-        Called after each iteration with the image that the orientation is taken from.
+        Called after each iteration with the image, or the block, that the orientation is taken
+        from.
 
     Returns
     -------
@@ -242,14 +348,21 @@ def estimate_orientation(
     ConvergenceWarning
         If the iterations ran out.
     """
-    settings = check_method(method)
+    settings, callback = check_method(method), _checked(callback)
     options = Options(settings, bounds=bounds, zaxis=zaxis)
-    problem = image_problem("orient", "image", image, None, options)
+    bounded = _bounded("orient", image, None, options, out, max_memory)
+    if bounded and not bounded.fits:
+        return bounded.orient(partial(_orient, callback=callback))
+    found = _orient(image_problem("orient", "image", image, None, options), options, callback)
+    return bounded.store_slopes(found) if bounded else found
+
+
+def _orient(problem: Problem, options: Options, callback: Callback) -> Orientation:
     with problem.grid.together():
-        if isinstance(settings, Paper):
-            found = _fit_angles(problem, settings, bounds, _checked(callback))
+        if isinstance(options.method, Paper):
+            found = _fit_angles(problem, options.method, options.bounds, callback)
         else:
-            found = find_layers(problem, options, _checked(callback))
+            found = find_layers(problem, options, callback)
         orientation: Orientation = problem.layout.give_orientation(found)
     return orientation
 
@@ -269,5 +382,5 @@ def _fit_angles(
             break
     else:
         message = f"the orientation has not converged after niter={settings.niter} iterations"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
     return scheme.orientation()

@@ -7,7 +7,7 @@ import pylops
 
 from .._core.typing import Array
 from ..orientation import Orientation
-from ._objective import Objective
+from ._objective import Blended, Objective
 
 
 @dataclass(repr=False)
@@ -59,7 +59,7 @@ class Result:
         Standard deviation of the noise in one datum, as given or as estimated. If that varies,
         this is the RMS of :attr:`noise_level`.
     history : :class:`History`
-        The record of the iterations.
+        The record of the iterations. A job in blocks lists those of one block after another.
     converged : :obj:`bool`
         Whether the model has settled. False if the iterations or the calls ran out first, or if a
         callback stopped them.
@@ -75,7 +75,7 @@ class Result:
     with the :attr:`data_weight` W, the :attr:`regularizer` Q and the :attr:`background` b. For
     :func:`denoise` and :func:`interpolate`, G is the identity. So any other solver can go on from
     here: see :doc:`/regularizer`. All three are built when they are first asked for. A job under
-    MPI refuses them.
+    MPI or in blocks refuses them.
     """
 
     model: Array
@@ -83,9 +83,9 @@ class Result:
     noise_std: float
     history: History
     converged: bool
-    _objective: Objective | None = None
+    _objective: Objective | Blended | None = None
 
-    def _learned(self, name: str) -> Objective:
+    def _learned(self, name: str) -> Objective | Blended:
         if self._objective is None:
             raise ValueError(
                 f"this Result has no {name}: it was made by hand, or stored by version 0.1"

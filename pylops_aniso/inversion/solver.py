@@ -1,7 +1,8 @@
 """The alternating loop, as a PyLops solver."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from pylops.optimization.basesolver import Solver
 from pylops.optimization.callback import Callbacks
 
 from .._core.checks import check_count
+from .._core.footprint import required_bytes
 from .._core.solvers import ITERSHOW, check_itershow, is_shown, report_memory
 from .._core.typing import Array, Shape
 from .._core.warnings import ConvergenceWarning
@@ -17,7 +19,6 @@ from ..orientation import Orientation
 from ..orientation.bounds import Bounds
 from ._loop import Loop
 from ._problem.arguments import operator_problem
-from ._problem.memory import required_bytes
 from ._problem.options import Options
 from ._problem.problem import Problem
 from .result import History, Result
@@ -278,11 +279,17 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         return show and self._set_up.problem.grid.start == 0
 
 
-def _job(problem: Problem, Op: Any, callback: Callable[[Array], object] | None) -> AnisoInversion:
+@contextmanager
+def _job(
+    problem: Problem, Op: Any, callback: Callable[[Array], object] | None
+) -> Iterator[AnisoInversion]:
     solver = AnisoInversion(pylops.Identity(problem.layout.dims) if Op is None else Op)
     if callback:
         solver.callback = lambda x: callback(problem.layout.shaped(x))
-    return solver
+    try:
+        yield solver
+    finally:  # a PyLops solver refers to itself, and would hold its volumes until a collection
+        vars(solver).clear()
 
 
 def solve_problem(
@@ -293,15 +300,15 @@ def solve_problem(
     callback: Callable[[Array], object] | None,
 ) -> Result:
     """Run a job from start to finish. ``Op`` is None for an image."""
-    solver = _job(problem, Op, callback)
-    x = solver._iterate(lambda: solver._start(problem, options, show), None, show, (1, 1, 1))
-    return solver._finish(x, show)
+    with _job(problem, Op, callback) as solver:
+        x = solver._iterate(lambda: solver._start(problem, options, show), None, show, (1, 1, 1))
+        return solver._finish(x, show)
 
 
 def find_layers(
     problem: Problem, options: Options, callback: Callable[[Array], object] | None
 ) -> Orientation:
     """Denoise an image, and return its orientation on the grid with the coherence of the data."""
-    solver = _job(problem, None, callback)
-    solver._iterate(lambda: solver._start(problem, options, False), None, False)
-    return solver._set_up.scheme.orientation(problem.data)
+    with _job(problem, None, callback) as solver:
+        solver._iterate(lambda: solver._start(problem, options, False), None, False)
+        return solver._set_up.scheme.orientation(problem.data)

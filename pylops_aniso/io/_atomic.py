@@ -6,6 +6,7 @@ import os
 import secrets
 import shutil
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -23,16 +24,31 @@ def _free_bytes(folder: Path) -> float:
     return usage.free if usage.free or usage.total else math.inf
 
 
+def sync(stream: BinaryIO) -> None:
+    """Flush a file to the disk."""
+    stream.flush()
+    try:
+        os.fsync(stream.fileno())
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
+
+
 class AtomicFile:
     """An output that is written under a hidden name beside its own, and then renamed.
 
     One process calls `create` and `commit`. Between the two, any that has a copy may `open` it.
+    The hidden name is random, unless it is to be found again by its ``token``.
     """
 
-    def __init__(self, path: Path, overwrite: bool, source: Path | None = None) -> None:
+    def __init__(
+        self, path: Path, overwrite: bool, source: Path | None = None, token: str | None = None
+    ) -> None:
         self.path, self._overwrite, self._source = path, overwrite, source
         self._target = Path(os.path.realpath(path))  # a link keeps pointing at the output
-        self._partial = self._target.parent / f".{path.name[:40]}.{secrets.token_hex(4)}.partial"
+        named = f"{zlib.crc32(os.fsencode(f'{token}{path.name}')):08x}"
+        tag = secrets.token_hex(4) if token is None else named
+        self._partial = self._target.parent / f".{path.name[:40]}.{tag}.partial"
         self._finished = False
 
     def create(self, size: int = 0) -> None:
@@ -48,12 +64,7 @@ class AtomicFile:
         """Write to the unfinished file, and flush it to the disk."""
         with self._named(), self._partial.open("r+b") as stream:
             yield stream
-            stream.flush()
-            try:
-                os.fsync(stream.fileno())
-            except OSError as error:
-                if error.errno not in _UNSUPPORTED:
-                    raise
+            sync(stream)
 
     def commit(self) -> None:
         """Give the file its name. If it cannot have that, it is kept under another."""

@@ -31,7 +31,7 @@ class Calibration:
     fraction: Array
     exponent: Array
 
-    def __getitem__(self, nodes: slice | tuple[Array, ...]) -> Self:
+    def __getitem__(self, nodes: slice | tuple[Array | slice, ...]) -> Self:
         names = ("origin", "shift", "fraction", "exponent")
         return replace(self, **{name: getattr(self, name)[nodes] for name in names})
 

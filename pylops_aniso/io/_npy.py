@@ -37,14 +37,15 @@ class NpySource(Source):
         self.geometry = Geometry.in_order(self.shape[:-1])
         self.format = f"NumPy, {stored.dtype.name}, vertical axis {self.zaxis}"
 
-    def read(self, rows: slice = ALL) -> Array:
-        data = np.empty(self._map()[rows].shape, self.dtype)
+    def read(self, rows: slice = ALL, *others: slice) -> Array:
+        box = (rows, *others)
+        data, strides = np.empty(self._map()[box].shape, self.dtype), self._map().strides
         # Copy along the axis that is slowest on disk, and map anew each time, so that the file
         # stays out of the process's resident memory.
-        axis = int(np.argmax(self._map().strides))
+        axis = int(np.argmax(np.multiply(strides, np.greater(self.shape, 1))))
         target = np.moveaxis(data, axis, 0)
-        for part in chunks(len(target), max(1, target[:1].nbytes)):
-            target[part] = np.moveaxis(self._map()[rows], axis, 0)[part]
+        for part in chunks(len(target), strides[axis]):
+            target[part] = np.moveaxis(self._map()[box], axis, 0)[part]
         return data
 
     def _map(self) -> Array:

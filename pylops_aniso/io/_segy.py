@@ -48,19 +48,20 @@ class SegySource(Source):
     def auxiliary(self) -> Array:
         return np.isin(self.codes, AUXILIARY)
 
-    def read(self, rows: slice = ALL) -> Array:
-        grid = self.geometry.index[rows]
+    def read(self, rows: slice = ALL, *others: slice) -> Array:
+        *box, times = (rows, *others, ALL, ALL)[: len(self.shape)]
+        grid, length = self.geometry.index[*box], len(range(self.shape[-1])[times])
         index = grid.ravel()
-        nodes = np.flatnonzero((grid >= 0) & ~np.isin(self.codes[rows], DEAD + AUXILIARY))
+        nodes = np.flatnonzero((grid >= 0) & ~np.isin(self.codes[*box], DEAD + AUXILIARY))
         nodes = nodes[np.argsort(index[nodes])]
-        data = np.zeros((index.size, self.shape[-1]), self.dtype)
+        data = np.zeros((index.size, length), self.dtype)
         for part in chunks(nodes.size, self.layout.stride):
             samples = self.file.samples(index[nodes[part]])
             if self.calibration:
-                mine = self.calibration[rows][np.unravel_index(nodes[part], grid.shape)]
+                mine = self.calibration[*box][np.unravel_index(nodes[part], grid.shape)]
                 samples = mine.to_array(samples)
-            data[nodes[part]] = samples
-        return data.reshape(-1, *self.shape[1:])
+            data[nodes[part]] = samples[:, times]
+        return data.reshape(*grid.shape, length)
 
     def parse(self, headers: Array) -> Array:
         """View trace headers by field name."""

@@ -61,13 +61,15 @@ class Source(ABC):
         return np.zeros(self.shape[:-1], bool)
 
     @abstractmethod
-    def read(self, rows: slice = ALL) -> Array:
+    def read(self, rows: slice = ALL, *others: slice) -> Array:
         """Read a range of the first axis, with the vertical axis last.
 
         Parameters
         ----------
         rows : :obj:`slice`, optional
             Inlines of a cube or traces of a line, counted from zero. All by default.
+        *others : :obj:`slice`
+            Ranges of the following axes, to read a block.
 
         Returns
         -------

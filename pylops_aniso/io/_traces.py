@@ -13,6 +13,7 @@ from ._layout import Layout
 from ._source import chunks, varying
 
 _HEADER, _SAMPLES = slice(TRACE_HEADER), slice(TRACE_HEADER, None)
+_SPAN = 1 << 25  # bytes of the file in one map
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,16 @@ class TraceFile:
         return constant
 
     def _fetch(self, traces: Array, span: slice) -> Array:
-        # A map that lives for one call keeps the file out of the process's resident memory.
-        first, stride = int(traces.min()), self.layout.stride
-        shape = (int(traces.max()) + 1 - first, stride)
-        mapped = np.memmap(self.path, np.uint8, "r", self.layout.start + first * stride, shape)
-        return np.asarray(mapped[traces - first, span])
+        # A map that lives for a moment keeps the file out of the process's resident memory. The
+        # system maps more than is touched, so traces that lie far apart get maps of their own.
+        stride, order = self.layout.stride, np.argsort(traces, kind="stable")
+        raw = np.empty((traces.size, len(range(stride)[span])), np.uint8)
+        for part in np.split(
+            order, np.flatnonzero(np.diff(traces[order].astype(np.int64) * stride // _SPAN)) + 1
+        ):
+            first, last = int(traces[part[0]]), int(traces[part[-1]])
+            start, shape = self.layout.start + first * stride, (last + 1 - first, stride)
+            raw[part] = np.memmap(self.path, np.uint8, "r", start, shape)[
+                traces[part] - first, span
+            ]
+        return raw

@@ -116,7 +116,9 @@ def _dominant(tensor: list[Array], out: Array) -> Array:
     if len(tensor) == 3:
         return fill(out, _dominant_in_plane, *tensor)
     size = out[0].size
-    spread(_dominant_in_space, size, 4 * size, tuple(t.ravel() for t in tensor), out.reshape(3, size))
+    spread(
+        _dominant_in_space, size, 4 * size, tuple(t.ravel() for t in tensor), out.reshape(3, size)
+    )
     return out
 
 

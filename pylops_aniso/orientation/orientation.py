@@ -1,6 +1,7 @@
 """The local orientation of the layers, and its conversions."""
 
 import math
+from collections.abc import Callable
 from functools import reduce
 from typing import Any, Self
 
@@ -309,6 +310,25 @@ def given_angles(orientation: Orientation) -> list[Array] | None:
     """The angles that an orientation was built from, as fields. None if it came from normals."""
     angles = orientation._angles
     return None if angles is None else [orientation._field(angle) for angle in angles]
+
+
+def unchecked(normal: Array, coherence: Array, zaxis: int) -> Orientation:
+    """The orientation of unit normals that are too many to read once more."""
+    self = Orientation.__new__(Orientation)
+    self._angles, self._normal = None, normal
+    self._describe(normal[0], None, zaxis)
+    self._coherence = coherence
+    return self
+
+
+def mapped_fields(orientation: Orientation, function: Callable[[Array], Array]) -> Orientation:
+    """The orientation of ``function`` of each array, such as a part. It has no coherence."""
+    if (angles := given_angles(orientation)) is None:
+        return Orientation.from_normal(function(orientation._normal), orientation.zaxis)
+    if len(angles) == 1:
+        return Orientation(function(angles[0]), zaxis=orientation.zaxis)
+    strike, tilt, dip = map(function, angles)
+    return Orientation(tilt, strike=strike, dip=dip, zaxis=orientation.zaxis)
 
 
 def rotation_angles(orientation: Orientation) -> list[Array]:

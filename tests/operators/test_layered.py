@@ -18,7 +18,9 @@ def derivative(shape, axis):
     return matrix
 
 
-@pytest.mark.parametrize("shape", [(7, 6), (2, 3), (1, 5), (5, 1), (5, 4, 6), (2, 2, 2), (4, 5, 1), (6, 35), (3, 4, 33)])
+@pytest.mark.parametrize(
+    "shape", [(7, 6), (2, 3), (1, 5), (5, 1), (5, 4, 6), (2, 2, 2), (4, 5, 1), (6, 35), (3, 4, 33)]
+)
 def test_against_the_dense_matrices(shape):
     rng = np.random.default_rng(0)
     x, vector, out = rng.random(shape), rng.standard_normal((len(shape), *shape)), np.empty(shape)

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..._core import masks
 from ..._core.checks import check_dims
+from ..._core.footprint import require_memory
 from ..._core.typing import Array, Shape
 from . import picks
 from .forward import Forward
 from .known import live_between, present, take_known, unmuted
 from .labels import Labels, strip
 from .layout import Layout, PropertyLayout, describe
-from .memory import require_memory
 from .nulls import find_nulls
 from .options import Options
 from .problem import Problem, centred, finite
@@ -40,18 +40,19 @@ def _layout(array: Any, dims: Shape, dtype: np.dtype[Any], job: str, options: Op
     return layout
 
 
-def _background(layout: Layout, x0: Any) -> Array | None:
-    if x0 is None:
-        return None
+def background_of(layout: Layout, x0: Any) -> Any:
+    """The user's background, with a value for each sample."""
     x0, shape, _ = describe("x0", x0)
-    if not shape:
-        x0 = np.broadcast_to(x0, layout.dims)
-    elif shape not in (layout.dims, (math.prod(layout.dims),)):
+    if shape and shape not in (layout.dims, (math.prod(layout.dims),)):
         raise ValueError(f"x0 must have shape {layout.dims}, be flat or be a scalar, not {shape}")
-    return finite("x0", layout.grid, layout.take(x0))
+    return x0 if shape else np.broadcast_to(x0, layout.dims)
 
 
-def _broadcast(noise_std: Any, shape: Shape) -> Any:
+def _background(layout: Layout, x0: Any) -> Array | None:
+    return None if x0 is None else finite("x0", layout.grid, layout.take(background_of(layout, x0)))
+
+
+def broadcast_levels(noise_std: Any, shape: Shape) -> Any:
     """The user's noise levels, one for each datum."""
     levels, given, _ = describe("noise_std", noise_std)
     if given in (shape, (math.prod(shape),)):
@@ -80,7 +81,7 @@ def _levels(layout: Layout, levels: Any, known: Array | None) -> tuple[float, Ar
     return peak * rms, spread if grid.peak(spread - 1) > 0 else None
 
 
-def _aligned(options: Options, zaxis: Any, labels: Labels | None) -> Options:
+def aligned(options: Options, zaxis: Any, labels: Labels | None) -> Options:
     """The options with plain arrays, in the order of the data's axes."""
     if labels is None:
         return options
@@ -121,7 +122,7 @@ def _gaps(layout: Layout, data: Array, known: Any, nulls: Array | None) -> Array
 def image_problem(job: str, name: str, data: Any, known: Any, options: Options) -> Problem:
     """The problem of denoising an image or of filling its gaps."""
     data, zaxis, labels = strip(name, data, options.zaxis)
-    options = _aligned(options, zaxis, labels)
+    options = aligned(options, zaxis, labels)
     known = known if labels is None else labels.align("known", known)
     data, shape, dtype = describe(name, data)
     layout = _layout(data, check_dims(name, shape), dtype, job, options)
@@ -140,7 +141,7 @@ def image_problem(job: str, name: str, data: Any, known: Any, options: Options) 
             known = live = masks.simplified(grid, ~nulls if live is None else live & ~nulls)
             kept = nulls, np.ma.getdata(given)
     if noise_std is not None and not isinstance(noise_std, float):
-        noise_std, spread = _levels(layout, _broadcast(noise_std, shape), known)
+        noise_std, spread = _levels(layout, broadcast_levels(noise_std, shape), known)
     if noise_std == 0:
         everywhere = known is None or job != "interpolate"
         kept = np.ones((1,) * grid.ndim, bool) if everywhere else known, np.ma.getdata(given)
@@ -213,7 +214,7 @@ def operator_problem(Op: Any, y: Any, dims: Shape | None, options: Options) -> P
     dimsd = max(dimsd, shape, key=len)
     noise_std, spread, is_paired = options.noise_std, None, False
     if noise_std is not None and not isinstance(noise_std, float):
-        noise_std = _broadcast(noise_std, dimsd).ravel()
+        noise_std = broadcast_levels(noise_std, dimsd).ravel()
     layout = _layout(y, dims, dtype, "invert", options)
     if not layout.is_distributed:
         Op = RealView(Op, y, dimsd)

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from ..._core.grid import Grid
 from ..._core.masks import mask_grid, simplified, spread_known
 from ..._core.threads import pointwise
-from ..._core.typing import Array
+from ..._core.typing import Array, Shape
 from .layout import Layout
 
 _RUN = 9  # zeros in a row that make a mute inside a trace
@@ -45,8 +45,8 @@ def present(data: Array) -> Array:
     return np.ascontiguousarray(known)
 
 
-def take_known(layout: Layout, known: Any) -> Array:
-    """The user's mask, per trace or per sample, on the grid."""
+def check_known(layout: Layout, known: Any) -> tuple[Any, Shape]:
+    """The user's mask, and its shape with all the axes: z has length one if it marks traces."""
     dims, zaxis = layout.dims, layout.zaxis
     if not hasattr(known, "global_shape"):
         known = np.asarray(known)
@@ -57,7 +57,13 @@ def take_known(layout: Layout, known: Any) -> Array:
     shape = tuple(getattr(known, "global_shape", None) or known.shape)
     if shape not in (dims, traces, column):
         raise ValueError(f"known must have shape {traces} or {dims}, not {shape}")
-    owner = layout if shape == dims else layout.like(column, zaxis)
+    return known, dims if shape == dims else column
+
+
+def take_known(layout: Layout, known: Any) -> Array:
+    """The user's mask, per trace or per sample, on the grid."""
+    known, shape = check_known(layout, known)
+    owner = layout if shape == layout.dims else layout.like(shape, layout.zaxis)
     return np.ascontiguousarray(owner.take(known))
 
 

@@ -93,9 +93,7 @@ class Layout:
 
     def take_orientation(self, orientation: Any) -> Orientation:
         """The user's orientation on the grid."""
-        if not isinstance(orientation, Orientation):
-            raise TypeError(f"orientation must be an Orientation, not {type(orientation).__name__}")
-        self._check_orientation(orientation)
+        self.check_orientation(orientation)
         return self._taken(orientation, lambda field: field)
 
     def _taken(self, orientation: Orientation, whole: Callable[[Array], Any]) -> Orientation:
@@ -110,7 +108,9 @@ class Layout:
         parts = [take(n) for axis, n in enumerate(orientation.normal) if axis != self._dropped]
         return Orientation.from_normal(fill(self.grid.empty(self.grid.ndim), unit, *parts))
 
-    def _check_orientation(self, orientation: Any) -> None:
+    def check_orientation(self, orientation: Any, kind: type[Any] = Orientation) -> None:
+        if not isinstance(orientation, kind):
+            raise TypeError(f"orientation must be an Orientation, not {type(orientation).__name__}")
         if (orientation.dims, orientation.zaxis) != (self.dims, self.zaxis):
             raise ValueError(
                 f"orientation has dims {orientation.dims} and zaxis {orientation.zaxis}, "

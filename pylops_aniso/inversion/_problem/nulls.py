@@ -82,6 +82,44 @@ def find_nulls(grid: Processes, data: Array, values: Sequence[float] = ()) -> Nu
     return Nulls(search.mask, spikes, ", ".join(search.found))
 
 
+class Padding:
+    """Tells a block that holds nothing but a null value, which only other blocks show to be one."""
+
+    def __init__(self) -> None:
+        self._plain: dict[int, float] = {}
+        self._nulls: set[float] = set()
+
+    @classmethod
+    def joined(cls, parts: Sequence["Padding"]) -> "Padding":
+        whole = cls()
+        for part in parts:
+            whole._plain |= part._plain
+            whole._nulls |= part._nulls
+        return whole
+
+    def add_block(self, index: int, data: Array) -> bool:
+        """Look at a block, and return whether it has one value beside zeros and NaNs."""
+        counts = (data != 0) & ~np.isnan(data)
+        value = data.flat[counts.argmax()]
+        is_plain = bool(counts.any() and ((data == value) | ~counts).all())
+        if is_plain:
+            self._plain[index] = float(value)
+        return is_plain
+
+    def add_nulls(self, values: Array) -> None:
+        """Take note of the samples that were found to be nulls in some block."""
+        found, counts = np.unique(values, return_counts=True)
+        self._nulls.update(found[np.argsort(counts)[-_KINDS:]].tolist())
+
+    def nulls_of(self, index: int) -> list[float]:
+        """The null value that fills a block, if one does."""
+        return [self._plain[index]] if self._plain.get(index) in self._nulls else []
+
+    def plain_data(self) -> list[int]:
+        """The blocks whose one value is no null."""
+        return [index for index in self._plain if not self.nulls_of(index)]
+
+
 def _equal(x: Array, value: float) -> Array:
     if math.isnan(value):
         return np.asarray(np.isnan(x))

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..._core import masks
+from ..._core.footprint import require_memory
 from ..._core.grid import Grid
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Shape
 from .forward import Forward
 from .labels import Labels
 from .layout import Layout
-from .memory import require_memory
 from .picks import Sources
 
 _SEES_MEAN = 0.1  # the least power of the data of a constant model, against a random one

@@ -101,15 +101,17 @@ class AdaptiveScheme:
             self._stage = Stage.SETTLING
             self._recipe = route.finish_tuning(self._recipe)
         self._layers = None  # the solve needs the room
+        is_final, wanted = self._stage is Stage.SETTLING, None
+        if self._strength != 1:  # first, so that two systems never take room together
+            if not len(self._recipe.weights):
+                self._recipe = route.system(self._recipe, self._pilot)[1]
+            system = route.system(self._recipe.scaled(self._strength), self._pilot)[0]
+            wanted = route.fit(system, self._balanced, is_final)
+            del system
         system, self._recipe = route.system(self._recipe, self._pilot)
-        is_final = self._stage is Stage.SETTLING
         solve, energy = route.fit(system, self._pilot, is_final)
         self._solved, self._used = (system, solve), self._recipe.scaled(self._strength)
-        if self._strength != 1:
-            self._solved = None if is_final else self._solved
-            solve, energy = route.fit(
-                route.system(self._used, self._pilot)[0], self._balanced, is_final
-            )
+        solve, energy = wanted or (solve, energy)
         if self.model is not self._balanced:
             self._observations.unbalance(self._balanced, self.model)
         self._is_solved = solve.converged

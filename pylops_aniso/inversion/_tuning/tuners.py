@@ -31,6 +31,7 @@ _HOLDOUT_BOX = {2: (512, 96), 3: (40, 40, 48)}
 _MOST_BOXES = 16
 _BOX_GROWTH = 8  # a volume affords its fourth root over this many boxes
 
+_STRIDE = 7.5  # the largest factor on a weight at a time: two of them reach that of clean layers
 _RISK_STEPS = 12  # of CG in a box, which goes on from where the last iteration left off
 _IMAGE_STEPS, _OPERATOR_STEPS = 40, 3  # of CG for a derivative: an operator's are dear
 # Boxes underrate the spectral term, and it matters most where the layers are weak. So the product
@@ -93,7 +94,9 @@ class _Pieces:
         self, risks: list[Risk], system: System, model: Array, predicted: Array, maxiter: int
     ) -> Array:
         """The sum of `Risk.slopes` over the pieces."""
-        parts = self.each(lambda i, *given: risks[i].slopes(*given, maxiter), system, model, predicted)
+        parts = self.each(
+            lambda i, *given: risks[i].slopes(*given, maxiter), system, model, predicted
+        )
         return np.asarray(np.sum(parts, axis=0))
 
 
@@ -101,7 +104,11 @@ class RiskTuner:
     """For an image without gaps whose noise has a known ``variance``."""
 
     def __init__(self, data: DataTerm, variance: float) -> None:
-        self._pieces, self._variance, self._balance = _Pieces(data, _RISK_BOX), variance, Balance()
+        self._pieces, self._variance, self._balance = (
+            _Pieces(data, _RISK_BOX),
+            variance,
+            Balance(_STRIDE),
+        )
         self._risks = self._pieces.risks(data)
 
     def improve(self, system: System, model: Array, predicted: Array, solve: Solve) -> Array:
@@ -135,7 +142,7 @@ class HoldoutTuner:
         boxes = zip(self._pieces.boxes, self._pieces.counts, strict=False)
         self._held = [held.cut(box, counts) for box, counts in boxes] or [held]
         self._risks = self._pieces.risks(self.training(data)) if variance else []
-        self._balance, self._descent = Balance(), Descent()
+        self._balance, self._descent = Balance(1 / _FALL), Descent()
         self.errors: list[Errors] = []
         grid = data.weighting.grid
         self._count = grid.size * masks.fraction(grid, data.weighting.known)

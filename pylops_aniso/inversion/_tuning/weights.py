@@ -11,9 +11,8 @@ from scipy.optimize import lsq_linear
 from ..._core.typing import Array
 from .holdout import Errors
 
-_STEP = math.log(4)  # the most that `Balance` moves a weight at a time
-_RANGE = math.log(1e5)  # and from where it started
-_IMBALANCE = 2.0  # the largest logarithm of the ratio of variance to bias that is believed
+_RANGE = math.log(1e5)  # the most that `Balance` moves a weight from where it started
+_IMBALANCE = 1.44  # the largest logarithm of variance over bias that is believed, in longest steps
 _POWER = 0.7  # that ratio falls about as this power of the weight,
 _POWERS = 0.35, 1.5  # and within these limits as the last step measured,
 _SHORT = 0.02  # unless the square of that step was shorter than this
@@ -32,21 +31,26 @@ _BOLD, _TURN = 0.55, 0.5
 
 
 class Balance:
-    """Steps towards the weights at which each term removes as much variance as it adds bias."""
+    """Steps towards the weights at which each term removes as much variance as it adds bias.
 
-    def __init__(self) -> None:
+    No step is by more than the factor ``longest``.
+    """
+
+    def __init__(self, longest: float) -> None:
+        self._longest = math.log(longest)
         self._moved: Array | float = 0.0
         self._last: tuple[Array, Array] | None = None
 
     def step(self, gains: Array, losses: Array) -> Array:
         tiny = 1e-3 * np.abs(gains) + 1e-300
         ratio = np.maximum(gains, tiny) / np.maximum(losses, tiny)
-        imbalance, power = np.clip(np.log(ratio), -_IMBALANCE, _IMBALANCE), np.array(_POWER)
+        most, power = self._longest, np.array(_POWER)
+        imbalance = np.clip(np.log(ratio), -_IMBALANCE * most, _IMBALANCE * most)
         if self._last is not None:
             before, step = self._last
             measured = (step * (before - imbalance) + _SHORT * power) / (step * step + _SHORT)
             power = np.clip(measured, *_POWERS)
-        moved = np.clip(self._moved + np.clip(imbalance / power, -_STEP, _STEP), -_RANGE, _RANGE)
+        moved = np.clip(self._moved + np.clip(imbalance / power, -most, most), -_RANGE, _RANGE)
         self._last, self._moved = (imbalance, moved - self._moved), moved
         return np.exp(self._last[1])
 

@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.lanes import BYTES, Lanes, aligned, load, prefetch, store, width, zeros
+from ..._core.lanes import Lanes, aligned, load, prefetch, store, width, zeros
+from ..._core.lowering import BYTES
 from ..._core.threads import inlined, kernel, spread
 from ..._core.typing import Array
 
@@ -46,17 +47,19 @@ def _tap_lanes(taps: Array, row: int, k: int) -> tuple[Lanes, ...]:
 @inlined
 def _filtered(work: Array, at: int, taps: tuple[Lanes, ...]) -> Lanes:
     early = taps[0] * load(work, at) + taps[1] * load(work, at + 1)
-    return early + (taps[2] * load(work, at + 2) + taps[3] * load(work, at + 3))
+    total: Lanes = early + (taps[2] * load(work, at + 2) + taps[3] * load(work, at + 3))
+    return total
 
 
 @inlined
 def _paired(work: Array, at: int) -> Lanes:
-    return load(work, at) + load(work, at + 1)
+    total: Lanes = load(work, at) + load(work, at + 1)
+    return total
 
 
 @inlined
 def _gather(x: Array, v: Array, tx: Array, i: int, j: int, work: Array, at: int, part: int) -> None:
-    """The sum over x of row j goes to the first part of ``work``, and its derivative to the next."""
+    """Put the sum over x of row j in the first part of ``work``, and its derivative in the next."""
     nx, ny, nz = x.shape
     a, b = (max(i - 1, 0) * ny + j) * nz, (i * ny + j) * nz
     c, d = (min(i + 1, nx - 1) * ny + j) * nz, (min(i + 2, nx - 1) * ny + j) * nz
@@ -120,7 +123,7 @@ def _fluxes(
 def _scatter(
     out: Array, planes: range, tx: Array, tz: Array, i: int, j: int, work: Array, at: int
 ) -> None:
-    """Add the transpose of `_gather` and of the filters in z to those ``planes`` that it reaches."""
+    """Add the transpose of `_gather` and of the filters in z to the ``planes`` it reaches."""
     (nx, ny, nz), part = out.shape, len(work) // 5
     row, plane = (i * ny + j) * nz, ny * nz
     t0, t1, t2, t3 = tx[0, i], tx[1, i], tx[2, i], tx[3, i]

@@ -1,0 +1,114 @@
+"""The memory that a job needs."""
+
+import math
+import re
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .memory import available_bytes, shortage
+from .typing import Shape
+
+# The measured peak of each kind of work in volumes of the model's size, input included: in 2D and
+# in 3D. Before a job has looked at its data, it counts on its least demanding kind. "uneven" is
+# denoising where the noise or the amplitude varies, and "events" any job on a gather.
+_VOLUMES: dict[str, dict[str, tuple[float, float]]] = {
+    "adaptive": {
+        "denoise": (12, 14),
+        "orient": (12, 14),
+        "uneven": (25, 26),
+        "interpolate": (20, 21),
+        "events": (20, 19),
+        "invert": (33, 33),
+    },
+    "paper": {"denoise": (22, 36), "interpolate": (22, 36), "invert": (28, 41), "orient": (20, 33)},
+}
+# A block must fit whatever its data turn out to be. So it counts on the most that any image took,
+# and on more for each option that keeps volumes of its own.
+_MOST, _PER_OPTION = {"adaptive": 29, "paper": 40}, 3
+# An image is tuned on boxes of at most about this many samples, in this many arrays. In a small
+# volume they count, and in a large one the volumes above cover them.
+_BOXED, _BOX_ARRAYS = 450_000, 7
+_VERBS = {"uneven": "remove uneven noise", "events": "follow steep or crossing events"}
+
+KERNELS = 170_000_000  # bytes that the kernels take while they are compiled
+_OURS = 0.85  # the share of the free memory that blocks take by default
+_UNITS = {"": 1, "k": 1000, "m": 1000**2, "g": 1000**3, "t": 1000**4}
+_UNITS |= {f"{unit}i": 1024**power for power, unit in enumerate("kmgt", 1)}
+
+
+def parse_bytes(name: str, value: Any) -> int:
+    """A number of bytes, or a text such as ``"8GB"`` or ``"1.5 GiB"``."""
+    size = value
+    if isinstance(value, str):
+        found = re.fullmatch(r"(\d+\.?\d*(?:e\d+)?|\.\d+) *([kmgt]i?|)b?", value.strip().lower())
+        size = found and float(found[1]) * _UNITS[found[2]]
+    if isinstance(size, bool) or not isinstance(size, Real) or not 1 <= float(size) < math.inf:
+        raise ValueError(f"{name} must be a size such as 8GB or 500MB, not {value!r}")
+    return int(float(size))
+
+
+def amount(size: float) -> str:
+    """A number of bytes in words."""
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.{size < 1e8:d}f} MB"
+
+
+def required_bytes(shape: Shape, dtype: DTypeLike, job: str, method: str = "adaptive") -> int:
+    """The peak memory of a job on a model of this shape, apart from what an operator holds."""
+    size, is_cube = math.prod(shape), bool(sum(n > 1 for n in shape) > 2)
+    is_image = method == "adaptive" and job != "invert"
+    boxes = _BOX_ARRAYS * min(size, _BOXED)
+    return int(
+        (_VOLUMES[method][job][is_cube] * size + boxes * is_image) * np.dtype(dtype).itemsize
+    )
+
+
+class Footprint:
+    """The most memory that any image may need, with so many demanding ``options``."""
+
+    def __init__(self, dtype: DTypeLike, options: int = 0, method: str = "adaptive") -> None:
+        self._volumes = _MOST[method] + _PER_OPTION * options
+        self._itemsize = np.dtype(dtype).itemsize
+
+    def of(self, shape: Shape) -> int:
+        size = math.prod(shape)
+        return (self._volumes * size + _BOX_ARRAYS * min(size, _BOXED)) * self._itemsize
+
+    def samples(self, room: int) -> int:
+        """The most that fit in so many bytes."""
+        numbers = room // self._itemsize
+        large = (numbers - _BOX_ARRAYS * _BOXED) // self._volumes
+        return max(large, numbers // (self._volumes + _BOX_ARRAYS))
+
+
+def free_bytes() -> int:
+    """What a job may take if the user sets no limit."""
+    return int(_OURS * available_bytes()) - KERNELS
+
+
+def require_memory(
+    shape: Shape,
+    dtype: DTypeLike,
+    job: str,
+    method: str = "adaptive",
+    *,
+    gather: Callable[[Any], list[Any]] | None = None,
+    remedy: str | None = None,
+) -> None:
+    """Refuse a job that cannot fit.
+
+    Under MPI, ``shape`` is this rank's share and ``gather`` is the communicator's ``allgather``.
+    Ranks that share a limit then count against it together, and all raise or none does.
+    """
+    if lack := shortage(required_bytes(shape, dtype, job, method), gather):
+        ranks = f" on each of {lack.processes} ranks" if lack.processes > 1 else ""
+        blocks = "" if job == "invert" or gather else "pass out= to work in blocks, or "
+        raise MemoryError(
+            f"{' x '.join(map(str, shape))} samples of {np.dtype(dtype)}{ranks} need "
+            f"{lack.needed / 1e9:,.1f} GB to {_VERBS.get(job, job)}, but "
+            f"{lack.available / 1e9:,.1f} GB are available {lack.where}: "
+            + (remedy or f"{blocks}use float32, a smaller volume, or several machines with MPI")
+        )

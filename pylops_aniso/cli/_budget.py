@@ -1,0 +1,79 @@
+"""How much of a file a command may work on at a time."""
+
+import math
+from argparse import Namespace
+
+from numpy.typing import DTypeLike
+
+from .._core.footprint import KERNELS, Footprint, amount, free_bytes
+from .._core.memory import available_bytes
+from .._core.tiling import Tiling
+from .._core.typing import Shape
+from ..io._segy import SegySource
+from ._file_job import FileJob
+
+INTERPRETER = 190_000_000  # bytes of Python and the libraries, before any kernel is loaded
+_PER_TRACE = 100, 20  # bytes that place and mark a trace of a SEG-Y file, and of an array
+_ROW_ARRAYS = 24  # copies of a row that joining the blocks and encoding them take
+
+
+def footprint(args: Namespace, dtype: DTypeLike, is_calibrated: bool) -> Footprint:
+    """That of a command, which keeps a copy of its own if the headers call for corrections."""
+    is_denoising = args.command == "denoise"
+    options = [is_calibrated, is_denoising and args.robust, is_denoising and args.strength != 1]
+    return Footprint(dtype, sum(options))
+
+
+def require_limit(args: Namespace, needed: int, what: str) -> None:
+    """Refuse a ``--max-memory`` below the bytes that are ``needed``."""
+    if args.max_memory is not None and args.max_memory < needed:
+        raise MemoryError(
+            f"--max-memory must be at least {amount(1.01 * needed)} for {what}, "
+            f"not {amount(args.max_memory)}"
+        )
+
+
+class Budget:
+    """The bytes for the samples on each rank, which is the ``room``. Making one is collective."""
+
+    def __init__(self, job: FileJob) -> None:
+        self._job, source, args = job, job.source, job.args
+        self._whole_traces = source.calibration is not None
+        self._footprint = footprint(args, source.dtype, self._whole_traces)
+        self._row = _ROW_ARRAYS * math.prod(source.shape[1:]) * source.dtype.itemsize
+        traces = math.prod(source.shape[:-1]) * _PER_TRACE[not isinstance(source, SegySource)]
+        fixed, finest = INTERPRETER + KERNELS + traces, self._tiling(0).largest
+        least = fixed + max(self._footprint.of(finest), self._row)
+        require_limit(args, least, f"a block of {' x '.join(map(str, finest))} samples")
+        limit = math.inf if args.max_memory is None else args.max_memory - fixed
+        self.room: int = min(job.ranks.gather(int(min(limit, free_bytes() - traces))))
+        self._most: int = min(job.ranks.gather(int(min(limit, available_bytes() - KERNELS))))
+
+    def _tiling(self, samples: int) -> Tiling:
+        shape = self._job.source.shape
+        return Tiling.within(samples, shape, len(shape) - 1, self._whole_traces)
+
+    def _slab(self) -> Shape:
+        rows, *others = self._job.source.shape
+        return (-(-rows // self._job.ranks.size), *others)
+
+    def allows(self, tiling: Tiling) -> bool:
+        """Whether the blocks of an earlier run fit, if only just."""
+        return self._footprint.of(tiling.largest) <= self._most
+
+    def tiling(self) -> Tiling | None:
+        """The blocks to work in. None if the file fits as it is, or not even in blocks."""
+        job = self._job
+        if job.ranks.size > 1 and job.args.max_memory is None:  # the ranks may share a machine
+            return None
+        if self._footprint.of(self._slab()) <= self.room:
+            return None
+        tiling = self._tiling(self._footprint.samples(self.room))
+        return tiling if len(tiling) > 1 and self.allows(tiling) else None
+
+    def require_whole(self) -> None:
+        """Refuse if the ranks cannot each work on their slab."""
+        job = self._job
+        job.require_memory(
+            (job.rows.stop - job.rows.start, *job.source.shape[1:]), job.source.dtype
+        )

@@ -1,0 +1,93 @@
+"""A command on a line or a cube: its input, its outputs, and its summary."""
+
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from .._core.typing import Array, Box
+from ..io._atomic import AtomicFile
+from ..io._files import make_writer
+from ..io._source import Writer
+from ._energy import Energy
+from ._info import corrections, scan_input
+from ._job import Job
+from ._ranks import Ranks
+from ._section import Section
+
+
+class FileJob(Job):
+    """A job whose headers have been read, and whose outputs can be created."""
+
+    def __init__(self, args: Namespace, ranks: Ranks) -> None:
+        super().__init__(args, ranks)
+        self.source = source = ranks.once(lambda: scan_input(args))
+        self.rows = ranks.rows(source.shape[0])
+        self.say(f"{args.input}: {source.geometry}; {' x '.join(map(str, source.shape))} samples")
+        for correction in corrections(source):
+            self.say(correction)
+        self.names = self.attributes(len(source.shape) == 3)
+        self.paths = self.outputs(self.names)
+
+    def section(self, data: Array, box: Box, ranks: Ranks, *nulls: float) -> Section:
+        """That of a box of the input, which ``ranks`` share."""
+        scale = self.source.calibration
+        try:
+            return Section(
+                data, scale and scale[box[: data.ndim - 1]], [*self.args.null, *nulls], ranks
+            )
+        except ValueError as error:
+            raise ValueError(f"{self.args.input}: {error}") from None
+
+    def gaps(self, live: Array) -> Array:
+        """The traces to fill, of all that are not ``live``."""
+        if not live.any():
+            raise ValueError(f"{self.args.input}: every trace is dead")
+        outline = self.source.geometry.outline(live if self.args.outline == "live" else None)
+        return np.asarray(outline & ~live & ~self.source.auxiliary)
+
+    def plan(self, filled: Array | None = None, beside: int = 0) -> dict[Path, Writer]:
+        """Lay out the outputs, and check that they fit with so many bytes ``beside`` the first."""
+
+        def lay_out() -> dict[Path, Writer]:
+            return {
+                path: make_writer(path, self.source, filled, self.args.interval, content)
+                for path, content in self.paths.items()
+            }
+
+        writers = self.ranks.each(lay_out)
+        sizes = {path: writer.size for path, writer in writers.items()}
+        sizes[next(iter(sizes))] += beside
+        self.require_space(sizes)
+        return writers
+
+    def discard_unfinished(self, token: str) -> None:
+        """Remove what a killed `store` with this ``token`` has left. One rank calls it."""
+        for path in self.paths:
+            AtomicFile(path, False, token=token).discard()
+
+    def store(
+        self,
+        writers: dict[Path, Writer],
+        slabs: Iterable[tuple[int, Iterable[Array]]],
+        token: str | None = None,
+    ) -> None:
+        """Write slabs, each with its first row and an array for each output."""
+
+        def fill(streams: list[BinaryIO]) -> None:
+            for first, arrays in slabs:
+                for writer, stream, array in zip(writers.values(), streams, arrays, strict=True):
+                    writer.write(stream, array, first)
+
+        self.write({path: writer.size for path, writer in writers.items()}, fill, token)
+
+    def report_noise(self, std: float, energy: Energy) -> None:
+        self.say(f"noise standard deviation: {std:.4g}")
+        for line in energy.summary(self.args.noise_std is None):
+            self.say(line)
+
+    def report_gaps(self, filled: Array) -> None:
+        added = (filled & ~self.source.geometry.present).sum()
+        self.say(f"traces: {filled.sum() - added} dead filled, {added} missing added")

@@ -1,0 +1,119 @@
+"""The finished blocks of a long run, kept beside its output until that is written."""
+
+import errno
+import hashlib
+import json
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from .._core.typing import Array, Shape
+from ..io._atomic import sync
+
+_PLAN, _LOCK, _PARTS = "plan.json", "lock", "block-*"
+
+
+def identity(path: Path, options: Mapping[str, Any]) -> str:
+    """A digest of every byte of the input, and of all that decides what is made of it."""
+    with path.open("rb") as stream:
+        digest = hashlib.file_digest(stream, "sha256")
+    digest.update(repr(sorted(options.items())).encode())
+    return digest.hexdigest()
+
+
+class Journal:
+    """A hidden folder in which a block is whole or absent, whenever the process is killed.
+
+    One process calls `lock`, `begin` and `close`. Any may save and load blocks.
+    """
+
+    def __init__(self, output: Path) -> None:
+        target = Path(os.path.realpath(output))
+        # A long name is cut, and its digest keeps it apart from others that begin alike.
+        tail = (
+            hashlib.sha256(os.fsencode(target.name[40:])).hexdigest()[:8]
+            if target.name[40:]
+            else ""
+        )
+        self.folder = target.parent / f".{target.name[:40]}{tail}.blocks"
+        self._lock: BinaryIO | None = None
+
+    def lock(self) -> None:
+        """Make the folder, and keep other runs out of it for as long as this process lives."""
+        self.folder.mkdir(exist_ok=True)
+        lock = (self.folder / _LOCK).open("wb")
+        try:
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            lock.close()
+            raise OSError(errno.EBUSY, "is in use by another run", str(self.folder)) from None
+        except (ImportError, OSError):  # a system or a file system without locks
+            pass
+        self._lock = lock
+
+    def counts(self, key: str) -> Shape | None:
+        """The blocks along each axis, if the folder is that of a run with this `identity`."""
+        with suppress(OSError, ValueError, TypeError, KeyError):
+            plan = json.loads((self.folder / _PLAN).read_bytes())
+            return tuple(map(int, plan["counts"])) if plan["key"] == key else None
+        return None
+
+    def begin(self, key: str, counts: Shape) -> None:
+        """Go on with the blocks that are there if they are this run's, and drop them if not."""
+        if self.counts(key) != counts:
+            self._clear()
+            plan = json.dumps({"key": key, "counts": counts}).encode()
+            self._put(_PLAN, lambda stream: stream.write(plan))
+
+    def save(self, index: int, samples: Array, notes: Mapping[str, Any]) -> None:
+        """Keep a block's result. ``notes`` are numbers, texts and small arrays."""
+        self._put(f"block-{index}.npz", lambda stream: np.savez(stream, **notes))
+        self._put(f"block-{index}.npy", lambda stream: np.save(stream, samples))
+
+    def has(self, index: int) -> bool:
+        try:
+            self.samples(index), self.notes(index)
+        except Exception:  # absent, or damaged in any of the ways that a file can be
+            return False
+        return True
+
+    def samples(self, index: int) -> Array:
+        """A map of a block's result."""
+        return np.lib.format.open_memmap(self.folder / f"block-{index}.npy", "r")
+
+    def notes(self, index: int) -> dict[str, Array]:
+        with (self.folder / f"block-{index}.npz").open("rb") as file, np.load(file) as stored:
+            return dict(stored)
+
+    def close(self, is_done: bool) -> None:
+        """Remove the folder, unless it has blocks to go on from."""
+        lock, self._lock = self._lock, None
+        if lock is None:
+            return
+        with suppress(OSError), lock:
+            if is_done or not any(self.folder.glob(f"{_PARTS}.npy")):
+                self._clear()
+                lock.close()
+                (self.folder / _LOCK).unlink()
+                self.folder.rmdir()
+
+    def _clear(self) -> None:
+        for path in (*self.folder.glob(f"{_PLAN}*"), *self.folder.glob(_PARTS)):  # the plan first
+            path.unlink()
+
+    def _put(self, name: str, write: Callable[[BinaryIO], object]) -> None:
+        partial = self.folder / f"{name}.partial"
+        try:
+            with partial.open("wb") as stream:
+                write(stream)
+                sync(stream)
+        except OSError as error:
+            reason = f"cannot write: {error.strerror or error}"
+            raise OSError(error.errno, reason, str(self.folder)) from None
+        partial.replace(self.folder / name)

@@ -1,0 +1,84 @@
+"""Arrays that lie in files, and stay out of the process's resident memory."""
+
+import errno
+import math
+import mmap
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._core.footprint import amount
+from ..._core.typing import Array, Box, Shape
+
+_SPAN = 1 << 23  # bytes of a map that are touched at a time
+
+
+def _memmap(array: Any) -> np.memmap[Any, Any] | None:
+    """The memory map that ``array`` is a view of."""
+    while isinstance(array, np.ndarray):
+        if isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap):
+            return array
+        array = array.base
+    return None
+
+
+def file_of(array: Any) -> Path | None:
+    found = _memmap(array)
+    return Path(found.filename) if found is not None and found.filename else None
+
+
+def release(array: Any) -> None:
+    """Hand the pages of a map back to the system, which keeps them in its file."""
+    found = _memmap(array)
+    if found is not None and found.mode != "c" and hasattr(mmap, "MADV_DONTNEED"):
+        assert isinstance(found.base, mmap.mmap)
+        found.base.madvise(mmap.MADV_DONTNEED)
+
+
+def flush(array: Any) -> None:
+    if (found := _memmap(array)) is not None:
+        found.flush()
+
+
+def overlap(a: Any, b: Any) -> bool:
+    """Whether two arrays may hold the same samples, through one map or through two."""
+    if not (isinstance(a, np.ndarray) and isinstance(b, np.ndarray)):
+        return False
+    one, other = _memmap(a), _memmap(b)
+    if one is None or other is None or one is other or not (one.filename and other.filename):
+        return bool(np.may_share_memory(a, b))
+    apart = max(one.offset - other.offset - other.nbytes, other.offset - one.offset - one.nbytes)
+    return apart < 0 and os.path.realpath(one.filename) == os.path.realpath(other.filename)
+
+
+def part_of(array: Array, box: Box) -> Array:
+    """A view of a box of the last axes."""
+    return array[(slice(None),) * (array.ndim - len(box)) + box]
+
+
+def slabs(array: Array, box: Box) -> Iterator[Box]:
+    """Parts of a box of the last axes of ``array``, each of which is released after its turn."""
+    strides = np.abs(array.strides[-len(box) :]) * (np.array(array.shape[-len(box) :]) > 1)
+    axis = int(np.argmax(strides))
+    side, step = box[axis], max(1, _SPAN // max(int(strides[axis]), 1))
+    for first in range(side.start, side.stop, step):
+        yield (*box[:axis], slice(first, min(first + step, side.stop)), *box[axis + 1 :])
+        release(array)
+
+
+def scratch(shape: Shape, dtype: np.dtype[Any], folder: Path | None) -> Array:
+    """Zeros in a file without a name, which goes when the last view of it does."""
+    size, folder = math.prod(shape) * dtype.itemsize, folder or Path(tempfile.gettempdir())
+    usage = shutil.disk_usage(folder)
+    if usage.total and size > usage.free:
+        message = f"a job in blocks needs {amount(size)} here, and {amount(usage.free)} are free"
+        raise OSError(errno.ENOSPC, message, str(folder))
+    with tempfile.TemporaryFile(dir=folder) as file:
+        if hasattr(os, "posix_fallocate"):  # or a disk that fills later would kill the process
+            os.posix_fallocate(file.fileno(), 0, size)
+        return np.asarray(np.memmap(file, dtype, "r+", shape=shape))

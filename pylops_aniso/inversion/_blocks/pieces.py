@@ -1,0 +1,69 @@
+"""The arguments of a job, cut to a block."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyproximal import Box as Limits
+
+from ..._core.tiling import inside
+from ..._core.typing import Array, Box, Shape
+from ...orientation.orientation import mapped_fields
+from .._problem.arguments import background_of, broadcast_levels
+from .._problem.known import check_known
+from .._problem.layout import Layout
+from .._problem.options import Options
+from .mapped import part_of, slabs
+
+
+def fetch(array: Array, box: Box) -> Array:
+    """A copy of a box of the last axes. One of length one stays, and so does a mask."""
+    shape = array.shape[-len(box) :]
+    box = tuple(side if n > 1 else slice(0, 1) for side, n in zip(box, shape, strict=True))
+    view = part_of(array, box)
+    piece: Array = np.empty(view.shape, view.dtype)
+    for part in slabs(np.ma.getdata(array), box):
+        part_of(piece, inside(part, box))[...] = part_of(np.ma.getdata(array), part)
+    return np.ma.array(piece, mask=np.ma.getmaskarray(view)) if np.ma.is_masked(view) else piece
+
+
+class Pieces:
+    """Holds the user's arguments as views, once their shapes have been checked."""
+
+    def __init__(self, layout: Layout, data: Array, known: Any, options: Options) -> None:
+        self._dims: Shape = layout.dims
+        self._data, self._known, self.orientation = data, None, options.orientation
+        if known is not None:
+            known, shape = check_known(layout, known)
+            self._known = np.reshape(known, shape)
+        levels, x0 = options.noise_std, options.x0
+        if levels is not None and not isinstance(levels, float):
+            levels = np.reshape(broadcast_levels(levels, self._dims), self._dims)
+        if x0 is not None:
+            x0 = np.reshape(background_of(layout, x0), self._dims)
+        if options.orientation is not None:
+            layout.check_orientation(options.orientation)
+        self._options = replace(options, noise_std=levels, x0=x0)
+
+    def data(self, box: Box) -> Array:
+        return fetch(self._data, box)
+
+    def known(self, box: Box) -> Array | None:
+        return None if self._known is None else fetch(self._known, box)
+
+    def options(self, box: Box) -> Options:
+        options, given = self._options, self.orientation
+
+        def cut(value: Any) -> Any:
+            if isinstance(value, Limits):
+                return cut((value.lower, value.upper))
+            if isinstance(value, Mapping):
+                return {key: cut(pair) for key, pair in value.items()}
+            if isinstance(value, list | tuple) and len(value) <= len(box):
+                return list(map(cut, value))
+            is_field = np.shape(value)[-len(box) :] == self._dims
+            return fetch(np.asanyarray(value), box) if is_field else value
+
+        fields = {name: cut(getattr(options, name)) for name in ("noise_std", "x0", "bounds")}
+        return replace(options, orientation=given and mapped_fields(given, cut), **fields)
