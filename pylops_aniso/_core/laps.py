@@ -1,9 +1,9 @@
 """The lapped cosine transform along x, which needs only the rows nearby.
 
-A long axis is cut into blocks. The rows around each cut are folded over it with a smooth window, and
-each block then has a cosine transform of its own. The whole is orthonormal, and has no seams. It
-resolves wavenumbers as finely as a coarse spectrum does, and lets MPI ranks exchange their faces
-where one transform of the whole axis would send everything.
+A long axis is cut into blocks. The rows around each cut are folded over it with a smooth window,
+and each block then has a cosine transform of its own. The whole is orthonormal, and has no seams.
+It resolves wavenumbers about as finely as a coarse spectrum does, and lets MPI ranks exchange their
+faces where one transform of the whole axis would send everything.
 """
 
 import operator

@@ -289,7 +289,7 @@ def _job(
     try:
         yield solver
     finally:  # a PyLops solver refers to itself, and would hold its volumes until a collection
-        vars(solver).clear()
+        solver.__dict__.clear()
 
 
 def solve_problem(

@@ -22,8 +22,8 @@ from .wiener import DirectStart
 
 _WEIGHTS = {"layers": 8.0, "spectrum": 0.2, "silence": 10.0}  # about the best at a S/N of 5 dB
 # Perfect layers ask for an endless weight. Beyond this one the model only repeats the errors of its
-# orientation, which then never settles.
-_STIFFEST = 1000.0
+# orientation, which then never settles. It smooths about as far as the tuner's boxes can see.
+_STIFFEST = {2: 1000.0, 3: 250.0}
 _MOST_ENERGY = 10  # times that of the noise, which the layers may hold at their first weight
 # Tuning ends when the weight of the layers moves by less than this, since the risk is flat there.
 _NEAR, _FEWEST_TUNINGS, _MOST_TUNINGS = math.log(1.5), 3, 8
@@ -83,7 +83,7 @@ class DirectRoute:
 
     def tune(self, system: System, solve: Solve, model: Array, predicted: Array) -> None:
         self._weights = self._tuner.improve(system, model, predicted, solve)
-        self._weights[0] = min(self._weights[0], _STIFFEST)
+        self._weights[0] = min(self._weights[0], _STIFFEST[model.ndim])
         self._move = abs(math.log(self._weights[0] / system.prior.weights[0]))
         self._tunings += 1
 

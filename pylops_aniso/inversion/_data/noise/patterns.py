@@ -6,7 +6,7 @@ They are found in the cosine spectrum of the whole image, which resolves what wi
 import math
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter
+from scipy.ndimage import correlate1d, gaussian_filter1d, maximum_filter
 
 from ...._core import masks
 from ...._core.evidence import TINY, quantile, ramp, running_quantile
@@ -22,6 +22,7 @@ _SHORTEST = 48  # samples of a trace, to leave a few in each cell
 _PERIOD = 16  # traces: a longer pattern cannot be told from geology
 _AROUND = 11  # cells along an axis whose median is the background of a peak
 _LEAK = 5  # cells along an axis over which a peak spreads
+_SKIRT = 0.3  # the share of its power that a peak leaks, over the square of the distance in cells
 _LOW = 0.3  # the quantile that passes over events, which fill few cells of a spectrum
 _PEAK = 3.0, 5.0  # over the background, through most of the band: chance stays below 3
 _FLATNESS = 10.0  # the most that footprint rises above its usual frequencies, unlike a pure wave
@@ -53,7 +54,13 @@ def _footprint(power: Array, slow: Array) -> Array:
     belief = ramp(usual(power / (around + TINY)), *_PEAK) * ~slow
     belief = np.maximum(*(maximum_filter(belief, _LEAK, axes=axis) for axis in (0, 1)))
     limit = _FLATNESS * usual(power / line)[..., None] * line
-    return np.asarray(belief[..., None] * np.clip(power - around, 0, limit))
+    peaks = belief[..., None] * np.clip(power - around, 0, limit)
+    # A period that does not fit the axis leaks along it, and so lifts that background.
+    skirts = sum(
+        correlate1d(peaks, _SKIRT / np.maximum(np.arange(1 - n, n) ** 2, 1), axis, mode="constant")
+        for axis, n in enumerate(power.shape[:2])
+    )
+    return np.asarray(np.maximum(peaks, np.minimum(skirts, power) * ~slow[..., None]))
 
 
 def _stripes(power: Array, noise: Array, slow: Array) -> Array:
@@ -74,24 +81,51 @@ def _tones(power: Array, count: float) -> Array:
     return np.asarray(1 + ramp(evidence, *_TONE) * (factor - 1))
 
 
+def _is_resolved(grid: Grid) -> bool:
+    return min(grid.shape[:-1]) >= _PERIOD and grid.shape[-1] >= _SHORTEST
+
+
+def _density(grid: Grid, known: Array | None) -> float:
+    """From one for traces that have their neighbours, to zero for scattered ones."""
+    if known is None:
+        return 1.0
+    traces = np.asarray(known.any(axis=-1, keepdims=True), grid.dtype)
+    near = masks.mask_grid(grid, traces).smooth(traces, [1.0] * grid.ndim)
+    return float(ramp(grid.dot(near, traces) / (grid.dot(traces, traces) + TINY), *_DENSE))
+
+
+def _slow(power: Array) -> Array:
+    """The mask of the wavenumbers that belong to the geology."""
+    wavenumbers = np.ix_(*(np.arange(n) / (2 * n) for n in power.shape[:-1]))
+    return np.asarray(sum(k * k for k in wavenumbers) < _PERIOD**-2)
+
+
+def without_footprint(grid: Grid, data: Array, known: Array | None) -> Array | None:
+    """A cube less its footprint, or None if it has none."""
+    if grid.ndim < 3 or not _is_resolved(grid) or _density(grid, known) < 1:
+        return None
+    coefficients = grid.transform(data)
+    power = _binned(grid, pointwise(np.square, coefficients), _LATERAL[3])
+    share = _footprint(power, _slow(power)) / (power + TINY)
+    if not share.any():
+        return None
+    coefficients *= expanded(grid, 1 - share)
+    data = grid.transform(coefficients, True, coefficients)
+    return data if known is None else np.multiply(data, known, out=data)
+
+
 def with_patterns(grid: Grid, data: Array, spectrum: Array, known: Array | None) -> Array:
     """Refine ``spectrum`` from ``data``, whose gaps are filled. It spoils them."""
-    if min(grid.shape[:-1]) < _PERIOD or grid.shape[-1] < _SHORTEST:
+    if not _is_resolved(grid):
         return spectrum
-    share, dense = masks.fraction(grid, known) + TINY, 1.0
-    if known is not None:
-        traces = np.asarray(known.any(axis=-1, keepdims=True), grid.dtype)
-        near = masks.mask_grid(grid, traces).smooth(traces, [1.0] * grid.ndim)
-        dense = float(ramp(grid.dot(near, traces) / (grid.dot(traces, traces) + TINY), *_DENSE))
+    share = masks.fraction(grid, known) + TINY
     pointwise(lambda c: c * c / share, grid.transform(data, out=data), out=data)
     tones = _tones(_binned(grid, data, _VERTICAL[grid.ndim]), share * grid.size)
     power = _binned(grid, data, _LATERAL[grid.ndim])
     cells = Grid(power.shape, float)
-    noise = expanded(cells, spectrum)
-    wavenumbers = np.ix_(*(np.arange(n) / (2 * n) for n in power.shape[:-1]))
-    slow = np.asarray(sum(k * k for k in wavenumbers) < _PERIOD**-2)
+    noise, slow = expanded(cells, spectrum), _slow(power)
     extra = _stripes(power, noise, slow) + (_footprint(power, slow) if grid.ndim == 3 else 0)
-    extra *= dense
+    extra *= _density(grid, known)
     if spectrum.size > spectrum.shape[-1]:  # windows blur a fan, which has no more than the data
         extra = extra + np.minimum(cells.smooth(power, [2] * (grid.ndim - 1) + [0]) - noise, 0)
     if np.ptp(tones):

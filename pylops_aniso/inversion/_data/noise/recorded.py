@@ -14,7 +14,7 @@ from .channels import Channels
 from .colour import LEAST
 from .correlation import even_spectrum
 from .level import Levels
-from .patterns import with_patterns
+from .patterns import with_patterns, without_footprint
 from .windows import Windows
 
 _TRUSTED = 0.1  # the least level over amplitude, which bounds the condition of the system
@@ -83,6 +83,10 @@ def _estimate(grid: Grid, data: Array, known: Array | None, again: bool) -> Esti
     offsets = channels.offsets(work)
     pointwise(lambda d, o, k: (d - o) * k, work, offsets, keep, out=work)
     loudness = channels.loudness(work)
+    # The crests of a footprint pass for loud traces. To divide by that would make layers of it.
+    if loudness is not None and (plain := without_footprint(grid, work, known)) is not None:
+        loudness = channels.loudness(plain)
+        del plain
     _tame(grid, work, known, loudness)
     levels = Levels(grid, work, known)
     level = levels.noise(work)
