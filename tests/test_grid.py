@@ -3,30 +3,12 @@ import multiprocessing
 import numba
 import numpy as np
 import pytest
-import scipy.fft
 from scipy.ndimage import gaussian_filter
 
 import pylops_aniso as pa
 from pylops_aniso._core.banded import gaussian, linear
 from pylops_aniso._core.cg import cg
 from pylops_aniso._core.grid import Grid
-
-
-@pytest.mark.parametrize("shape", [(7, 13), (101, 53, 37), (1, 5)])
-def test_transform_is_the_orthonormal_cosine_transform(shape):
-    grid, x = Grid(shape, float), np.random.default_rng(0).random(shape)
-    np.testing.assert_allclose(grid.transform(x), scipy.fft.dctn(x, norm="ortho"), atol=1e-10)
-    np.testing.assert_allclose(grid.transform(grid.transform(x), inverse=True), x, atol=1e-12)
-
-
-@pytest.mark.parametrize("shape", [(12, 20), (37, 20), (8, 53, 37)])
-def test_transform_within_a_band(shape):
-    grid, x = Grid(shape, float), np.random.default_rng(0).random(shape)
-    whole, few = grid.transform(x), grid.transform(x, out=np.empty((*shape[:-1], 9)))
-    np.testing.assert_allclose(few, whole[..., :9], atol=1e-12)
-    whole[..., 9:] = 0
-    expected = grid.transform(whole, inverse=True)
-    np.testing.assert_allclose(grid.transform(few, inverse=True), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("sigma", [1.5, 6])

@@ -88,7 +88,8 @@ with contextlib.suppress(SystemExit):
     main(["--help"])
 print("numpy" in sys.modules)
 print(main(["info", {str(tmp_path / "in.npy")!r}]))
+print(main(["denoise", {str(tmp_path / "in.npy")!r}, {str(tmp_path / "out.npy")!r}]))
 """
     said = python(code)
     assert "\nFalse\nformat: " in said
-    assert said.endswith("not finite: 0 samples\npylops-aniso: error: interrupted\n130\n")
+    assert said.endswith("in blocks\n0\npylops-aniso: error: interrupted\n130\n")

@@ -37,6 +37,7 @@ def test_names_and_arguments(name, bracket, rest):
         if parameter.default not in (parameter.empty, ...) and (name, key) not in NEW_DEFAULTS:
             assert new[key].default == parameter.default
     required = {key for key, p in new.items() if p.default is p.empty}
+    required -= {key for key, p in new.items() if p.kind is p.VAR_POSITIONAL}
     assert required <= {key for key, p in old.items() if p.default is p.empty}
 
 

@@ -34,7 +34,7 @@ def _mix_samples(first: int, stop: int, x: Array, out: Array, starts: Array, tap
     """Filter the last of two axes, with a line in each lane. ``first:stop`` counts vectors."""
     lanes, columns = width(x), x.shape[1]
     sums = (columns // lanes + 1) * lanes * lanes
-    work = aligned(sums + (len(starts) + lanes) * lanes, x)
+    work = aligned(sums + (len(starts) + lanes) * lanes, x.dtype)
     for i in range(first, stop):
         take_lines(x, i * lanes, work, 0)
         for j in range(len(starts)):
@@ -66,7 +66,7 @@ class Banded:
 
     def apply(self, x: Array, axis: int) -> Array:
         """The product with ``x`` along ``axis``."""
-        x = np.ascontiguousarray(x)
+        x = np.require(x, requirements="CW")  # a read-only array would need kernels of its own
         out = np.empty((*x.shape[:axis], self.rows, *x.shape[axis + 1 :]), x.dtype)
         if out.size == 0:
             return out

@@ -173,7 +173,7 @@ def across(
     first: int, stop: int, x: Array, out: Array, plan: tuple[Array, ...], half: int, size: int
 ) -> None:
     """Transform the middle of three axes. ``first:stop`` runs over pairs of vectors of lines."""
-    lanes, work, (_, n, stride) = width(x), aligned(size, x), x.shape
+    lanes, work, (_, n, stride) = width(x), aligned(size, x.dtype), x.shape
     for i in range(2 * first, 2 * stop, 2):
         for part in range(2):
             (start, count), (coming, _) = _vector(x, i + part), _vector(x, i + part + 2)
@@ -192,7 +192,7 @@ def along(
     first: int, stop: int, x: Array, out: Array, plan: tuple[Array, ...], half: int, size: int
 ) -> None:
     """Transform the last of two axes. ``first:stop`` runs over pairs of vectors of lines."""
-    lanes, work = width(x), aligned(size, x)
+    lanes, work = width(x), aligned(size, x.dtype)
     for i in range(2 * first, 2 * stop, 2):
         for part in range(2):
             take_lines(x, (i + part) * lanes, work, part * half)

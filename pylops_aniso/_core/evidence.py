@@ -21,47 +21,45 @@ def ramp(x: Array | float, start: Array | float, stop: Array | float) -> Array:
 
 
 @kernel
-def _banded_means(x: Array, order: Array, weights: Array, low: float, high: float) -> Array:
-    """The mean of each row between two shares of the weights, which add up to one."""
-    means = np.zeros(len(x))
+def _band_sums(x: Array, order: Array, weights: Array, low: float, high: float, out: Array) -> None:
+    """Add the weighted sum of each row between two shares of the weights, which add up to one."""
     for i in range(len(x)):
         rank = 0.0
-        for j in order[i]:
-            before, rank = rank, rank + weights[j]
+        for k in range(len(weights)):
+            before, rank = rank, rank + weights[order[i, k]]
             if rank > low:
-                means[i] += (min(rank, high) - max(before, low)) * x[i, j]
+                out[i] += (min(rank, high) - max(before, low)) * x[i, order[i, k]]
             if rank >= high:
                 break
-    return means / (high - low)
 
 
 def quantile(x: Array, share: float, weights: Array) -> Array:
     """The weighted quantile over the leading axes of ``x``, which are those of ``weights``."""
     rows = np.array(x.reshape(weights.size, -1).T, np.float64, order="C")
     shares = weights.ravel().astype(np.float64) + 1e-9
-    means = _banded_means(rows, rows.argsort(), shares / shares.sum(), share - _BAND, share + _BAND)
-    return means.reshape(x.shape[weights.ndim :])
+    sums = np.zeros(len(rows))
+    _band_sums(rows, rows.argsort(), shares / shares.sum(), share - _BAND, share + _BAND, sums)
+    return (sums / (2 * _BAND)).reshape(x.shape[weights.ndim :])
 
 
 @kernel
-def _ranked(first: int, stop: int, x: Array, out: Array, size: int, rank: int) -> None:
-    """The value of this rank among ``size`` along the first axis, which ``out`` has less of.
+def _ranked(first: int, stop: int, x: Array, out: Array, stride: int, size: int, rank: int) -> None:
+    """Raise ``out`` to the value of this rank among ``size`` that are ``stride`` apart.
 
     It is the largest that no more than ``rank`` are below. Counting them vectorizes, unlike a sort.
     """
-    n = out.shape[1]
-    flat, result, below = x.reshape(-1), out.reshape(-1), np.empty(_RUN, np.int32)
-    for start in range(first * n, stop * n, _RUN):
-        best = result[start : min(start + _RUN, stop * n)]
-        best[:] = -np.inf
+    below = np.zeros(_RUN, np.int32)
+    for start in range(first, stop, _RUN):
+        best = out[start : min(start + _RUN, stop)]
         for i in range(size):
-            mine, below[:] = flat[start + i * n :], 0
+            mine = x[start + i * stride :]
             for j in range(size):
-                other = flat[start + j * n :]
+                other = x[start + j * stride :]
                 for k in range(len(best)):
                     below[k] += other[k] < mine[k]
             for k in range(len(best)):
                 best[k] = mine[k] if (below[k] <= rank) & (mine[k] > best[k]) else best[k]
+                below[k] = 0
 
 
 def running_quantile(x: Array, share: float, size: int, axis: int, mode: str = "reflect") -> Array:
@@ -70,9 +68,8 @@ def running_quantile(x: Array, share: float, size: int, axis: int, mode: str = "
     if not x.size:
         return x
     padded = np.pad(lines.reshape(len(lines), -1), [(size // 2, size // 2), (0, 0)], mode)  # type: ignore[call-overload]
-    out = np.empty((len(lines), padded.shape[1]), x.dtype)
-    rank = min(int(share * size), size - 1)
-    spread(_ranked, len(out), x.size * size, np.ascontiguousarray(padded), out, size, rank)
+    out, rank = np.full(x.size, -np.inf, x.dtype), min(int(share * size), size - 1)
+    spread(_ranked, x.size, x.size * size, padded.ravel(), out, padded.shape[1], size, rank)
     return np.moveaxis(out.reshape(lines.shape), 0, axis)
 
 

@@ -6,7 +6,7 @@ them into the vectors that it has. The Python bodies say what each function does
 ``NUMBA_DISABLE_JIT``. Arrays are C-contiguous and indexed as if flat, and no index is checked.
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -54,10 +54,10 @@ lowering.register(width, zeros, load, store, prefetch, transpose)
 
 
 @kernel
-def aligned(size: int, like: Array) -> Array:
+def aligned(size: int, dtype: np.dtype[Any]) -> Array:
     """Zeros that start on a cache line, where vectors are twice as quick to load."""
-    spare = np.zeros(size + width(like), like.dtype)
-    start = (BYTES - np.int64(spare.ctypes.data) % BYTES) // like.itemsize
+    spare = np.zeros(size + BYTES, dtype)
+    start = (BYTES - np.int64(spare.ctypes.data) % BYTES) // spare.itemsize
     return spare[start : start + size]
 
 

@@ -29,6 +29,7 @@ def folder(tmp_path, monkeypatch):
     noise = np.random.default_rng(0).normal(0, 0.1, x.shape)
     cube = (np.sin(0.6 * (z - 0.5 * x + 0.25 * y)) + noise).astype(np.float32)
     np.save("line.npy", cube[:, 0].T)
+    np.save("long.npy", np.concatenate([cube[:, j][:: (-1) ** j] for j in range(6)] * 2))
     cube[:30, 5, 14:] = -999.25
     nodes = [(i, j) for j, i in np.ndindex(6, 49) if (i, j) not in [(5, 2), (24, 3), (40, 1)]]
     spec = segyio.spec()
@@ -55,6 +56,7 @@ def test_ranks_write_what_one_process_writes(mpiexec, ranks, capsys):
             "interpolate cube.sgy {0}/a.sgy",
             "denoise cube.sgy {0}/b.npy --plot {0}/qc.png --removed {0}/b.sgy",
             "denoise cube.sgy {0}/c.sgy --gathers 193 --removed {0}/d.sgy",
+            "denoise long.npy {0}/e.npy --max-memory 360.7MB",
         ],
         3: ["denoise line.npy {0}/a.npy --zaxis 0", "orient line.npy {0}/b.sgy --zaxis 0"],
     }[ranks]
@@ -118,4 +120,4 @@ if MPI.COMM_WORLD.rank == 1:
     done = mpiexec(2, "-c", SCRIPT.format(setup=setup), "denoise line.npy o.npy --zaxis 0")
     assert done.returncode != 0
     assert done.stderr == "pylops-aniso: error: out of memory\n"
-    assert names() == ["cube.sgy", "line.npy"]
+    assert names() == ["cube.sgy", "line.npy", "long.npy"]

@@ -22,6 +22,15 @@ def test_uneven_slabs_give_the_serial_result(mpiexec, ranks):
     assert {name: error for name, error in errors.items() if not error < 1e-3} == {}
 
 
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_traffic_grows_with_the_faces_and_not_with_the_slabs(mpiexec, ranks):
+    run = mpiexec(ranks, "-m", "mpi4py", Path(__file__).with_name("traffic.py"))
+    assert run.returncode == 0, run.stderr
+    moved = json.loads(run.stdout)
+    for job in ("denoise", "interpolate", "estimate_orientation") if ranks == 2 else ():
+        assert 0 < moved[f"{job} 512"] < 1.4 * moved[f"{job} 128"]
+
+
 @pytest.mark.parametrize(
     ("rows", "fault", "message"),
     [(20, "data[2, 2] = np.nan if data.rank else 1", "1 NaN"), (5, "", "thinner than the halo")],

@@ -59,6 +59,14 @@ def test_footprint(snr):
     assert snr(cube, pa.denoise(data).model) > 15
 
 
+@pytest.mark.parametrize("period", [5, 7])
+def test_footprint_whose_period_does_not_fit_the_cube(snr, period):
+    cube = pa.datasets.faulted_dome((72, 48, 56)).image
+    x, y = np.cos(2 * np.pi * np.indices((72, 48, 1))[:2] / period)
+    white = np.random.default_rng(0).normal(0, 0.2, cube.shape)
+    assert snr(cube, pa.denoise(cube + 0.5 * (x + y) * in_band(cube)[0, 0] + white).model) > 17
+
+
 def test_bad_channels_and_offsets_lose_their_pull(layers, snr):
     data = layers + 0.4 * in_band(layers)
     plain = snr(layers, pa.denoise(data).model)

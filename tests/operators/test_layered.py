@@ -19,7 +19,19 @@ def derivative(shape, axis):
 
 
 @pytest.mark.parametrize(
-    "shape", [(7, 6), (2, 3), (1, 5), (5, 1), (5, 4, 6), (2, 2, 2), (4, 5, 1), (6, 35), (3, 4, 33)]
+    "shape",
+    [
+        (7, 6),
+        (2, 3),
+        (1, 5),
+        (5, 1),
+        (5, 4, 6),
+        (2, 2, 2),
+        (4, 5, 1),
+        (6, 35),
+        (3, 4, 33),
+        (45, 18),
+    ],
 )
 def test_against_the_dense_matrices(shape):
     rng = np.random.default_rng(0)
@@ -44,3 +56,14 @@ def test_steep_wave_leaks_far_less_than_on_the_staggered_stencil():
         "staggered",
     )
     assert np.abs(ours[4:-4, 4:-4]).max() < 0.02 * np.abs(plain[4:-4, 4:-4]).max()
+
+
+@pytest.mark.parametrize("shape", [(900, 700), (23, 90, 420)])
+def test_tiles_and_threads_leave_no_trace(shape):
+    rng = np.random.default_rng(0)
+    x, vector, out = rng.random(shape), rng.standard_normal((len(shape), *shape)), np.empty(shape)
+    layered_gram(x, out, vector)
+    for first in range(0, shape[-2] - 16, 10):  # strips that are too narrow for either
+        part, narrow = np.s_[..., first : first + 16, :], np.empty((*shape[:-2], 16, shape[-1]))
+        layered_gram(x[part].copy(), narrow, vector[part].copy())
+        np.testing.assert_allclose(narrow[..., 3:-3, :], out[part][..., 3:-3, :], atol=1e-12)

@@ -153,7 +153,7 @@ def _tiles(first: int, stop: int, x: Array, out: Array, v: Array, taps: tuple[Ar
     tiles = max(1, (high - low) // max(_TILE // nz, _FEWEST))
     stride = (nz // lanes + 2 | 1) * lanes  # with zeros between the rows
     part = ((high - low) // tiles + 2 * WIDTH + 3) * stride
-    work = aligned(5 * part, x)
+    work = aligned(5 * part, x.dtype)
     for tile in range(tiles):
         top, end = low + (high - low) * tile // tiles, low + (high - low) * (tile + 1) // tiles
         cells, origin = range(max(top - 2, 0), min(end + 1, ny - 1)), (WIDTH + 1 - top) * stride

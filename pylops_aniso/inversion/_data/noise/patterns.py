@@ -26,6 +26,7 @@ _SKIRT = 0.3  # the share of its power that a peak leaks, over the square of the
 _LOW = 0.3  # the quantile that passes over events, which fill few cells of a spectrum
 _PEAK = 3.0, 5.0  # over the background, through most of the band: chance stays below 3
 _FLATNESS = 10.0  # the most that footprint rises above its usual frequencies, unlike a pure wave
+_BROAD = 0.3, 0.5  # share of a peak's power within a third of that: a steep event has less
 _STRIPES = 2.0, 4.0  # white power at zero wavenumber over the other noise: chance stays below 2
 _WHITE = 0.01, 0.02  # and over its strongest frequencies: flat steps have less
 _LAYERS = 1.0, 3.0  # and in all over the other noise: beyond that it is flat layers
@@ -52,8 +53,9 @@ def _footprint(power: Array, slow: Array) -> Array:
         return quantile(np.moveaxis(x, -1, 0), _LOW, line / line.sum())
 
     belief = ramp(usual(power / (around + TINY)), *_PEAK) * ~slow
-    belief = np.maximum(*(maximum_filter(belief, _LEAK, axes=axis) for axis in (0, 1)))
     limit = _FLATNESS * usual(power / line)[..., None] * line
+    belief *= ramp(np.minimum(power, limit / 3).sum(axis=-1) / (power.sum(axis=-1) + TINY), *_BROAD)
+    belief = np.maximum(*(maximum_filter(belief, _LEAK, axes=axis) for axis in (0, 1)))
     peaks = belief[..., None] * np.clip(power - around, 0, limit)
     # A period that does not fit the axis leaks along it, and so lifts that background.
     skirts = sum(
