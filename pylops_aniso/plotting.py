@@ -18,9 +18,10 @@ from numpy.typing import ArrayLike
 
 from ._core.checks import check_axis, check_count, check_dims, check_positive, check_real
 from ._core.typing import Array
+from ._units import set_units
 from .orientation import Orientation
 
-__all__ = ["plot_comparison", "plot_history", "plot_slices", "plot_ticks", "plot_tilt"]
+__all__ = ["plot_comparison", "plot_history", "plot_slices", "plot_ticks", "plot_tilt", "set_units"]
 
 _ROUND_GAINS = (1, 2, 5)  # times a power of ten
 _MOST_GAIN = 1e5  # beyond it, a difference of float32 samples shows their rounding

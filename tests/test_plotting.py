@@ -6,7 +6,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pylops_aniso import Orientation
-from pylops_aniso.plotting import plot_comparison, plot_history, plot_slices, plot_ticks, plot_tilt
+from pylops_aniso.plotting import (
+    plot_comparison,
+    plot_history,
+    plot_slices,
+    plot_ticks,
+    plot_tilt,
+    set_units,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -130,3 +137,16 @@ def test_histories_can_be_overlaid():
 def test_bad_input_is_named(draw, message):
     with pytest.raises(ValueError, match=message):
         draw()
+
+
+def test_units_put_round_values_at_their_samples():
+    axes = plot_slices(np.random.default_rng(0).random((30, 20, 101)), (3, 4, 50))
+    set_units(axes, x=("Inline", 2, 100), z=("Time (s)", 0.004, 1))
+    axes[0].figure.canvas.draw()
+    ticks = {tick.get_text(): tick.get_position()[1] for tick in axes[0].get_yticklabels()}
+    assert ticks["1.2"] == pytest.approx(50)
+    assert [(ax.get_xlabel(), ax.get_ylabel(), ax.get_title()) for ax in axes] == [
+        ("Inline", "Time (s)", "Crossline: 4"),
+        ("Crossline", "Time (s)", "Inline: 106"),
+        ("Inline", "Crossline", "Time (s): 1.2"),
+    ]

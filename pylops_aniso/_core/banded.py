@@ -66,7 +66,7 @@ class Banded:
 
     def apply(self, x: Array, axis: int) -> Array:
         """The product with ``x`` along ``axis``."""
-        x = np.require(x, requirements="CW")  # a read-only array would need kernels of its own
+        x = np.require(x, requirements=["C", "W"])  # a read-only array needs kernels of its own
         out = np.empty((*x.shape[:axis], self.rows, *x.shape[axis + 1 :]), x.dtype)
         if out.size == 0:
             return out

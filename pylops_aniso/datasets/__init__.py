@@ -1,6 +1,6 @@
 """Generated models with known slopes, and public field lines. The vertical axis is last."""
 
-from .field import FieldLine, f3_line, npra_line, teapot
+from .field import FieldLine, f3_line, gulf_gather, land_migration, land_stack, npra_line, teapot
 from .synthetic import Synthetic, add_noise, faulted_dome, faulted_section
 
 __all__ = [
@@ -10,6 +10,9 @@ __all__ = [
     "f3_line",
     "faulted_dome",
     "faulted_section",
+    "gulf_gather",
+    "land_migration",
+    "land_stack",
     "npra_line",
     "teapot",
 ]

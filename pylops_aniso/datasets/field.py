@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -9,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.typing import Array
+from .._core.typing import Array, Shape
 from ..io import read
 
 _HOST = "https://raw.githubusercontent.com"
 
+_RESEARCH = "chenyk1990/reproducible_research/795d2e2217f21261a0372abc5f503a1d6b601fc6"
 # Each file's repository, commit and folder, and its SHA-256.
-_FILES = {
+_FILES: dict[str, tuple[str, str | None]] = {
     "tp73.dat": (
         "MinesJTK/jtk/d8ec6682915a345b0a7f985dbe851ecd59cf124a/demo/data",
         "0f6d5e56b3623fe6f7b55f529278387455f8d68e197db0b4f24bda5cd1a21237",
@@ -24,11 +26,19 @@ _FILES = {
         "xinwucwp/mhe/a458d9bd5185cde0e03fc95dd4df3f91174f4872/data/2d/f3d",
         "2952db4c32ebf93b383e6c8b2bd6802a2b887a22997545a4058bd97d876da46f",
     ),
+    # The commit alone pins the next three, whose shape is checked when they are read.
+    "stack.bin": (f"{_RESEARCH}/asa/freeusp", None),
+    "bend_l1_pmig_enhanc.sgy": (f"{_RESEARCH}/npm/vecta-nar", None),
+    "gom_cdp_nmo.su": (
+        "msacchi/SeismicLab/f9d112f969a5e754753bd95a27d2e702f98b0784/SeismicLab_data",
+        None,
+    ),
     "31_81_PR.sgy": (
         "agilescientific/seisplot/5d489950c0065de8c36ee48a0c79bc3e908bf87b/data",
         "174ee9918cac8a71a8fe33c14abda2df583ef108f6a8f8dcda5a28f2bb42e7f2",
     ),
 }
+_AS_STORED = "code", "delay", "interval", "weighting"  # no header changes a sample
 
 
 class FieldLine(NamedTuple):
@@ -64,12 +74,13 @@ def _fetch(name: str) -> Path:
         advice = f"Save {url} there, or unset PYLOPS_ANISO_DATA to download it."
         if not path.is_file():
             raise FileNotFoundError(f"PYLOPS_ANISO_DATA is {folder}, which has no {name}. {advice}")
-        if hashlib.sha256(path.read_bytes()).hexdigest() != checksum:
+        if checksum and hashlib.sha256(path.read_bytes()).hexdigest() != checksum:
             raise OSError(f"{path} has the wrong checksum. {advice}")
         return path
     pooch = _require("pooch")
     try:
-        return Path(pooch.retrieve(url, f"sha256:{checksum}", name, pooch.os_cache("pylops_aniso")))
+        known = checksum and f"sha256:{checksum}"
+        return Path(pooch.retrieve(url, known, name, pooch.os_cache("pylops_aniso")))
     except (OSError, ValueError) as error:  # pooch reports a wrong checksum as a ValueError
         raise OSError(
             f"could not download {url}. Save that file in a folder, and name the folder in the "
@@ -79,6 +90,21 @@ def _fetch(name: str) -> Path:
 
 def _floats(name: str, traces: int) -> Array:
     return np.fromfile(_fetch(name), ">f4").reshape(traces, -1).astype(np.float32)
+
+
+def _record(name: str, shape: Shape, file: str, load: Callable[[Path], Array]) -> Array:
+    """What ``load`` makes of a file, or else the array ``field/name.npy`` in the data folder."""
+    folder = os.environ.get("PYLOPS_ANISO_DATA")
+    path = Path(folder or "", "field", f"{name}.npy").expanduser()
+    if not (folder and path.is_file()):
+        path = _fetch(file)
+    try:
+        image = np.load(path) if path.suffix == ".npy" else load(path)
+    except (ValueError, EOFError) as error:
+        raise OSError(f"{path} is damaged: {error}") from None
+    if image.shape != shape or not np.isfinite(image).all():
+        raise OSError(f"{path} is damaged: it does not hold {shape[0]} x {shape[1]} finite samples")
+    return np.ascontiguousarray(image, np.float32)
 
 
 def teapot() -> FieldLine:
@@ -134,3 +160,58 @@ def npra_line() -> FieldLine:
     """
     image, _ = read(_fetch("31_81_PR.sgy"), as_2d=True)
     return FieldLine(image, "NPRA line 31-81: US Geological Survey. Public domain.")
+
+
+def land_stack() -> FieldLine:
+    """A noisy land stack: 500 traces with 751 samples of 4 ms, fetched as in :func:`teapot`.
+
+    These are traces 560 to 1059 of the FreeUSP stack in Yangkang Chen's reproducible research,
+    which states no terms. The data folder may hold the array as ``field/land_stack.npy``.
+
+    Returns
+    -------
+    :class:`FieldLine`
+    """
+
+    def load(path: Path) -> Array:
+        return np.fromfile(path, "<f4").reshape(-1, 751)[560:1060]
+
+    credit = "Land stack: FreeUSP, from Yangkang Chen's reproducible research. No terms stated."
+    return FieldLine(_record("land_stack", (500, 751), "stack.bin", load), credit)
+
+
+def land_migration() -> FieldLine:
+    """A migrated land line: 471 traces with 800 samples of 2 ms, fetched as in :func:`teapot`.
+
+    It is the top of a line in Yangkang Chen's reproducible research, which states no terms. The
+    data folder may hold the array as ``field/land_mig.npy``.
+
+    Returns
+    -------
+    :class:`FieldLine`
+    """
+
+    def load(path: Path) -> Array:
+        return read(path, as_2d=True, ignore=_AS_STORED)[0][:, :800]
+
+    credit = "Migrated land line: from Yangkang Chen's reproducible research. No terms stated."
+    return FieldLine(_record("land_mig", (471, 800), "bend_l1_pmig_enhanc.sgy", load), credit)
+
+
+def gulf_gather() -> FieldLine:
+    """A marine gather after moveout: 92 traces with 1751 samples of 4 ms, with multiples.
+
+    It is from the Gulf of Mexico, and comes with Mauricio Sacchi's SeismicLab, which has the MIT
+    licence. It is fetched as in :func:`teapot`, and the data folder may hold the array as
+    ``field/gom_cmp.npy``.
+
+    Returns
+    -------
+    :class:`FieldLine`
+    """
+
+    def load(path: Path) -> Array:
+        return read(path, as_2d=True, ignore=_AS_STORED)[0]
+
+    credit = "Gulf of Mexico gather: from Mauricio Sacchi's SeismicLab. MIT licence."
+    return FieldLine(_record("gom_cmp", (92, 1751), "gom_cdp_nmo.su", load), credit)

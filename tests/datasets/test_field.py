@@ -8,7 +8,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from pylops_aniso.datasets import f3_line, field, npra_line, teapot
+from pylops_aniso import io
+from pylops_aniso.datasets import (
+    f3_line,
+    field,
+    gulf_gather,
+    land_migration,
+    land_stack,
+    npra_line,
+    teapot,
+)
 
 pooch = pytest.importorskip("pooch")
 segyio = pytest.importorskip("segyio")
@@ -85,3 +94,39 @@ def test_a_missing_package_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pooch", None)
     with pytest.raises(ImportError, match=r"pylops-aniso\[data\]"):
         teapot()
+
+
+@pytest.mark.parametrize(
+    ("load", "name", "shape", "part"),
+    [
+        (land_stack, "stack.bin", (1285, 751), np.s_[560:1060]),
+        (land_migration, "bend_l1_pmig_enhanc.sgy", (471, 900), np.s_[:, :800]),
+        (gulf_gather, "gom_cdp_nmo.su", (92, 1751), np.s_[:]),
+    ],
+)
+def test_a_record_is_cut_from_its_file(tmp_path, load, name, shape, part):
+    path = tmp_path / "host" / field._FILES[name][0] / name
+    path.parent.mkdir(parents=True)
+    image = np.random.default_rng(0).standard_normal(shape, "f4")
+    np.save(tmp_path / "image.npy", image)
+    if name == "stack.bin":
+        image.astype("<f4").tofile(path)
+    else:
+        io.write(path, image, io.scan(tmp_path / "image.npy"))
+    assert_array_equal(load().image, image[part], strict=True)
+    cached = tmp_path / "cache" / name
+    cached.write_bytes(cached.read_bytes()[:-7])
+    with pytest.raises(OSError, match="is damaged"):
+        load()
+
+
+def test_a_folder_may_hold_a_record_as_an_array(monkeypatch, tmp_path):
+    monkeypatch.setenv("PYLOPS_ANISO_DATA", str(tmp_path))
+    (tmp_path / "field").mkdir()
+    with pytest.raises(FileNotFoundError, match="has no gom_cdp_nmo"):
+        gulf_gather()
+    np.save(tmp_path / "field" / "gom_cmp.npy", np.eye(92, 1751))
+    assert_array_equal(gulf_gather().image, np.eye(92, 1751, dtype="f4"), strict=True)
+    np.save(tmp_path / "field" / "gom_cmp.npy", np.eye(92))
+    with pytest.raises(OSError, match="92 x 1751"):
+        gulf_gather()
