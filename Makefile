@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs quality operators speed scaling clean
+.PHONY: demo test lint docs quality operators release speed scaling large memory picture clean
 .PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/with-demo
@@ -24,11 +24,15 @@ lint: $(VENV)/with-lint
 docs: $(VENV)/with-docs
 	$(BIN)/sphinx-build -W -b html docs docs/_build/html
 
-quality operators speed scaling: $(VENV)/with-benchmarks
+quality operators release speed scaling large memory: $(VENV)/with-benchmarks
 	$(BIN)/python benchmarks/$@.py
 
+picture: $(VENV)/with-docs
+	MPLBACKEND=agg $(BIN)/python -W ignore:FigureCanvasAgg -c "import runpy, matplotlib.pyplot as plt; \
+	runpy.run_path('tutorials/plot_06_field_line.py'); plt.figure(1).savefig('docs/npra.png', dpi=90)"
+
 clean:
-	rm -rf $(VENV) build demo.png docs/_build docs/gallery docs/generated
+	rm -rf $(VENV) build demo.png seams.png docs/_build docs/gallery docs/generated
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

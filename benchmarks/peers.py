@@ -126,15 +126,21 @@ def linear_interpolation(data, known):
     return np.where(np.isnan(inside), outside, inside).reshape(data.shape)
 
 
-def isotropic_tikhonov(Op, y, dims):
-    """Yield the models for weights that fall by factors of 2, each started from the last."""
+def isotropic_tikhonov(Op, y, dims, order):
+    """Yield the models for weights that fall by factors of 2, each started from the last.
+
+    The ``order`` is 0 to penalize the model's norm, 1 its gradient and 2 its Laplacian.
+    """
     D, n = pylops.Gradient(dims, kind="forward"), Op.shape[1]
     gain = np.sum(Op.matvec(np.random.default_rng(0).choice([-1.0, 1.0], n)) ** 2) / n
     rhs, model = Op.rmatvec(y.ravel().astype(float)), np.zeros(n)
     for weight in gain * 2.0 ** np.arange(8, -13, -1):
 
         def normal(m, weight=weight):
-            return Op.rmatvec(Op.matvec(m)) + weight * D.rmatvec(D.matvec(m))
+            rough = m
+            for _ in range(order):
+                rough = D.rmatvec(D.matvec(rough))
+            return Op.rmatvec(Op.matvec(m)) + weight * rough
 
         model = cg(LinearOperator((n, n), normal), rhs, model, rtol=1e-4, maxiter=60)[0]
         yield model.reshape(dims)

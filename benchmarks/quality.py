@@ -17,6 +17,7 @@ import recorded_noise
 import scipy.sparse
 from pylops.utils.signalprocessing import pwd_slope_estimate, slope_estimate
 from scipy.ndimage import gaussian_filter
+from timing import header, snr
 
 import pylops_aniso as pa
 
@@ -34,10 +35,6 @@ def image(name):
     return np.ascontiguousarray(array / array.std(), np.float32)
 
 
-def snr(truth, model):
-    return 10 * np.log10(np.var(truth) / np.mean((truth - model) ** 2))
-
-
 def best(truth, models):
     return max(snr(truth, model) for model in models)
 
@@ -50,10 +47,6 @@ def climb(truth, models):
         if score < top - 0.2:
             break
     return top
-
-
-def header(*names):
-    print("\n| " + " | ".join(names) + " |\n" + "|---" * len(names) + "|")
 
 
 def row(name, *scores):
@@ -89,8 +82,9 @@ class Case:
 
     def tikhonov(self, Op):
         x0 = 0 * self.truth if self.x0 is None else self.x0
-        models = peers.isotropic_tikhonov(Op, self.data.ravel() - Op.matvec(x0.ravel()), x0.shape)
-        return climb(self.truth, (x0 + model for model in models))
+        y = self.data.ravel() - Op.matvec(x0.ravel())
+        runs = (peers.isotropic_tikhonov(Op, y, x0.shape, order) for order in range(3))
+        return max(climb(self.truth, (x0 + model for model in models)) for models in runs)
 
 
 def noisy_cases():

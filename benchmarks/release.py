@@ -14,33 +14,23 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+from timing import SECTION, cases, gather, header, row, size, snr
 
 import pylops_aniso as pa
 
 RELEASE = "a4161cd"  # version 0.1.0
-SECTION, DOME, TURNS = (512, 512), (100, 100, 150), 7
-ROOT = Path(__file__).resolve().parent.parent
+TURNS, ROOT = 7, Path(__file__).resolve().parent.parent
 
 
-def image(shape):
-    generate = pa.datasets.faulted_section if len(shape) == 2 else pa.datasets.faulted_dome
-    return generate(shape).image
-
-
-def noisy(shape, snr_db):
-    return image(shape), pa.datasets.add_noise(image(shape), snr_db)[0]
-
-
-def with_gaps(shape, share):
-    known = np.random.default_rng(0).random((*shape[:-1], 1)) >= share
-    return image(shape), image(shape) * known
-
-
-def cases():
-    for shape, snr_db in (SECTION, 20), (SECTION, 10), (SECTION, 1), (DOME, 1):
-        yield "denoise", f"{snr_db} dB", *noisy(shape, snr_db)
-    for shape, share in (SECTION, 0.5), (DOME, 0.8):
-        yield "interpolate", f"{share:.0%} missing", *with_gaps(shape, share)
+def gathers():
+    clean, name = gather(SECTION), f"a gather of {size(SECTION)}"
+    yield "denoise", f"{name}, 10 dB", pa.datasets.add_noise(clean, 10)[0], clean
+    yield (
+        "interpolate",
+        f"{name}, every other trace",
+        clean * (np.arange(512) % 2 == 0)[:, None],
+        clean,
+    )
 
 
 def serve(folder):
@@ -50,7 +40,7 @@ def serve(folder):
         start = time.perf_counter()
         model = getattr(pa, job.strip())(data).model
         took = time.perf_counter() - start
-        print(took, 10 * np.log10(clean.var() / np.mean((model - clean) ** 2)), flush=True)
+        print(took, snr(clean, model), flush=True)
 
 
 def ask(worker, job):
@@ -76,16 +66,13 @@ def main(commit=RELEASE):
             )
             for path in (ROOT, folder)
         ]
-        print(f"| Work | Now | {commit} | Ratio | S/N now | S/N then |\n{'|---' * 6}|")
-        for job, what, clean, data in cases():
+        header("Work", "Now", commit, "Ratio", "S/N now", "S/N then")
+        for job, name, data, clean in *cases(), *gathers():
             np.save(Path(folder, "case.npy"), [clean, data])
             turns = [[ask(worker, job) for worker in workers] for _ in range(1 + TURNS)]
             (now, ours), (then, theirs) = np.median(turns[1:], axis=0)
-            print(
-                f"| `{job}`, {' x '.join(map(str, data.shape))}, {what} | {now:.2f} s | "
-                f"{then:.2f} s | {then / now:.2f} | {ours:.1f} dB | {theirs:.1f} dB |",
-                flush=True,
-            )
+            times = f"{now:.2f} s", f"{then:.2f} s", f"{then / now:.2f}"
+            row(f"`{job}`, {name}", *times, f"{ours:.1f} dB", f"{theirs:.1f} dB")
 
 
 if __name__ == "__main__":

@@ -1,73 +1,108 @@
-"""Time, memory and traffic of denoising a 256^3 cube on one and on two single-threaded MPI ranks.
+"""How denoising scales with the size of a cube, with threads, and with single-threaded MPI ranks.
 
-python benchmarks/scaling.py
+python benchmarks/scaling.py [SECTION ...]
 """
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
+import numba
 import numpy as np
-import psutil
+from timing import DOME, header, in_turns, noisy, row, size
 
 import pylops_aniso as pa
 
+CUBE, TURNS = (256, 256, 256), 3
+
+
+def growth():
+    header("Cube", "Time", "For a million samples")
+    cubes = [noisy(shape) for shape in (DOME, (101, 101, 151), (216, 216, 320))]
+    pa.denoise(cubes[0])
+    times = in_turns([partial(pa.denoise, cube) for cube in cubes], 2)
+    for cube, took in zip(cubes, times, strict=True):
+        row(size(cube.shape), f"{took:.3g} s", f"{took * 1e6 / cube.size:.2f} s")
+
+
+def threads():
+    def denoise(count):
+        numba.set_num_threads(count)
+        pa.denoise(cube)
+
+    header("Threads", "Time", "Speed-up")
+    cube = noisy(CUBE)
+    pa.denoise(cube[:70])
+    times = in_turns([partial(denoise, count) for count in (1, 2)], TURNS)
+    for count, took in enumerate(times, 1):
+        row(count, f"{took:.1f} s", f"{times[0] / took:.2f}")
+
 
 def on_each_rank(path):
+    """Print the time, the peak memory, the CG steps, and the bytes sent in all and in a CG step."""
     import pylops_mpi
     from mpi4py import MPI
 
     from pylops_aniso.distributed import exchange
 
-    pa.denoise(np.random.default_rng(0).random((40, 40, 40), np.float32))  # loads the kernels
-    idle, comm, moved = psutil.Process().memory_info().rss, MPI.COMM_WORLD, []
-    pieces = exchange._pieces
+    pa.denoise(noisy((70, 40, 50)))  # loads the kernels
+    comm, moved, pieces = MPI.COMM_WORLD, [], exchange._pieces
     exchange._pieces = lambda x: moved.append(x.nbytes) or pieces(x)
-
-    data = pylops_mpi.DistributedArray((256, 256, 256), dtype="float32")
-    with open(path, "rb") as file:
-        file.seek(comm.exscan(data.local_array.nbytes) or 0)
-        file.readinto(data.local_array)
+    cube = np.load(path, mmap_mode="r")
+    data = pylops_mpi.DistributedArray(cube.shape, dtype="float32")
+    data[:] = np.split(cube, comm.size)[comm.rank]
+    del cube
     comm.Barrier()
-    start = time.perf_counter()
-    steps = sum(pa.denoise(data).history.cg_steps)
+    start, marks = time.perf_counter(), []
+    steps = pa.denoise(data, callback=lambda _: marks.append(sum(moved))).history.cg_steps
     took = time.perf_counter() - start
     peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     peak = comm.allreduce(peak, MPI.MAX)
-    if comm.rank == 0:
-        sent = sum(moved) / 2 / data.local_array.nbytes  # as much is received as is sent
-        print(
-            f"| {comm.size} | {took:.1f} s | {peak / 1e6:.0f} MB | {(peak - idle) / 1e6:.0f} MB ",
-            end="",
-        )
-        print(f"| {steps} | {sent:.0f} slabs |", flush=True)
+    if comm.rank == 0:  # as much is received as is sent
+        sent = sum(moved) / 2, (marks[-1] - marks[-2]) / 2 / steps[-1]
+        print(json.dumps([took, peak, sum(steps), *sent]))
 
 
-def main():
-    print("| Ranks | Time | Peak per rank | Above idle | CG steps | Sent per rank |")
-    print("|---|---|---|---|---|---|", flush=True)
+def launch(count, path):
     launcher = [Path(sys.executable).with_name("mpiexec"), "-launcher", "fork", "-iface", "lo"]
+    command = [*launcher, "-hosts", "127.0.0.1", "-n", str(count), sys.executable, __file__]
     environment = {"NUMBA_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     environment |= {"UCX_TLS": "self,sm", "FI_TCP_IFACE": "lo"}
+    said = subprocess.check_output([*command, "--rank", path], env=os.environ | environment)
+    return json.loads(said)
+
+
+def ranks():
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "cube.raw")
-        pa.datasets.add_noise(pa.datasets.faulted_dome((256, 256, 256)).image, 1)[0].tofile(path)
-        for ranks in "12":
-            command = [
-                *launcher,
-                "-hosts",
-                "127.0.0.1",
-                "-n",
-                ranks,
-                sys.executable,
-                __file__,
-                path,
-            ]
-            subprocess.run(command, env=os.environ | environment, check=True)
+        path = Path(folder, "cube.npy")
+        np.save(path, noisy(CUBE))
+        runs = np.median([[launch(count, path) for count in (1, 2)] for _ in range(TURNS)], axis=0)
+        header("Ranks", "Time", "Speed-up", "Peak on a rank", "CG steps")
+        for count, (took, peak, steps, *_) in enumerate(runs, 1):
+            row(
+                count,
+                f"{took:.1f} s",
+                f"{runs[0, 0] / took:.2f}",
+                f"{peak / 1e6:.0f} MB",
+                int(steps),
+            )
+        header("Cube", "Slab", "Sent by a rank", "For each step of the last solve")
+        for rows in 128, 256, 512:
+            np.save(path, np.resize(noisy((512, 128, 128)), (rows, 128, 128)))
+            *_, sent, step = launch(2, path)
+            cells = (f"{value / 1e6:.1f} MB" for value in (rows * 128 * 128 * 2, sent, step))
+            row(size((rows, 128, 128)), *cells)
 
 
 if __name__ == "__main__":
-    on_each_rank(sys.argv[1]) if sys.argv[1:] else main()
+    if sys.argv[1:2] == ["--rank"]:
+        on_each_rank(sys.argv[2])
+        sys.exit()
+    for section in growth, threads, ranks:
+        if section.__name__ in (sys.argv[1:] or [section.__name__]):
+            section()
