@@ -1,11 +1,16 @@
 """Sphinx settings. Build with ``sphinx-build -W -b html docs docs/_build/html``."""
 
-from importlib.metadata import version as installed_version
+import sys
+from pathlib import Path
+
+from pylops_aniso import __version__
+
+sys.path.insert(0, str(Path(__file__).parent))
 
 project = "pylops-aniso"
 author = "The pylops_aniso developers"
 copyright = f"2026, {author}"
-version = release = installed_version(project)
+version = release = __version__
 
 extensions = [
     "sphinx.ext.autodoc",
@@ -30,6 +35,9 @@ sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "gallery",
     "within_subsection_order": "FileNameSortKey",
+    "copyfile_regex": r"index\.rst",  # which groups the tutorials by need
+    "minigallery_sort_order": "_order.listed",
+    "thumbnail_size": (640, 448),
     "abort_on_example_error": True,
     "capture_repr": (),
     "download_all_examples": False,
@@ -39,6 +47,8 @@ sphinx_gallery_conf = {
 }
 
 html_theme = "pydata_sphinx_theme"
+html_static_path = ["_static"]
+html_css_files = ["gallery.css"]
 html_title = project
 html_show_sourcelink = False
 html_theme_options = {

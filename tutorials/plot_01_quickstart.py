@@ -9,10 +9,9 @@ the noise level, and it has no weight to choose.
 import matplotlib.pyplot as plt
 import numpy as np
 from pylops.utils.metrics import snr
-from scipy.ndimage import gaussian_filter
 
 import pylops_aniso as pa
-from pylops_aniso.plotting import plot_comparison, plot_tilt
+from pylops_aniso.plotting import plot_comparison, plot_tilt, set_units
 
 clean = pa.datasets.faulted_section((384, 288)).image  # traces by samples
 
@@ -44,15 +43,6 @@ for name, depths in ("top", slice(72)), ("bottom", slice(-72, None)):
 fig, axes = plt.subplots(2, 2, figsize=(10, 7), sharex=True, sharey=True, layout="constrained")
 plot_comparison(noisy, result.model, axes.flat[:3])
 plot_tilt(result.orientation, axes[1, 1]).set_title("Tilt of the layers")
-for ax in axes.flat:
-    ax.set(xlabel="Trace", ylabel="Sample")
-    ax.label_outer()
-
-# %%
-# An isotropic filter smooths across the layers too. This Gaussian blur has its width tuned on the
-# truth.
-
-blurred = max(snr(clean, gaussian_filter(noisy, width)) for width in np.arange(0.5, 3, 0.1))
-print(f"S/N of the best isotropic blur: {blurred:.1f} dB")
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 plt.show()

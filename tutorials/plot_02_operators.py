@@ -14,6 +14,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.sparse.linalg import cg
 
 import pylops_aniso as pa
+from pylops_aniso.plotting import set_units
 
 image, slopes = pa.datasets.faulted_section((256, 256))
 tilt = np.arctan(slopes[0])
@@ -25,7 +26,8 @@ along, across = D @ image
 fig, axes = plt.subplots(1, 2, figsize=(9, 4.2), sharey=True, layout="constrained")
 for ax, derivative, name in zip(axes, (along, across), ("Along", "Across"), strict=True):
     ax.imshow(derivative.T, "gray", vmin=-1, vmax=1)
-    ax.set(title=f"{name} the layers", xlabel="x", ylabel="z")
+    ax.set_title(f"{name} the layers")
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 # %%
 # Stencils
@@ -75,11 +77,13 @@ regularizers = {
     "Staggered": pa.AnisoGradient2D(shape, folds, epsilon=0.01).gram(),
     "Staggered, with some isotropic": staggered + 0.01 * isotropic,
 }
-fig, axes = plt.subplots(2, 2, figsize=(8, 8), layout="constrained")
+fig, axes = plt.subplots(2, 2, figsize=(9, 7.5), sharex=True, sharey=True, layout="constrained")
 for ax, (name, Q) in zip(axes.flat, regularizers.items(), strict=True):
     response = cg(pylops.Identity(shape) + 50 * Q, spikes.ravel())[0].reshape(shape)
-    ax.imshow(response.T / response.max(), "RdBu_r", vmin=-0.3, vmax=0.3)
-    ax.set(title=name, xticks=[], yticks=[])
+    picture = ax.imshow(response.T / response.max(), "RdBu_r", vmin=-0.3, vmax=0.3)
+    ax.set_title(name)
+fig.colorbar(picture, ax=axes, shrink=0.6, label="Share of the peak")
+set_units(axes)
 
 # %%
 # Riesz derivatives in noise
@@ -94,17 +98,22 @@ derivatives = {
     "Centered differences": pylops.Gradient(image.shape, edge=True) @ noisy,
     "Riesz": [pa.RieszDerivative(image.shape, axis) @ noisy for axis in (0, 1)],
 }
-fig, axes = plt.subplots(2, 3, figsize=(11, 7), layout="constrained")
-for (top, bottom), (name, (dx, dz)) in zip(axes.T, derivatives.items(), strict=True):
+fig, axes = plt.subplots(2, 4, figsize=(13, 6.3), sharex=True, sharey=True, layout="constrained")
+style = {"cmap": "twilight_shifted", "vmin": -90, "vmax": 90, "interpolation_stage": "rgba"}
+axes[0, 0].imshow(noisy.T / noisy.std(), "gray", vmin=-2.5, vmax=2.5)
+picture = axes[1, 0].imshow(np.degrees(tilt).T, **style)
+axes[0, 0].set_title("Input")
+axes[1, 0].set_title("True tilt")
+for (top, bottom), (name, (dx, dz)) in zip(axes.T[1:], derivatives.items(), strict=True):
     found = np.arctan2(gaussian_filter(-2 * dx * dz, 3), gaussian_filter(dz**2 - dx**2, 3)) / 2
     error = np.degrees(np.arccos(np.abs(np.cos(found - tilt)))).mean()
     print(f"{name:>20}: mean error of the tilt {error:4.1f} degrees")
     top.imshow(dz.T / dz.std(), "gray", vmin=-2.5, vmax=2.5)
-    picture = bottom.imshow(
-        np.degrees(found).T, "twilight_shifted", vmin=-90, vmax=90, interpolation_stage="rgba"
-    )
+    bottom.imshow(np.degrees(found).T, **style)
     top.set_title(f"{name} along z")
+    bottom.set_title(f"Mean error {error:.1f} degrees")
 fig.colorbar(picture, ax=axes[1], label="Tilt (degrees)")
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 # sphinx_gallery_thumbnail_number = 3
 plt.show()

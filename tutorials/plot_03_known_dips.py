@@ -14,6 +14,7 @@ from pylops.optimization.leastsquares import normal_equations_inversion, regular
 from pylops.utils.metrics import snr
 
 import pylops_aniso as pa
+from pylops_aniso.plotting import set_units
 
 clean, slopes = pa.datasets.faulted_section((200, 160))
 noisy = pa.datasets.add_noise(clean, snr_db=10)[0]
@@ -23,10 +24,12 @@ y = (Op @ noisy).ravel()
 
 orientation = pa.Orientation.from_slopes(slopes)
 D = orientation.gradient(epsilon=0.001, dtype="float64")
-isotropic = pylops.Gradient(clean.shape, kind="forward")
+gradient = pylops.Gradient(clean.shape, kind="forward")
+isotropic = [pylops.Identity(clean.shape), gradient, gradient.H @ gradient]
 
 # %%
-# PyLops' solvers leave the weight to the user. Both weights are tuned on the truth here.
+# PyLops' solvers leave the weight to the user. Both weights are tuned on the truth here, and so is
+# the order of the isotropic regularizer.
 
 
 def solve(regularizer, weight):
@@ -35,9 +38,9 @@ def solve(regularizer, weight):
 
 
 models, weights = {}, {}
-for name, regularizer in {"Isotropic": isotropic, "Anisotropic": D}.items():
-    trials = {weight: solve(regularizer, weight) for weight in (0.03, 0.1, 0.3, 1, 2, 3, 5, 10)}
-    weights[name], models[name] = max(trials.items(), key=lambda trial: snr(clean, trial[1]))
+for name, regularizers in {"Isotropic": isotropic, "Anisotropic": [D]}.items():
+    trials = [(w, solve(R, w)) for R in regularizers for w in (0.03, 0.1, 0.3, 1, 2, 3, 5, 10)]
+    weights[name], models[name] = max(trials, key=lambda trial: snr(clean, trial[1]))
     print(f"{name:>11}: {snr(clean, models[name]):4.1f} dB with weight {weights[name]}")
 
 # %%
@@ -59,7 +62,7 @@ fig, axes = plt.subplots(2, 2, figsize=(10, 7.5), sharex=True, sharey=True, layo
 panels = {"Data": (Op.H @ y).reshape(clean.shape)} | models
 for ax, (name, image) in zip(axes.flat, panels.items(), strict=True):
     ax.imshow(image.T, "gray", vmin=-2.5, vmax=2.5, aspect="auto")
-    ax.set(title=name, xlabel="x", ylabel="z")
-    ax.label_outer()
+    ax.set_title(name)
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 plt.show()

@@ -11,7 +11,7 @@ import numpy as np
 from pylops.utils.signalprocessing import pwd_slope_estimate, slope_estimate
 
 import pylops_aniso as pa
-from pylops_aniso.plotting import plot_ticks, plot_tilt
+from pylops_aniso.plotting import plot_ticks, plot_tilt, set_units
 
 clean, slopes = pa.datasets.faulted_section((256, 200))
 noisy = pa.datasets.add_noise(clean, snr_db=3)[0]
@@ -45,11 +45,12 @@ estimates = {
 for name, orientation in estimates.items():
     print(f"{name:>18}: mean error {error(orientation):.2f} degrees")
 
-fig, axes = plt.subplots(3, 2, figsize=(10, 10), layout="constrained")
+fig, axes = plt.subplots(3, 2, figsize=(10, 10), sharex=True, sharey=True, layout="constrained")
 plot_ticks(estimates['method="adaptive"'], noisy, axes[0, 0]).set_title("Input and adaptive ticks")
 plot_tilt(truth, axes[0, 1]).set_title("Truth")
 for ax, (name, orientation) in zip(axes.flat[2:], estimates.items(), strict=True):
     plot_tilt(orientation, ax).set_title(name)
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 # %%
 # Bounds
@@ -64,9 +65,9 @@ layers = np.sin(0.5 * (z - 9 * np.sin(x / 30)))
 steep = 1.5 * np.sin(0.3 * (z - 2 * x)) * np.exp(-(((z - 2 * x + 150) / 50) ** 2))
 crossed = layers + steep
 
-fig, axes = plt.subplots(3, 2, figsize=(10, 10), layout="constrained")
+fig, axes = plt.subplots(3, 2, figsize=(10, 10), sharex=True, sharey=True, layout="constrained")
 axes[0, 0].imshow(crossed.T, "gray", aspect="auto")
-axes[0, 0].set(title="Input", xlabel="x", ylabel="z")
+axes[0, 0].set_title("Input")
 plot_tilt(truth, axes[0, 1]).set_title("Tilt of the layers alone")
 for row, method in zip(axes[1:], ("adaptive", "paper"), strict=True):
     for ax, limit in zip(row, (90, 20), strict=True):
@@ -75,5 +76,6 @@ for row, method in zip(axes[1:], ("adaptive", "paper"), strict=True):
         plot_tilt(found, ax).set_title(name)
         steepest = np.degrees(np.abs(found.tilt).max())
         print(f"{name:>27}: mean error {error(found):4.1f}, steepest tilt {steepest:4.1f}")
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 plt.show()

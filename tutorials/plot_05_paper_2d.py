@@ -16,14 +16,14 @@ from pylops.utils.metrics import mse, snr
 from scipy.fft import dctn, idctn
 
 import pylops_aniso as pa
-from pylops_aniso.plotting import plot_history, plot_tilt
+from pylops_aniso.plotting import plot_history, plot_tilt, set_units
 
 
 def isotropic(noisy, clean):
-    """Isotropic Tikhonov, solved by a cosine transform, with its weight tuned on the truth."""
+    """Isotropic Tikhonov, by a cosine transform, with its order and weight tuned on the truth."""
     laplacian = sum(np.ix_(*(2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in noisy.shape)))
-    spectrum = dctn(noisy)
-    trials = (idctn(spectrum / (1 + w * laplacian)) for w in np.geomspace(0.01, 10, 25))
+    spectrum, weights = dctn(noisy), np.geomspace(0.01, 30, 20)
+    trials = (idctn(spectrum / (1 + w * laplacian**order)) for order in range(3) for w in weights)
     return max(trials, key=lambda model: snr(clean, model))
 
 
@@ -33,11 +33,11 @@ def isotropic(noisy, clean):
 # The default method is listed too. It estimates the noise level itself. The pictures are of the
 # paper's method, whose quadratic penalty takes some signal from the fault and the unconformity.
 
-clean = pa.datasets.faulted_section((512, 512)).image
+clean, slopes = pa.datasets.faulted_section((512, 512))
 published = {20: 27, 10: 22, 1: 18}
 
 results = {}
-fig, axes = plt.subplots(3, 4, figsize=(13, 9), sharex=True, sharey=True, layout="constrained")
+fig, axes = plt.subplots(3, 3, figsize=(11, 9.5), sharex=True, sharey=True, layout="constrained")
 print("S/N in dB\ninput  published  paper  adaptive  isotropic")
 for row, level in zip(axes, published, strict=True):
     noisy, noise_std = pa.datasets.add_noise(clean, level)
@@ -48,10 +48,17 @@ for row, level in zip(axes, published, strict=True):
     )
     panels = {f"Input at {level} dB": noisy, "Result": result.model}
     panels["Removed, on its own scale"] = (noisy - result.model) / noise_std
-    for ax, (title, image) in zip(row, panels.items(), strict=False):
+    for ax, (title, image) in zip(row, panels.items(), strict=True):
         ax.imshow(image.T, "gray", vmin=-3, vmax=3, aspect="auto")
         ax.set_title(title)
-    plot_tilt(result.orientation, row[3]).set(title="Tilt", xlabel="", ylabel="")
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
+
+fig, axes = plt.subplots(2, 2, figsize=(10, 7.5), sharex=True, sharey=True, layout="constrained")
+plot_tilt(pa.Orientation.from_slopes(slopes), axes[0, 0]).set_title("True tilt")
+for ax, (level, result) in zip(axes.flat[1:], results.items(), strict=True):
+    plot_tilt(result.orientation, ax).set_title(f"Found at {level} dB")
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
+# sphinx_gallery_multi_image_block = "single"
 
 # %%
 # Convergence

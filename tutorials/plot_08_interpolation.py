@@ -13,7 +13,7 @@ from pylops.utils.metrics import mse, snr
 from scipy.sparse.linalg import cg
 
 import pylops_aniso as pa
-from pylops_aniso.plotting import plot_slices
+from pylops_aniso.plotting import plot_slices, set_units
 
 clean, slopes = pa.datasets.faulted_dome((48, 48, 64))
 truth = pa.Orientation.from_slopes(slopes)
@@ -52,6 +52,7 @@ fig = plt.figure(figsize=(11, 14), layout="constrained")
 for row, (name, cube) in zip(fig.subfigures(len(cubes)), cubes.items(), strict=True):
     axes = row.subplots(1, 3, subplot_kw={"facecolor": "lightsteelblue"})  # the colour of the gaps
     plot_slices(cube, (18, 24, 40), axes, limits=(-2.5, 2.5))
+    set_units(axes, x=("Inline", 1), z=("Time (s)", 0.004))
     row.suptitle(name, fontweight="bold")
 
 # %%

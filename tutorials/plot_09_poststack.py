@@ -14,19 +14,21 @@ from pylops.utils.metrics import snr
 from scipy.ndimage import gaussian_filter
 
 import pylops_aniso as pa
+from pylops_aniso.plotting import set_units
 
 
 def isotropic(Op, y, truth):
-    """Isotropic Tikhonov, with its weight tuned on the truth."""
+    """Isotropic Tikhonov, with its order and its weight tuned on the truth."""
     Q = pa.AnisoGradient2D(truth.shape, 0, epsilon=1, kind="forward").gram()
     trials = (
-        normal_equations_inversion(Op, y.ravel(), None, NRegs=[Q], epsNRs=[weight], rtol=1e-4)[0]
-        for weight in np.geomspace(0.1, 6.4, 13)
+        normal_equations_inversion(Op, y.ravel(), None, NRegs=[R], epsNRs=[weight], rtol=1e-4)[0]
+        for R in (pylops.Identity(truth.shape), Q, Q @ Q)
+        for weight in np.geomspace(0.1, 6.4, 10)
     )
     return max(trials, key=lambda model: snr(truth.ravel(), model)).reshape(truth.shape)
 
 
-def draw(data, models, **style):
+def draw(data, models, label, **style):
     """Draw arrays whose vertical axis is first."""
     _, axes = plt.subplots(2, 2, figsize=(10, 7.5), sharex=True, sharey=True, layout="constrained")
     axes[0, 0].imshow(data / data.std(), "gray", vmin=-3, vmax=3, aspect="auto")
@@ -34,15 +36,15 @@ def draw(data, models, **style):
     for ax, (name, model) in zip(axes.flat[1:], models.items(), strict=True):
         picture = ax.imshow(model, aspect="auto", **style)
         ax.set_title(name)
-    ax.figure.colorbar(picture, ax=axes, shrink=0.6)
+    ax.figure.colorbar(picture, ax=axes, shrink=0.6, label=label)
+    set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 
 # %%
 # Deconvolution
 # -------------
 # The wavelet has lower frequencies than the section, so the thin layers are weak in the data, and
-# restoring them also raises the noise. In both examples the isotropic result has its weight tuned
-# on the truth.
+# restoring them also raises the noise. In both examples the isotropic result is tuned on the truth.
 
 section = pa.datasets.faulted_section((200, 160)).image
 wavelet, _, centre = pylops.utils.wavelets.ricker(np.arange(41) * 0.004, f0=10)
@@ -54,7 +56,7 @@ for name, model in models.items():
     print(f"{name:>11}: {snr(section, model):4.1f} dB")
 
 panels = {name: model.T for name, model in ({"Truth": section} | models).items()}
-draw(y.T, panels, cmap="gray", vmin=-2.5, vmax=2.5)
+draw(y.T, panels, "Amplitude", cmap="gray", vmin=-2.5, vmax=2.5)
 
 # %%
 # Post-stack impedance
@@ -82,6 +84,6 @@ for name, model in models.items():
     )
 
 panels = {name: np.exp(model) for name, model in ({"True impedance": truth} | models).items()}
-draw(y, panels, cmap="viridis", vmin=3600, vmax=7700)
+draw(y, panels, "Impedance (m/s g/cm³)", cmap="viridis", vmin=3600, vmax=7700)
 
 plt.show()

@@ -14,9 +14,9 @@ from pylops.optimization.leastsquares import regularized_inversion
 from pylops.utils.metrics import snr
 
 import pylops_aniso as pa
-from pylops_aniso.plotting import plot_tilt
+from pylops_aniso.plotting import plot_tilt, set_units
 
-truth = pa.datasets.faulted_section((128, 128)).image
+truth, true_slopes = pa.datasets.faulted_section((128, 128))
 x, z = (np.arange(n, dtype=float) for n in truth.shape)
 slopes = np.linspace(-1.5, 1.5, 48)
 
@@ -29,13 +29,13 @@ result = pa.aniso_inversion(Op, y)
 print(f"Noise level: {result.noise_std:.2f} estimated, {noise_std:.2f} true")
 
 # %%
-# The isotropic result has its weight tuned on the truth. The paper's method is told the noise
-# level.
+# The isotropic result is tuned on the truth. The paper's method is told the noise level.
 
 gradient = pylops.Gradient(truth.shape, kind="forward")
 trials = (
-    regularized_inversion(Op, y.ravel(), [gradient], epsRs=[w], atol=1e-4)[0].reshape(truth.shape)
-    for w in (0.7, 1, 1.4, 2, 2.8, 4, 5.6)
+    regularized_inversion(Op, y.ravel(), [R], epsRs=[w], atol=1e-4)[0].reshape(truth.shape)
+    for R in (pylops.Identity(truth.shape), gradient, gradient.H @ gradient)
+    for w in (1, 1.7, 3, 5)
 )
 models = {
     "Isotropic": max(trials, key=lambda model: snr(truth, model)),
@@ -45,13 +45,21 @@ models = {
 for name, model in models.items():
     print(f"{name:>9}: {snr(truth, model):4.1f} dB")
 
-fig, axes = plt.subplots(2, 3, figsize=(12, 7.5), layout="constrained")
-axes[0, 0].imshow(y.T, "gray", aspect="auto", extent=(slopes[0], slopes[-1], z[-1], 0))
-axes[0, 0].set(title="Data", xlabel="Slope of the line", ylabel="z at the middle trace")
-plot_tilt(result.orientation, axes[0, 2]).set_title("Tilt from the adaptive method")
-panels = {"Truth": truth} | models
-for ax, (name, model) in zip([axes[0, 1], *axes[1]], panels.items(), strict=True):
+units = {"x": ("Distance (m)", 2), "z": ("Depth (m)", 2)}
+fig, axes = plt.subplots(2, 2, figsize=(10, 7.5), sharex=True, sharey=True, layout="constrained")
+for ax, (name, model) in zip(axes.flat, ({"Truth": truth} | models).items(), strict=True):
     ax.imshow(model.T, "gray", vmin=-2.5, vmax=2.5, aspect="auto")
-    ax.set(title=name, xlabel="x", ylabel="z")
+    ax.set_title(name)
+set_units(axes, **units)
+
+# %%
+# The data show nothing of the layers, whose tilt comes from the model as it emerges.
+
+fig, axes = plt.subplots(1, 3, figsize=(13, 3.8), layout="constrained")
+axes[0].imshow(y.T, "gray", aspect="auto", extent=(slopes[0], slopes[-1], 2 * z[-1], 0))
+axes[0].set(title="Data", xlabel="Slope of the line", ylabel="Depth at the middle (m)")
+plot_tilt(pa.Orientation.from_slopes(true_slopes), axes[1]).set_title("True tilt")
+plot_tilt(result.orientation, axes[2]).set_title("Tilt from the adaptive method")
+set_units(axes[1:], **units)
 
 plt.show()

@@ -16,6 +16,7 @@ from pyproximal.optimization.primal import ProximalGradient
 from pyproximal.optimization.primaldual import PrimalDual
 
 import pylops_aniso as pa
+from pylops_aniso.plotting import set_units
 
 # Folded, dipping blocks of impedance, cut by a fault. Each sample is the mean of 4 x 4 points.
 x, z = np.mgrid[:512, :512] / 4
@@ -82,12 +83,15 @@ fig, axes = plt.subplots(2, 3, figsize=(12, 7.5), layout="constrained")
 for ax, (name, model) in zip(
     axes.flat, ({"Truth": truth, "Data": y} | models).items(), strict=False
 ):
-    ax.imshow(model.reshape(truth.shape).T, vmin=3.8, vmax=7.2, aspect="auto")
+    picture = ax.imshow(model.reshape(truth.shape).T, vmin=3.8, vmax=7.2, aspect="auto")
     ax.set_title(name)
-axes[1, 2].plot(truth[30], z[0, ::4], "k", label="Truth")
+label = "Impedance (km/s g/cm³)"
+fig.colorbar(picture, ax=axes[0], label=label)
+set_units(axes.flat[:5], x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
+axes[1, 2].plot(truth[30], 0.004 * z[0, ::4], "k", label="Truth")
 for name in gradients:
-    axes[1, 2].plot(models[name].reshape(truth.shape)[30], z[0, ::4], label=name)
-axes[1, 2].set(title="Impedance at x = 30", ylim=(127, 0))
+    axes[1, 2].plot(models[name].reshape(truth.shape)[30], 0.004 * z[0, ::4], label=name)
+axes[1, 2].set(title="At 0.375 km", xlabel=label, ylabel="Time (s)", ylim=(0.508, 0))
 fig.legend(loc="outside lower right", ncols=3)
 
 plt.show()

@@ -2,8 +2,8 @@
 Outliers, and an operator of your own
 =====================================
 
-Least squares takes spikes and bad traces for signal. ``misfit="robust"`` finds them and leaves them
-out. The second half inverts an operator written from scratch, and watches it with callbacks.
+Least squares takes single spikes for signal. ``misfit="robust"`` finds them and leaves them out.
+The second half inverts an operator written from scratch, and watches it with callbacks.
 """
 
 import matplotlib.pyplot as plt
@@ -15,7 +15,7 @@ from pylops.utils.metrics import snr
 from scipy.ndimage import gaussian_filter, median_filter
 
 import pylops_aniso as pa
-from pylops_aniso.plotting import plot_comparison
+from pylops_aniso.plotting import plot_comparison, set_units
 
 clean = pa.datasets.faulted_section((256, 192)).image
 data = pa.datasets.add_noise(clean, snr_db=10)[0]
@@ -39,6 +39,7 @@ for row, misfit in zip(axes, ("l2", "robust"), strict=True):
     plot_comparison(data, model, row, limits=(-3, 3))
     row[1].set_title(f'misfit="{misfit}"')
     print(f"{misfit:>9}: {snr(clean, model):4.1f} dB")
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 # %%
 # Your own operator
@@ -81,16 +82,19 @@ print("S/N by iteration:", *(f"{value:.1f}" for value in metrics.metrics["snr"])
 
 gradient = pylops.Gradient(clean.shape, kind="forward")
 trials = (
-    regularized_inversion(Op, y.ravel(), [gradient], epsRs=[w])[0]
-    for w in (0.4, 0.6, 0.8, 1.2, 1.6)
+    regularized_inversion(Op, y.ravel(), [R], epsRs=[w], iter_lim=100)[0]
+    for R in (pylops.Identity(clean.shape), gradient, gradient.H @ gradient)
+    for w in (0.4, 0.7, 1.2, 2, 3.5)
 )
 isotropic = max(trials, key=lambda model: snr(clean.ravel(), model)).reshape(clean.shape)
 print(f"Isotropic Tikhonov, tuned on the truth: {snr(clean, isotropic):.1f} dB")
 
-panels = {"Data": y / Op.size, "Isotropic": isotropic, "Anisotropic": result.model}
-fig, axes = plt.subplots(1, 3, figsize=(13, 4), sharey=True, layout="constrained")
-for ax, (name, image) in zip(axes, panels.items(), strict=True):
+panels = {"Truth": clean, "Data": np.repeat(y, Op.size, axis=0) / Op.size}
+panels |= {"Isotropic": isotropic, "Anisotropic": result.model}
+fig, axes = plt.subplots(2, 2, figsize=(10, 7.5), sharex=True, sharey=True, layout="constrained")
+for ax, (name, image) in zip(axes.flat, panels.items(), strict=True):
     ax.imshow(image.T, "gray", vmin=-3, vmax=3, aspect="auto", interpolation="nearest")
     ax.set_title(name)
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 plt.show()

@@ -16,6 +16,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.sparse.linalg import eigsh
 
 import pylops_aniso as pa
+from pylops_aniso.plotting import set_units
 
 # %%
 # Sands and shales alternate, so most of the model is near one limit or the other. The model is the
@@ -56,8 +57,8 @@ bounded = within_limits(
 )
 
 # %%
-# The rival is isotropic Tikhonov in the same solver and the same box, with its weight tuned on the
-# truth. The S/N is that of the departure from ``x0``.
+# The rival is isotropic Tikhonov in the same solver and the same box, with its order and its weight
+# tuned on the truth. The S/N is that of the departure from ``x0``.
 
 
 def score(model):
@@ -65,7 +66,11 @@ def score(model):
 
 
 D, identity = pylops.Gradient(truth.shape, kind="forward"), pylops.Identity(truth.shape)
-trials = [within_limits(w * D.H @ D, identity, x0, x0, 100) for w in 0.01 * 2.0 ** np.arange(6)]
+trials = [
+    within_limits(w * R, identity, x0, x0, 100)
+    for R in (identity, D.H @ D, D.H @ D @ D.H @ D)
+    for w in 0.003 * 3.0 ** np.arange(5)
+]
 models = {
     "Isotropic, within limits": max(trials, key=score),
     "Learned, without limits": result.model,
@@ -79,8 +84,8 @@ print(f"{'Learned, then clipped':>24}: {score(result.model.clip(lowest, highest)
 fig, axes = plt.subplots(2, 2, figsize=(10, 7.5), sharex=True, sharey=True, layout="constrained")
 for ax, (name, model) in zip(axes.flat, ({"Truth": truth} | models).items(), strict=True):
     picture = ax.imshow(np.exp(model), vmin=4000, vmax=7000, aspect="auto")
-    ax.set(title=name, xlabel="Trace", ylabel="Sample")
-    ax.label_outer()
+    ax.set_title(name)
 fig.colorbar(picture, ax=axes, shrink=0.6, label="Impedance (m/s g/cm³)")
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 plt.show()

@@ -14,6 +14,7 @@ from pylops.optimization.leastsquares import regularized_inversion
 from pylops.utils.metrics import snr
 
 import pylops_aniso as pa
+from pylops_aniso.plotting import set_units
 
 # %%
 # The model is the logarithm of the impedance, with its vertical axis first. Its thick beds lie
@@ -78,10 +79,10 @@ for ax, (name, model) in zip(
     axes.flat, ({"Truth, and the wells": truth} | models).items(), strict=True
 ):
     picture = ax.imshow(np.exp(model), vmin=4000, vmax=7200, aspect="auto")
-    ax.set(title=name, xlabel="Trace", ylabel="Sample")
-    ax.label_outer()
+    ax.set_title(name)
 for well in wells:
     axes[0, 0].axvline(well, color="white", linewidth=1)
 fig.colorbar(picture, ax=axes, shrink=0.6, label="Impedance (m/s g/cm³)")
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 plt.show()

@@ -13,6 +13,7 @@ from pylops.optimization.leastsquares import regularized_inversion
 from pylops.utils.metrics import snr
 
 import pylops_aniso as pa
+from pylops_aniso.plotting import set_units
 
 # %%
 # PyLops orders the model as time, property and trace, and takes logarithms. The three properties
@@ -61,8 +62,8 @@ for k, row in enumerate(axes):
     low, high = np.exp([truth[:, k].min(), truth[:, k].max()])
     for ax, (name, model) in zip(row, ({"Truth": truth} | models).items(), strict=True):
         picture = ax.imshow(np.exp(model[:, k]), vmin=low, vmax=high, aspect="auto")
-        ax.set(title="" if k else name, xlabel="Trace", ylabel="Sample")
-        ax.label_outer()
+        ax.set_title("" if k else name)
     fig.colorbar(picture, ax=row, label=names[k])
+set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 plt.show()

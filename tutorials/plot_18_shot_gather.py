@@ -15,6 +15,7 @@ from pylops.utils.metrics import snr
 from scipy.ndimage import uniform_filter1d
 
 import pylops_aniso as pa
+from pylops_aniso.plotting import set_units
 
 # %%
 # The gather
@@ -28,7 +29,8 @@ slowness = np.r_[3.6 - starts[:12] / 170, 3.6, 3.6, 3.6, 4]
 times = 15 + np.hypot(starts[:, None], slowness[:, None] * x)
 u = (np.pi * 0.08 * (z - times[..., None])) ** 2
 amplitudes = rng.choice([-1, 1], len(starts)) * rng.uniform(0.5, 1, len(starts))
-clean = np.tensordot(amplitudes, (1 - 2 * u) * np.exp(-u), 1)
+events = amplitudes[:, None, None] * (1 - 2 * u) * np.exp(-u)
+clean = events.sum(axis=0)
 
 known = x % 2 == 0
 data = clean * known[:, None]
@@ -59,13 +61,15 @@ images = {"Input": data} | models | {"Truth": clean}
 fig, axes = plt.subplots(2, 4, figsize=(12, 9), sharey="row", layout="constrained")
 for (name, image), (top, bottom) in zip(images.items(), axes.T, strict=True):
     top.imshow(image.T, cmap="gray", vmin=-1, vmax=1, aspect="auto", interpolation="none")
-    top.set(title=name, xlabel="Trace")
+    top.set_title(name)
     spectrum = np.abs(np.fft.fftshift(np.fft.rfft2(image), 0))
     decibels = 20 * np.log10(spectrum.T + 1e-9)
-    bottom.imshow(decibels, vmin=10, vmax=55, extent=(-0.5, 0.5, 0.5, 0), aspect="auto")
-    bottom.set(xlabel="Cycles a trace", ylim=(0.25, 0))
-axes[0, 0].set_ylabel("Sample")
-axes[1, 0].set_ylabel("Cycles a sample")
+    picture = bottom.imshow(decibels, vmin=10, vmax=55, extent=(-20, 20, 125, 0), aspect="auto")
+    bottom.set(xlabel="Wavenumber (1/km)", ylim=(62.5, 0))
+units = {"x": ("Offset (km)", 0.025), "z": ("Time (s)", 0.004)}
+set_units(axes[0], **units)
+axes[1, 0].set_ylabel("Frequency (Hz)")
+fig.colorbar(picture, ax=axes[1], label="Amplitude (dB)")
 
 # %%
 # The errors and the slopes
@@ -73,13 +77,20 @@ axes[1, 0].set_ylabel("Cycles a sample")
 # Where events cross, the fill keeps both, and the orientation is that of the stronger. It is shown
 # where the gather has energy.
 
-fig, axes = plt.subplots(1, 3, figsize=(12, 5), sharey=True, layout="constrained")
+fig, axes = plt.subplots(1, 4, figsize=(13, 5), sharey=True, layout="constrained")
 for ax, (name, model) in zip(axes, models.items(), strict=False):
     ax.imshow((model - clean).T, cmap="gray", vmin=-0.3, vmax=0.3, aspect="auto")
-    ax.set(title=f"{name}: error, magnified", xlabel="Trace")
-found = np.where(uniform_filter1d(abs(clean), 7) > 0.03, result.orientation.slopes[0], np.nan)
-fig.colorbar(axes[2].imshow(found.T, vmin=0, vmax=4.5, aspect="auto"), label="Samples a trace")
-axes[2].set(title="Slope", xlabel="Trace")
-axes[0].set_ylabel("Sample")
+    ax.set_title(f"{name}: error x 3.3")
+strongest = uniform_filter1d(events**2, 7).argmax(axis=0)
+true = np.take_along_axis(np.gradient(times, axis=1)[..., None], strongest[None], axis=0)[0]
+is_loud = uniform_filter1d(abs(clean), 7) > 0.03
+for ax, name, slope in (
+    (axes[2], "Slope found", result.orientation.slopes[0]),
+    (axes[3], "True slope", true),
+):
+    picture = ax.imshow(np.where(is_loud, slope, np.nan).T, vmin=0, vmax=4.5, aspect="auto")
+    ax.set_title(name)
+fig.colorbar(picture, ax=axes[3], label="Samples a trace")
+set_units(axes, **units)
 
 plt.show()
