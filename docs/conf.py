@@ -36,6 +36,7 @@ sphinx_gallery_conf = {
     "gallery_dirs": "gallery",
     "within_subsection_order": "FileNameSortKey",
     "copyfile_regex": r"index\.rst",  # which groups the tutorials by need
+    "backreferences_dir": "generated/backreferences",  # without which minigallery warns
     "minigallery_sort_order": "_order.listed",
     "thumbnail_size": (640, 448),
     "abort_on_example_error": True,

@@ -13,7 +13,7 @@ from pylops.utils.metrics import snr
 import pylops_aniso as pa
 from pylops_aniso.plotting import plot_comparison, plot_tilt, set_units
 
-clean = pa.datasets.faulted_section((384, 288)).image  # traces by samples
+clean, slopes = pa.datasets.faulted_section((384, 288))  # traces by samples
 
 # %%
 # The noise is that of a migrated line. It lies inside the band of the signal, migration has smeared
@@ -40,9 +40,12 @@ for name, depths in ("top", slice(72)), ("bottom", slice(-72, None)):
 # The smoothing follows the layers, and lets go at the fault and the unconformity.
 # What was removed shows no layers.
 
-fig, axes = plt.subplots(2, 2, figsize=(10, 7), sharex=True, sharey=True, layout="constrained")
-plot_comparison(noisy, result.model, axes.flat[:3])
-plot_tilt(result.orientation, axes[1, 1]).set_title("Tilt of the layers")
+fig, axes = plt.subplots(2, 3, figsize=(12, 7), sharex=True, sharey=True, layout="constrained")
+plot_comparison(noisy, result.model, axes[0])
+axes[1, 0].imshow(clean.T, "gray", norm=axes[0, 0].images[0].norm, aspect="auto")
+axes[1, 0].set_title("Truth")
+plot_tilt(result.orientation, axes[1, 1]).set_title("Tilt found")
+plot_tilt(pa.Orientation.from_slopes(slopes), axes[1, 2]).set_title("True tilt")
 set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 plt.show()

@@ -55,9 +55,9 @@ set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 # %%
 # Bounds
 # ------
-# A sample has one orientation. Where a stronger, steep event crosses the layers, the estimate
-# follows that event. Bounds in radians, which may vary from sample to sample, say which dips are
-# possible. They limit the damage, but they do not separate the two events.
+# The orientation is that of the dominant event. Where a stronger, steep one crosses the layers, the
+# estimate follows it. Bounds in radians, which may vary from sample to sample, say which dips are
+# possible. They limit the error, but they do not bring out the tilt of the weaker event.
 
 x, z = np.indices(clean.shape)
 truth = pa.Orientation(np.arctan(0.3 * np.cos(x / 30)))

@@ -32,6 +32,8 @@ def isotropic(noisy, clean):
 # ------------------
 # The default method is listed too. It estimates the noise level itself. The pictures are of the
 # paper's method, whose quadratic penalty takes some signal from the fault and the unconformity.
+# It is ahead of isotropic Tikhonov only in strong noise, when that rival has its order and its
+# weight tuned on the truth.
 
 clean, slopes = pa.datasets.faulted_section((512, 512))
 published = {20: 27, 10: 22, 1: 18}

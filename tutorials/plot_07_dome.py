@@ -46,6 +46,7 @@ def draw(cubes, **style):
 # A plane does not fix the strike, since any direction within it will do. The paper's method lets
 # the strike move, and the default holds it at zero. Their angles differ where their layers agree,
 # so compare normals or slopes, never single angles. The pictures show the slopes, as angles.
+# The default is the closer away from the fault. At the fault it turns to join the layers across it.
 
 found = {method: pa.estimate_orientation(clean, method=method) for method in ("paper", "adaptive")}
 for method, orientation in found.items():

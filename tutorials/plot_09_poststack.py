@@ -21,7 +21,9 @@ def isotropic(Op, y, truth):
     """Isotropic Tikhonov, with its order and its weight tuned on the truth."""
     Q = pa.AnisoGradient2D(truth.shape, 0, epsilon=1, kind="forward").gram()
     trials = (
-        normal_equations_inversion(Op, y.ravel(), None, NRegs=[R], epsNRs=[weight], rtol=1e-4)[0]
+        normal_equations_inversion(
+            Op, y.ravel(), None, NRegs=[R], epsNRs=[weight], rtol=1e-4, maxiter=300
+        )[0]
         for R in (pylops.Identity(truth.shape), Q, Q @ Q)
         for weight in np.geomspace(0.1, 6.4, 10)
     )

@@ -74,8 +74,9 @@ fig.colorbar(picture, ax=axes[1], label="Amplitude (dB)")
 # %%
 # The errors and the slopes
 # -------------------------
-# Where events cross, the fill keeps both, and the orientation is that of the stronger. It is shown
-# where the gather has energy.
+# Where events cross, the fill keeps both. The orientation is a smooth field that follows the
+# dominant ones, so it misses a single multiple among the primaries. It is shown where the gather
+# has energy.
 
 fig, axes = plt.subplots(1, 4, figsize=(13, 5), sharey=True, layout="constrained")
 for ax, (name, model) in zip(axes, models.items(), strict=False):

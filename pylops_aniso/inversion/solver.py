@@ -81,7 +81,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         """The peak memory of the inversion on this process, apart from what ``Op`` holds.
 
         Before :meth:`setup` this is for the default method, and for the dtype of ``Op``. Uneven
-        noise and gathers take up to 1.8 times as much: see :doc:`/speed`.
+        noise and gathers take up to 2.6 times as much: see :doc:`/speed`.
 
         Parameters
         ----------
