@@ -29,8 +29,9 @@ _VOLUMES: dict[str, dict[str, tuple[float, float]]] = {
 # A block must fit whatever its data turn out to be. So it counts on the most that any image took,
 # and on more for each option that keeps volumes of its own.
 _MOST, _PER_OPTION = {"adaptive": 29, "paper": 40}, 3
-# An image is tuned on boxes of at most about this many samples, in this many arrays. In a small
-# volume they count, and in a large one the volumes above cover them.
+# An image is tuned on boxes of at most about this many samples, in this many arrays, or twice as
+# many in a cube with gaps. The padding of the paper's Riesz transform takes about as much. In a
+# small volume they count, and in a large one the volumes above cover them.
 _BOXED, _BOX_ARRAYS = 450_000, 7
 _VERBS = {"uneven": "remove uneven noise", "events": "follow steep or crossing events"}
 
@@ -59,11 +60,9 @@ def amount(size: float) -> str:
 def required_bytes(shape: Shape, dtype: DTypeLike, job: str, method: str = "adaptive") -> int:
     """The peak memory of a job on a model of this shape, apart from what an operator holds."""
     size, is_cube = math.prod(shape), bool(sum(n > 1 for n in shape) > 2)
-    is_image = method == "adaptive" and job != "invert"
-    boxes = _BOX_ARRAYS * min(size, _BOXED)
-    return int(
-        (_VOLUMES[method][job][is_cube] * size + boxes * is_image) * np.dtype(dtype).itemsize
-    )
+    sets = {"invert": 0, "interpolate": 1 + is_cube}.get(job, 1) if method == "adaptive" else 1
+    boxes = sets * _BOX_ARRAYS * min(size, _BOXED)
+    return int((_VOLUMES[method][job][is_cube] * size + boxes) * np.dtype(dtype).itemsize)
 
 
 class Footprint:
