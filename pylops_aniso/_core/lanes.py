@@ -40,6 +40,25 @@ def store(a: Array, start: int, lanes: Lanes, count: int = BYTES) -> None:
     a.reshape(-1)[start : start + count] = lanes[:count]
 
 
+def total(lanes: Lanes) -> float:
+    return float(lanes.sum())
+
+
+def signed(lanes: Lanes, by: Lanes) -> Lanes:
+    """``lanes``, with the opposite sign where ``by`` is negative."""
+    return np.where(by < 0, -lanes, lanes)
+
+
+def ahead(lanes: Lanes, following: Lanes) -> Lanes:
+    """The vector that starts one number later."""
+    return np.concatenate([lanes[1:], following[:1]])
+
+
+def behind(lanes: Lanes, preceding: Lanes) -> Lanes:
+    """The vector that starts one number earlier."""
+    return np.concatenate([preceding[-1:], lanes[:-1]])
+
+
 def prefetch(a: Array, start: int) -> None:
     """Start to bring a vector from memory to the cache. It may lie outside the array."""
 
@@ -50,7 +69,7 @@ def transpose(a: Array, start: int) -> None:
     square[...] = square.T.copy()
 
 
-lowering.register(width, zeros, load, store, prefetch, transpose)
+lowering.register(width, zeros, load, store, total, signed, ahead, behind, prefetch, transpose)
 
 
 @kernel

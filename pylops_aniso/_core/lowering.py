@@ -108,6 +108,30 @@ def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _total(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    value, n = args[0], signature.args[0].count
+    while n := n // 2:
+        low, high = (
+            builder.shuffle_vector(value, value, _indices(range(i, i + n))) for i in (0, n)
+        )
+        value = builder.fadd(low, high, flags=_FLAGS)
+    return builder.extract_element(value, _INDEX(0))
+
+
+def _signed(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    lanes, by = args
+    return builder.select(builder.fcmp_ordered("<", by, by.type(None)), builder.fneg(lanes), lanes)
+
+
+def _ahead(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.shuffle_vector(*args, _indices(range(1, signature.args[0].count + 1)))
+
+
+def _behind(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    n = signature.args[0].count
+    return builder.shuffle_vector(*args, _indices([2 * n - 1, *range(n - 1)]))
+
+
 def _prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     address = builder.bitcast(_Access(context, builder, signature, args).address, cgutils.voidptr_t)
     given = [address, _INDEX(0), _INDEX(2), _INDEX(1)]  # to read, in the second-level data cache
@@ -159,6 +183,10 @@ def register(*functions: Callable[..., Any]) -> None:
             lambda a, start, lanes, count=None: types.none if lanes == _Lanes(a.dtype) else None,
             _store,
         ),
+        (lambda lanes: lanes.dtype, _total),
+        (lambda lanes, by: lanes, _signed),
+        (lambda lanes, following: lanes, _ahead),
+        (lambda lanes, preceding: lanes, _behind),
         (lambda a, start: types.none, _prefetch),
         (lambda a, start: types.none, _transpose),
     )

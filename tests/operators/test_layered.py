@@ -44,6 +44,17 @@ def test_against_the_dense_matrices(shape):
     np.testing.assert_allclose(out.ravel(), np.einsum("acn,ac", D, flux), atol=1e-12)
 
 
+@pytest.mark.parametrize("nz", [15, 16, 17, 18, 19, 33, 34, 35, 50, 51, 100])
+@pytest.mark.parametrize("traces", [(6,), (4, 5)])
+def test_single_precision_at_every_place_of_the_end_in_a_vector(traces, nz):
+    rng, shape = np.random.default_rng(0), (*traces, nz)
+    x, vector = rng.random(shape, "f4"), rng.standard_normal((len(shape), *shape), "f4")
+    single, double = np.empty(shape, "f4"), np.empty(shape)
+    layered_gram(x, single, vector)
+    layered_gram(x.astype(float), double, vector.astype(float))
+    np.testing.assert_allclose(single, double, atol=1e-5)
+
+
 def test_steep_wave_leaks_far_less_than_on_the_staggered_stencil():
     x, z = np.indices((40, 40))
     wave, normal = np.cos(0.55 * (z - 2.5 * x)), np.array([-2.5, 1]) / np.hypot(2.5, 1)

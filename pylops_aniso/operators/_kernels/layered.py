@@ -5,17 +5,17 @@ the Nyquist frequency, and so misjudges the slope of a steep event. Here each de
 followed by ``1 + ALPHA d2`` along its own axis, with d2 the second difference. The error is then
 below 2% up to that frequency.
 
-The kernel takes a tile of rows in one plane of cells at a time, through three passes that stay in
-the cache: along x, then along z and y to the fluxes and back along y, then back along z and x. A
-section is a single plane, with its traces as the rows.
+The kernel streams through the rows of one plane of cells at a time. What the next rows need of the
+last ones stays in the first-level cache, and neighbours along z in registers. A section is a single
+plane, with its traces as the rows.
 """
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._core.lanes import Lanes, aligned, load, prefetch, store, width, zeros
+from ..._core.lanes import Lanes, ahead, aligned, behind, load, prefetch, store, width, zeros
 from ..._core.lowering import BYTES
 from ..._core.threads import inlined, kernel, spread
 from ..._core.typing import Array
@@ -23,7 +23,12 @@ from ..._core.typing import Array
 ALPHA = 0.1
 WIDTH = 3  # rows of halo
 
-_TILE, _FEWEST = 1 << 13, 20  # samples of a tile, and its least rows, since it reads six more
+_TILE, _FEWEST = 1 << 14, 32  # samples of a tile of a plane, and its least rows: it reads six more
+# The vectors that the work array holds for each vector of a row. They are the last three sums over
+# x and two derivatives along x, the fluxes along y, z and x, and the transposes of the first five.
+_SUMS, _SLOPES, _FLUXES, _BACK_SUMS, _BACK_SLOPES, _SLOTS = 0, 3, 5, 8, 11, 13
+
+Taps: TypeAlias = tuple[float, float, float, float]
 
 
 @lru_cache(maxsize=64)
@@ -39,132 +44,179 @@ def _taps(n: int, dtype: np.dtype[Any]) -> Array:
 
 
 @inlined
-def _tap_lanes(taps: Array, row: int, k: int) -> tuple[Lanes, ...]:
-    at, n = row * taps.shape[1] + k, taps.shape[1]
-    return load(taps, at), load(taps, at + n), load(taps, at + 2 * n), load(taps, at + 3 * n)
+def _four(taps: Array, i: int) -> Taps:
+    return taps[0, i], taps[1, i], taps[2, i], taps[3, i]
 
 
 @inlined
-def _filtered(work: Array, at: int, taps: tuple[Lanes, ...]) -> Lanes:
-    early = taps[0] * load(work, at) + taps[1] * load(work, at + 1)
-    total: Lanes = early + (taps[2] * load(work, at + 2) + taps[3] * load(work, at + 3))
+def _filtered(taps: Array, row: int, k: int, x: tuple[Lanes, ...]) -> Lanes:
+    """The sum of four vectors, times the taps from this row on. Those inside are all alike."""
+    n, lanes = taps.shape[1], width(taps)
+    at = row * n + (lanes if 0 < k < n - BYTES - lanes - 2 else k)
+    early = load(taps, at) * x[0] + load(taps, at + n) * x[1]
+    total: Lanes = early + (load(taps, at + 2 * n) * x[2] + load(taps, at + 3 * n) * x[3])
     return total
 
 
 @inlined
-def _paired(work: Array, at: int) -> Lanes:
-    total: Lanes = load(work, at) + load(work, at + 1)
-    return total
+def _pushed(work: Array, at: int, lanes: Lanes) -> Lanes:
+    """Store a vector, and return the one that was there."""
+    old = load(work, at)
+    store(work, at, lanes)
+    return old
 
 
 @inlined
-def _gather(x: Array, v: Array, tx: Array, i: int, j: int, work: Array, at: int, part: int) -> None:
-    """Put the sum over x of row j in the first part of ``work``, and its derivative in the next."""
-    nx, ny, nz = x.shape
-    a, b = (max(i - 1, 0) * ny + j) * nz, (i * ny + j) * nz
-    c, d = (min(i + 1, nx - 1) * ny + j) * nz, (min(i + 2, nx - 1) * ny + j) * nz
-    t0, t1, t2, t3 = tx[0, i], tx[1, i], tx[2, i], tx[3, i]
-    for k in range(0, nz, width(x)):
-        for component in range(len(v)):  # `_fluxes` reads them in an order that hides nothing
-            prefetch(v, component * x.size + b + k)
-        near = load(x, b + k, nz - k)
-        if nx > 1:
-            far = load(x, c + k, nz - k)
-            outer = t0 * load(x, a + k, nz - k) + t3 * load(x, d + k, nz - k)
-            store(work, part + at + k, outer + (t1 * near + t2 * far))
-            near = near + far
-        store(work, at + k, near)
-
-
-@inlined
-def _fluxes(
-    v: Array, i: int, cells: range, ty: Array, tz: Array, work: Array, top: int, stride: int
+def _to_fluxes(
+    x: Array,
+    v: Array,
+    rows: tuple[int, ...],
+    cells: int,
+    tx: Taps | None,
+    ty: Taps,
+    tz: Array,
+    work: Array,
 ) -> None:
-    """Fill the last three parts of ``work`` with the fluxes along y, z and x, summed back over y.
+    """Take in the ``rows`` of four planes, and find the fluxes in the ``cells`` two rows before.
 
-    ``top`` is where the first cell's row starts. What the next rows need stays in registers.
+    Both are flat indices, and cells that do not exist have a negative one.
     """
-    _, nx, ny, nz = v.shape
-    part, size, scale = len(work) // 5, nx * ny * nz, 1 / 16 if nx > 1 else 1 / 4
-    for k in range(0, nz, width(v)):
-        at, taps = top + k, _tap_lanes(tz, 0, k)
-        s0, s1, s2 = _paired(work, at - stride), _paired(work, at), _paired(work, at + stride)
-        dz, dx = _filtered(work, at - 1, taps), _paired(work, part + at)
-        y0 = y1 = y2 = fx = fz = vx = gx = zeros(v)
-        place, count = v.size - size + (i * ny + cells.start) * nz + k, nz - 1 - k
-        for j in cells:
-            t0, t1, t2, t3 = ty[0, j], ty[1, j], ty[2, j], ty[3, j]
-            vy, vz = load(v, place - size, count), load(v, place, count)
-            s3, below = _paired(work, at + 2 * stride), _filtered(work, at + stride - 1, taps)
-            gy, gz, dz = (t0 * s0 + t1 * s1) + (t2 * s2 + t3 * s3), dz + below, below
-            if nx > 1:
-                vx, below = load(v, place - 2 * size, count), _paired(work, part + at + stride)
-                gx, dx = dx + below, below
-            square = scale * (vx * vx + vy * vy + vz * vz)
-            along = scale * (vx * gx + vy * gy + vz * gz)
-            flux = square * gy - along * vy
-            store(work, 2 * part + at - stride, y0 + t0 * flux)
-            y0, y1, y2 = y1 + t1 * flux, y2 + t2 * flux, t3 * flux
-            flux = square * gz - along * vz
-            store(work, 3 * part + at, fz + flux)
-            fz = flux
-            if nx > 1:
-                flux = square * gx - along * vx
-                store(work, 4 * part + at, fx + flux)
-                fx = flux
-            s0, s1, s2, at, place = s1, s2, s3, at + stride, place + nz
-        store(work, 2 * part + at - stride, y0)
-        store(work, 2 * part + at, y1)
-        store(work, 3 * part + at, fz)
-        store(work, 4 * part + at, fx)
+    lanes, nz, size = width(x), x.shape[2], x.size
+    real, count = x.dtype.type, nz - 1 if cells >= 0 else 0
+    above = s = dy = dx = next_dx = vx = gx = zeros(x)
+    for k in range(0, nz + lanes, lanes):
+        at, new = _SLOTS * (k + lanes), load(x, rows[1] + k, nz - k)
+        if tx is not None:
+            prefetch(x, rows[3] + k + 2 * nz)
+            far = load(x, rows[2] + k, nz - k)
+            outer = tx[0] * load(x, rows[0] + k, nz - k) + tx[3] * load(x, rows[3] + k, nz - k)
+            slope = _pushed(work, at + _SLOPES * lanes, outer + (tx[1] * new + tx[2] * far))
+            new, next_dx = new + far, slope + _pushed(work, at + (_SLOPES + 1) * lanes, slope)
+        c = _pushed(work, at + _SUMS * lanes, new)
+        b = _pushed(work, at + (_SUMS + 1) * lanes, c)
+        a = _pushed(work, at + (_SUMS + 2) * lanes, b)
+        next_s, next_dy = b + c, (ty[0] * a + ty[1] * b) + (ty[2] * c + ty[3] * new)
+        if k:  # the vector before now has its neighbours
+            j, at = k - lanes, at + (_FLUXES - _SLOTS) * lanes
+            place, below = v.size - size + cells + j, ahead(s, next_s)
+            vy, vz = load(v, place - size, count - j), load(v, place, count - j)
+            gz = _filtered(tz, 0, j, (behind(s, above), s, below, ahead(below, ahead(next_s, s))))
+            gy, scale = dy + ahead(dy, next_dy), real(1 / 4 if tx is None else 1 / 16)
+            square, along = vy * vy + vz * vz, vy * gy + vz * gz
+            if tx is not None:
+                vx, gx = load(v, place - 2 * size, count - j), dx + ahead(dx, next_dx)
+                square, along = square + vx * vx, along + vx * gx
+                for part in range(3):
+                    prefetch(v, place - part * size + 2 * nz)
+            square, along = scale * square, scale * along
+            store(work, at, square * gy - along * vy)
+            store(work, at + lanes, square * gz - along * vz)
+            if tx is not None:
+                store(work, at + 2 * lanes, square * gx - along * vx)
+        above, s, dy, dx = s, next_s, next_dy, next_dx
 
 
 @inlined
-def _scatter(
-    out: Array, planes: range, tx: Array, tz: Array, i: int, j: int, work: Array, at: int
+def _from_fluxes(
+    out: Array, rows: tuple[int, ...], tx: Taps | None, ty: Taps, tz: Array, work: Array
 ) -> None:
-    """Add the transpose of `_gather` and of the filters in z to the ``planes`` it reaches."""
-    (nx, ny, nz), part = out.shape, len(work) // 5
-    row, plane = (i * ny + j) * nz, ny * nz
-    t0, t1, t2, t3 = tx[0, i], tx[1, i], tx[2, i], tx[3, i]
-    for k in range(0, nz, width(out)):
-        here, n = row + k, nz - k
-        s = _paired(work, 2 * part + at + k - 1)
-        s = s + _filtered(work, 3 * part + at + k - 2, _tap_lanes(tz, 4, k))
-        if nx == 1:
-            store(out, here, s, n)
+    """The transpose of `_to_fluxes`, which finishes the row before the cells in four planes.
+
+    One with a negative index is not wanted.
+    """
+    lanes, nz = width(out), out.shape[2]
+    last_y = last_z = last_x = zeros(out)
+    for k in range(0, nz, lanes):
+        at, n = _SLOTS * (k + lanes), nz - k
+        fy, fz = load(work, at + _FLUXES * lanes), load(work, at + (_FLUXES + 1) * lanes)
+        above, below = (
+            behind(fz, last_z),
+            ahead(fz, load(work, at + (_SLOTS + _FLUXES + 1) * lanes)),
+        )
+        s = _filtered(tz, 4, k, (behind(above, behind(last_z, fz)), above, fz, below))
+        dy, last_y, last_z = fy + behind(fy, last_y), fy, fz
+        c = _pushed(work, at + _BACK_SUMS * lanes, ty[3] * dy) + (ty[2] * dy + s)
+        b = _pushed(work, at + (_BACK_SUMS + 1) * lanes, c) + (ty[1] * dy + s)
+        s = _pushed(work, at + (_BACK_SUMS + 2) * lanes, b) + ty[0] * dy
+        if tx is None:
+            if rows[1] >= 0:
+                store(out, rows[1] + k, s, n)
             continue
-        d = _paired(work, 4 * part + at + k - 1)
-        if planes.start <= i - 1:
-            store(out, here - plane, load(out, here - plane, n) + t0 * d, n)
-        if planes.start <= i < planes.stop:
-            store(out, here, load(out, here, n) + (t1 * d + s), n)
-        if planes.start <= i + 1 < planes.stop:
-            store(out, here + plane, load(out, here + plane, n) + (t2 * d + s), n)
-        if i + 2 < planes.stop:  # no cell has reached it before
-            store(out, here + 2 * plane, t3 * d, n)
+        fx = load(work, at + (_FLUXES + 2) * lanes)
+        dx, last_x = fx + behind(fx, last_x), fx
+        dx = dx + _pushed(work, at + _BACK_SLOPES * lanes, dx)
+        dx = _pushed(work, at + (_BACK_SLOPES + 1) * lanes, dx)
+        if rows[0] >= 0:
+            store(out, rows[0] + k, load(out, rows[0] + k, n) + tx[0] * dx, n)
+        if rows[1] >= 0:
+            store(out, rows[1] + k, load(out, rows[1] + k, n) + (tx[1] * dx + s), n)
+        if rows[2] >= 0:
+            store(out, rows[2] + k, load(out, rows[2] + k, n) + (tx[2] * dx + s), n)
+        if rows[3] >= 0:  # no cell has reached it before
+            prefetch(out, rows[3] + k + 2 * nz)
+            store(out, rows[3] + k, tx[3] * dx, n)
 
 
 @kernel
-def _tiles(first: int, stop: int, x: Array, out: Array, v: Array, taps: tuple[Array, ...]) -> None:
-    """``first:stop`` runs over the planes, or over the rows if there is only one."""
-    (nx, ny, nz), lanes, (tx, ty, tz) = x.shape, width(x), taps
-    planes, low, high = (range(first, stop), 0, ny) if nx > 1 else (range(1), first, stop)
-    tiles = max(1, (high - low) // max(_TILE // nz, _FEWEST))
-    stride = (nz // lanes + 2 | 1) * lanes  # with zeros between the rows
-    part = ((high - low) // tiles + 2 * WIDTH + 3) * stride
-    work = aligned(5 * part, x.dtype)
+def _section(
+    first: int, stop: int, x: Array, out: Array, v: Array, taps: tuple[Array, ...]
+) -> None:
+    """``first:stop`` runs over the rows of the only plane."""
+    (_, ny, nz), (_, ty, tz) = x.shape, taps
+    work = aligned(_SLOTS * (nz + 3 * width(x)), x.dtype)
+    for j in range(first - 5, stop + 1):
+        row, t = min(max(j + 2, 0), ny - 1) * nz, _four(ty, max(j, 0))
+        _to_fluxes(
+            x,
+            v,
+            (row, row, row, row),
+            j * nz if max(first - 2, 0) <= j < ny - 1 else -1,
+            None,
+            t,
+            tz,
+            work,
+        )
+        row = (j - 1) * nz if j > first else -1
+        _from_fluxes(out, (row, row, row, row), None, t, tz, work)
+
+
+@kernel
+def _cube(first: int, stop: int, x: Array, out: Array, v: Array, taps: tuple[Array, ...]) -> None:
+    """``first:stop`` runs over the planes."""
+    (nx, ny, nz), (tx, ty, tz) = x.shape, taps
+    tiles, work = (
+        max(1, ny // max(_TILE // nz, _FEWEST)),
+        aligned(_SLOTS * (nz + 3 * width(x)), x.dtype),
+    )
+    out[first : min(stop, 2)] = 0
+
+    def source(i: int, j: int) -> int:
+        return int((min(max(i, 0), nx - 1) * ny + min(max(j, 0), ny - 1)) * nz)
+
+    def target(i: int, j: int) -> int:
+        return (i * ny + j) * nz if first <= i < stop else -1
+
     for tile in range(tiles):
-        top, end = low + (high - low) * tile // tiles, low + (high - low) * (tile + 1) // tiles
-        cells, origin = range(max(top - 2, 0), min(end + 1, ny - 1)), (WIDTH + 1 - top) * stride
-        if nx > 1:
-            out[first : min(stop, 2), top:end] = 0
-        for i in range(max(planes.start - 2, 0), min(planes.stop + 1, max(nx - 1, 1))):
-            for j in range(max(top - WIDTH, 0), min(end + WIDTH, ny)):
-                _gather(x, v, tx, i, j, work, origin + j * stride, part)
-            _fluxes(v, i, cells, ty, tz, work, origin + cells.start * stride, stride)
-            for j in range(top, end):
-                _scatter(out, planes, tx, tz, i, j, work, origin + j * stride)
+        top, end = ny * tile // tiles, ny * (tile + 1) // tiles
+        for i in range(max(first - 2, 0), min(stop + 1, nx - 1)):
+            for j in range(top - 5 if top else -2, end + 1):
+                rows = (
+                    source(i - 1, j + 2),
+                    source(i, j + 2),
+                    source(i + 1, j + 2),
+                    source(i + 2, j + 2),
+                )
+                cells = (i * ny + j) * nz if max(top - 2, 0) <= j < ny - 1 else -1
+                a, b = _four(tx, i), _four(ty, max(j, 0))
+                _to_fluxes(x, v, rows, cells, a, b, tz, work)
+                p = i if j > top else -3
+                rows = (
+                    target(p - 1, j - 1),
+                    target(p, j - 1),
+                    target(p + 1, j - 1),
+                    target(p + 2, j - 1),
+                )
+                _from_fluxes(out, rows, a, b, tz, work)
 
 
 def layered_gram(x: Array, out: Array, vector: Array) -> None:
@@ -181,4 +233,10 @@ def layered_gram(x: Array, out: Array, vector: Array) -> None:
     elif x.size:
         shape = (1, *x.shape)[-3:]
         volumes = x.reshape(shape), out.reshape(shape), vector.reshape(x.ndim, *shape)
-        spread(_tiles, len(x), x.size, *volumes, tuple(_taps(n, x.dtype) for n in shape))
+        spread(
+            _section if x.ndim == 2 else _cube,
+            len(x),
+            x.size,
+            *volumes,
+            tuple(_taps(n, x.dtype) for n in shape),
+        )

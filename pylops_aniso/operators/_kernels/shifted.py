@@ -7,13 +7,15 @@ is none where the event leaves the volume.
 
 import numpy as np
 
-from ..._core.threads import kernel, spread
+from ..._core.lanes import load, store, total
+from ..._core.threads import inlined, kernel, spread
 from ..._core.typing import Array
 
 WIDTH = 1
 _TAPS, _PHASES = 8, 128  # of a windowed sinc, which is good to 1% up to 0.6 of Nyquist
 _KAISER = 5.0
 _PAD = _TAPS // 2
+_APART = 2 * _TAPS  # samples between sums in a row: one that overlaps the last must wait for it
 
 
 def _table() -> Array:
@@ -25,42 +27,46 @@ def _table() -> Array:
 _TABLE = _table()
 
 
-@kernel
+@inlined
 def _pad(trace: Array, out: Array) -> None:
-    out[:_PAD] = trace[0]
     for z in range(len(trace)):
         out[_PAD + z] = trace[z]
-    out[_PAD + len(trace) :] = trace[-1]
+    for z in range(_PAD):
+        out[z], out[_PAD + len(trace) + z] = trace[0], trace[-1]
 
 
-@kernel
-def _place(z: int, slope: float, n: int) -> tuple[int, int, int]:
-    """The first taps in the padded traces, and the table's row. That is -1 outside the volume."""
-    half = slope / 2
-    if z < abs(half) or z + abs(half) > n - 1:
-        return 0, 0, -1
-    whole = int(np.floor(half))
-    return z - whole, z + whole + 1, int((half - whole) * _PHASES + 0.5)
+@inlined
+def _place(slopes: Array, shifts: Array, rows: Array) -> None:
+    """The whole samples in half of each slope, and the table's row: -1 outside the volume."""
+    real, last = slopes.dtype.type, len(slopes) - 1
+    for z in range(len(slopes)):
+        half = real(0.5) * slopes[z]
+        whole, is_inside = np.floor(half), abs(half) <= real(np.int32(min(z, last - z)))
+        shifts[z] = np.int32(whole)
+        rows[z] = np.int32((half - whole) * real(_PHASES) + real(0.5)) if is_inside else -1
 
 
 @kernel
 def _pairs(
     first: int, stop: int, m: Array, out: Array, slopes: Array, table: Array, axis: int, sign: int
 ) -> None:
-    n, dx, dy = m.shape[2], 1 - axis, axis
+    n, dx, dy, real = m.shape[2], 1 - axis, axis, m.dtype.type
     here, there = np.empty(n + _TAPS, m.dtype), np.empty(n + _TAPS, m.dtype)
+    shifts, rows = np.empty(n, np.int32), np.empty(n, np.int32)
     for x in range(first, min(stop, m.shape[0] - dx)):
         for y in range(m.shape[1] - dy):
             _pad(m[x, y], here)
             _pad(m[x + dx, y + dy], there)
+            _place(slopes[x, y], shifts, rows)
             for z in range(n):
-                low, high, row = _place(z, slopes[x, y, z], n)
-                if row >= 0:
-                    a = b = m.dtype.type(0)
-                    for t in range(_TAPS):
-                        a += table[np.uint64(_PHASES - row), t] * here[np.uint64(low + t)]
-                        b += table[np.uint64(row), t] * there[np.uint64(high + t)]
-                    out[x, y, z] = b + sign * a
+                if rows[z] >= 0:
+                    early = load(table, (_PHASES - rows[z]) * _TAPS, _TAPS) * load(
+                        here, z - shifts[z], _TAPS
+                    )
+                    late = load(table, rows[z] * _TAPS, _TAPS) * load(
+                        there, z + shifts[z] + 1, _TAPS
+                    )
+                    out[x, y, z] = total(late + real(sign) * early)
 
 
 @kernel
@@ -68,19 +74,24 @@ def _add_transpose(
     first: int, stop: int, r: Array, out: Array, slopes: Array, table: Array, axis: int
 ) -> None:
     n, dx, dy = r.shape[2], 1 - axis, axis
-    sums = np.empty(n + _TAPS, r.dtype)
+    sums, shifts, rows = np.empty(n + _TAPS, r.dtype), np.empty(n, np.int32), np.empty(n, np.int32)
     for x in range(first, stop):
         for y in range(r.shape[1]):
             sums[:] = 0
             for side in range(2):  # the trace is the first of one pair, and the second of another
-                i, j = x - side * dx, y - side * dy
-                for z in range(n if min(i, j) >= 0 else 0):
-                    low, high, row = _place(z, slopes[i, j, z], n)
-                    if row >= 0:
-                        value = r[i, j, z] if side else -r[i, j, z]
-                        start, row = (high, row) if side else (low, _PHASES - row)
-                        for t in range(_TAPS):
-                            sums[np.uint64(start + t)] += table[np.uint64(row), t] * value
+                i, j, sign = x - side * dx, y - side * dy, 2 * side - 1
+                if min(i, j) < 0:
+                    continue
+                _place(slopes[i, j], shifts, rows)
+                for offset in range(_APART):
+                    for z in range(offset, n, _APART):
+                        if rows[z] >= 0:
+                            at, row = (
+                                z + sign * shifts[z] + side,
+                                rows[z] if side else _PHASES - rows[z],
+                            )
+                            taps = r.dtype.type(sign) * r[i, j, z] * load(table, row * _TAPS, _TAPS)
+                            store(sums, at, load(sums, at, _TAPS) + taps, _TAPS)
             for z in range(n):
                 out[x, y, z] += sums[_PAD + z]
             out[x, y, 0] += sums[:_PAD].sum()
