@@ -13,6 +13,7 @@ import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 
 from .._core.strips import FREQUENCIES, Blocks
+from .._core.threads import inlined, kernel
 from .._core.typing import Array
 
 STEEPEST = 5.5  # samples a trace
@@ -77,32 +78,68 @@ def _windows(blocks: Blocks, spectra: Array, known: Array, axis: int) -> tuple[A
     return power, lag[..., :_TRACES]
 
 
+@inlined
+def _repeat(line: Array, out: Array) -> None:
+    for start in range(0, len(out), len(line)):
+        part = out[start:]
+        for f in range(len(line)):
+            part[f] = line[f]
+
+
+@inlined
+def _sides(power: Array, factor: Array, other: Array, floor: Array, out: Array) -> None:
+    """The two sides of a step of ``other``, in the model ``factor * other + floor``."""
+    found, expected = out[0], out[1]
+    for j in range(len(power)):
+        root = power.dtype.type(1) / np.sqrt(factor[j] * other[j] + floor[j])
+        expected[j] = factor[j] * root
+        found[j] = expected[j] * (power[j] * root * root)
+
+
+@kernel
+def _update(power: Array, shape: Array, floor: Array, signal: Array, out: Array) -> None:
+    """Improve ``signal``, and write the two sides of the step of the shares.
+
+    Each row is a strip of a window. Those of ``power`` and ``shape`` run over the wavenumbers, and
+    then over the frequencies.
+    """
+    n, wide = signal.shape[1], np.empty((2, power.shape[1]), power.dtype)
+    for i in range(len(power)):
+        _repeat(signal[i], wide[0])
+        _repeat(floor[i], wide[1])
+        _sides(power[i], shape[i], wide[0], wide[1], out[i])
+        for f in range(n):
+            found = expected = power.dtype.type(0)
+            for j in range(f, power.shape[1], n):
+                found, expected = found + out[i, 0, j], expected + out[i, 1, j]
+            signal[i, f] *= found / expected
+        _repeat(signal[i], wide[0])
+        _sides(power[i], wide[0], shape[i], wide[1], out[i])
+
+
 def _fit(power: Array, lags: Array, noise: Array) -> tuple[Array, Array]:
     """Multiplicative steps on a divergence between Itakura-Saito's and Kullback-Leibler's.
 
     The first alone would heed the faintest wavenumbers, and the second only the loudest.
     """
-    count, strips = power.shape[:2]
-    ridges = np.maximum(lags @ _ridges(), 0).reshape(count, len(SLOPES), -1)
-    seen = lags[:, :1, None, None] + 1e-3
-    floor, power = noise[:, :, None] * seen + _TINY, power + _TINY
-    shares = np.full((count, strips, len(SLOPES)), 1 / len(SLOPES), power.dtype)
-    signal = power.mean(axis=2, keepdims=True) / seen
+    count, strips, waves, n = power.shape
+    if (lags == lags[0]).all():  # windows with the same gaps share their products
+        lags = lags[:1]
+    ridges = np.maximum(lags @ _ridges(), 0).reshape(len(lags), len(SLOPES), -1)
+    seen, rows = lags[:, :1, None] + 1e-3, count * strips
+    floor, power = (noise * seen + _TINY).reshape(rows, n), power + _TINY
+    signal, power = (power.mean(axis=2) / seen).reshape(rows, n), power.reshape(rows, -1)
+    shares = np.full((len(lags), rows // len(lags), len(SLOPES)), 1 / len(SLOPES), power.dtype)
+    sides = np.empty((rows, 2, waves * n), power.dtype)
     for _ in range(_STEPS):
-        shape = (shares @ ridges).reshape(power.shape) + _DIFFUSE * seen
-        model = signal * shape + floor
-        weight = shape / np.sqrt(model)
-        signal *= (weight * power / model).sum(2, keepdims=True) / weight.sum(2, keepdims=True)
-        model = signal * shape + floor
-        weight = signal / np.sqrt(model)
-        found, expected = (
-            x.reshape(count, strips, -1) @ ridges.swapaxes(1, 2) + _TINY
-            for x in (weight * power / model, weight)
-        )
-        shares *= np.square(found / expected)  # twice the safe step, which halves their number
+        shape = shares @ ridges
+        shape += _DIFFUSE * seen
+        _update(power, shape.reshape(rows, -1), floor, signal, sides)
+        sums = sides.reshape(len(lags), -1, waves * n) @ ridges.swapaxes(1, 2) + _TINY
+        shares *= np.square(sums[:, ::2] / sums[:, 1::2])  # twice the safe step: half their number
         shares = shares / shares.sum(axis=-1, keepdims=True) + _TINY
         signal += _TINY
-    return signal[:, :, 0], shares
+    return signal.reshape(count, strips, n), shares.reshape(count, strips, -1)
 
 
 def scan(blocks: Blocks, spectra: Array, known: Array, noise: Array, axis: int) -> Mixture:

@@ -10,6 +10,7 @@ import pylops_aniso as pa
 from pylops_aniso._core.grid import Grid
 from pylops_aniso._core.strips import FREQUENCIES, Blocks, Strips
 from pylops_aniso.inversion._prior.events import ORDER, Events
+from pylops_aniso.inversion._prior.filters import error_filters
 from pylops_aniso.orientation._slopes import Cells
 
 SECTION, CUBE = (48, 160), (21, 19, 96)
@@ -147,3 +148,12 @@ def test_the_terms_are_symmetric_and_positive(shape):
         matrix = matrix.reshape(grid.size, -1)
         np.testing.assert_allclose(matrix, matrix.T, atol=1e-10)
         assert np.linalg.eigvalsh(matrix)[0] > -1e-10
+
+
+def test_error_filters_against_a_dense_solve():
+    runs = np.random.default_rng(0).standard_normal((ORDER + 1, 2, 3, 4, 6)).view(complex)
+    covariance = np.einsum("i...r,j...r->...ij", runs, runs.conj())
+    load = 0.01 * np.einsum("...ii", covariance).real / (ORDER + 1) + 0.2
+    first = np.linalg.inv(covariance + load[..., None, None] * np.eye(ORDER + 1))[..., 0]
+    found = error_filters(np.moveaxis(covariance, (-2, -1), (0, 1)), 0.01, np.array(0.2))
+    np.testing.assert_allclose(np.moveaxis(found, 1, -1), first / np.sqrt(2 * first[..., :1].real))

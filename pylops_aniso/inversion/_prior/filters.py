@@ -12,7 +12,6 @@ _RUNS = np.exp(-0.5 * ((np.arange(20) - 9.5) / 4) ** 2)
 _BLUR = 0.7  # frequencies that share a covariance. More would blur the slopes.
 _ROUNDING = 1e-3  # the load that keeps the covariance of a plane wave invertible in float32
 _TINY = 1e-20
-_TAPS = np.arange(ORDER + 1)
 
 
 def _over_runs(blocks: Blocks, field: Array, axis: int, tap: int) -> Array:
@@ -29,7 +28,7 @@ def run_energy(blocks: Blocks, spectra: Array, axis: int) -> Array:
 
 
 def measured(blocks: Blocks, spectra: Array, axis: int) -> Array:
-    """The covariance of a run along ``axis``, in either direction, on two new last axes."""
+    """The covariance of a run along ``axis``, in either direction, on two new first axes."""
     lines, real = np.moveaxis(spectra, axis, 0), spectra.real.dtype
     shape = (*map(len, blocks.numbers), *spectra.shape[-2:])
     out = np.empty((ORDER + 1, ORDER + 1, *shape), spectra.dtype)
@@ -41,14 +40,28 @@ def measured(blocks: Blocks, spectra: Array, axis: int) -> Array:
             mean = gaussian_filter1d((means[tap] + means[-1 - tap]).view(spectra.dtype) / 2, _BLUR)
             for i in tap, ORDER - lag - tap:
                 out[i + lag, i], out[i, i + lag] = mean, mean.conj()
-    return np.moveaxis(out, (0, 1), (-2, -1))
+    return out
 
 
 def stationary(lags: Array) -> Array:
-    """The covariance of a run, from that at each lag."""
-    offsets = _TAPS[:, None] - _TAPS
-    matrix = lags[..., np.abs(offsets)]
-    return np.where(offsets < 0, matrix.conj(), matrix)
+    """The covariance of a run, from that at each lag on the last axis."""
+    lags, taps = np.moveaxis(lags, -1, 0), range(ORDER + 1)
+    return np.array([[lags[i - j] if i >= j else lags[j - i].conj() for j in taps] for i in taps])
+
+
+def _eliminated(covariance: Array, share: float, floor: Array | float) -> tuple[Array, list[Array]]:
+    """The variance of the first trace given the others, and how each follows from those before it.
+
+    All matrices are eliminated at once, since LAPACK is slow on such small ones.
+    """
+    load = share * np.trace(covariance).real / (ORDER + 1) + floor
+    rows = [covariance[i, : i + 1].copy() for i in range(ORDER + 1)]
+    for k in range(ORDER, 0, -1):
+        row = rows[k][:k]
+        rows[k] = row * (1 / (rows[k][k].real + load))
+        for i in range(k):
+            rows[i] -= row[i].conj() * rows[k][: i + 1]
+    return rows[0][0].real + load, rows[1:]
 
 
 def error_filters(covariance: Array, share: float, floor: Array) -> Array:
@@ -56,14 +69,14 @@ def error_filters(covariance: Array, share: float, floor: Array) -> Array:
 
     The covariance is loaded with a ``share`` of its own power and with the power ``floor``.
     """
-    load = share * np.einsum("...ii", covariance).real / (ORDER + 1) + floor
-    eye = np.eye(ORDER + 1, dtype=load.dtype)
-    filters = np.linalg.solve(covariance / load[..., None, None] + eye, eye[0])
-    filters /= np.sqrt(2 * filters[..., :1].real * load[..., None])
-    return np.moveaxis(filters, -1, -3)
+    variance, rows = _eliminated(covariance, share, floor)
+    filters = np.empty_like(covariance[0])
+    filters[0] = 1 / np.sqrt(2 * variance)
+    for k, row in enumerate(rows, 1):
+        filters[k] = -(row * filters[:k]).sum(axis=0)
+    return np.asarray(np.moveaxis(filters, 0, -3))
 
 
 def unpredicted(covariance: Array) -> Array:
     """The energy that the best filters leave in each block and strip."""
-    first = error_filters(covariance, _ROUNDING, np.zeros((), covariance.real.dtype) + _TINY)
-    return np.asarray((0.5 / np.square(first[..., 0, :, :].real)).sum(axis=-1))
+    return np.asarray(_eliminated(covariance, _ROUNDING, _TINY)[0].sum(axis=-1))

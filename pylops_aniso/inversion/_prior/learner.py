@@ -8,7 +8,7 @@ import numpy as np
 from ..._core.evidence import ramp
 from ..._core.grid import Grid
 from ..._core.strips import GAIN, Blocks, Strips
-from ..._core.threads import pointwise
+from ..._core.threads import pointwise, serial_blas
 from ..._core.typing import Array
 from ...orientation._scan import Mixture, dominant, pooled, scan
 from ...orientation._slopes import Cells, paired, refined
@@ -85,7 +85,8 @@ class Learner:
             spectra = self._strips.spectra(image, group)
             return scan(self._blocks, spectra, traces, self._noise(group), axis)
 
-        parts = zip(*self._strips.each(task), strict=True)
+        with serial_blas():
+            parts = zip(*self._strips.each(task), strict=True)
         return pooled(Mixture(*(np.concatenate(part, axis=-2) for part in parts)))
 
     def _to_cells(self, field: Array) -> Array:
@@ -113,7 +114,7 @@ class Learner:
         model, change = blocks.fetch(model), blocks.fetch(change)
 
         def task(group: slice) -> tuple[Array, Array]:
-            rejected = self._rejected[index][..., group, None, None, None]
+            rejected = self._rejected[index][..., group, None]
             covariance = filters.measured(blocks, strips.spectra(model, group), axis)
             ratio = filters.unpredicted(covariance) / (
                 filters.run_energy(blocks, strips.spectra(change, group), axis) + _TINY**2
