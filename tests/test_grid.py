@@ -9,6 +9,7 @@ import pylops_aniso as pa
 from pylops_aniso._core.banded import gaussian, linear
 from pylops_aniso._core.cg import cg
 from pylops_aniso._core.grid import Grid
+from pylops_aniso.orientation._normals import resample
 
 
 @pytest.mark.parametrize("sigma", [1.5, 6])
@@ -25,6 +26,27 @@ def test_resampling_keeps_a_ramp():
     coarse = Grid((40, 60), float).filter(ramp, gaussian(40, 1, 20), gaussian(60, 1, 30))
     back = Grid((20, 30), float).filter(coarse, linear(20, 40), linear(30, 60))
     np.testing.assert_allclose(back[6:-6, 6:-6], ramp[6:-6, 6:-6])
+
+
+@pytest.mark.parametrize("rows", [(150, 20, 41), (350, 120, 90), (None, 140, 200), (40, None, 30)])
+def test_slabs_leave_no_trace_in_a_filter(rows):
+    x = expected = np.random.default_rng(0).random((170, 90, 80))
+    matrices = [m and gaussian(n, 1.5, m) for n, m in zip(x.shape, rows, strict=True)]
+    for axis, matrix in enumerate(matrices):
+        if matrix:
+            dense = matrix.apply(np.eye(matrix.columns), 0)
+            expected = np.moveaxis(np.tensordot(dense, expected, (1, axis)), 0, axis)
+    np.testing.assert_allclose(Grid(x.shape, float).filter(x, *matrices), expected)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("shape", [(7, 19), (1, 5), (300, 600), (3, 1, 4), (35, 34, 50)])
+def test_normals_are_interpolated_whatever_their_signs(shape, dtype):
+    rng, grid = np.random.default_rng(0), Grid(shape, dtype)
+    vector, up = 1 + rng.random((len(shape), *shape), dtype), [linear(n, 2 * n + 1) for n in shape]
+    found = resample(grid, vector * rng.choice([-1, 1], shape).astype(dtype), up)
+    expected = [grid.filter(part, *up) for part in vector]
+    np.testing.assert_allclose(found * np.sign(found[0]), expected, rtol=1e-5)
 
 
 def test_float32_sums_stay_accurate_over_many_samples():

@@ -1,16 +1,18 @@
 """Banded matrices that smooth, differentiate or resample one axis of a volume."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from .lanes import aligned, give_lines, load, store, take_lines, width, zeros
-from .threads import kernel, spread
+from .threads import each, kernel, spread
 from .typing import Array
 
 _TILE = 2048  # samples of a row that are summed at a time, to stay in the cache
+_SLAB, _THINNEST = 1 << 19, 8  # samples that pass through all axes at a time, and their least rows
 
 
 @kernel
@@ -64,10 +66,12 @@ class Banded:
         high = int(starts.max()) + self.taps.shape[1] if len(starts) else 0
         return Banded(starts - low, self.taps[first:stop], high - low), low, high
 
-    def apply(self, x: Array, axis: int) -> Array:
-        """The product with ``x`` along ``axis``."""
-        x = np.require(x, requirements=["C", "W"])  # a read-only array needs kernels of its own
-        out = np.empty((*x.shape[:axis], self.rows, *x.shape[axis + 1 :]), x.dtype)
+    def apply(self, x: Array, axis: int, out: Array | None = None) -> Array:
+        """The product with ``x`` along ``axis``. ``out`` is contiguous."""
+        if not x.flags.carray:  # a read-only array would need kernels of its own
+            x = x.copy()
+        if out is None:
+            out = np.empty((*x.shape[:axis], self.rows, *x.shape[axis + 1 :]), x.dtype)
         if out.size == 0:
             return out
         before, taps = math.prod(x.shape[:axis]), self.taps.astype(x.dtype)
@@ -79,6 +83,47 @@ class Banded:
             slabs = x.reshape(before, self.columns, -1), out.reshape(before, self.rows, -1)
             spread(_mix_rows, before * self.rows, work, *slabs, self.starts, taps)
         return out
+
+
+def separable(
+    x: Array,
+    matrices: Sequence[Banded | None],
+    apply: Callable[[Banded, Array, int, Array | None], Array] = Banded.apply,
+) -> Array:
+    """Apply a matrix to each of the last axes, or None to skip one.
+
+    A large volume passes in slabs, so that what lies between the axes stays in the cache.
+    """
+    before = (slice(None),) * (x.ndim - len(matrices))
+    steps = [(axis, m) for axis, m in enumerate(matrices, len(before)) if m is not None]
+    # The last axis is the slowest to filter, so it goes where the volume is smallest.
+    if sum(matrix.rows - matrix.columns for _, matrix in steps) > 0:
+        steps.reverse()
+    if (
+        len(steps) < 2
+        or x.size * math.prod(max(m.rows / max(m.columns, 1), 1) for _, m in steps) < 2 * _SLAB
+    ):
+        for axis, matrix in steps:
+            x = apply(matrix, x, axis, None)
+        return x
+    shape = list(x.shape)
+    for axis, matrix in steps:
+        shape[axis] = matrix.rows
+    out, rows = np.empty(shape, x.dtype), shape[len(before)]
+
+    def slab(first: int, stop: int) -> None:
+        across, low, high = matrices[0].section(first, stop) if matrices[0] else (None, first, stop)
+        part = x[*before, low:high]
+        for axis, matrix in steps:
+            target = out[*before, first:stop] if axis == steps[-1][0] else None
+            part = apply(across if across and axis == len(before) else matrix, part, axis, target)
+
+    size = max(x.size, out.size)
+    step = max(_THINNEST, _SLAB * rows // size)
+    each(
+        slab, [(i, min(i + step, rows)) for i in range(0, rows, step)], size * step // max(rows, 1)
+    )
+    return out
 
 
 def _window(centres: Array, reach: float, columns: int) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .banded import Banded, gaussian, linear
+from .banded import Banded, gaussian, linear, separable
 from .cosine import in_planes
 from .laps import Laps, laps
 from .threads import blockwise, pointwise
@@ -63,6 +63,10 @@ class Grid:
     def rows(self, x: Array, first: int, stop: int) -> Array:
         """The global rows ``first:stop`` of ``x``, to be read only. Each process names its own."""
         return x[first:stop]
+
+    def share_of(self, matrix: Banded) -> tuple[Banded, int, int]:
+        """This process's rows of a matrix along x, and the range of the rows that they read."""
+        return matrix, 0, matrix.columns
 
     def stencil(
         self, apply: Callable[..., object], width: int, *coefficients: Array
@@ -184,18 +188,11 @@ class Grid:
 
         The result lies on ``self.like`` of the matrices' numbers of rows. None skips an axis.
         """
-        grid = self
-        steps = [(axis, matrix) for axis, matrix in enumerate(matrices) if matrix is not None]
-        # The last axis is the slowest to filter, so it goes where the volume is smallest.
-        if sum(matrix.rows - matrix.columns for _, matrix in steps) > 0:
-            steps.reverse()
-        for axis, matrix in steps:
-            target = grid.like((*grid.shape[:axis], matrix.rows, *grid.shape[axis + 1 :]))
-            if axis == 0:
-                matrix, first, stop = matrix.section(target.start, target.stop)
-                x = grid.rows(x, first, stop)
-            x, grid = matrix.apply(x, axis), target
-        return x
+        across, *others = matrices
+        if across:
+            across, first, stop = self.share_of(across)
+            x = self.rows(x, first, stop)
+        return separable(x, [across, *others])
 
     def smooth(self, x: Array, sigmas: Sequence[float]) -> Array:
         """Gaussian averages, ``sigmas`` samples wide. Wide ones are taken on fewer samples."""

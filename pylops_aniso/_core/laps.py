@@ -10,7 +10,7 @@ import operator
 from collections.abc import Callable
 from functools import lru_cache, partial
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -33,12 +33,17 @@ def _rotate(first: int, stop: int, x: Array, cosines: Array, sines: Array) -> No
             before[k], after[k] = c * before[k] - s * after[k], c * after[k] + s * before[k]
 
 
+@lru_cache(maxsize=64)
+def _window(half: int, sign: int, dtype: np.dtype[Any]) -> tuple[Array, Array]:
+    # It levels off at its ends. A kink there would pass for a fault, and be kept.
+    angles = np.pi / 4 * (1 - np.sin(np.pi / 2 * (np.arange(half, dtype=dtype) + 0.5) / half))
+    return np.cos(angles), sign * np.sin(angles)
+
+
 def _fold(x: Array, sign: int) -> None:
     """Make rows odd before their middle and even after it, or with a negative sign undo that."""
     half = len(x) // 2
-    # The window levels off at its ends. A kink there would pass for a fault, and be kept.
-    angles = np.pi / 4 * (1 - np.sin(np.pi / 2 * (np.arange(half, dtype=x.dtype) + 0.5) / half))
-    spread(_rotate, half, x.size // 2, x.reshape(len(x), -1), np.cos(angles), sign * np.sin(angles))
+    spread(_rotate, half, x.size // 2, x.reshape(len(x), -1), *_window(half, sign, x.dtype))
 
 
 def _block(x: Array, kind: Kind) -> None:
@@ -56,12 +61,7 @@ class Laps(NamedTuple):
 
     def stages(self, inverse: bool) -> list[list[Step]]:
         """Each step changes its rows in place. Those of a stage share no rows."""
-        *others, last = self.blocks
-        fold, half = partial(_fold, sign=-1 if inverse else 1), self.edges[1] // 2
-        folds: list[Step] = [(slice(e - half, e + half), fold) for e in self.edges[1:-1]]
-        blocks: list[Step] = [(rows, partial(_block, kind=Kind.LAPPED)) for rows in others]
-        blocks.append((last, partial(_block, kind=Kind.INVERSE if inverse else Kind.FORWARD)))
-        return [blocks, folds] if inverse else [folds, blocks]
+        return _stages(self, inverse)
 
     def apply(self, x: Array, inverse: bool) -> None:
         """Transform a contiguous array that has all the rows."""
@@ -75,8 +75,18 @@ class Laps(NamedTuple):
 
     def wavenumbers(self) -> Array:
         """That of each coefficient, from zero to one at Nyquist."""
-        *others, last = np.diff(self.edges)
+        *others, last = (b - a for a, b in pairwise(self.edges))
         return np.concatenate([*((np.arange(n) + 0.5) / n for n in others), np.arange(last) / last])
+
+
+@lru_cache(maxsize=256)
+def _stages(laps: Laps, inverse: bool) -> list[list[Step]]:
+    *others, last = laps.blocks
+    fold, half = partial(_fold, sign=-1 if inverse else 1), laps.edges[1] // 2
+    folds: list[Step] = [(slice(e - half, e + half), fold) for e in laps.edges[1:-1]]
+    blocks: list[Step] = [(rows, partial(_block, kind=Kind.LAPPED)) for rows in others]
+    blocks.append((last, partial(_block, kind=Kind.INVERSE if inverse else Kind.FORWARD)))
+    return [stage for stage in ([blocks, folds] if inverse else [folds, blocks]) if stage]
 
 
 @lru_cache(maxsize=256)

@@ -5,7 +5,7 @@ transform of the same length, whose coefficients are then mixed in pairs. That i
 """
 
 import math
-from enum import Enum
+from enum import IntEnum
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from .typing import Array
 _CACHED = 160  # complex vectors that leave room in a first-level cache of 32 KB
 
 
-class Kind(Enum):
+class Kind(IntEnum):
     """A transform, by its number among the cosine transforms."""
 
     FORWARD = 2

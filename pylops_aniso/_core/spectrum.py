@@ -4,12 +4,14 @@ They are smooth, so they are kept on a coarse grid of bounded size, whole on eve
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from .banded import Banded, gaussian, interpolation, linear
 from .cosine import along_axis
 from .grid import Grid
+from .laps import Laps
 from .plans import Kind
 from .threads import blockwise, pointwise
 from .typing import Array, Shape
@@ -61,15 +63,20 @@ def smoothed(power: Array) -> Array:
     return Grid(power.shape, power.dtype).smooth(power, [_BLUR] * power.ndim)
 
 
+@lru_cache(maxsize=256)
+def _to_laps(cells: int, laps: Laps, start: int, stop: int) -> Banded:
+    """Interpolation from cells of wavenumber to these rows of the coefficients."""
+    places = np.concatenate([(np.arange(n) + 0.5) / n for n in np.diff(laps.edges)])
+    return interpolation(cells, places[start:stop] * cells - 0.5)
+
+
 def expanded(grid: Grid, power: Array, band: int | None = None) -> Array:
     """A coarse spectrum at this process's coefficients, or at the lowest ``band`` frequencies."""
     out = linear(power.shape[-1], grid.shape[-1]).apply(power.astype(grid.dtype), grid.ndim - 1)
     out = out[..., :band]
     if grid.ndim == 3:
         out = linear(power.shape[1], grid.shape[1]).apply(out, 1)
-    sizes = np.diff(grid.laps.edges)
-    places = np.concatenate([(np.arange(n) + 0.5) / n for n in sizes])[grid.start : grid.stop]
-    return interpolation(len(power), places * len(power) - 0.5).apply(out, 0)
+    return _to_laps(len(power), grid.laps, grid.start, grid.stop).apply(out, 0)
 
 
 def stretched(line: Array, n: int) -> Array:

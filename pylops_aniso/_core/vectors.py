@@ -1,5 +1,7 @@
 """Fused, threaded passes over flat vectors."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .threads import kernel, spread
@@ -94,6 +96,17 @@ def _squared_length(first: int, stop: int, out: Array, vector: Array, power: int
 
 
 @kernel
+def _outer_sum(
+    first: int, stop: int, out: Array, a: Array, b: Array, c: Array, d: Array, power: int
+) -> None:
+    for i in range(first, stop):
+        row = out[i]
+        for k in range(len(row)):
+            value = a[i] * c[k] + b[i] * d[k]
+            row[k] = value if power == 1 else value * value
+
+
+@kernel
 def _signs(first: int, stop: int, out: Array, offset: int) -> None:
     for i in range(first, stop):  # the SplitMix64 hash of the position
         z = np.uint64(i + offset) * np.uint64(0x9E3779B97F4A7C15)
@@ -142,6 +155,12 @@ def squared_length(vector: Array, power: int) -> Array:
         _squared_length, out.size, out.size, out.reshape(-1), vector.reshape(len(vector), -1), power
     )
     return out
+
+
+def outer_sum(out: Array, traces: Sequence[Array], lines: Sequence[Array], power: int) -> None:
+    """Write the first or second power of a sum of two products, each of a trace and a line."""
+    rows = out.reshape(-1, out.shape[-1])
+    spread(_outer_sum, len(rows), out.size, rows, *(x.ravel() for x in (*traces, *lines)), power)
 
 
 def fill_signs(out: Array, offset: int, seed: int) -> None:

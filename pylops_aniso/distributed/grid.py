@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import DTypeLike
 
+from .._core.banded import Banded
 from .._core.grid import Grid, Share
 from .._core.laps import Laps, Step
 from .._core.typing import Array, Box, Shape
@@ -65,6 +66,10 @@ class MPIGrid(Grid):
         held = self._held(x)
         wanted = [(slice(*ends), *held[0][1:]) for ends in self.comm.allgather((first, stop))]
         return exchange(self.comm, x, held, wanted)
+
+    def share_of(self, matrix: Banded) -> tuple[Banded, int, int]:
+        rank = self.comm.rank
+        return matrix.section(*shares(matrix.rows, self.comm.size)[rank : rank + 2])
 
     def gather(self, x: Array, box: Box = ()) -> Array:
         held, whole = self._held(x), tuple(slice(0, n) for n in (self.shape[0], *x.shape[1:]))

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.banded import Banded, interpolation
+from .._core.banded import Banded, interpolation, separable
 from .._core.grid import Grid
-from .._core.threads import kernel, spread
+from .._core.lanes import Lanes, aligned, give_lines, load, signed, store, take_lines, width
+from .._core.threads import inlined, kernel, spread
 from .._core.typing import Array
 from ..operators._rotations import fill, rotation
 
@@ -33,67 +34,104 @@ def to_cells(grid: Grid) -> list[Banded]:
     return [interpolation(n, np.arange(n) + 0.5) for n in grid.shape]
 
 
-@kernel
-def _interpolate(
-    first: int, stop: int, x: Array, out: Array, starts: Array, taps: Array, last: int
-) -> None:
-    """Interpolate along the third of four axes, after turning each pair of vectors the same way.
+@inlined
+def _between(
+    parts: tuple[Array, ...],
+    low: int,
+    high: int,
+    count: int,
+    taps: tuple[float, float],
+    is_cube: bool,
+) -> tuple[Lanes, ...]:
+    """The components between two vectors, of which the second is turned the way of the first."""
+    a, b, c = load(parts[0], low, count), load(parts[1], low, count), load(parts[2], low, count)
+    d, e, f = load(parts[0], high, count), load(parts[1], high, count), load(parts[2], high, count)
+    dot = a * d + c * f + b * e if is_cube else a * d + c * f
+    near, far = taps
+    return (
+        near * a + signed(far * d, dot),
+        near * b + signed(far * e, dot),
+        near * c + signed(far * f, dot),
+    )
 
-    The first axis holds the components, and ``first:stop`` runs over the next two of ``out``.
-    """
-    parts, size = len(x), x.shape[3]
-    weights = np.empty(size, x.dtype)
+
+@kernel
+def _interpolate_rows(
+    first: int,
+    stop: int,
+    x: tuple[Array, ...],
+    out: tuple[Array, ...],
+    starts: Array,
+    taps: Array,
+    is_cube: bool,
+) -> None:
+    """Along the middle of three axes; ``first:stop`` runs over the first two of ``out``."""
+    (_, columns, n), last = x[0].shape, taps.shape[1] - 1
     for index in range(first, stop):
-        i, j = divmod(index, out.shape[2])
-        low, high = starts[j], starts[j] + last
-        near, far = taps[j, 0], taps[j, last] * x.dtype.type(last)
-        for k in range(size):
-            weights[k] = 0
-        for c in range(parts):
-            for k in range(size):
-                weights[k] += x[c, i, low, k] * x[c, i, high, k]
-        for k in range(size):
-            weights[k] = -far if weights[k] < 0 else far
-        for c in range(parts):
-            for k in range(size):
-                out[c, i, j, k] = near * x[c, i, low, k] + weights[k] * x[c, i, high, k]
+        i, j = divmod(index, len(starts))
+        at, pair = (
+            (i * columns + starts[j]) * n,
+            (taps[j, 0], taps[j, last] * taps.dtype.type(last)),
+        )
+        for k in range(0, n, width(taps)):
+            a, b, c = _between(x, at + k, at + last * n + k, n - k, pair, is_cube)
+            store(out[0], index * n + k, a, n - k)
+            store(out[2], index * n + k, c, n - k)
+            if is_cube:
+                store(out[1], index * n + k, b, n - k)
 
 
 @kernel
-def _interpolate_last(
-    first: int, stop: int, x: Array, out: Array, starts: Array, taps: Array, last: int
+def _interpolate_samples(
+    first: int,
+    stop: int,
+    x: tuple[Array, ...],
+    out: tuple[Array, ...],
+    starts: Array,
+    taps: Array,
+    is_cube: bool,
 ) -> None:
-    """The same along the last of three axes."""
-    a, b, c = x[0], x[-2], x[-1]
-    middle = x.dtype.type(len(x) - 2)
+    """Along the last of two axes, with a line in each lane. ``first:stop`` counts vectors."""
+    lanes, last = width(taps), taps.shape[1] - 1
+    sums = (x[0].shape[1] // lanes + 1) * lanes * lanes
+    size = sums + (len(starts) + lanes) * lanes
+    work = aligned(size, taps.dtype), aligned(size, taps.dtype), aligned(size, taps.dtype)
     for i in range(first, stop):
+        for part in range(0, 3, 2 - is_cube):
+            take_lines(x[part], i * lanes, work[part], 0)
         for j in range(len(starts)):
-            low, high = np.uint64(starts[j]), np.uint64(starts[j] + last)
-            dot = a[i, low] * a[i, high] + middle * b[i, low] * b[i, high] + c[i, low] * c[i, high]
-            near, far = taps[j, 0], (-last if dot < 0 else last) * taps[j, last]
-            for part in range(len(x)):
-                out[part, i, j] = near * x[part, i, low] + far * x[part, i, high]
+            at, pair = starts[j] * lanes, (taps[j, 0], taps[j, last] * taps.dtype.type(last))
+            a, b, c = _between(work, at, at + last * lanes, lanes, pair, is_cube)
+            store(work[0], sums + j * lanes, a)
+            store(work[1], sums + j * lanes, b)
+            store(work[2], sums + j * lanes, c)
+        for part in range(0, 3, 2 - is_cube):
+            give_lines(out[part], i * lanes, work[part], sums)
+
+
+def _interpolate(matrix: Banded, vector: Array, axis: int, out: Array | None) -> Array:
+    """`Banded.apply` for components that are contiguous. A section's x stands in for its y."""
+    if out is None:
+        out = np.empty((*vector.shape[:axis], matrix.rows, *vector.shape[axis + 1 :]), vector.dtype)
+    if out.size:
+        lines, is_last = math.prod(out.shape[1:axis]), axis == out.ndim - 1
+        views = (
+            tuple(v[i].reshape((lines, v.shape[axis], -1)[: 3 - is_last]) for i in (0, -2, -1))
+            for v in (vector, out)
+        )
+        given = *views, matrix.starts, matrix.taps.astype(out.dtype), len(out) == 3
+        if is_last:
+            spread(_interpolate_samples, -(-lines // width(out)), out.size, *given)
+        else:
+            spread(_interpolate_rows, lines * matrix.rows, out.size, *given)
+    return out
 
 
 def resample(grid: Grid, vector: Array, matrices: Sequence[Banded]) -> Array:
     """`Grid.filter` for vectors that may flip, with matrices of linear interpolation."""
-    for axis in reversed(range(grid.ndim)):
-        matrix = matrices[axis]
-        target = grid.like((*grid.shape[:axis], matrix.rows, *grid.shape[axis + 1 :]))
-        if axis == 0:
-            matrix, first, stop = matrix.section(target.start, target.stop)
-            vector = np.array([grid.rows(part, first, stop) for part in vector])
-        source, vector, grid = np.ascontiguousarray(vector), target.empty(len(vector)), target
-        if vector.size:
-            lines = math.prod(vector.shape[1 : axis + 1])
-            table = matrix.starts, matrix.taps.astype(grid.dtype), matrix.taps.shape[1] - 1
-            if axis == grid.ndim - 1:
-                views = (v.reshape(len(v), lines, -1) for v in (source, vector))
-                spread(_interpolate_last, lines, vector.size, *views, *table)
-            else:
-                slabs = (v.reshape(len(v), lines, v.shape[axis + 1], -1) for v in (source, vector))
-                spread(_interpolate, lines * matrix.rows, vector.size, *slabs, *table)
-    return vector
+    across, first, stop = grid.share_of(matrices[0])
+    vector = np.array([grid.rows(part, first, stop) for part in vector], grid.dtype, order="C")
+    return separable(vector, [across, *matrices[1:]], _interpolate)
 
 
 def unit(*vector: Array) -> list[Array]:

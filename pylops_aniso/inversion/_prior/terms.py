@@ -1,17 +1,18 @@
 """The terms of the prior. Each is a symmetric, positive semidefinite matrix on one grid."""
 
 import math
-from functools import cached_property, reduce
-from typing import Protocol
+from functools import cached_property, lru_cache, reduce
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..._core.boxes import box_grid, cut
 from ..._core.grid import Grid
+from ..._core.laps import Laps
 from ..._core.spectrum import Filter, expanded, stretched
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Box
-from ..._core.vectors import squared_length
+from ..._core.vectors import outer_sum, squared_length
 from ...operators._kernels import layered, neighbours
 
 
@@ -33,10 +34,15 @@ class Term(Protocol):
         """The term of a box."""
 
 
+@lru_cache(maxsize=256)
+def _squared_sines(laps: Laps, dtype: np.dtype[Any]) -> Array:
+    return np.asarray(np.sin(np.pi / 2 * laps.wavenumbers()) ** 2, dtype)
+
+
 def _sines(grid: Grid) -> list[Array]:
     """``sin(k / 2)**2`` along each axis."""
-    lines = (np.sin(np.pi / 2 * grid.wavenumbers(axis)) ** 2 for axis in range(grid.ndim))
-    return [grid.line(line.astype(grid.dtype), axis) for axis, line in enumerate(lines)]
+    blocks = grid.laps, *(Laps((0, n)) for n in grid.shape[1:])
+    return [grid.line(_squared_sines(laps, grid.dtype), axis) for axis, laps in enumerate(blocks)]
 
 
 def _relative(grid: Grid, field: Array) -> Array:
@@ -88,7 +94,8 @@ class Layers:
         columns = ((column * line)[..., :band] for column in (factors[0][1], factors[-1][1]))
         a, c, b, d = (np.asarray(part, grid.dtype) for part in (*planes, *columns))
         out = np.empty((*grid.local_shape[:-1], b.size), grid.dtype)
-        return pointwise(lambda a, b, c, d: (a * b + c * d) ** self.order, a, b, c, d, out=out)
+        outer_sum(out, (a, c), (b, d), self.order)
+        return out
 
     def local(self) -> Array:
         weight = squared_length(self.vector, self.order)

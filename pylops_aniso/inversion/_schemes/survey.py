@@ -26,6 +26,7 @@ _BOX, _BOXES = {2: (64, 160), 3: (28, 28, 96)}, {2: 8, 3: 3}
 _TRACES, _STRIDE, _LAGS = 16, 12, 9  # of a window, between windows, and between compared traces
 _LINES = 7  # of a cube that share a window
 _HALF = np.arange(len(FREQUENCIES)) // 3 % 2 == 0  # in threes, since neighbours share their noise
+_BANDS = _HALF, ~_HALF, _HALF | ~_HALF
 # Cycles from one known trace to the next, over which a stencil comes to lose an event.
 _ALIASED = 0.15, 0.3
 # The shares of the dominant events' power in aliased events, and in second events, at which the
@@ -86,14 +87,20 @@ def _products(x: Array, axis: int) -> Array:
     return np.asarray(scipy.fft.ifft(power)[..., :_LAGS].swapaxes(-1, -2))
 
 
-def _best(products: Array, allowed: Array, band: Array) -> Array:
-    """The index of the slope that stacks best in each window, at the frequencies in ``band``."""
-    phases, products = (
-        np.ascontiguousarray(x[:, 1:, band], np.complex64).view(np.float32).reshape(len(x), -1)
-        for x in (_phases().conj(), products)
-    )
-    with serial_blas():  # its threads would take longer to wake, and then spin on our cores
-        stacks = products @ phases.T
+def _flat(x: Array, band: int) -> Array:
+    """The real and imaginary parts of all lags but zero, at the frequencies of one of `_BANDS`."""
+    x = np.ascontiguousarray(x[:, 1:].take(np.flatnonzero(_BANDS[band]), -1), np.complex64)
+    return x.view(np.float32).reshape(len(x), -1)
+
+
+@cache
+def _flat_phases(band: int) -> Array:
+    return _flat(_phases().conj(), band).T
+
+
+def _best(products: Array, allowed: Array, band: int) -> Array:
+    """The index of the slope that stacks best in each window, in one of `_BANDS`."""
+    stacks = _flat(products, band) @ _flat_phases(band)
     return np.asarray(np.where(allowed, stacks, -np.inf).argmax(axis=-1))
 
 
@@ -117,7 +124,7 @@ def _powers(piece: _Piece, axis: int, allowed: Array) -> Array:
     pairs = _products(piece.traces[..., None, None].astype(np.float32), axis).real.round()
     pairs = np.broadcast_to(pairs, (*products.shape[:-1], 1)).reshape(-1, _LAGS, 1)
     products = products.reshape(-1, _LAGS, len(FREQUENCIES))
-    first = _best(products, allowed, _HALF | ~_HALF)
+    first = _best(products, allowed, 2)
     power = _power(products, pairs, first)
     rest = products - pairs * power[:, None] * _phases()[first].conj()
     positive = np.maximum(power, 0)
@@ -125,10 +132,10 @@ def _powers(piece: _Piece, axis: int, allowed: Array) -> Array:
     apart = allowed & (np.abs(SLOPES - SLOPES[first, None]) * frequency[:, None] * _TRACES > 1)
     lost = ramp(np.outer(np.abs(SLOPES), FREQUENCIES) * _spacing(piece.traces, axis), *_ALIASED)
     aliased, second = np.zeros((2, len(products)))
-    for band in _HALF, ~_HALF:
+    for band in 0, 1:
         for source, mask in (products, allowed), (rest, apart):
-            best = _best(source, mask, ~band)
-            found = _power(source, pairs, best) * band * mask.any(axis=-1, keepdims=True)
+            best = _best(source, mask, 1 - band)
+            found = _power(source, pairs, best) * _BANDS[band] * mask.any(axis=-1, keepdims=True)
             aliased += (found * lost[best]).sum(axis=1)
         second += found.sum(axis=1)
     total = products[:, 0].real.sum(axis=1) / np.maximum(pairs[:, 0, 0], 1)
@@ -137,6 +144,7 @@ def _powers(piece: _Piece, axis: int, allowed: Array) -> Array:
     return np.asarray(np.array([aliased, second, power.sum(axis=1), total]) @ say)
 
 
+@serial_blas()  # its threads would take longer to wake, and then spin on our cores
 def need(data: DataTerm, dips: Dips) -> float:
     """How far an image calls for `Events`. From one on they are the better prior."""
     grid, pieces, most = data.grid, _pieces(data), 0.0
