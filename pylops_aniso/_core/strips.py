@@ -69,18 +69,20 @@ class Strips:
         samples, inside = self._span(group)
         out[..., samples] += halves.reshape(*out.shape[:-1], halves.shape[-2] * HOP)[..., inside]
 
-    def each(self, task: Callable[[slice], _T]) -> list[_T]:
-        """``task(group)`` for all groups, in threads, but never for two that overlap at once."""
-        work, found = self._plane * LENGTH * self.groups[0].stop, {}
-        for groups in self.groups[::2], self.groups[1::2]:
-            results = each(task, [(group,) for group in groups], work)
-            found.update({g.start: result for g, result in zip(groups, results, strict=True)})
-        return [found[group.start] for group in self.groups]
+    def each(self, task: Callable[[slice], _T], groups: slice = slice(None)) -> list[_T]:
+        """``task(group)`` for all ``groups``, in threads."""
+        work = self._plane * LENGTH * self.groups[0].stop
+        return each(task, [(group,) for group in self.groups[groups]], work)
 
     def transform(self, x: Array, out: Array, change: Callable[[Array, slice], Array]) -> None:
         """Write the traces whose spectra are ``change(spectra, group)`` of those of ``x``."""
+
+        def task(group: slice) -> None:
+            self.add(change(self.spectra(x, group), group), group, out)
+
         out[...] = 0
-        self.each(lambda group: self.add(change(self.spectra(x, group), group), group, out))
+        for first in 0, 1:  # neighbours overlap, and must not add at once
+            self.each(task, slice(first, None, 2))
 
     def means(self, field: Array) -> Array:
         """The mean of a field in each strip. The field may have length one in z."""

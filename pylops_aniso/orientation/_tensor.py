@@ -13,6 +13,7 @@ import numpy as np
 
 from .._core.banded import Banded, gaussian
 from .._core.grid import Grid
+from .._core.lanes import load, signed, store, width
 from .._core.threads import each, kernel, spread
 from .._core.typing import Array
 from ..operators._rotations import fill
@@ -56,16 +57,32 @@ def _pairs(ndim: int) -> list[tuple[int, ...]]:
     return list(combinations_with_replacement(range(ndim), 2))
 
 
-def quadratic(tensor: Sequence[Array], vector: Sequence[Array]) -> Array:
-    """``v' T v``, from the upper triangle of T."""
-    terms = zip(tensor, _pairs(len(vector)), strict=True)
-    return np.asarray(sum((1 + (i != j)) * t * vector[i] * vector[j] for t, (i, j) in terms))
-
-
-def trace(tensor: Sequence[Array]) -> Array:
-    return np.asarray(
-        tensor[0] + tensor[2] if len(tensor) == 3 else tensor[0] + tensor[3] + tensor[5]
-    )
+@kernel
+def _energies(
+    first: int, stop: int, tensor: tuple[Array, ...], normal: Array, out: Array, is_cube: bool
+) -> None:
+    """``first:stop`` counts vectors. A section's tensor has its three parts twice."""
+    size, lanes = out.shape[1], width(out)
+    for at in range(first * lanes, stop * lanes, lanes):
+        n = size - at
+        x, z = load(normal, at, n), load(normal, normal.size - size + at, n)
+        xx, xz, zz = (
+            load(tensor[0], at, n),
+            load(tensor[2 if is_cube else 1], at, n),
+            load(tensor[5], at, n),
+        )
+        across, whole = x * (x * xx + 2.0 * z * xz) + z * z * zz, xx + zz
+        if is_cube:
+            y, xy, yy, yz = (
+                load(normal, size + at, n),
+                load(tensor[1], at, n),
+                load(tensor[3], at, n),
+                load(tensor[4], at, n),
+            )
+            across, whole = across + y * (y * yy + 2.0 * (x * xy + z * yz)), whole + yy
+        along = whole - across
+        store(out, at, 0.5 * (along + signed(along, along)), n)  # no less than zero
+        store(out, size + at, 0.5 * (across + signed(across, across)), n)
 
 
 def _dominant_in_plane(xx: Array, xz: Array, zz: Array) -> list[Array]:
@@ -183,13 +200,11 @@ class Tensor:
 
     def energies(self, normal: Array) -> Array:
         """The squared gradient along the layers, and across them."""
-        ndim = len(normal)
-
-        def split(*fields: Array) -> list[Array]:
-            across = quadratic(fields[ndim:], fields[:ndim])
-            return [np.maximum(trace(fields[ndim:]) - across, 0), np.maximum(across, 0)]
-
-        return fill(self.grid.empty(2), split, *normal, *self.parts)
+        out, parts = self.grid.empty(2), tuple(part.ravel() for part in self.parts * 2)[:6]
+        size, normal = out[0].size, np.ascontiguousarray(normal, out.dtype)
+        given = parts, normal.reshape(-1), out.reshape(2, size), len(normal) == 3
+        spread(_energies, -(-size // width(out)), 2 * size, *given)
+        return out
 
     def coherence(self, normal: Array) -> Array:
         """One where the image is constant along the layers, and zero where it has no direction."""
@@ -201,7 +216,7 @@ class Tensor:
         """The norms of the derivatives along x', [y',] z', with x' in the plane of x and z."""
 
         def first(x: Array, z: Array, xx: Array, xz: Array, zz: Array) -> Array:
-            return np.asarray(quadratic((xx, xz, zz), (z, -x)) / (x * x + z * z + _TINY))
+            return np.asarray((z * (z * xx - 2 * x * xz) + x * x * zz) / (x * x + z * z + _TINY))
 
         along, across = (self.grid.sum(lambda e: e, e) for e in self.energies(normal))
         squares = [along, across]

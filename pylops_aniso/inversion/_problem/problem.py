@@ -148,6 +148,9 @@ class Problem:
         shown = one if self.live is None else self.live
         shown = shown if self.kept is None else shown & ~self.kept[0]
         factor = self.gain / self.scale
+        if shown is one and self.background is None:
+            pointwise(lambda x: (x - self.offset) * factor, self.layout.take(x), out=out)
+            return
 
         def convert(out: Array, x: Array, background: Array, shown: Array) -> None:
             model = np.where(shown, x, self.offset) - background * shown - self.offset
