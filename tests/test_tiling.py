@@ -12,6 +12,7 @@ TILINGS = [
     Tiling((450, 7), 1, (3, 1)),
     Tiling((500, 330), 0, (2, 2)),
     Tiling((113, 81, 5), 2, (3, 2, 1)),
+    Tiling((215, 150, 3), 2, (2, 2, 1)),
     Tiling((83, 490, 80), 1, (2, 2, 2)),
 ]
 
@@ -49,9 +50,13 @@ def test_the_cores_and_the_rows_cover_all_once(tiling):
         count[tiling.box(index)][inside(tiling.core(index), tiling.box(index))] += 1
     assert (count == 1).all()
     slabs = (slice(first, first + 9) for first in range(0, len(count), 9))
-    assert (
-        sum(count[part].size for rows in slabs for _, part in tiling.meeting(rows)) == tiling.work
-    )
+    met = sum(count[part].size for rows in slabs for _, part in tiling.meeting(rows))
+    assert met == sum(count[tiling.box(index)].size for index in range(len(tiling)))
+
+
+def test_large_blocks_share_more_than_small_ones():
+    small, large = (Tiling.within(samples, (500, 400, 100), 2) for samples in (0, 2_000_000))
+    assert small.overlaps[:2] == (16, 16) and large.overlaps[:2] == (24, 24)
 
 
 @pytest.mark.parametrize("seed", range(20))

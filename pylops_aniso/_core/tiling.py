@@ -1,6 +1,7 @@
 """Overlapping blocks of an image that is too large for memory, and how their results are joined."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,24 +12,37 @@ import numpy as np
 
 from .typing import Array, Box, Shape
 
-# Samples that neighbours share: traces of a section and of a cube, and along the traces. Each block
-# fades out over them, so its edges, where it knows least, do not count.
+# The least that neighbours share: traces of a section and of a cube, and samples along the traces.
+# Each block fades out over them, so its edges, where it knows least, do not count.
 _LATERAL, _VERTICAL = {2: 64, 3: 16}, 96
 _SHORTEST = 3  # overlaps in a block, below which most of the work is done twice
+# The least leaves a faint line in very clean layers. So an overlap grows with the blocks, by this
+# share of the distance between them, up to this many times its least.
+_GROWTH, _WIDEST = 0.25, 1.5
 
 
-def _overlaps(shape: Shape, zaxis: int) -> Shape:
+def _least_overlaps(shape: Shape, zaxis: int) -> Shape:
     lateral = _LATERAL[3 if sum(n > 1 for n in shape) == 3 else 2]
     return tuple(_VERTICAL if axis == zaxis else lateral for axis in range(len(shape)))
 
 
-def _length(n: int, count: int, overlap: int) -> int:
+def _overlap(n: int, count: int, least: int) -> int:
+    return int(min(max(_GROWTH * n / count, least), _WIDEST * least))
+
+
+def _length(n: int, count: int, least: int) -> int:
     """That of the longest of ``count`` blocks along an axis."""
+    overlap = _overlap(n, count, least)
     return -(-(n - overlap) // count) + overlap
 
 
+def _fewest(n: int, most: int, least: int, room: int) -> int:
+    """The fewest blocks along an axis that are no longer than ``room``, or ``most + 1``."""
+    return 1 + bisect_left(range(1, most + 1), True, key=lambda c: _length(n, c, least) <= room)
+
+
 def _most_counts(shape: Shape, zaxis: int, whole_traces: bool) -> list[int]:
-    pairs = zip(shape, _overlaps(shape, zaxis), strict=True)
+    pairs = zip(shape, _least_overlaps(shape, zaxis), strict=True)
     counts = [max((n - overlap) // ((_SHORTEST - 1) * overlap), 1) for n, overlap in pairs]
     counts[zaxis] = 1 if whole_traces else counts[zaxis]
     return counts
@@ -45,14 +59,11 @@ class Tiling:
     @classmethod
     def within(cls, samples: int, shape: Shape, zaxis: int, whole_traces: bool = False) -> Self:
         """The least work in blocks of at most so many ``samples``, or else in the smallest."""
-        overlaps, most = _overlaps(shape, zaxis), _most_counts(shape, zaxis, whole_traces)
+        least, most = _least_overlaps(shape, zaxis), _most_counts(shape, zaxis, whole_traces)
         last, found = int(np.argmax(most)), [(math.inf, tuple(most))]
         for others in product(*(range(1, 2 if a == last else m + 1) for a, m in enumerate(most))):
-            lengths = list(map(_length, shape, others, overlaps))
-            room = samples * shape[last] // math.prod(lengths)
-            if room >= _length(shape[last], most[last], overlaps[last]):
-                step = max(room - overlaps[last], 1)
-                count = 1 if room >= shape[last] else -(-(shape[last] - overlaps[last]) // step)
+            room = samples * shape[last] // math.prod(map(_length, shape, others, least))
+            if (count := _fewest(shape[last], most[last], least[last], room)) <= most[last]:
                 counts = (*others[:last], count, *others[last + 1 :])
                 found.append((cls(shape, zaxis, counts).work, counts))
         return cls(shape, zaxis, min(found)[1])
@@ -70,18 +81,20 @@ class Tiling:
 
     @property
     def overlaps(self) -> Shape:
-        return _overlaps(self.shape, self.zaxis)
+        return tuple(
+            map(_overlap, self.shape, self.counts, _least_overlaps(self.shape, self.zaxis))
+        )
 
     @property
     def largest(self) -> Shape:
         """A shape that holds any block."""
-        return tuple(map(_length, self.shape, self.counts, self.overlaps))
+        return tuple(map(_length, self.shape, self.counts, _least_overlaps(self.shape, self.zaxis)))
 
     @property
-    def work(self) -> int:
-        """The samples of all blocks together."""
-        sides = zip(self.shape, self.counts, self.overlaps, strict=True)
-        return math.prod(n + (count - 1) * overlap for n, count, overlap in sides)
+    def work(self) -> float:
+        """The samples of all blocks at the widest overlaps, so that thin ones gain nothing."""
+        sides = zip(self.shape, self.counts, _least_overlaps(self.shape, self.zaxis), strict=True)
+        return math.prod(n + (count - 1) * _WIDEST * least for n, count, least in sides)
 
     def box(self, index: int) -> Box:
         place = np.unravel_index(index, self.counts)

@@ -118,7 +118,7 @@ class _Blocks:
 
     def process(self, key: str) -> None:
         job, journal, tiling = self._job, self._journal, self._tiling
-        job.ranks.once(lambda: journal.begin(key, tiling.counts))
+        job.ranks.once(lambda: journal.begin(key, tiling))
         left = job.ranks.once(lambda: [i for i in range(len(tiling)) if not journal.has(i)])
         job.ranks.once(lambda: job.discard_unfinished(key))
         block = math.prod(tiling.largest) * self._components * job.source.dtype.itemsize

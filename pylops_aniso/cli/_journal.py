@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from .._core.tiling import Tiling
 from .._core.typing import Array, Shape
 from ..io._atomic import sync
 
@@ -57,19 +58,23 @@ class Journal:
             pass
         self._lock = lock
 
+    def _plan(self) -> Any:
+        with suppress(OSError, ValueError):
+            return json.loads((self.folder / _PLAN).read_bytes())
+
     def counts(self, key: str) -> Shape | None:
         """The blocks along each axis, if the folder is that of a run with this `identity`."""
-        with suppress(OSError, ValueError, TypeError, KeyError):
-            plan = json.loads((self.folder / _PLAN).read_bytes())
+        with suppress(ValueError, TypeError, KeyError):
+            plan = self._plan()
             return tuple(map(int, plan["counts"])) if plan["key"] == key else None
         return None
 
-    def begin(self, key: str, counts: Shape) -> None:
+    def begin(self, key: str, tiling: Tiling) -> None:
         """Go on with the blocks that are there if they are this run's, and drop them if not."""
-        if self.counts(key) != counts:
+        plan = {"key": key, "counts": list(tiling.counts), "overlaps": list(tiling.overlaps)}
+        if self._plan() != plan:
             self._clear()
-            plan = json.dumps({"key": key, "counts": counts}).encode()
-            self._put(_PLAN, lambda stream: stream.write(plan))
+            self._put(_PLAN, lambda stream: stream.write(json.dumps(plan).encode()))
 
     def save(self, index: int, samples: Array, notes: Mapping[str, Any]) -> None:
         """Keep a block's result. ``notes`` are numbers, texts and small arrays."""
