@@ -1,4 +1,9 @@
-"""The package's warning classes."""
+"""The package's warnings."""
+
+import inspect
+import warnings
+
+_INSIDE = {"pylops_aniso", "pylops", "pyproximal"}  # whose solvers call and wrap one another
 
 
 class ConvergenceWarning(UserWarning):
@@ -7,3 +12,11 @@ class ConvergenceWarning(UserWarning):
 
 class ValidationWarning(UserWarning):
     """Data that were held out of an inversion speak against its result."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's line, however deep the call. Python shows a warning once for each line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,6 +1,5 @@
 """The jobs: one call each, with nothing to tune."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
@@ -9,7 +8,7 @@ import pylops
 from numpy.typing import ArrayLike
 
 from .._core.typing import Array, Shape
-from .._core.warnings import ConvergenceWarning
+from .._core.warnings import ConvergenceWarning, warn
 from ..orientation import Orientation
 from ..orientation.bounds import Bounds
 from ._blocks.job import BoundedJob
@@ -129,6 +128,24 @@ def _bounded(
     return None if is_free else BoundedJob(job, data, known, options, out, max_memory)
 
 
+def _solve_image(
+    job: str,
+    data: ArrayLike,
+    known: ArrayLike | None,
+    options: Options,
+    out: Array | None,
+    max_memory: int | str | None,
+    show: bool,
+    callback: Callback,
+) -> Result:
+    bounded = _bounded(job, data, known, options, out, max_memory)
+    if bounded and not bounded.fits:
+        return bounded.solve(show, callback)
+    problem = image_problem(job, "data", data, known, options)
+    result = solve_problem(None, problem, options, show, callback)
+    return bounded.store_model(result) if bounded else result
+
+
 def denoise(
     data: ArrayLike,
     *,
@@ -206,12 +223,7 @@ def denoise(
     """
     settings, callback = check_method(method), _checked(callback)
     options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
-    bounded = _bounded("denoise", data, None, options, out, max_memory)
-    if bounded and not bounded.fits:
-        return bounded.solve(show, callback)
-    problem = image_problem("denoise", "data", data, None, options)
-    result = solve_problem(None, problem, options, show, callback)
-    return bounded.store_model(result) if bounded else result
+    return _solve_image("denoise", data, None, options, out, max_memory, show, callback)
 
 
 def interpolate(
@@ -294,12 +306,7 @@ def interpolate(
     """
     settings, callback = check_method(method), _checked(callback)
     options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
-    bounded = _bounded("interpolate", data, known, options, out, max_memory)
-    if bounded and not bounded.fits:
-        return bounded.solve(show, callback)
-    problem = image_problem("interpolate", "data", data, known, options)
-    result = solve_problem(None, problem, options, show, callback)
-    return bounded.store_model(result) if bounded else result
+    return _solve_image("interpolate", data, known, options, out, max_memory, show, callback)
 
 
 def estimate_orientation(
@@ -382,5 +389,5 @@ def _fit_angles(
             break
     else:
         message = f"the orientation has not converged after niter={settings.niter} iterations"
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        warn(message, ConvergenceWarning)
     return scheme.orientation()

@@ -1,6 +1,5 @@
 """The alternating loop, as a PyLops solver."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -14,7 +13,7 @@ from .._core.checks import check_count
 from .._core.footprint import required_bytes
 from .._core.solvers import ITERSHOW, check_itershow, is_shown, report_memory
 from .._core.typing import Array, Shape
-from .._core.warnings import ConvergenceWarning
+from .._core.warnings import ConvergenceWarning, warn
 from ..orientation import Orientation
 from ..orientation.bounds import Bounds
 from ._loop import Loop
@@ -226,7 +225,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
             if self.iiter and self.history.cg_steps[-1] >= loop.options.method.cg_niter:
                 cause = "its last solve ran out of cg_niter"
             message = f"the inversion has not converged after {self.iiter} iterations: {cause}"
-            warnings.warn(message, ConvergenceWarning, stacklevel=4)
+            warn(message, ConvergenceWarning)
         return x
 
     def result(self, x: Array) -> Result:

@@ -5,12 +5,13 @@ import math
 import os
 import secrets
 import shutil
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+from .._core.warnings import warn
 
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)  # how a file system declines a call
 
@@ -78,7 +79,7 @@ class AtomicFile:
             kind = type(error) if isinstance(error, OSError) else ValueError
             raise kind(f"{self.path}: {cause}; the result is kept as {self._keep()}") from None
         if lost_mode:
-            warnings.warn(f"{self.path}: has lost its permissions: {lost_mode}", stacklevel=2)
+            warn(f"{self.path}: has lost its permissions: {lost_mode}")
 
     def _copy_mode(self) -> str | None:
         """Take the permissions of the file that this replaces, or return why not."""

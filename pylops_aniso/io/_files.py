@@ -1,6 +1,5 @@
 """Choose a format by a file's suffix, and read or write it."""
 
-import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.typing import Array
+from .._core.warnings import warn
 from ._atomic import AtomicFile
 from ._content import Content
 from ._fields import TRACE
@@ -166,7 +166,7 @@ def read(
         path, iline_byte=iline_byte, xline_byte=xline_byte, as_2d=as_2d, zaxis=zaxis, ignore=ignore
     )
     if source.calibration and source.calibration.fraction.any():
-        warnings.warn(f"{path}: delays are aligned to the nearest sample only", stacklevel=2)
+        warn(f"{path}: delays are aligned to the nearest sample only")
     return source.read(), source
 
 

@@ -1,12 +1,12 @@
 """What the trace headers of a file say, checked against each other."""
 
-import warnings
 from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
 
 from .._core.typing import Array
+from .._core.warnings import warn
 from ._fields import AUXILIARY, COMPONENTS, DEAD, PLACES, TRACE, Fields, scaled, varies
 from ._traces import TraceFile
 
@@ -117,6 +117,6 @@ class Headers:
             chosen = (
                 own if layout.dated and not (layout.fixed or layout.revision2) else layout.interval
             )
-            warnings.warn(f"{self.file.path}: {both}; taking {chosen:g}", stacklevel=2)
+            warn(f"{self.file.path}: {both}; taking {chosen:g}")
             return chosen
         raise ValueError(f"{both}, so delays cannot be aligned; --ignore interval takes the first")

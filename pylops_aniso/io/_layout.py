@@ -1,7 +1,6 @@
 """Where the traces of a SEG-Y or Seismic Unix file are, and how their samples are stored."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.typing import Array
+from .._core.warnings import warn
 from ._fields import BINARY, DOUBLE, FILE_HEADER, IBM, IEEE, TEXT, TRACE, TRACE_HEADER, view
 
 _TYPES = {IBM: "u4", 2: "i4", 3: "i2", IEEE: "f4", DOUBLE: "f8", 8: "i1", 9: "i8"}
@@ -159,10 +159,9 @@ def _with_true_length(path: Path, layout: Layout) -> Layout:
         return layout
     if not _rest(path, layout) and len(_claims(path, other)) == 1:  # nothing to confirm the claim
         return layout
-    warnings.warn(
+    warn(
         f"{path}: the binary header gives {layout.samples} samples a trace, but the file has "
-        f"{claim}, as the trace headers say",
-        stacklevel=2,
+        f"{claim}, as the trace headers say"
     )
     return replace(other, fixed=False)
 

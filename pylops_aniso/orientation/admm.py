@@ -1,6 +1,5 @@
 """The published orientation solver, as a PyProximal class solver."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,7 +20,7 @@ from .._core.checks import (
 from .._core.grid import Grid
 from .._core.solvers import ITERSHOW, check_itershow, is_shown, report_memory
 from .._core.typing import Array, Shape
-from .._core.warnings import ConvergenceWarning
+from .._core.warnings import ConvergenceWarning, warn
 from ._angles import AngleADMM
 from .bounds import ANGLES, Bounds, angle_box
 from .orientation import Orientation
@@ -312,11 +311,10 @@ class OrientationADMM(Solver):  # type: ignore[misc]
             if any(getattr(callback, "stop", False) for callback in self.callbacks or ()):
                 return x
         if not self.converged:
-            warnings.warn(
+            warn(
                 f"the orientation has not settled after {self.iiter} iterations: its last change "
                 f"was {self.change[-1]:.2g} radians, and tol is {self.tol:g}. Raise niter.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         return x
 

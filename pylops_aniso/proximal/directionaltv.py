@@ -1,7 +1,6 @@
 """Total variation in the structure's frame."""
 
 import math
-import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +9,7 @@ from pyproximal import ProxOperator
 from .._core.checks import check_count, check_positive, check_real
 from .._core.typing import Array
 from .._core.vectors import dot
-from .._core.warnings import ConvergenceWarning
+from .._core.warnings import ConvergenceWarning, warn
 from ..orientation import Orientation
 
 
@@ -134,10 +133,9 @@ class DirectionalTV(ProxOperator):  # type: ignore[misc]
             p *= radius / np.maximum(_lengths(p), radius)
             u = data - D.rmatvec(p.ravel())
         else:
-            warnings.warn(
+            warn(
                 f"the proximal step of DirectionalTV did not reach rtol={self.rtol:g} in "
                 f"{self.niter} iterations: raise niter or rtol",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         return (u * peak).reshape(np.shape(x))

@@ -99,3 +99,18 @@ def test_perfect_layers_settle():
 def test_memory_usage_of_an_operator_whose_dims_are_numpy_integers():
     dims = np.int64(40), np.int64(50)
     assert pa.AnisoInversion(pylops.Identity(dims)).memory_usage() > 10 * 8 * 2000
+
+
+def test_warnings_point_at_the_line_that_called():
+    data = pa.datasets.add_noise(pa.datasets.faulted_section((450, 40)).image, 5)[0]
+    data[3], short = -999.25, pa.Adaptive(niter=1)
+    noise, Op = np.random.default_rng(0).random((40, 30)), pylops.Identity((40, 30))
+    with pytest.warns(UserWarning) as caught:
+        pa.denoise(data, method=short)
+        pa.interpolate(data, method=short, max_memory="2MB")
+        pa.estimate_orientation(data, method=pa.Paper(niter=1))
+        pa.AnisoInversion(Op).solve(noise, niter=1)
+        pa.interpolate(noise, np.arange(40) % 3 > 0)
+    kinds = {UserWarning, pa.ConvergenceWarning, pa.ValidationWarning}
+    assert {warning.category for warning in caught} == kinds
+    assert {warning.filename for warning in caught} == {__file__}

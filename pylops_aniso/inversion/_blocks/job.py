@@ -1,7 +1,6 @@
 """Solve each block as a job of its own, and blend the results."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from functools import partial
@@ -14,6 +13,7 @@ from ..._core.checks import check_dims
 from ..._core.footprint import Footprint, amount, free_bytes, parse_bytes
 from ..._core.tiling import Tiling, blend, blend_normals, inside
 from ..._core.typing import Array, Box
+from ..._core.warnings import warn
 from ...orientation import Orientation
 from ...orientation.orientation import mapped_fields, unchecked
 from .._objective import Blended
@@ -45,21 +45,23 @@ class BoundedJob:
         self._layout = Layout(check_dims(self._name, shape), options.zaxis, self._dtype)
         self._pieces = Pieces(self._layout, data, known, options)
         self._out = None if out is None else self._checked(out)
-        self._limit = math.inf if max_memory is None else parse_bytes("max_memory", max_memory)
+        limit = math.inf if max_memory is None else parse_bytes("max_memory", max_memory)
         demanding = (
             options.misfit == "robust",
             options.strength != 1,
             np.ndim(options.noise_std) > 0 or options.x0 is not None,
             *[options.orientation is not None or options.bounds is not None] * 3,
         )
-        self._footprint = Footprint(self._dtype, sum(demanding), options.method_name)
+        footprint = Footprint(self._dtype, sum(demanding), options.method_name)
         finest = Tiling.within(0, shape, self._layout.zaxis)
-        if (least := self._footprint.of(finest.largest)) > self._limit:
+        if (least := footprint.of(finest.largest)) > limit:
             raise MemoryError(
                 f"max_memory must be at least {amount(1.01 * least)} for a block of "
-                f"{' x '.join(map(str, finest.largest))} samples, not {amount(self._limit)}"
+                f"{' x '.join(map(str, finest.largest))} samples, not {amount(limit)}"
             )
-        self.fits = len(self._tiling()) == 1
+        samples = footprint.samples(int(min(limit, free_bytes())))
+        self._tiling = Tiling.within(samples, shape, self._layout.zaxis)
+        self.fits = len(self._tiling) == 1
         inputs = data, known, options.x0, options.noise_std
         if not self.fits and any(mapped.overlap(self._out, given) for given in inputs):
             raise ValueError("out must not be one of the inputs, since the blocks overlap")
@@ -76,10 +78,6 @@ class BoundedJob:
         if not out.flags.writeable:
             raise ValueError("out is read-only: open a memory map with mode 'r+' or 'w+'")
         return out
-
-    def _tiling(self) -> Tiling:
-        samples = self._footprint.samples(int(min(self._limit, free_bytes())))
-        return Tiling.within(samples, self._layout.dims, self._layout.zaxis)
 
     def _scratch(self, count: int) -> Array:
         path = mapped.file_of(self._out)
@@ -105,7 +103,8 @@ class BoundedJob:
             mapped.flush(out)
         return found
 
-    def _problems(self, tiling: Tiling, show: bool) -> Iterator[tuple[int, Problem, Options]]:
+    def _problems(self, show: bool) -> Iterator[tuple[int, Problem, Options]]:
+        tiling = self._tiling
         survey, empty = Survey(self._job, self._name, self._pieces, tiling), 0
         for index in tqdm(range(len(tiling)), self._job, unit="block", disable=not show):
             box = tiling.box(index)
@@ -118,7 +117,7 @@ class BoundedJob:
             yield index, image_problem(self._job, self._name, data, known, options), options
         if empty:
             message = f"{empty} of {len(tiling)} blocks hold no data, and are left at zero or at x0"
-            warnings.warn(message, stacklevel=4)
+            warn(message)
 
     def solve(self, show: bool, callback: Callable[[Array], object] | None) -> Result:
         """Denoise or fill."""
@@ -126,8 +125,8 @@ class BoundedJob:
         scratch = self._scratch(1 + (self._out is None) + (ndim + 1) * (given is None))
         level, model = scratch[0], scratch[1] if self._out is None else self._out
         layers = scratch[-ndim - 1 :]
-        tiling, history, converged, power = self._tiling(), History(), True, np.zeros(2)
-        for index, problem, options in self._problems(tiling, show):
+        tiling, history, converged, power = self._tiling, History(), True, np.zeros(2)
+        for index, problem, options in self._problems(show):
             result = solve_problem(None, problem, options, False, None)
             power += problem.count * (not problem.is_blank) * np.array([result.noise_std**2, 1])
             converged &= result.converged
@@ -146,8 +145,8 @@ class BoundedJob:
 
     def orient(self, find: Callable[[Problem, Options], Orientation]) -> Orientation:
         """Blend what ``find`` makes of each block."""
-        layers, tiling = self._scratch(len(self._layout.dims) + 1), self._tiling()
-        for index, problem, options in self._problems(tiling, False):
+        layers, tiling = self._scratch(len(self._layout.dims) + 1), self._tiling
+        for index, problem, options in self._problems(False):
             _add_layers(tiling, index, layers, find(problem, options))
             del problem, options
         return self.store_slopes(unchecked(layers[:-1], layers[-1], self._layout.zaxis))

@@ -76,7 +76,7 @@ class Observations:
         )
 
     def term(self) -> DataTerm:
-        """The data term of the balanced model."""
+        """The data term of the balanced model. Each call makes it anew, so no volume is kept."""
         noise, data = self.noise, self._data
         if self.is_balanced or noise.offsets is not None:
             fields = self._field(noise.offsets, 0), self._field(noise.amplitude, 1)

@@ -27,7 +27,7 @@ class Dips:
     """The range of slopes along each lateral axis. ``fixed`` and ``limits`` are a `Layering`'s."""
 
     def __init__(self, grid: Grid, fixed: Orientation | None, limits: tuple[Array, ...]) -> None:
-        self._grid, self._fixed, self.limits = grid, fixed, limits
+        self._grid, self.fixed, self.limits = grid, fixed, limits
         self.is_fixed, self.is_limited = fixed is not None, bool(fixed or limits)
 
     @property
@@ -41,15 +41,15 @@ class Dips:
     @property
     def is_gentle(self) -> bool:
         """Whether the user has fixed slopes that the layers' stencil can follow."""
-        if not self._fixed:
+        if not self.fixed:
             return False
-        return self._grid.mean(lambda s: s > _GENTLE, np.abs(self._fixed.slopes).max(0)) < _FEW
+        return self._grid.mean(lambda s: s > _GENTLE, np.abs(self.fixed.slopes).max(0)) < _FEW
 
     def range(self, axis: int) -> list[Array]:
         """The least and the greatest slope along an axis, in shapes that broadcast."""
         grid = self._grid
-        if self._fixed:
-            return [self._fixed.slopes[axis].clip(-STEEPEST, STEEPEST).astype(grid.dtype)] * 2
+        if self.fixed:
+            return [self.fixed.slopes[axis].clip(-STEEPEST, STEEPEST).astype(grid.dtype)] * 2
         if not self.limits:
             return [np.full((1,) * grid.ndim, side * STEEPEST, grid.dtype) for side in (-1, 1)]
         count = len(self.limits) // 2

@@ -1,4 +1,4 @@
-"""What a model is made of: its spectrum, its sharpness and the covariance of its properties."""
+"""What a model is made of: its spectrum and its sharpness."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,6 @@ _WEAK = 0.02  # the share of the peak power below which F rises no further
 # weak in the model too, and must not be ruled out. Beyond a wavelet's band it would be invented.
 _FLOOR, _BEYOND_BAND = 1e-3, 1e-4
 _PEAK = 0.2  # the share of the typical power of a peak that is left when it is cut off
-_INERTIA = 0.05  # the share of all resolved parameters that votes for the covariance as it was
 
 # An image is sharp if its gradient has heavier tails than Gaussian noise, whose kurtosis is 2 as
 # it is measured here, and if much of its power lies below the band of a wavelet.
@@ -64,17 +63,3 @@ def sharpness(pieces: Sequence[Array]) -> float:
             total + grid.dot(image, image),
         )
     return float(ramp(tails, *_KURTOSIS) * ramp(low / (total or 1.0), *_LOW_SHARE))
-
-
-def property_precision(energies: Array, resolved: Array, vectors: Array) -> Array:
-    """The inverse covariance of the properties that explains a model best.
-
-    ``vectors`` are the modes, of unit variance so far. ``energies`` holds the prior's products
-    between the model's modes, and ``resolved`` their numbers of resolved parameters. A mode that
-    the data do not resolve keeps its variance.
-    """
-    inertia = _INERTIA * resolved.sum()
-    covariance = energies * resolved.sum() / (np.trace(energies) or 1.0)
-    covariance += inertia * np.eye(len(resolved))
-    covariance /= np.sqrt(np.outer(resolved + inertia, resolved + inertia)) + 1e-300
-    return np.asarray(np.linalg.inv(vectors @ covariance @ vectors.T))

@@ -1,7 +1,6 @@
 """From the user's arguments to a checked `Problem`."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +10,7 @@ from ..._core import masks
 from ..._core.checks import check_dims
 from ..._core.footprint import require_memory
 from ..._core.typing import Array, Shape
+from ..._core.warnings import warn
 from . import picks
 from .forward import Forward
 from .known import live_between, present, take_known, unmuted
@@ -103,9 +103,7 @@ def _nulls(name: str, layout: Layout, data: Array, spare_spikes: bool) -> Array 
     if not layout.grid.total(np.count_nonzero(mask)):
         return None
     if layout.grid.start == 0:
-        warnings.warn(
-            f"{name} has null values, taken as no data: {nulls.description}", stacklevel=4
-        )
+        warn(f"{name} has null values, taken as no data: {nulls.description}")
     return np.ascontiguousarray(mask)
 
 

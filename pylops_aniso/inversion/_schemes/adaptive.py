@@ -17,13 +17,9 @@ from .._data.observations import Observations
 from .._objective import Learned
 from .._prior.dips import Dips, FoundSlopes
 from .._prior.layers import FoundLayers
-from .._prior.prior import Recipe
 from .._problem.problem import Problem
 from .._solvers.system import System
 from ..settings import Adaptive
-from .follower import find_follower
-from .gathers import GatherRoute
-from .general import GeneralRoute
 from .routes import choose_route
 from .scheme import Update
 
@@ -38,7 +34,7 @@ class Stage(Enum):
 
 
 class AdaptiveScheme:
-    """The orientation comes from a structure tensor, and all else from the problem's `Route`.
+    """The problem's `Route` learns the prior, and this runs it through its stages.
 
     The weights are tuned, and the terms learned, as if the user had asked for no ``strength``.
     That is the pilot model. It, and the one with that strength, are balanced.
@@ -55,43 +51,17 @@ class AdaptiveScheme:
     ) -> None:
         self._problem, self._settings, self._strength = problem, settings, strength
         self._observations = observations
-        self._grid, self._fixed = problem.layout.space.grid, fixed
-        self._limits = () if box is None else (*box.lower, *box.upper)
-        dips = Dips(self._grid, fixed, self._limits)
+        self._grid = problem.layout.space.grid
+        dips = Dips(self._grid, fixed, () if box is None else (*box.lower, *box.upper))
         self._route, self._pilot = choose_route(problem, observations, settings, dips)
-        seen = self._route.stand_in if isinstance(self._route, GeneralRoute) else None
-        self._follower = seen and find_follower(problem, settings, dips, seen, self._pilot)
         self._balanced = self.model = self._pilot if strength == 1 else self._pilot.copy()
         if observations.is_balanced:
             self.model = observations.unbalance(self._balanced, self._grid.empty())
         self._stage, self._iteration, self._settling = Stage.TUNING, 0, 0
-        self._layers: FoundLayers | FoundSlopes | None = None
+        self._layers: FoundLayers | FoundSlopes | None
+        self._layers, self._recipe = self._route.learn(self._pilot, 0)
         self._solved: tuple[System, Solve] | None = None
-        self._change, self._is_solved = math.inf, False
-        self._recipe = self._used = self._learn()
-
-    def _learn(self) -> Recipe:
-        problem, route, window = self._problem, self._route, self._settings.window
-        if isinstance(route, GatherRoute):
-            self._layers, recipe = route.learn(self._pilot, self._iteration)
-            return recipe
-        heard = self._observations.noise.heard
-        self._layers = FoundLayers(
-            self._grid,
-            route.images(self._pilot),
-            route.character.window(self._iteration)
-            if window is None
-            else [window] * self._grid.ndim,
-            self._fixed,
-            self._limits,
-            problem.known if problem.job == "interpolate" else None,
-            problem.live if heard is None else heard,
-        )
-        exponent = route.character.letting_go if self._settings.local_weights else 0.0
-        recipe = route.recipe(self._pilot, self._layers.layering(exponent), self._iteration)
-        if self._follower:
-            self._layers, recipe = self._follower.follow(self._pilot, recipe)
-        return recipe
+        self._used, self._change, self._is_solved = self._recipe, math.inf, False
 
     def update_model(self, left: int) -> Update:
         route = self._route
@@ -128,8 +98,7 @@ class AdaptiveScheme:
     def update_orientation(self) -> tuple[float, ...]:
         self._iteration += 1
         self._settling += self._stage is Stage.SETTLING
-        self._recipe = self._learn()
-        assert self._layers is not None
+        self._layers, self._recipe = self._route.learn(self._pilot, self._iteration)
         return self._layers.derivative_norms
 
     def has_settled(self, change: float) -> bool:

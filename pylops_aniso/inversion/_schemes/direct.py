@@ -10,14 +10,16 @@ from ..._core.cg import Solve
 from ..._core.typing import Array
 from .._data.noise_model import Noise
 from .._data.observations import Observations
+from .._prior.layers import FoundLayers
 from .._prior.prior import Prior, Recipe
-from .._prior.structure import Layering, Structure
+from .._prior.structure import Structure
 from .._solvers.cosine import CosineSystem, is_diagonal
 from .._solvers.samples import SampleSystem
 from .._solvers.system import System
 from .._tuning.tuners import RiskTuner, sample
 from ..settings import Adaptive
 from .character import Character, validated_windows
+from .layered import LayerFinder
 from .wiener import DirectStart
 
 _WEIGHTS = {"layers": 8.0, "spectrum": 0.2, "silence": 10.0}  # about the best at a S/N of 5 dB
@@ -35,24 +37,29 @@ class DirectRoute:
     """A `Route` from the first ``model`` and the spectrum that `direct_start` found."""
 
     def __init__(
-        self, observations: Observations, settings: Adaptive, model: Array, start: DirectStart
+        self,
+        observations: Observations,
+        settings: Adaptive,
+        finder: LayerFinder,
+        model: Array,
+        start: DirectStart,
     ) -> None:
         self._observations, self._settings, self._start = observations, settings, start
         data = observations.term()
         windows = validated_windows(data.grid, model, data.weighting.known)
-        self.character = Character(windows, 1.0, 0.0, False)
+        self._finder, self._character = finder, Character(windows, 1.0, 0.0, False)
         self.variance = (observations.noise.std or 0.0) ** 2
         self._tuner, self._tunings = RiskTuner(data, self.variance), 0
         self._weights, self._move = np.zeros(0), math.inf
 
-    def images(self, model: Array) -> list[Array]:
-        return [model]
-
-    def recipe(self, model: Array, layering: Layering, iteration: int) -> Recipe:
-        line, cost, silence = self._start.emphasis, self._start.cost, self._start.silence
-        if not self._settings.spectrum:
-            return Recipe(Structure((layering,), self._start.whitening), self._weights)
-        return Recipe(Structure((layering,), line, cost=cost, silence=silence), self._weights)
+    def learn(self, model: Array, iteration: int) -> tuple[FoundLayers, Recipe]:
+        found, layering = self._finder.find([model], self._character, iteration)
+        start, structure = self._start, Structure((layering,), self._start.whitening)
+        if self._settings.spectrum:
+            structure = Structure(
+                (layering,), start.emphasis, cost=start.cost, silence=start.silence
+            )
+        return found, Recipe(structure, self._weights)
 
     def _first_weights(self, prior: Prior, model: Array) -> Array:
         """The usual ones, or lower for data so clean that tuning would not get low enough."""

@@ -1,24 +1,24 @@
 """The route for any problem: learn from real solves, and judge by data that are held out."""
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from ..._core import masks
 from ..._core.cg import Solve
-from ..._core.grid import Grid
 from ..._core.spectrum import coarse_shape, roughness
 from ..._core.typing import Array
-from ..._core.warnings import ValidationWarning
+from ..._core.warnings import ValidationWarning, warn
 from .._data import response
 from .._data.gaps import Gaps, find_gaps
 from .._data.noise_model import Noise
 from .._data.observations import Observations
 from .._data.term import DataTerm
-from .._prior.prior import Recipe, mixed
-from .._prior.signal import emphasis, model_power, property_precision
+from .._prior.dips import Dips, FoundSlopes
+from .._prior.layers import FoundLayers
+from .._prior.prior import Recipe
+from .._prior.signal import emphasis, model_power
 from .._prior.structure import Contrasts, Layering, Structure, sparseness
 from .._problem.problem import Problem
 from .._solvers.samples import SampleSystem
@@ -26,7 +26,12 @@ from .._solvers.system import System
 from .._tuning.holdout import Errors
 from .._tuning.tuners import HoldoutTuner
 from ..settings import Adaptive
+from .budget import OPERATOR_STEPS, CallBudget
 from .character import blurring, image_sharpness, spaced_character
+from .follower import find_follower
+from .layered import LayerFinder
+from .properties import first_precision, learned_precision, uncorrelated
+from .verdicts import has_levelled, judge
 
 # The plain prior is the squared gradient, with this share of the weight in z, and this damping.
 _VERTICAL, _DAMPING = 0.1, 1e-4
@@ -48,17 +53,6 @@ _SPIKE_SHARE = 30.0  # that of the spikes, which held-out data can hardly tell f
 _RTOL = 0.07  # of a solve, as a share of the model's uncertainty
 _FINAL = 0.25  # its factor once the weights are tuned
 _WIDE = 5  # traces from the data beyond which a gap tightens that no further
-_OPERATOR_STEPS = 25  # of CG in an iteration. The next goes on from there, with a better prior.
-_FEWEST_TUNINGS, _MOST_TUNINGS = 5, 14
-_BLOCKY_TUNINGS = 7  # the fewest where edges show: they sharpen with little gain in the errors
-_CALM = 0.05  # a change of the model below which tuning may end,
-_PLATEAU = 0.7  # if the errors have kept this share over two iterations, since one may stall
-# An image is solved in full each time. After a few, it is tuned once its squared change is below
-# this share of its error in the gaps.
-_FEW, _STILL = 3, 0.04
-_WORSE = 1.15  # the ratio of two held-out errors that is no accident
-_USELESS = 0.98  # the share of the held-out data's energy that a model must get below
-_TUNING_SHARE = 0.7  # of a budget of calls
 
 
 class GeneralRoute:
@@ -72,6 +66,7 @@ class GeneralRoute:
         problem: Problem,
         observations: Observations,
         settings: Adaptive,
+        dips: Dips,
         model: Array,
         sharpness: float | None,
     ) -> None:
@@ -89,29 +84,22 @@ class GeneralRoute:
         self._rtol = _RTOL / min(max(gaps.distance, 1), _WIDE)
         self._data, self._is_tuning = self._tuner.training(whole), True
         self._response = response.probe_response(self._data, grid) if problem.forward else None
-        self._precision = self._first_precision()
-        self._energy = self._energy_held = 0.0
+        self._precision = first_precision(problem, self._response)
+        self._budget, self._energy = CallBudget(problem.forward, settings.max_calls), 0.0
+        self._nothing: Errors | None = None  # the errors of the zero model
         self._is_plain, self._weights = False, np.zeros(0)
         self._plain = self._sketch(model, std == 0)
         self._sketches = len(self._tuner.errors)
         if sharpness is None:
-            sharpness = image_sharpness(grid, self.images(model)[0], problem.known)
+            sharpness = image_sharpness(grid, self._images(model)[0], problem.known)
         hidden = blurring(self._response.mixing) if self._response else 0.0
         self._edges = max(_EDGE_SHARE * sharpness * problem.sees_mean, hidden)
         sharpness = max(sharpness, hidden) * settings.local_weights
-        self._sparseness = sharpness * sparseness(grid, self.images(model)) if sharpness else 0.0
+        self._sparseness = sharpness * sparseness(grid, self._images(model)) if sharpness else 0.0
         self._energy = max(self._energy, _SPIKE_ENERGY * self._sparseness * problem.count)
-        self.character = spaced_character(grid.ndim, self._gaps(), sharpness)
-
-    def _first_precision(self) -> Array:
-        """Each property starts at the scale of its background, or else at which the data see it."""
-        count, background = self._problem.layout.properties, self._problem.background
-        if count == 1 or self._response is None:
-            return np.ones((1, 1))
-        gains = np.maximum(np.diag(self._response.coupling), 1e-12)
-        spreads = np.zeros(count) if background is None else background.reshape(count, -1).var(1)
-        variances = spreads.astype(float) if spreads.min() > 1e-12 * spreads.max() else 1 / gains
-        return np.diag(np.mean(gains * variances) / variances)
+        self._character = spaced_character(grid.ndim, self._gaps(), sharpness)
+        self._finder, seen = LayerFinder(problem, observations, settings, dips), self._response
+        self._follower = seen and find_follower(problem, settings, dips, seen, model)
 
     def _gaps(self) -> Gaps:
         """Those of an image are known. An operator's are seen in its response."""
@@ -132,13 +120,9 @@ class GeneralRoute:
         recipe = Recipe(Structure(cost=cost), np.array([weight]), self._precision)
         for _ in range(_SKETCHES):
             system = self.system(recipe, model)[0]
-            if not self._energy_held:  # the error of the zero model that this starts from
-                nothing = self._tuner.measure(
-                    system,
-                    model,
-                    self._problem.data_grid.zeros() if self._problem.forward else model,
-                )
-                self._energy_held = float(nothing.squares[:2].sum())
+            if self._nothing is None:
+                predicted = self._problem.data_grid.zeros() if self._problem.forward else model
+                self._nothing = self._tuner.measure(system, model, predicted)
             solve, _ = self.fit(system, model, False)
             self._weights = recipe.weights
             if not self._affords(1):
@@ -151,19 +135,19 @@ class GeneralRoute:
         self._weights = np.zeros(0)
         return recipe
 
-    @property
-    def stand_in(self) -> response.Response | None:
-        """That of the operator, if there is one."""
-        return self._response
+    def learn(self, model: Array, iteration: int) -> tuple[FoundLayers | FoundSlopes, Recipe]:
+        found, layering = self._finder.find(self._images(model), self._character, iteration)
+        recipe = self._recipe(model, layering, iteration)
+        return self._follower.follow(model, recipe) if self._follower else (found, recipe)
 
-    def images(self, model: Array) -> list[Array]:
-        return np.split(mixed(np.linalg.cholesky(self._precision).T, model), len(self._precision))
+    def _images(self, model: Array) -> list[Array]:
+        return uncorrelated(self._precision, model)
 
-    def recipe(self, model: Array, layering: Layering, iteration: int) -> Recipe:
+    def _recipe(self, model: Array, layering: Layering, iteration: int) -> Recipe:
         if self._is_plain:
             return self._plain
-        grid, character, settings = self._grid, self.character, self._settings
-        images, contrasts = self.images(model), None
+        grid, character, settings = self._grid, self._character, self._settings
+        images, contrasts = self._images(model), None
         if character.sharpness:
             images = [image.copy() for image in images]
             contrasts = Contrasts(
@@ -197,46 +181,26 @@ class GeneralRoute:
         if name == "spikes":
             return _SPIKE_SHARE * self._sparseness
         if name == "spectrum":
-            return _SPECTRUM_SHARE[self.character.has_gaps]
+            return _SPECTRUM_SHARE[self._character.has_gaps]
         return self._edges if name == "edges" else 1.0
 
     def _with_outliers(self) -> DataTerm:
         data = self._observations.term()
         return self._tuner.training(data) if self._is_tuning else data
 
-    def _calls_left(self) -> float:
-        forward, most = self._problem.forward, self._settings.max_calls
-        return math.inf if forward is None or most is None else most - forward.calls
-
     def _affords(self, terms: int) -> bool:
-        """Whether the budget allows a tuning, and leaves enough to settle with."""
-        reserve = (1 - _TUNING_SHARE) * (self._settings.max_calls or 0)
-        return self._calls_left() - self._tuner.calls(terms) - 2 >= reserve
+        return self._budget.affords(self._tuner.calls(terms))
 
     def fit(self, system: System, model: Array, is_final: bool) -> tuple[Solve, float]:
         assert isinstance(system, SampleSystem)
-        steps = self._settings.cg_niter
-        if self._problem.forward:
-            most = self._settings.max_calls or math.inf
-            steps = int(min(steps, _OPERATOR_STEPS, most / 16, max(self._calls_left() - 5, 0) // 2))
+        steps = self._budget.steps(self._settings.cg_niter)
         solve, self._energy = system.fit(model, self._rtol * (_FINAL if is_final else 1), steps)
-        if is_final and solve.steps == _OPERATOR_STEPS < self._settings.cg_niter:
+        if is_final and solve.steps == OPERATOR_STEPS < self._settings.cg_niter:
             solve = Solve(solve.steps, True)  # the change over so many steps is the better test
         if len(self._precision) > 1 and len(system.prior.terms) > 1 and not is_final:
-            self._learn_properties(system, model)
+            learned = learned_precision(system, model)
+            self._precision = self._precision if learned is None else learned
         return solve, self._energy
-
-    def _learn_properties(self, system: SampleSystem, model: Array) -> None:
-        shares = system.resolution(Grid(coarse_shape(self._grid), float))
-        resolved = np.array([share.sum() for share in shares])
-        prior, vectors = system.prior, system.modes[1]
-        modes = prior.planes(mixed(np.linalg.inv(vectors), model))
-        energies, product = [], self._grid.empty()
-        for mode in modes:
-            prior.apply_plane(mode, product)
-            energies.append([self._grid.dot(product, other) for other in modes])
-        if np.trace(energies) > 0:
-            self._precision = property_precision(np.array(energies), resolved, vectors)
 
     def tune(self, system: System, solve: Solve, model: Array, predicted: Array) -> None:
         if self._affords(len(system.prior.terms)):
@@ -247,44 +211,24 @@ class GeneralRoute:
             self.variance = self._tuner.errors[-1].variance
 
     def is_tuned(self, change: float, is_late: bool) -> bool:
-        errors = self._tuner.errors[self._sketches :]
-        if is_late or len(errors) >= _MOST_TUNINGS or not self._affords(0):
-            return True
-        is_still = len(errors) >= _FEW and change**2 < _STILL * errors[-1].means[0]
-        if is_still and self._problem.forward is None and self._edges <= 1:
-            return True
-        if (
-            len(errors) < (_BLOCKY_TUNINGS if self._edges > 1 else _FEWEST_TUNINGS)
-            or change > _CALM
-        ):
-            return False
-        return bool(np.all(errors[-1].means >= _PLATEAU * errors[-3].means))
+        errors, is_image = self._tuner.errors[self._sketches :], self._problem.forward is None
+        is_out = is_late or not self._affords(0)
+        return is_out or has_levelled(errors, change, is_image, self._edges > 1)
 
     def finish_tuning(self, recipe: Recipe) -> Recipe:
         errors = self._tuner.errors
         self._is_tuning, self._data = False, self._observations.term()
-        if self._response and self._calls_left() > 4 * response.CALLS:
+        if self._response and self._budget.left > 4 * response.CALLS:
             self._response = response.probe_response(self._data, self._grid)
         if 0 < self._sketches < len(errors):
-            self._validate(errors[self._sketches - 1], errors[-1])
+            nothing = None if self._problem.job == "denoise" else self._nothing
+            self._is_plain, warning = judge(nothing, errors[self._sketches - 1], errors[-1])
+            if warning and self._grid.start == 0:
+                warn(warning, ValidationWarning)
         return self._plain if self._is_plain else recipe
 
-    def _validate(self, plain: Errors, ours: Errors) -> None:
-        """Fall back on the plain prior if it predicts better, and say if neither predicts."""
-        before, after = (float(errors.squares[:2].sum()) for errors in (plain, ours))
-        self._is_plain, message = after > _WORSE * before > 0, None
-        if min(before, after) > _USELESS * self._energy_held > 0 and self._problem.job != "denoise":
-            message = (
-                "the model predicts held-out data no better than the background does: the data "
-                "are too few or all noise, or they do not fit the operator"
-            )
-        elif self._is_plain:
-            message = "plain smoothing predicts held-out data better than the layers, and was used"
-        if message and self._grid.start == 0:
-            warnings.warn(message, ValidationWarning, stacklevel=2)
-
     def is_spent(self) -> bool:
-        return self._calls_left() < 8
+        return self._budget.is_spent
 
     def noise(self) -> Noise:
         return replace(self._observations.noise, std=math.sqrt(self.variance))

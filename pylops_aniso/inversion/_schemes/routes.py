@@ -13,23 +13,24 @@ from ..._core.cg import Solve
 from ..._core.typing import Array
 from .._data.noise_model import Noise
 from .._data.observations import Observations
-from .._prior.dips import Dips
+from .._prior.dips import Dips, FoundSlopes
+from .._prior.layers import FoundLayers
 from .._prior.prior import Recipe
-from .._prior.structure import Layering
 from .._problem.problem import Problem
 from .._solvers.system import System
 from ..settings import Adaptive
-from .character import Character, image_sharpness
+from .character import image_sharpness
 from .direct import DirectRoute
 from .gathers import GatherRoute, suits_gathers
 from .general import GeneralRoute
+from .layered import LayerFinder
 from .wiener import direct_start
 
 _BLOCKY = 0.4  # the sharpness from which an image is taken for blocks, and not for a record
 
 
 class Route(Protocol):
-    """Holds what is learned apart from the layers.
+    """Holds all that is learned.
 
     Attributes
     ----------
@@ -37,14 +38,10 @@ class Route(Protocol):
         That of the noise at unit level, as it is known so far.
     """
 
-    character: Character
     variance: float
 
-    def images(self, model: Array) -> list[Array]:
-        """The properties of a model, uncorrelated and of one scale."""
-
-    def recipe(self, model: Array, layering: Layering, iteration: int) -> Recipe:
-        """The next prior, learned from ``model``."""
+    def learn(self, model: Array, iteration: int) -> tuple[FoundLayers | FoundSlopes, Recipe]:
+        """The orientation of ``model``, and the next prior."""
 
     def system(self, recipe: Recipe, model: Array) -> tuple[System, Recipe]:
         """The system of a prior, and its recipe, which gets first weights if it has none."""
@@ -70,7 +67,7 @@ class Route(Protocol):
 
 def choose_route(
     problem: Problem, observations: Observations, settings: Adaptive, dips: Dips
-) -> tuple[Route | GatherRoute, Array]:
+) -> tuple[Route, Array]:
     """The route for a problem, and its first model."""
     if suits_gathers(problem, observations, settings, dips):
         problem.require_memory("events")
@@ -88,8 +85,9 @@ def choose_route(
         if sharp < _BLOCKY:
             if start.silence or not observations.is_even:
                 problem.require_memory("uneven")
-            return DirectRoute(observations, settings, model, start), model
+            finder = LayerFinder(problem, observations, settings, dips)
+            return DirectRoute(observations, settings, finder, model, start), model
         problem.require_memory("uneven")
         observations.assume_white()
     model = np.zeros(problem.grid.local_shape, problem.grid.dtype)
-    return GeneralRoute(problem, observations, settings, model, sharp), model
+    return GeneralRoute(problem, observations, settings, dips, model, sharp), model
