@@ -80,7 +80,8 @@ class MPIGrid(Grid):
             wanted = [(slice(0, 0), *part[1:])] * self.comm.size
             wanted[owner] = part
         found = exchange(self.comm, x, held, wanted)
-        return found if len(found) else np.zeros(extent(part), x.dtype)
+        # Ones stand in for another rank's share, since a level may be divided by before it is used.
+        return found if len(found) else np.ones(extent(part), x.dtype)
 
     def listed(self, items: list[_T]) -> list[_T]:
         return [item for theirs in self.comm.allgather(items) for item in theirs]

@@ -5,6 +5,7 @@ With the argument ``few``, only the jobs on a plain section and a plain cube are
 
 import json
 import sys
+import warnings
 
 import numpy as np
 import pylops
@@ -16,6 +17,7 @@ from pylops_aniso.distributed import DistributedOrientation, MPIAnisoGram
 
 comm = MPI.COMM_WORLD
 errors = {}
+warnings.simplefilter("error", RuntimeWarning)
 
 
 def uneven(n):
@@ -56,28 +58,32 @@ known = rng.random(cube.shape[:-1]) < 0.4
 dirty = section + 20 * (rng.random(section.shape) < 0.01).astype("f4")
 dirty[7], dirty[:20, :9] = 0, 0
 
-both("section", pa.denoise, section)
-both("cube", pa.denoise, cube)
-both("paper, section", pa.denoise, section, method=pa.Paper(niter=4))
-if "few" in sys.argv:
-    both("gaps", pa.interpolate, section, np.arange(61) % 5 != 2)
-    print(json.dumps(errors) * (comm.rank == 0))
-    sys.exit()
-both("uneven noise", pa.denoise, clean + (section - clean) * np.geomspace(0.3, 3, 48, dtype="f4"))
-both("section in boxes", pa.denoise, pa.datasets.add_noise(np.tile(clean, (7, 5)), 5)[0])
-both("robust, muted", pa.denoise, dirty, misfit="robust")
-both("time first", pa.denoise, section.T, axis=1, zaxis=0)
-both("cube split along y", pa.denoise, cube, axis=1)
-both("gaps", pa.interpolate, cube * known[..., None])
-both("gaps with a mask", pa.interpolate, cube, known, axis=1)
-both("paper, settled", pa.denoise, section, method="paper")
-both("paper, cube", pa.denoise, cube, noise_std=std, method="paper", axis=1)
-both("paper, gaps", pa.interpolate, cube, known, method=pa.Paper(niter=5))
-both("paper, orientation", pa.estimate_orientation, section, method="paper")
-both("bounds", pa.estimate_orientation, section, bounds=(np.full(section.shape, -0.1), 0.2))
-spread, whole = both("orientation", pa.estimate_orientation, cube)
-ours = pa.interpolate(split(cube), split(known), orientation=spread)
-compare("fixed orientation", ours.model, pa.interpolate(cube, known, orientation=whole).model)
+
+def few():
+    both("section", pa.denoise, section)
+    both("cube", pa.denoise, cube)
+    both("paper, section", pa.denoise, section, method=pa.Paper(niter=4))
+    both("section with gaps", pa.interpolate, section, np.arange(61) % 5 != 2)
+
+
+def images():
+    both(
+        "uneven noise", pa.denoise, clean + (section - clean) * np.geomspace(0.3, 3, 48, dtype="f4")
+    )
+    both("section in boxes", pa.denoise, pa.datasets.add_noise(np.tile(clean, (7, 5)), 5)[0])
+    both("robust, muted", pa.denoise, dirty, misfit="robust")
+    both("time first", pa.denoise, section.T, axis=1, zaxis=0)
+    both("cube split along y", pa.denoise, cube, axis=1)
+    both("gaps", pa.interpolate, cube * known[..., None])
+    both("gaps with a mask", pa.interpolate, cube, known, axis=1)
+    both("paper, settled", pa.denoise, section, method="paper")
+    both("paper, cube", pa.denoise, cube, noise_std=std, method="paper", axis=1)
+    both("paper, gaps", pa.interpolate, cube, known, method=pa.Paper(niter=5))
+    both("paper, orientation", pa.estimate_orientation, section, method="paper")
+    both("bounds", pa.estimate_orientation, section, bounds=(np.full(section.shape, -0.1), 0.2))
+    spread, whole = both("orientation", pa.estimate_orientation, cube)
+    ours = pa.interpolate(split(cube), split(known), orientation=spread)
+    compare("fixed orientation", ours.model, pa.interpolate(cube, known, orientation=whole).model)
 
 
 def gather(shape):
@@ -88,10 +94,11 @@ def gather(shape):
     return sum(np.interp(z - d, np.arange(-450, 450), series) for d in delays).astype("f4")
 
 
-shot, shots = gather((70, 90)), gather((40, 13, 40))
-both("gather", pa.denoise, pa.datasets.add_noise(shot, 8)[0])
-both("decimated gather", pa.interpolate, shot, np.arange(70) % 2 == 0)
-both("cube of gathers", pa.denoise, pa.datasets.add_noise(shots, 8)[0], bounds=(-1.3, 1.3))
+def gathers():
+    shot, shots = gather((70, 90)), gather((40, 13, 40))
+    both("gather", pa.denoise, pa.datasets.add_noise(shot, 8)[0])
+    both("decimated gather", pa.interpolate, shot, np.arange(70) % 2 == 0)
+    both("cube of gathers", pa.denoise, pa.datasets.add_noise(shots, 8)[0], bounds=(-1.3, 1.3))
 
 
 def convolution(rows):
@@ -99,29 +106,38 @@ def convolution(rows):
     return pylops.signalprocessing.Convolve1D((rows, 48), wavelet, offset=10, dtype="float32")
 
 
-edges = uneven(61)
-Op = pylops_mpi.MPIBlockDiag([convolution(edges[comm.rank + 1] - edges[comm.rank])])
-y = pa.datasets.add_noise(convolution(61) @ clean, 10)[0]
-for name, method in ("adaptive", "adaptive"), ("paper", pa.Paper(niter=4)):
-    ours = pa.aniso_inversion(Op, split(y).ravel(), dims=y.shape, method=method).model
-    compare(f"operator, {name}", ours, pa.aniso_inversion(convolution(61), y, method=method).model)
+def operators():
+    edges = uneven(61)
+    Op = pylops_mpi.MPIBlockDiag([convolution(edges[comm.rank + 1] - edges[comm.rank])])
+    y = pa.datasets.add_noise(convolution(61) @ clean, 10)[0]
+    short = pa.Adaptive(niter=4, cg_niter=5)  # which still tunes, validates and settles
+    for name, method in ("adaptive", short), ("paper", pa.Paper(niter=4)):
+        ours = pa.aniso_inversion(Op, split(y).ravel(), dims=y.shape, method=method).model
+        compare(
+            f"operator, {name}", ours, pa.aniso_inversion(convolution(61), y, method=method).model
+        )
 
-y = pa.datasets.add_noise(convolution(61) @ gather((61, 48)), 15)[0]
-ours = pa.aniso_inversion(Op, split(y).ravel(), dims=y.shape).model
-compare("operator, gather", ours, pa.aniso_inversion(convolution(61), y).model)
+    y = pa.datasets.add_noise(convolution(61) @ gather((61, 48)), 15)[0]
+    ours = pa.aniso_inversion(Op, split(y).ravel(), dims=y.shape, method=short).model
+    compare("operator, gather", ours, pa.aniso_inversion(convolution(61), y, method=short).model)
 
-tilt = rng.uniform(-1, 1, section.shape)
-layers = DistributedOrientation(pa.Orientation(split(tilt).local_array))
-for kind in ("staggered", "forward", "centered"):
-    Q, serial = (
-        MPIAnisoGram(layers, 0.1, kind=kind),
-        pa.AnisoGradient2D(tilt.shape, tilt, 0.1, kind=kind),
-    )
-    compare(f"gram, {kind}", Q @ split(tilt.ravel()), serial.gram() @ tilt.ravel())
-b = split(tilt).ravel()
-identity = pylops_mpi.MPIBlockDiag([pylops.Identity(b.local_array.size)])
-x = pylops_mpi.cg(identity + Q, b, b.zeros_like(), niter=60, tol=1e-20)[0]
-compare("gram in cg", x + Q @ x, tilt.ravel())
 
+def grams():
+    tilt = rng.uniform(-1, 1, section.shape)
+    layers = DistributedOrientation(pa.Orientation(split(tilt).local_array))
+    for kind in ("staggered", "forward", "centered"):
+        Q, serial = (
+            MPIAnisoGram(layers, 0.1, kind=kind),
+            pa.AnisoGradient2D(tilt.shape, tilt, 0.1, kind=kind),
+        )
+        compare(f"gram, {kind}", Q @ split(tilt.ravel()), serial.gram() @ tilt.ravel())
+    b = split(tilt).ravel()
+    identity = pylops_mpi.MPIBlockDiag([pylops.Identity(b.local_array.size)])
+    x = pylops_mpi.cg(identity + Q, b, b.zeros_like(), niter=60, tol=1e-20)[0]
+    compare("gram in cg", x + Q @ x, tilt.ravel())
+
+
+for part in [few] if "few" in sys.argv else [few, images, gathers, operators, grams]:
+    part()
 if comm.rank == 0:
     print(json.dumps(errors))
