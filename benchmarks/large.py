@@ -16,7 +16,8 @@ import segyio
 from matplotlib.figure import Figure
 from timing import header, image, noisy, row, size, snr
 
-CUBE, SURVEY, TURNS = (500, 400, 300), (1400, 1300, 500), 2
+CUBE, TURNS = (500, 400, 300), 2
+SURVEYS = (700, 650, 500), (1400, 1300, 500)  # the second is the first four times over
 # A child's peak includes what its parent held when it was forked, so it reports its own.
 COMMAND = """
 import sys
@@ -64,9 +65,14 @@ def cube(folder):
     draw(*(array[..., CUBE[2] // 2] for array in (np.load(source), *models)))
 
 
-def survey(folder):
+def surveys(folder):
+    for shape in SURVEYS:
+        survey(folder, shape)
+
+
+def survey(folder, shape):
     """A dome, mirrored to the size of the survey, with noise that never repeats."""
-    (nx, ny, nz), rng = SURVEY, np.random.default_rng(0)
+    (nx, ny, nz), rng = shape, np.random.default_rng(0)
     dome, source = image((350, 325, nz)), folder / "survey.sgy"
     x, y = (np.pad(np.arange(m), (0, n - m), "symmetric") for m, n in ((350, nx), (325, ny)))
     spec = segyio.spec()
@@ -85,13 +91,13 @@ def survey(folder):
     run = denoise(source, folder / "clean.sgy", "4GB")
     result = np.memmap(folder / "clean.sgy", traces.dtype, "r", 3600, (nx, ny))["samples"]
     quality = snr(dome[x[::50]][:, y], result[::50].astype("f4"))
-    name = f"{size(SURVEY)}, {source.stat().st_size / 1e9:.1f} GB of SEG-Y"
+    name = f"{size(shape)}, {source.stat().st_size / 1e9:.1f} GB of SEG-Y"
     report(name, nx * ny * nz, "4GB", run, quality)
 
 
 if __name__ == "__main__":
     header("File", "`--max-memory`", "Blocks", "Peak", "Time", "For a million samples", "S/N")
-    for section in cube, survey:
+    for section in cube, surveys:
         if section.__name__ in (sys.argv[1:] or [section.__name__]):
             with tempfile.TemporaryDirectory() as name:
                 section(Path(name))

@@ -18,7 +18,7 @@ from timing import DOME, header, in_turns, noisy, row, size
 
 import pylops_aniso as pa
 
-CUBE, TURNS = (256, 256, 256), 3
+CUBE, TURNS = (256, 256, 256), 5
 
 
 def growth():
