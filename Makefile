@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs quality operators release speed scaling large memory picture clean
+.PHONY: demo test test-mpi lint docs quality operators release speed scaling large memory picture clean
 .PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/with-demo
@@ -11,9 +11,13 @@ demo: $(VENV)/with-demo
 	runpy.run_path('tutorials/plot_01_quickstart.py'); plt.savefig('demo.png', dpi=90)"
 	@echo "Saved demo.png"
 
-# The MPI tests run alone, since ranks that wait for a core are very slow.
+# Two workers fill two cores, so threads that spin while they wait would only slow them.
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest -n 2 --ignore tests/distributed
+	OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n 2 --dist worksteal \
+	--ignore tests/distributed
+
+# These run alone, since each starts ranks of its own.
+test-mpi: $(VENV)/with-test
 	$(BIN)/python -m pytest tests/distributed
 
 lint: $(VENV)/with-lint

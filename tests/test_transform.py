@@ -106,9 +106,20 @@ def test_a_weighted_quantile_is_that_of_repeated_values():
 @pytest.mark.parametrize("setting", [{"NUMBA_DISABLE_JIT": "1"}, {"NUMBA_CPU_NAME": "generic"}])
 def test_kernels_without_the_compiler_and_on_the_plainest_processor(setting, tmp_path):
     code = """
-import numpy as np, scipy.fft
+import numba, numpy as np, scipy.fft
 from pylops_aniso._core.grid import Grid
 x = np.random.default_rng(0).random((21, 40), "f4")
-assert abs(Grid(x.shape, "f4").transform(x) - scipy.fft.dctn(x, norm="ortho")).max() < 1e-4"""
+assert abs(Grid(x.shape, "f4").transform(x) - scipy.fft.dctn(x, norm="ortho")).max() < 1e-4
+if numba.config.DISABLE_JIT:  # the other kernels take long to compile
+    from pylops_aniso.operators._kernels.layered import layered_gram
+    from pylops_aniso.operators._kernels.shifted import pairs
+    from pylops_aniso.orientation._normals import resample, to_cells
+    ramp, out = np.add(*np.indices((7, 35), "f4")), np.empty((7, 35), "f4")
+    layered_gram(ramp, out, np.ones((2, 7, 35), "f4"))
+    assert abs(out).max() < 1e-4
+    pairs(ramp, out, -np.ones_like(ramp), 0)
+    assert abs(out[:, 5:-5]).max() < 1e-3
+    grid, signs = Grid((7, 35), "f4"), np.array([(-1) ** ramp] * 2)
+    assert np.allclose(abs(resample(grid, signs, to_cells(grid))), 1)"""
     environment = os.environ | setting | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)

@@ -113,7 +113,8 @@ def test_a_rank_that_fails_alone_ends_the_others(mpiexec):
 import pylops_aniso
 def fail(*args, **options):
     raise MemoryError
-pylops_aniso.cli._ranks._GRACE = 0.2
+from pylops_aniso.distributed import failure
+failure._GRACE = 0.2
 if MPI.COMM_WORLD.rank == 1:
     pylops_aniso.denoise = fail
 """

@@ -89,8 +89,7 @@ def test_same_answer_from_any_thread(noisy):
     big = np.tile(noisy, (6, 6))
     with ThreadPoolExecutor(3) as pool:
         models = list(pool.map(lambda _: pa.denoise(big).model, range(3)))
-    for model in models:
-        np.testing.assert_array_equal(model, pa.denoise(big).model)
+    np.testing.assert_array_equal(models, [pa.denoise(big).model] * 3)
 
 
 @pytest.mark.parametrize("method", METHODS)

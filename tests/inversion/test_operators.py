@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pylops
 import pytest
@@ -17,6 +19,7 @@ def blur(dims):
     return pylops.Smoothing2D((5, 5), dims)
 
 
+@cache
 def radon(dims):
     x, z = (np.arange(n, dtype=float) for n in dims)
     return pylops.signalprocessing.Radon2D(z, x, np.linspace(-1.5, 1.5, 40), engine="numba").H
