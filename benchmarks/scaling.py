@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -77,20 +78,25 @@ def launch(count, path):
     return json.loads(said)
 
 
+def apart(path):
+    """Two whole jobs at once, which show what the second core is worth without communication."""
+    with ThreadPoolExecutor(2) as pool:
+        return np.max(list(pool.map(launch, (1, 1), (path, path))), axis=0)
+
+
 def ranks():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "cube.npy")
         np.save(path, noisy(CUBE))
-        runs = np.median([[launch(count, path) for count in (1, 2)] for _ in range(TURNS)], axis=0)
+        turns = [(launch(1, path), launch(2, path), apart(path)) for _ in range(TURNS)]
+        runs = np.median(turns, axis=0)
         header("Ranks", "Time", "Speed-up", "Peak on a rank", "CG steps")
-        for count, (took, peak, steps, *_) in enumerate(runs, 1):
-            row(
-                count,
-                f"{took:.1f} s",
-                f"{runs[0, 0] / took:.2f}",
-                f"{peak / 1e6:.0f} MB",
-                int(steps),
-            )
+        names = "1", "2", "Two separate jobs of 1"
+        for name, jobs, (took, peak, steps, *_) in zip(names, (1, 1, 2), runs, strict=True):
+            gain = f"{jobs * runs[0, 0] / took:.2f}"
+            row(name, f"{took:.1f} s", gain, f"{peak / 1e6:.0f} MB", int(steps))
+        gains = [one[0] / two[0] for one, two, _ in turns]
+        print(f"\nTurn by turn, two ranks gave {min(gains):.2f} to {max(gains):.2f}.")
         header("Cube", "Slab", "Sent by a rank", "For each step of the last solve")
         for rows in 128, 256, 512:
             np.save(path, np.resize(noisy((512, 128, 128)), (rows, 128, 128)))

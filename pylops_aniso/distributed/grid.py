@@ -92,18 +92,17 @@ class MPIGrid(Grid):
         """Apply to the slab as if it were the volume, and redo a strip at each of its faces."""
         n, rank = self.shape[0], self.comm.rank
 
-        def strip(edge: int) -> slice:
-            inner = 0 < edge < n
-            return (
-                slice(max(edge - 2 * width, 0), min(edge + 2 * width, n)) if inner else slice(0, 0)
-            )
+        def strip(edge: int, side: int) -> slice:
+            """The rows that those at a slab's first face, or its second, depend on."""
+            first, stop = edge - (1 + side) * width, edge + (2 - side) * width
+            return slice(max(first, 0), min(stop, n)) if 0 < edge < n else slice(0, 0)
 
         def fetch(x: Array, side: int) -> Array:
             """The strip of ``x`` around this rank's first face, or its second."""
             if x.ndim > self.ndim:
                 return np.array([fetch(component, side) for component in x])
             held = self._held(x)
-            wanted = [(strip(self.edges[r + side]), *held[0][1:]) for r in range(self.comm.size)]
+            wanted = [(strip(edge, side), *held[0][1:]) for edge in self.edges[side:][: len(held)]]
             return exchange(self.comm, x, held, wanted)
 
         strips = [[fetch(c, side) for c in coefficients] for side in (0, 1)]
@@ -117,7 +116,7 @@ class MPIGrid(Grid):
                     apply(around[side], redone, *strips[side])
                     rows = (slice(max(edge - width, self.start), min(edge + width, self.stop)),)
                     mine = (slice(self.start, self.stop),)
-                    overlap(out, mine, rows)[...] = overlap(redone, (strip(edge),), rows)
+                    overlap(out, mine, rows)[...] = overlap(redone, (strip(edge, side),), rows)
             return out
 
         return bound
