@@ -99,16 +99,14 @@ def separable(
     # The last axis is the slowest to filter, so it goes where the volume is smallest.
     if sum(matrix.rows - matrix.columns for _, matrix in steps) > 0:
         steps.reverse()
-    if (
-        len(steps) < 2
-        or x.size * math.prod(max(m.rows / max(m.columns, 1), 1) for _, m in steps) < 2 * _SLAB
-    ):
-        for axis, matrix in steps:
-            x = apply(matrix, x, axis, None)
-        return x
     shape = list(x.shape)
     for axis, matrix in steps:
         shape[axis] = matrix.rows
+    size = max(x.size, math.prod(shape))
+    if len(steps) < 2 or size < 2 * _SLAB:
+        for axis, matrix in steps:
+            x = apply(matrix, x, axis, None)
+        return x
     out, rows = np.empty(shape, x.dtype), shape[len(before)]
 
     def slab(first: int, stop: int) -> None:
@@ -118,11 +116,9 @@ def separable(
             target = out[*before, first:stop] if axis == steps[-1][0] else None
             part = apply(across if across and axis == len(before) else matrix, part, axis, target)
 
-    size = max(x.size, out.size)
     step = max(_THINNEST, _SLAB * rows // size)
-    each(
-        slab, [(i, min(i + step, rows)) for i in range(0, rows, step)], size * step // max(rows, 1)
-    )
+    slabs = [(first, min(first + step, rows)) for first in range(0, rows, step)]
+    each(slab, slabs, size // max(len(slabs), 1))
     return out
 
 

@@ -66,19 +66,12 @@ def _energies(
     for at in range(first * lanes, stop * lanes, lanes):
         n = size - at
         x, z = load(normal, at, n), load(normal, normal.size - size + at, n)
-        xx, xz, zz = (
-            load(tensor[0], at, n),
-            load(tensor[2 if is_cube else 1], at, n),
-            load(tensor[5], at, n),
-        )
+        xx, zz = load(tensor[0], at, n), load(tensor[5], at, n)
+        xz = load(tensor[2 if is_cube else 1], at, n)
         across, whole = x * (x * xx + 2.0 * z * xz) + z * z * zz, xx + zz
         if is_cube:
-            y, xy, yy, yz = (
-                load(normal, size + at, n),
-                load(tensor[1], at, n),
-                load(tensor[3], at, n),
-                load(tensor[4], at, n),
-            )
+            y, yy = load(normal, size + at, n), load(tensor[3], at, n)
+            xy, yz = load(tensor[1], at, n), load(tensor[4], at, n)
             across, whole = across + y * (y * yy + 2.0 * (x * xy + z * yz)), whole + yy
         along = whole - across
         store(out, at, 0.5 * (along + signed(along, along)), n)  # no less than zero

@@ -129,10 +129,8 @@ def _from_fluxes(
     for k in range(0, nz, lanes):
         at, n = _SLOTS * (k + lanes), nz - k
         fy, fz = load(work, at + _FLUXES * lanes), load(work, at + (_FLUXES + 1) * lanes)
-        above, below = (
-            behind(fz, last_z),
-            ahead(fz, load(work, at + (_SLOTS + _FLUXES + 1) * lanes)),
-        )
+        next_z = load(work, at + (_SLOTS + _FLUXES + 1) * lanes)
+        above, below = behind(fz, last_z), ahead(fz, next_z)
         s = _filtered(tz, 4, k, (behind(above, behind(last_z, fz)), above, fz, below))
         dy, last_y, last_z = fy + behind(fy, last_y), fy, fz
         c = _pushed(work, at + _BACK_SUMS * lanes, ty[3] * dy) + (ty[2] * dy + s)
@@ -166,16 +164,8 @@ def _section(
     work = aligned(_SLOTS * (nz + 3 * width(x)), x.dtype)
     for j in range(first - 5, stop + 1):
         row, t = min(max(j + 2, 0), ny - 1) * nz, _four(ty, max(j, 0))
-        _to_fluxes(
-            x,
-            v,
-            (row, row, row, row),
-            j * nz if max(first - 2, 0) <= j < ny - 1 else -1,
-            None,
-            t,
-            tz,
-            work,
-        )
+        cells = j * nz if max(first - 2, 0) <= j < ny - 1 else -1
+        _to_fluxes(x, v, (row, row, row, row), cells, None, t, tz, work)
         row = (j - 1) * nz if j > first else -1
         _from_fluxes(out, (row, row, row, row), None, t, tz, work)
 
@@ -184,38 +174,26 @@ def _section(
 def _cube(first: int, stop: int, x: Array, out: Array, v: Array, taps: tuple[Array, ...]) -> None:
     """``first:stop`` runs over the planes."""
     (nx, ny, nz), (tx, ty, tz) = x.shape, taps
-    tiles, work = (
-        max(1, ny // max(_TILE // nz, _FEWEST)),
-        aligned(_SLOTS * (nz + 3 * width(x)), x.dtype),
-    )
+    tiles = max(1, ny // max(_TILE // nz, _FEWEST))
+    work = aligned(_SLOTS * (nz + 3 * width(x)), x.dtype)
     out[first : min(stop, 2)] = 0
 
     def source(i: int, j: int) -> int:
         return int((min(max(i, 0), nx - 1) * ny + min(max(j, 0), ny - 1)) * nz)
 
     def target(i: int, j: int) -> int:
-        return (i * ny + j) * nz if first <= i < stop else -1
+        return (i * ny + j) * nz if first <= i < stop and j >= 0 else -1
 
     for tile in range(tiles):
         top, end = ny * tile // tiles, ny * (tile + 1) // tiles
         for i in range(max(first - 2, 0), min(stop + 1, nx - 1)):
-            for j in range(top - 5 if top else -2, end + 1):
-                rows = (
-                    source(i - 1, j + 2),
-                    source(i, j + 2),
-                    source(i + 1, j + 2),
-                    source(i + 2, j + 2),
-                )
+            for j in range(max(top - 5, -2), end + 1):
+                a, b, k = _four(tx, i), _four(ty, max(j, 0)), j + 2
+                rows = source(i - 1, k), source(i, k), source(i + 1, k), source(i + 2, k)
                 cells = (i * ny + j) * nz if max(top - 2, 0) <= j < ny - 1 else -1
-                a, b = _four(tx, i), _four(ty, max(j, 0))
                 _to_fluxes(x, v, rows, cells, a, b, tz, work)
-                p = i if j > top else -3
-                rows = (
-                    target(p - 1, j - 1),
-                    target(p, j - 1),
-                    target(p + 1, j - 1),
-                    target(p + 2, j - 1),
-                )
+                k = j - 1 if j > top else -1
+                rows = target(i - 1, k), target(i, k), target(i + 1, k), target(i + 2, k)
                 _from_fluxes(out, rows, a, b, tz, work)
 
 

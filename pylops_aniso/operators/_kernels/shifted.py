@@ -7,7 +7,7 @@ is none where the event leaves the volume.
 
 import numpy as np
 
-from ..._core.lanes import load, store, total
+from ..._core.lanes import Lanes, load, store, total
 from ..._core.threads import inlined, kernel, spread
 from ..._core.typing import Array
 
@@ -25,6 +25,11 @@ def _table() -> Array:
 
 
 _TABLE = _table()
+
+
+@inlined
+def _taps(table: Array, row: int) -> Lanes:
+    return load(table, row * _TAPS, _TAPS)
 
 
 @inlined
@@ -59,13 +64,10 @@ def _pairs(
             _pad(m[x + dx, y + dy], there)
             _place(slopes[x, y], shifts, rows)
             for z in range(n):
-                if rows[z] >= 0:
-                    early = load(table, (_PHASES - rows[z]) * _TAPS, _TAPS) * load(
-                        here, z - shifts[z], _TAPS
-                    )
-                    late = load(table, rows[z] * _TAPS, _TAPS) * load(
-                        there, z + shifts[z] + 1, _TAPS
-                    )
+                row, shift = rows[z], shifts[z]
+                if row >= 0:
+                    early = _taps(table, _PHASES - row) * load(here, z - shift, _TAPS)
+                    late = _taps(table, row) * load(there, z + shift + 1, _TAPS)
                     out[x, y, z] = total(late + real(sign) * early)
 
 
@@ -86,12 +88,9 @@ def _add_transpose(
                 for offset in range(_APART):
                     for z in range(offset, n, _APART):
                         if rows[z] >= 0:
-                            at, row = (
-                                z + sign * shifts[z] + side,
-                                rows[z] if side else _PHASES - rows[z],
-                            )
-                            taps = r.dtype.type(sign) * r[i, j, z] * load(table, row * _TAPS, _TAPS)
-                            store(sums, at, load(sums, at, _TAPS) + taps, _TAPS)
+                            taps = _taps(table, rows[z] if side else _PHASES - rows[z])
+                            at, value = z + sign * shifts[z] + side, r.dtype.type(sign) * r[i, j, z]
+                            store(sums, at, load(sums, at, _TAPS) + value * taps, _TAPS)
             for z in range(n):
                 out[x, y, z] += sums[_PAD + z]
             out[x, y, 0] += sums[:_PAD].sum()
