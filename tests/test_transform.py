@@ -14,8 +14,10 @@ from pylops_aniso._core.banded import gaussian
 from pylops_aniso._core.cosine import along_axis
 from pylops_aniso._core.evidence import quantile, running_quantile
 from pylops_aniso._core.grid import Grid
+from pylops_aniso._core.lowering import BYTES
 from pylops_aniso._core.plans import Kind
 from pylops_aniso._core.spectrum import binned, expanded
+from pylops_aniso.operators._kernels.layered import layered_gram
 
 
 def random(*shape, dtype=float):
@@ -123,3 +125,27 @@ if numba.config.DISABLE_JIT:  # the other kernels take long to compile
     assert np.allclose(abs(resample(grid, signs, to_cells(grid))), 1)"""
     environment = os.environ | setting | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+
+
+def test_kernels_agree_at_the_other_width_of_vector(tmp_path):
+    code = """
+import sys, numpy as np
+from pylops_aniso._core import lowering
+lowering.BYTES = int(sys.argv[1])
+from pylops_aniso._core import lanes
+from pylops_aniso._core.banded import gaussian
+from pylops_aniso._core.grid import Grid
+from pylops_aniso.operators._kernels.layered import layered_gram
+x, *v = np.random.default_rng(0).standard_normal((4, 9, 21, 70), "f4")
+assert 4 * lanes.width(x) == lowering.BYTES
+out = np.empty_like(x)
+layered_gram(x, out, np.array(v))
+np.save(sys.argv[2], [out, Grid(x.shape, "f4").transform(x), gaussian(70, 1.5).apply(x, 2)])"""
+    other, path = {32: "64", 64: "32"}[BYTES], tmp_path / "other.npy"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", code, other, path], env=environment, check=True)
+    x, *v = np.random.default_rng(0).standard_normal((4, 9, 21, 70), "f4")
+    out = np.empty_like(x)
+    layered_gram(x, out, np.array(v))
+    expected = [out, Grid(x.shape, "f4").transform(x), gaussian(70, 1.5).apply(x, 2)]
+    assert_allclose(np.load(path), expected, atol=1e-4)

@@ -175,16 +175,18 @@ def across(
     """Transform the middle of three axes. ``first:stop`` runs over pairs of vectors of lines."""
     lanes, work, (_, n, stride) = width(x), aligned(size, x.dtype), x.shape
     for i in range(2 * first, 2 * stop, 2):
-        for part in range(2):
-            (start, count), (coming, _) = _vector(x, i + part), _vector(x, i + part + 2)
-            for j in range(n):
-                store(work, part * half + j * lanes, load(x, start + j * stride, count))
-                prefetch(x, coming + j * stride)
+        (a, a_count), (b, b_count) = _vector(x, i), _vector(x, i + 1)
+        coming = _vector(x, i + 2)[0], _vector(x, i + 3)[0]
+        for j in range(n):
+            at = j * stride
+            _set((work, half), j * lanes, (load(x, a + at, a_count), load(x, b + at, b_count)))
+            prefetch(x, coming[0] + at)
+            prefetch(x, coming[1] + at)
         _run(work, half, plan)
-        for part in range(2):
-            (start, count), at = _vector(x, i + part), part * half + half // 2
-            for j in range(n):
-                store(out, start + j * stride, load(work, at + j * lanes), count)
+        for j in range(n):
+            real, imaginary = _get((work, half), half // 2 + j * lanes)
+            store(out, a + j * stride, real, a_count)
+            store(out, b + j * stride, imaginary, b_count)
 
 
 @kernel

@@ -1,9 +1,11 @@
-"""Short vectors for kernels: one cache line of numbers, added or multiplied in one step.
+"""Short vectors for kernels: as many numbers as the processor adds in one step.
 
 The compiler vectorizes a plain loop only if it reads and writes few arrays, and never across the
-lines of an array. Kernels that need more use these. They compile for any processor, which splits
-them into the vectors that it has. The Python bodies say what each function does, and serve under
-``NUMBA_DISABLE_JIT``. Arrays are C-contiguous and indexed as if flat, and no index is checked.
+lines of an array. Kernels that need more use these. They have 64 bytes with AVX-512, and
+otherwise 32, which any processor can split. The Python bodies say what each function does, and
+serve under ``NUMBA_DISABLE_JIT``.
+
+Arrays are C-contiguous and indexed as if flat, and no index is checked.
 """
 
 from typing import Any, TypeAlias
@@ -74,7 +76,7 @@ lowering.register(width, zeros, load, store, total, signed, ahead, behind, prefe
 
 @kernel
 def aligned(size: int, dtype: np.dtype[Any]) -> Array:
-    """Zeros that start on a cache line, where vectors are twice as quick to load."""
+    """Zeros in which no vector straddles two cache lines, and so is twice as quick to load."""
     spare = np.zeros(size + BYTES, dtype)
     start = (BYTES - np.int64(spare.ctypes.data) % BYTES) // spare.itemsize
     return spare[start : start + size]

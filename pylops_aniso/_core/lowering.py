@@ -7,11 +7,13 @@ from itertools import product
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import config, types
+from numba.core import cgutils, codegen
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-BYTES = 64
+# Wider vectors than the processor's run out of registers. numba keys its cache by these features.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+BYTES = 64 if "+avx512f" in _FEATURES else 32
 _INDEX, _FLAGS = ir.IntType(32), ("contract", "nsz")
 _OPERATORS = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul"}
 
@@ -139,15 +141,31 @@ def _prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _riffled(builder: Any, rows: list[Any], unit: int, span: int) -> list[Any]:
+    """A perfect shuffle of the squares of ``unit`` numbers a side, within each one of ``span``."""
+    n, shuffled = len(rows), []
+    for i in range(n):
+        pair, half = divmod(i % span // unit, 2)
+        first = i - i % span + pair * unit + i % unit
+        lanes = []
+        for j in range(n):
+            place, source = divmod(j % span // unit, 2)
+            lanes.append(source * n + j - j % span + half * span // 2 + place * unit + j % unit)
+        two = rows[first], rows[first + span // 2]
+        shuffled.append(builder.shuffle_vector(*two, _indices(lanes)))
+    return shuffled
+
+
 def _transpose(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     access = _Access(context, builder, signature, args)
     n = access.kind.count
     addresses = [builder.gep(access.address, [_INDEX(i)]) for i in range(n)]
     rows = [builder.load(address, align=access.align) for address in addresses]
-    riffles = [_indices(half + i // 2 + n * (i % 2) for i in range(n)) for half in (0, n // 2)]
-    for _ in range(n.bit_length() - 1):  # so many perfect shuffles make a transpose
-        pairs = zip(rows[: n // 2], rows[n // 2 :], strict=True)
-        rows = [builder.shuffle_vector(*pair, riffle) for pair in pairs for riffle in riffles]
+    # Shuffles are cheapest within 16 bytes. So transpose the squares of that size, then move them.
+    piece = 16 // access.align
+    for unit, span in (1, piece), (piece, n):
+        for _ in range((span // unit).bit_length() - 1):  # so many riffles make a transpose
+            rows = _riffled(builder, rows, unit, span)
     for row, address in zip(rows, addresses, strict=True):
         builder.store(row, address, align=access.align)
     return context.get_dummy_value()
