@@ -16,7 +16,6 @@ from .._core.grid import Grid
 from .._core.lanes import load, signed, store, width
 from .._core.threads import each, kernel, spread
 from .._core.typing import Array
-from ..operators._rotations import fill
 
 _SLAB = 1 << 17  # samples to work on at a time
 _RUN = 256  # and tensors
@@ -78,9 +77,17 @@ def _energies(
         store(out, size + at, 0.5 * (across + signed(across, across)), n)
 
 
-def _dominant_in_plane(xx: Array, xz: Array, zz: Array) -> list[Array]:
-    angle = np.arctan2(2 * xz, zz - xx + _TINY) / 2
-    return [np.sin(angle), np.cos(angle)]
+@kernel
+def _dominant_in_plane(first: int, stop: int, tensor: tuple[Array, ...], out: Array) -> None:
+    """At half the angle of ``(2 xz, zz - xx)``, by whichever formula does not cancel."""
+    xx, xz, zz = tensor[0][first:], tensor[1][first:], tensor[2][first:]
+    x, z, tiny = out[0, first:stop], out[1, first:stop], out.dtype.type(_TINY)
+    for k in range(len(x)):
+        sine, cosine = xz[k] + xz[k], zz[k] - xx[k] + tiny
+        large = np.sqrt(sine * sine + cosine * cosine) + abs(cosine) + tiny
+        scale = out.dtype.type(1) / np.sqrt(sine * sine + large * large)
+        x[k] = scale * (sine if cosine >= 0 else -large if sine < 0 else large)
+        z[k] = scale * (large if cosine >= 0 else abs(sine))
 
 
 @kernel
@@ -123,12 +130,9 @@ def _dominant_in_space(first: int, stop: int, tensor: tuple[Array, ...], out: Ar
 
 def _dominant(tensor: list[Array], out: Array) -> Array:
     """The leading eigenvector, which is vertical where the tensor vanishes."""
-    if len(tensor) == 3:
-        return fill(out, _dominant_in_plane, *tensor)
-    size = out[0].size
-    spread(
-        _dominant_in_space, size, 4 * size, tuple(t.ravel() for t in tensor), out.reshape(3, size)
-    )
+    size, parts = out[0].size, tuple(part.ravel() for part in tensor)
+    task, passes = (_dominant_in_plane, 1) if len(out) == 2 else (_dominant_in_space, 4)
+    spread(task, size, passes * size, parts, out.reshape(len(out), size))
     return out
 
 
