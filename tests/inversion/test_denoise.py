@@ -5,6 +5,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import pylops_aniso as pa
+from pylops_aniso.inversion._tuning import tuners
 
 METHODS = ["adaptive", "paper"]
 
@@ -24,6 +25,16 @@ def test_beats_the_paper_and_a_tuned_blur(clean, noisy, std, reference, snr):
     assert snr(clean, reference.model) > max(blur, paper) + 3
     assert reference.converged
     assert reference.noise_std == pytest.approx(std, rel=0.06)
+
+
+def test_short_tuning_solves_do_not_oversmooth_folds(snr, monkeypatch):
+    x, z = np.indices((300, 200))
+    trace = gaussian_filter(np.random.default_rng(1).standard_normal(4000), 22, order=2)
+    clean = np.interp(10 * (z + 50 - 20 * np.sin(x / 24)), np.arange(4000), trace).astype("f4")
+    noisy = pa.datasets.add_noise(clean, 5)[0]
+    found = snr(clean, pa.denoise(noisy).model)
+    monkeypatch.setattr(tuners, "_RISK_STEPS", 200)
+    assert found > snr(clean, pa.denoise(noisy).model) - 0.5
 
 
 def test_cube(dome, snr):

@@ -28,7 +28,8 @@ _WEIGHTS = {"layers": 8.0, "spectrum": 0.2, "silence": 10.0}  # about the best a
 _STIFFEST = {2: 1000.0, 3: 250.0}
 _MOST_ENERGY = 10  # times that of the noise, which the layers may hold at their first weight
 # Tuning ends when the weight of the layers moves by less than this, since the risk is flat there.
-_NEAR, _FEWEST_TUNINGS, _MOST_TUNINGS = math.log(1.5), 3, 8
+# After the most tunings it would only drift upwards, which costs steps and gains nothing.
+_NEAR, _FEWEST_TUNINGS, _MOST_TUNINGS = math.log(1.5), 3, 6
 # CG stops when its error is this share of the model's uncertainty: at the end, and on the way.
 _FINE, _ROUGH = 0.08, 0.18
 

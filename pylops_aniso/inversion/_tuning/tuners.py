@@ -32,7 +32,9 @@ _MOST_BOXES = 16
 _BOX_GROWTH = 8  # a volume affords its fourth root over this many boxes
 
 _STRIDE = 7.5  # the largest factor on a weight at a time: two of them reach that of clean layers
-_RISK_STEPS = 12  # of CG in a box, which goes on from where the last iteration left off
+# Of CG in a box, which goes on from where the last iteration left off. A solve that stops short
+# still has the roughness of a lower weight, and so asks for too high a one.
+_RISK_STEPS = 20
 _IMAGE_STEPS, _OPERATOR_STEPS = 40, 3  # of CG for a derivative: an operator's are dear
 # Boxes underrate the spectral term, and it matters most where the layers are weak. So the product
 # of the two weights stays above this.
