@@ -12,7 +12,7 @@ from .typing import Array
 
 TINY = 1e-14  # a power that is rounding error, in single-precision data of unit power
 _BAND = 0.05  # ranks on either side of a quantile that share in it, so that none enters abruptly
-_RUN = 256  # running quantiles that are taken at a time, to stay in the cache
+_RUN = 128  # running quantiles that are taken at a time, to stay in the cache
 
 
 def ramp(x: Array | float, start: Array | float, stop: Array | float) -> Array:
@@ -43,23 +43,29 @@ def quantile(x: Array, share: float, weights: Array) -> Array:
 
 
 @kernel
-def _ranked(first: int, stop: int, x: Array, out: Array, stride: int, size: int, rank: int) -> None:
-    """Raise ``out`` to the value of this rank among ``size`` that are ``stride`` apart.
+def _ranked(first: int, stop: int, x: Array, out: Array, rank: int) -> None:
+    """Write the value of this rank in each window of rows of ``x``, for a share of the columns.
 
-    It is the largest that no more than ``rank`` are below. Counting them vectorizes, unlike a sort.
+    A window stays sorted, between two infinities. As one value leaves it and another enters, each
+    place takes one of its neighbours or the new value, a choice that vectorizes.
     """
-    below = np.zeros(_RUN, np.int32)
+    size = len(x) - len(out) + 1
+    windows, absent = np.empty((2, size + 2, _RUN), x.dtype), np.full(_RUN, np.inf, x.dtype)
     for start in range(first, stop, _RUN):
-        best = out[start : min(start + _RUN, stop)]
-        for i in range(size):
-            mine = x[start + i * stride :]
-            for j in range(size):
-                other = x[start + j * stride :]
-                for k in range(len(best)):
-                    below[k] += other[k] < mine[k]
-            for k in range(len(best)):
-                best[k] = mine[k] if (below[k] <= rank) & (mine[k] > best[k]) else best[k]
-                below[k] = 0
+        n = min(_RUN, stop - start)
+        windows[:, 0], windows[:, 1:] = -np.inf, np.inf
+        for row in range(len(x)):
+            new, old = x[row, start:], x[row - size, start:] if row >= size else absent
+            before, after = windows[row % 2], windows[1 - row % 2]
+            for i in range(1, size + 1):
+                for k in range(n):
+                    a, b, c = before[i - 1, k], before[i, k], before[i + 1, k]
+                    low, high = a if a < old[k] else b, b if b < old[k] else c
+                    after[i, k] = max(low, min(high, new[k]))
+            if row >= size - 1:
+                ranked = out[row - size + 1, start:]
+                for k in range(n):
+                    ranked[k] = after[rank + 1, k]
 
 
 def running_quantile(x: Array, share: float, size: int, axis: int, mode: str = "reflect") -> Array:
@@ -68,17 +74,17 @@ def running_quantile(x: Array, share: float, size: int, axis: int, mode: str = "
     if not x.size:
         return x
     padded = np.pad(lines.reshape(len(lines), -1), [(size // 2, size // 2), (0, 0)], mode)  # type: ignore[call-overload]
-    out, rank = np.full(x.size, -np.inf, x.dtype), min(int(share * size), size - 1)
-    spread(_ranked, x.size, x.size * size, padded.ravel(), out, padded.shape[1], size, rank)
+    out = np.empty((len(lines), padded.shape[1]), x.dtype)
+    rank = min(int(share * size), size - 1)
+    spread(_ranked, out.shape[1], x.size * size, np.ascontiguousarray(padded), out, rank)
     return np.moveaxis(out.reshape(lines.shape), 0, axis)
 
 
 def lateral_quantile(grid: Grid, x: Array, share: float, reach: int) -> Array:
     """The running quantile along each lateral axis in turn, within ``reach`` traces."""
-
-    def apply(x: Array, out: Array) -> None:
-        for axis in range(x.ndim - 1):
-            x = running_quantile(x, share, 2 * min(reach, grid.shape[axis] // 2) + 1, axis)
-        out[...] = x
-
-    return grid.stencil(apply, reach)(x, np.empty_like(x))
+    first, stop = max(grid.start - reach, 0), min(grid.stop + reach, grid.shape[0])
+    x = grid.rows(x, first, stop)
+    for axis in range(x.ndim - 1):
+        x = running_quantile(x, share, 2 * min(reach, grid.shape[axis] // 2) + 1, axis)
+        x = x if axis else x[grid.start - first : grid.stop - first]
+    return np.ascontiguousarray(x)
