@@ -28,8 +28,8 @@ _WEIGHTS = {"layers": 8.0, "spectrum": 0.2, "silence": 10.0}  # about the best a
 _STIFFEST = {2: 1000.0, 3: 250.0}
 _MOST_ENERGY = 10  # times that of the noise, which the layers may hold at their first weight
 # Tuning ends when the weight of the layers moves by less than this, since the risk is flat there.
-# After the most tunings it would only drift upwards, which costs steps and gains nothing.
-_NEAR, _FEWEST_TUNINGS, _MOST_TUNINGS = math.log(1.5), 3, 6
+# After the most tunings it would only drift upwards, which costs steps and gains little.
+_NEAR, _FEWEST_TUNINGS, _MOST_TUNINGS = math.log(1.5), 3, {2: 6, 3: 4}
 # CG stops when its error is this share of the model's uncertainty: at the end, and on the way.
 _FINE, _ROUGH = 0.08, 0.18
 
@@ -51,6 +51,7 @@ class DirectRoute:
         self._finder, self._character = finder, Character(windows, 1.0, 0.0, False)
         self.variance = (observations.noise.std or 0.0) ** 2
         self._tuner, self._tunings = RiskTuner(data, self.variance), 0
+        self._most_tunings = _MOST_TUNINGS[model.ndim]
         self._weights, self._move = np.zeros(0), math.inf
 
     def learn(self, model: Array, iteration: int) -> tuple[FoundLayers, Recipe]:
@@ -97,7 +98,7 @@ class DirectRoute:
 
     def is_tuned(self, change: float, is_late: bool) -> bool:
         is_near = self._tunings >= _FEWEST_TUNINGS and self._move < _NEAR
-        return is_near or self._tunings >= _MOST_TUNINGS
+        return is_near or self._tunings >= self._most_tunings
 
     def finish_tuning(self, recipe: Recipe) -> Recipe:
         return recipe
