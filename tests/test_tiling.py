@@ -1,5 +1,5 @@
 import math
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -39,8 +39,8 @@ def test_a_block_fades_out_smoothly_whichever_came_first(tiling):
     image = np.empty(tiling.shape)
     first, last = weight(0), weight(len(tiling) - 1)
     assert first.sum() == pytest.approx(last.sum(), rel=0.05)
-    for axis in range(image.ndim):
-        assert np.abs(np.diff(first, axis=axis)).max() < 1.6 / tiling.overlaps[axis]
+    for axis, (_, overlap) in enumerate(tiling.overlaps(0)):
+        assert np.abs(np.diff(first, axis=axis)).max() <= (1.6 / overlap if overlap else 0)
 
 
 @pytest.mark.parametrize("tiling", TILINGS)
@@ -56,7 +56,18 @@ def test_the_cores_and_the_rows_cover_all_once(tiling):
 
 def test_large_blocks_share_more_than_small_ones():
     small, large = (Tiling.within(samples, (500, 400, 100), 2) for samples in (0, 2_000_000))
-    assert small.overlaps[:2] == (16, 16) and large.overlaps[:2] == (24, 24)
+    assert all(16 <= after <= 17 for _, after in small.overlaps(0)[:2])
+    assert all(20 <= after <= 25 for _, after in large.overlaps(0)[:2])
+
+
+@pytest.mark.parametrize("zaxis", [0, 2])
+def test_blocks_avoid_a_large_prime_factor(zaxis):
+    shape, counts = (
+        np.insert(pair, zaxis, n).tolist() for pair, n in [([500, 400], 9), ([4, 4], 1)]
+    )
+    tiling = Tiling(tuple(shape), zaxis, tuple(counts))
+    assert sorted(tiling.largest) == [9, 2 * 59, 3 * 32 + 47]
+    assert sorted(side.stop for side in tiling.box(0)) == [9, 3 * 3 * 13, 3 * 32 + 45]
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -69,6 +80,11 @@ def test_the_chosen_tiling_fits_and_no_other_is_less_work(seed):
     chosen = Tiling.within(samples, shape, zaxis)
     others = (Tiling(shape, zaxis, c) for c in product(*(range(1, n + 1) for n in finest.counts)))
     assert math.prod(chosen.largest) <= samples
+    for sides, n, longest in zip(chosen.sides, shape, chosen.largest, strict=True):
+        assert (sides[0].start, sides[-1].stop) == (0, n)
+        assert all(side.stop - side.start <= longest for side in sides)
+        assert all(a.stop - b.start >= 16 for a, b in pairwise(sides))
+        assert all(a.stop <= c.start for a, c in zip(sides, sides[2:], strict=False))
     assert chosen.work == min(t.work for t in others if math.prod(t.largest) <= samples)
 
 

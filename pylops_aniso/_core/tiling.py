@@ -10,6 +10,8 @@ from typing import Self
 
 import numpy as np
 
+from .laps import laps
+from .plans import radices
 from .typing import Array, Box, Shape
 
 # The least that neighbours share: traces of a section and of a cube, and samples along the traces.
@@ -19,6 +21,7 @@ _SHORTEST = 3  # overlaps in a block, below which most of the work is done twice
 # The least leaves a faint line in very clean layers. So an overlap grows with the blocks, by this
 # share of the distance between them, up to this many times its least.
 _GROWTH, _WIDEST = 0.25, 1.5
+_TRIMMED = 2  # samples that a block may lose, since a large prime length doubles a transform's time
 
 
 def _least_overlaps(shape: Shape, zaxis: int) -> Shape:
@@ -26,13 +29,9 @@ def _least_overlaps(shape: Shape, zaxis: int) -> Shape:
     return tuple(_VERTICAL if axis == zaxis else lateral for axis in range(len(shape)))
 
 
-def _overlap(n: int, count: int, least: int) -> int:
-    return int(min(max(_GROWTH * n / count, least), _WIDEST * least))
-
-
 def _length(n: int, count: int, least: int) -> int:
-    """That of the longest of ``count`` blocks along an axis."""
-    overlap = _overlap(n, count, least)
+    """The greatest for ``count`` blocks along an axis."""
+    overlap = int(min(max(_GROWTH * n / count, least), _WIDEST * least))
     return -(-(n - overlap) // count) + overlap
 
 
@@ -71,19 +70,37 @@ class Tiling:
     def __len__(self) -> int:
         return math.prod(self.counts)
 
+    def _quick_length(self, axis: int) -> int:
+        """That of all blocks along an axis, cut a little if its prime factors are then smaller."""
+        n, count, longest = self.shape[axis], self.counts[axis], self.largest[axis]
+        least = _least_overlaps(self.shape, self.zaxis)[axis]
+        lengths = range(longest, longest - _TRIMMED - 1, -1)
+        allowed = (length for length in lengths if count * length - n >= (count - 1) * least)
+
+        def cost(length: int) -> int:
+            is_lapped = axis == (self.zaxis == 0)
+            last = laps(length, len(self.shape)).edges[-2] if is_lapped else 0
+            return sum(radices(length - last))
+
+        return min(allowed, key=cost)
+
     @cached_property
-    def _sides(self) -> list[list[slice]]:
+    def sides(self) -> list[list[slice]]:
+        """Where the blocks lie along each axis."""
         sides = []
-        for n, count, overlap in zip(self.shape, self.counts, self.overlaps, strict=True):
-            starts = [(n - overlap) * i // count for i in range(count + 1)]
-            sides.append([slice(first, stop + overlap) for first, stop in pairwise(starts)])
+        for axis, (n, count) in enumerate(zip(self.shape, self.counts, strict=True)):
+            length = self._quick_length(axis)
+            starts = ((n - length) * i // max(count - 1, 1) for i in range(count))
+            sides.append([slice(start, start + length) for start in starts])
         return sides
 
-    @property
-    def overlaps(self) -> Shape:
-        return tuple(
-            map(_overlap, self.shape, self.counts, _least_overlaps(self.shape, self.zaxis))
-        )
+    def overlaps(self, index: int) -> list[tuple[int, int]]:
+        """What a block shares with the one before it and the one after it, along each axis."""
+        found = []
+        for sides, i in zip(self.sides, np.unravel_index(index, self.counts), strict=True):
+            shared = [0, *(a.stop - b.start for a, b in pairwise(sides)), 0]
+            found.append((shared[i], shared[i + 1]))
+        return found
 
     @property
     def largest(self) -> Shape:
@@ -98,19 +115,19 @@ class Tiling:
 
     def box(self, index: int) -> Box:
         place = np.unravel_index(index, self.counts)
-        return tuple(sides[i] for sides, i in zip(self._sides, place, strict=True))
+        return tuple(sides[i] for sides, i in zip(self.sides, place, strict=True))
 
     def core(self, index: int) -> Box:
         """The part of a block that is nearer to it than to any other. The cores fill the image."""
         return tuple(
-            slice(s.start + (s.start > 0) * overlap // 2, s.stop - (s.stop < n) * overlap // 2)
-            for s, n, overlap in zip(self.box(index), self.shape, self.overlaps, strict=True)
+            slice(side.start + before // 2, side.stop - (after + 1) // 2)
+            for side, (before, after) in zip(self.box(index), self.overlaps(index), strict=True)
         )
 
     def meeting(self, rows: slice) -> Iterator[tuple[int, Box]]:
         """The blocks that reach into some rows of the first axis, each with its part there."""
         others = len(self) // self.counts[0]
-        for i, side in enumerate(self._sides[0]):
+        for i, side in enumerate(self.sides[0]):
             part = slice(max(side.start, rows.start), min(side.stop, rows.stop))
             for index in range(i * others, (i + 1) * others) if part.start < part.stop else ():
                 yield index, (part, *self.box(index)[1:])
@@ -118,13 +135,14 @@ class Tiling:
     def share(self, index: int, part: Box) -> Array:
         """The weight of a block against all up to it, in a part of it. The array broadcasts."""
         own = total = np.ones((1,) * len(self.shape))
+        overlaps = self.overlaps(index)
         for axis, side in reversed(list(enumerate(self.box(index)))):
             if self.counts[axis] > 1:
                 places: Array = np.arange(part[axis].start, part[axis].stop)
-                overlap = self.overlaps[axis]
+                before, after = overlaps[axis]
                 places = (places + 0.5).reshape([-1 if a == axis else 1 for a in range(own.ndim)])
-                rise = _fade((places - side.start) / overlap) if side.start else 1
-                fall = _fade((side.stop - places) / overlap) if side.stop < self.shape[axis] else 1
+                rise = _fade((places - side.start) / before) if before else 1
+                fall = _fade((side.stop - places) / after) if after else 1
                 own, total = rise * fall * own, 1 - rise + rise * fall * total
         return np.asarray(own / total)
 

@@ -123,9 +123,8 @@ class _Blocks:
         job.ranks.once(lambda: job.discard_unfinished(key))
         block = math.prod(tiling.largest) * self._components * job.source.dtype.itemsize
         writers = job.plan(self._filled, len(left) * block)
-        job.say(
-            f"working in {len(tiling)} blocks of {' x '.join(map(str, tiling.largest))} samples"
-        )
+        shape = " x ".join(str(side.stop) for side in tiling.box(0))
+        job.say(f"working in {len(tiling)} blocks of {shape} samples")
         if len(left) < len(tiling):
             job.say(f"going on from {len(tiling) - len(left)} finished blocks in {journal.folder}")
         else:

@@ -71,7 +71,8 @@ class Journal:
 
     def begin(self, key: str, tiling: Tiling) -> None:
         """Go on with the blocks that are there if they are this run's, and drop them if not."""
-        plan = {"key": key, "counts": list(tiling.counts), "overlaps": list(tiling.overlaps)}
+        sides = [[[side.start, side.stop] for side in axis] for axis in tiling.sides]
+        plan = {"key": key, "counts": list(tiling.counts), "sides": sides}
         if self._plan() != plan:
             self._clear()
             self._put(_PLAN, lambda stream: stream.write(json.dumps(plan).encode()))
