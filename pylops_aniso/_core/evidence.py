@@ -82,9 +82,9 @@ def running_quantile(x: Array, share: float, size: int, axis: int, mode: str = "
 
 def lateral_quantile(grid: Grid, x: Array, share: float, reach: int) -> Array:
     """The running quantile along each lateral axis in turn, within ``reach`` traces."""
-    first, stop = max(grid.start - reach, 0), min(grid.stop + reach, grid.shape[0])
-    x = grid.rows(x, first, stop)
+    rows, own = grid.within(reach)
+    x = grid.rows(x, *rows)
     for axis in range(x.ndim - 1):
         x = running_quantile(x, share, 2 * min(reach, grid.shape[axis] // 2) + 1, axis)
-        x = x if axis else x[grid.start - first : grid.stop - first]
+        x = x if axis else x[own]
     return np.ascontiguousarray(x)

@@ -123,6 +123,11 @@ class Grid:
     def zeros(self, *components: int) -> Array:
         return np.zeros((*components, *self.local_shape), self.dtype)
 
+    def within(self, reach: int) -> tuple[tuple[int, int], slice]:
+        """The range of the `rows` within ``reach`` of this process's, and its own among them."""
+        first, stop = max(self.start - reach, 0), min(self.stop + reach, self.shape[0])
+        return (first, stop), slice(self.start - first, self.stop - first)
+
     def line(self, values: Array, axis: int) -> Array:
         """The local part of one value per global index of ``axis``, shaped to broadcast."""
         axis %= self.ndim

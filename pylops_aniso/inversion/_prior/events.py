@@ -64,8 +64,7 @@ class Prediction(_StripTerm):
     def __init__(self, name: str, grid: Grid, axes: tuple[int, ...], filters: Array) -> None:
         super().__init__(name, grid)
         blocks, kind = Blocks(grid), np.result_type(grid.dtype, np.complex64)
-        self._rows = max(grid.start - ORDER, 0), min(grid.stop + ORDER, grid.shape[0])
-        self._own = slice(grid.start - self._rows[0], grid.stop - self._rows[0])
+        self._rows, self._own = grid.within(ORDER)
         self._axes = axes
         self._place = blocks.size, self._rows[0] - int(blocks.numbers[0][0]) * blocks.size
         self._filters = filters if grid.ndim == 3 else filters[:, :, None]

@@ -67,9 +67,9 @@ class Channels:
     def _mismatch(self, data: Array) -> Array:
         """The squared difference from the likest of four neighbours, so that no fault counts."""
         grid = self._grid
-        first, stop = max(grid.start - 2, 0), min(grid.stop + 2, grid.shape[0])
-        data = grid.rows(data, first, stop)
-        known = None if self._known is None else grid.rows(self._known, first, stop)
+        rows, own = grid.within(2)
+        data = grid.rows(data, *rows)
+        known = None if self._known is None else grid.rows(self._known, *rows)
         least = np.full((*data.shape[:-1], self._coarse.shape[-1]), np.inf, data.dtype)
         for axis, lag in ((0, 1), (0, 2) if grid.ndim == 2 else (1, 1)):
             a, b = ((slice(None),) * axis + (s,) for s in (slice(lag, None), slice(-lag)))
@@ -81,7 +81,7 @@ class Channels:
             del step
             for side in (a, b):
                 np.minimum(least[side], power, out=least[side], where=share > 0.5)
-        return least[grid.start - first : grid.stop - first]
+        return least[own]
 
     def _whole_traces(self, excess: Array, live: Array) -> Array:
         """The mean of ``excess`` along each trace, as far as it is to be believed."""
