@@ -21,7 +21,7 @@ _SHORTEST = 3  # overlaps in a block, below which most of the work is done twice
 # The least leaves a faint line in very clean layers. So an overlap grows with the blocks, by this
 # share of the distance between them, up to this many times its least.
 _GROWTH, _WIDEST = 0.25, 1.5
-_TRIMMED = 2  # samples that a block may lose, since a large prime length doubles a transform's time
+_TRIMMED = 2  # samples that a block may lose, since a large prime factor slows the transforms
 
 
 def _least_overlaps(shape: Shape, zaxis: int) -> Shape:
