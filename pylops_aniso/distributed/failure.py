@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from mpi4py import MPI
+
 _GRACE = 5.0  # seconds that a failed rank waits for the others to fail too
 _POLL = 0.01  # seconds between its looks, which leaves the core to the others
 _RELAY = 0.2  # seconds for the launcher to pass a line on, before the abort cuts it off
@@ -30,7 +32,9 @@ def abort_if_alone(comm: Any, message: str, status: int = 1) -> None:
         time.sleep(_RELAY)
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add lines of its own
     finally:
-        comm.Abort(status)
+        # For any other communicator, MPICH has the waiting ranks exit in the middle of their call,
+        # which now and then crashes its threads. For this one, the launcher kills them.
+        MPI.COMM_WORLD.Abort(status)
 
 
 @contextmanager

@@ -24,9 +24,15 @@ except MemoryError as error:
     print("on each of 2 ranks" in str(error))
 """
 INTERRUPT = """
+import ctypes, sys
 from mpi4py import MPI
 from pylops_aniso.distributed import failure
 failure._GRACE = 0.2
+if MPI.COMM_WORLD.rank == 0:  # this stays in C's buffer unless the exit handlers run
+    libc = ctypes.CDLL(None)
+    libc.fopen.restype = ctypes.c_void_p
+    libc.fputs(b"exited", ctypes.c_void_p(libc.fopen(sys.argv[1].encode(), b"w")))
+MPI.COMM_WORLD.Barrier()
 with failure.together(MPI.COMM_WORLD.Dup()):
     if MPI.COMM_WORLD.rank == 1:
         raise KeyboardInterrupt
@@ -40,7 +46,9 @@ def test_operator_algebra_nulls_and_memory_across_ranks(mpiexec):
     assert run.stdout.count("True") == 6
 
 
-def test_an_interrupt_of_one_rank_ends_all(mpiexec):
-    run = mpiexec(2, "-c", INTERRUPT)
+def test_an_interrupt_of_one_rank_ends_all(mpiexec, tmp_path):
+    run = mpiexec(2, "-c", INTERRUPT, tmp_path / "trace")
     assert run.returncode != 0
     assert run.stderr == "rank 1: interrupted\n"
+    # The waiting rank was killed. An exit from within MPI can crash the library's own threads.
+    assert not (tmp_path / "trace").read_text()
