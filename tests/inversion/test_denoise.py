@@ -103,6 +103,7 @@ def test_same_answer_from_any_thread(noisy):
     np.testing.assert_array_equal(models, [pa.denoise(big).model] * 3)
 
 
+@pytest.mark.filterwarnings("ignore::pylops_aniso.ConvergenceWarning")  # noise has no layers
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     "shape",

@@ -14,6 +14,7 @@ def degrees_between(found, normal):
     return np.degrees(np.arccos(np.minimum(np.abs((found * normal).sum(axis=0)), 1)))
 
 
+@pytest.mark.filterwarnings("ignore:.*constant traces")  # as those of upright layers are
 @pytest.mark.parametrize(
     ("method", "tilt"),
     [("adaptive", t) for t in (0, 20, 45, -45, 80, -80, 90)] + [("paper", t) for t in (0, 45, -45)],
