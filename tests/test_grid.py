@@ -1,4 +1,5 @@
 import multiprocessing
+from itertools import product
 
 import numba
 import numpy as np
@@ -9,6 +10,7 @@ import pylops_aniso as pa
 from pylops_aniso._core.banded import gaussian, linear
 from pylops_aniso._core.cg import cg
 from pylops_aniso._core.grid import Grid
+from pylops_aniso._core.rows import Rows
 from pylops_aniso.orientation._normals import resample
 
 
@@ -37,6 +39,17 @@ def test_slabs_leave_no_trace_in_a_filter(rows):
             dense = matrix.apply(np.eye(matrix.columns), 0)
             expected = np.moveaxis(np.tensordot(dense, expected, (1, axis)), 0, axis)
     np.testing.assert_allclose(Grid(x.shape, float).filter(x, *matrices), expected)
+
+
+@pytest.mark.parametrize("cuts", [[], [2, 7], [0, 9], [4, 4]])
+def test_rows_slice_like_one_array_and_copy_only_across_a_cut(cuts):
+    x = np.arange(18).reshape(9, 2)
+    rows = Rows(*np.split(x, cuts))
+    for first, stop in product(range(11), repeat=2):
+        found = rows[first:stop]
+        np.testing.assert_array_equal(found, x[first:stop], strict=True)
+        is_cut = any(first < cut < min(stop, 9) for cut in cuts)
+        assert np.shares_memory(found, x) == (len(found) > 0 and not is_cut)
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])

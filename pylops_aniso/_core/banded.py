@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from .lanes import aligned, give_lines, load, store, take_lines, width, zeros
+from .rows import Rows
 from .threads import each, kernel, spread
 from .typing import Array
 
@@ -86,7 +87,7 @@ class Banded:
 
 
 def separable(
-    x: Array,
+    x: Array | Rows,
     matrices: Sequence[Banded | None],
     apply: Callable[[Banded, Array, int, Array | None], Array] = Banded.apply,
 ) -> Array:
@@ -103,7 +104,8 @@ def separable(
     for axis, matrix in steps:
         shape[axis] = matrix.rows
     size = max(x.size, math.prod(shape))
-    if len(steps) < 2 or size < 2 * _SLAB:
+    if len(steps) < 2 or size <= _SLAB:
+        x = x[:] if isinstance(x, Rows) else x
         for axis, matrix in steps:
             x = apply(matrix, x, axis, None)
         return x
@@ -111,7 +113,7 @@ def separable(
 
     def slab(first: int, stop: int) -> None:
         across, low, high = matrices[0].section(first, stop) if matrices[0] else (None, first, stop)
-        part = x[*before, low:high]
+        part = x[low:high] if isinstance(x, Rows) else x[*before, low:high]
         for axis, matrix in steps:
             target = out[*before, first:stop] if axis == steps[-1][0] else None
             part = apply(across if across and axis == len(before) else matrix, part, axis, target)

@@ -17,6 +17,7 @@ from numpy.typing import DTypeLike
 from .banded import Banded, gaussian, linear, separable
 from .cosine import in_planes
 from .laps import Laps, laps
+from .rows import Rows
 from .threads import blockwise, pointwise
 from .typing import Array, Box, Shape
 from .vectors import dot, fill_signs
@@ -60,9 +61,9 @@ class Grid:
         """The maximum of a number over the processes."""
         return float(value)
 
-    def rows(self, x: Array, first: int, stop: int) -> Array:
+    def reader(self, x: Array, first: int, stop: int) -> Rows:
         """The global rows ``first:stop`` of ``x``, to be read only. Each process names its own."""
-        return x[first:stop]
+        return Rows(x[first:stop])
 
     def share_of(self, matrix: Banded) -> tuple[Banded, int, int]:
         """This process's rows of a matrix along x, and the range of the rows that they read."""
@@ -122,6 +123,10 @@ class Grid:
 
     def zeros(self, *components: int) -> Array:
         return np.zeros((*components, *self.local_shape), self.dtype)
+
+    def rows(self, x: Array, first: int, stop: int) -> Array:
+        """Those of `reader` as one array, which may take a copy of the whole slab."""
+        return self.reader(x, first, stop)[:]
 
     def within(self, reach: int) -> tuple[tuple[int, int], slice]:
         """The range of the `rows` within ``reach`` of this process's, and its own among them."""
@@ -194,10 +199,10 @@ class Grid:
         The result lies on ``self.like`` of the matrices' numbers of rows. None skips an axis.
         """
         across, *others = matrices
-        if across:
-            across, first, stop = self.share_of(across)
-            x = self.rows(x, first, stop)
-        return separable(x, [across, *others])
+        if not across:
+            return separable(x, matrices)
+        across, first, stop = self.share_of(across)
+        return separable(self.reader(x, first, stop), [across, *others])
 
     def smooth(self, x: Array, sigmas: Sequence[float]) -> Array:
         """Gaussian averages, ``sigmas`` samples wide. Wide ones are taken on fewer samples."""

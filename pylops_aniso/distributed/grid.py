@@ -13,6 +13,7 @@ from numpy.typing import DTypeLike
 from .._core.banded import Banded
 from .._core.grid import Grid, Share
 from .._core.laps import Laps, Step
+from .._core.rows import Rows
 from .._core.typing import Array, Box, Shape
 from .exchange import exchange, extent, overlap, shares, slabs
 from .failure import together
@@ -62,10 +63,15 @@ class MPIGrid(Grid):
     def _held(self, x: Array) -> list[Box]:
         return slabs((self.shape[0], *x.shape[1:]), 0, self.edges)
 
-    def rows(self, x: Array, first: int, stop: int) -> Array:
-        held = self._held(x)
-        wanted = [(slice(*ends), *held[0][1:]) for ends in self.comm.allgather((first, stop))]
-        return exchange(self.comm, x, held, wanted)
+    def reader(self, x: Array, first: int, stop: int) -> Rows:
+        low, high = (min(max(edge, first), stop) for edge in (self.start, self.stop))
+        held, halos = self._held(x), self.comm.allgather((slice(first, low), slice(high, stop)))
+        before, after = (
+            exchange(self.comm, x, held, [(rows, *held[0][1:]) for rows in side])
+            for side in zip(*halos, strict=True)
+        )
+        mine = overlap(x, (slice(self.start, self.stop),), (slice(low, high),))
+        return Rows(before, mine, after)
 
     def share_of(self, matrix: Banded) -> tuple[Banded, int, int]:
         rank = self.comm.rank

@@ -158,7 +158,7 @@ class Tensor:
         self.parts = list(coarse.empty(len(_pairs(grid.ndim))))
         _, *mine = down[0].section(coarse.start, coarse.stop)
         _, offset, end = filters[0][0].section(*mine)
-        rows = grid.rows(image, offset, end)
+        rows = grid.reader(image, offset, end)
 
         def slab(first: int, stop: int) -> None:
             """A few coarse rows at a time, so that the gradient never fills a volume."""

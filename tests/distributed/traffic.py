@@ -5,6 +5,7 @@ The ranks compare what they found with the serial result, for cubes that are tra
 
 import json
 import warnings
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pylops_mpi
@@ -24,6 +25,13 @@ for rows in 40, 64, 70, 97, 131, 200:  # faces on a cut, in a fold, in a block, 
     for inverse in False, True:
         expected = Grid(whole.shape, float).transform(whole, inverse)[grid.start : grid.stop]
         assert np.allclose(grid.transform(whole[grid.start : grid.stop], inverse), expected)
+
+whole, grid = np.arange(14.0).reshape(7, 2), MPIGrid((7, 2), float, comm)
+slab = whole[grid.start : grid.stop]
+for first, stop in combinations_with_replacement(range(8), 2):
+    assert np.array_equal(grid.rows(slab, first, stop), whole[first:stop])
+rows, own = grid.within(2)
+assert np.shares_memory(grid.reader(slab, *rows)[own], slab)
 
 # Boxes of a fixed number and size are gathered too. These cubes are too thin to hide them.
 pa.inversion._tuning.tuners._RISK_BOX[3] = pa.inversion._tuning.tuners._HOLDOUT_BOX[3] = 8, 8, 24

@@ -6,6 +6,7 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 
 from pylops_aniso._core.grid import Grid
 from pylops_aniso._core.spectrum import expanded
+from pylops_aniso.inversion._data.noise import channels
 from pylops_aniso.inversion._data.noise.recorded import estimate_noise
 
 LINE, CUBE = (192, 192), (48, 48, 64)
@@ -82,6 +83,19 @@ def test_bad_channels_bursts_and_offsets():
     assert noise.level[100, 65:85].min() > 2
     assert error(noise.level[[49, 52, 99, 101, 150]], 0.3) < 0.2
     assert noise.offsets[150].item() == pytest.approx(2, abs=0.2)
+
+
+@pytest.mark.parametrize("shape", [(57, 64), (25, 9, 64)])
+@pytest.mark.parametrize("has_gaps", [False, True])
+def test_loudness_is_the_same_a_few_rows_at_a_time(shape, has_gaps, monkeypatch):
+    gains = np.exp(white((*shape[:-1], 1), 2))
+    known = gains > 0.3 if has_gaps else None
+    data = white(shape) * gains * (known if has_gaps else 1)
+    traces = channels.Channels(Grid(shape, float), known)
+    whole = traces.loudness(data)
+    monkeypatch.setattr(channels, "_SLAB", 1)
+    assert whole.max() > 5
+    np.testing.assert_allclose(traces.loudness(data), whole)
 
 
 def test_fault_is_not_a_bad_channel():

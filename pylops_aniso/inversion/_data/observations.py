@@ -103,8 +103,10 @@ class Observations:
     def balance(self, model: Array, out: Array) -> None:
         """The inverse of `unbalance`. ``out`` stays as it is where no data are heard."""
         noise = self.noise
-        new = pointwise(lambda m, a: (m - noise.centre) / a, model, self._field(noise.amplitude, 1))
-        np.copyto(out, new, where=True if noise.heard is None else noise.heard)
+        amplitude, new = self._field(noise.amplitude, 1), out if noise.heard is None else None
+        new = pointwise(lambda m, a: (m - noise.centre) / a, model, amplitude, out=new)
+        if noise.heard is not None:
+            np.copyto(out, new, where=noise.heard)
 
     def revise(self, predicted: Array) -> None:
         """Find the outliers anew."""

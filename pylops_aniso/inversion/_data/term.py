@@ -172,10 +172,11 @@ class DataTerm:
         return max(self.grid.dot(model, pull) - unsolved, 0.0)
 
     def filled(self, model: Array) -> Array:
-        """A copy of the data of an image, with the model's samples where there are none."""
+        """The data of an image, with the model's samples where there are none. To be read only."""
+        if self.weighting.known is None:
+            return self.data
         data = pointwise(np.positive, self.data)
-        if self.weighting.known is not None:
-            masks.replace(data, model, self.weighting.known)
+        masks.replace(data, model, self.weighting.known)
         return data
 
     def cut(self, box: Box) -> "DataTerm":

@@ -97,11 +97,11 @@ class CosineSystem:
         return solve
 
     def fit(self, model: Array, rtol: float, maxiter: int) -> tuple[Solve, float]:
-        grid, weighting, spare = self._grid, self.data.weighting, self.data.filled(model)
-        x, residual = self._coefficients(model), self._coefficients(spare)
+        grid, weighting = self._grid, self.data.weighting
+        x, residual = self._coefficients(model), self._coefficients(self.data.filled(model))
         blockwise(np.multiply, residual, self._weight, residual)
         uncertainty = self._variance * grid.sum(np.multiply, self._inverse, self._weight)
-        apply = self._product(model, spare)
+        apply = self._product(model, spare := grid.empty())
         solve = cg(self._kept, apply, x, residual, self._inverse, rtol, maxiter, uncertainty)
         if weighting.known is not None:
             apply(x, residual)

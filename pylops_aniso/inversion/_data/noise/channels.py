@@ -1,6 +1,7 @@
 """What sets one trace apart from its neighbours: an offset, its own noise level, or a burst."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -9,7 +10,7 @@ from ...._core import masks
 from ...._core.banded import gaussian, linear
 from ...._core.evidence import TINY, lateral_quantile, ramp
 from ...._core.grid import Grid
-from ...._core.threads import pointwise
+from ...._core.threads import each, pointwise
 from ...._core.typing import Array
 
 _SEGMENT = 16  # samples, about two periods: the shortest stretch that has a level
@@ -24,6 +25,7 @@ _BURST = 4.0, 8.0  # mismatch of a segment over the norm: chance stays below the
 _LOUDER = 1.5, 3.0  # and its power over the norm, since a burst adds power and a fault does not
 _UPPER = 0.7  # the quantile that is the norm for a burst, so that the loud side of a fault counts
 _SLANT = 5  # segments over which an event of five samples a trace spreads within the reach
+_SLAB, _THINNEST = 1 << 19, 8  # samples that are compared at a time, and their least rows
 
 
 class Channels:
@@ -65,23 +67,34 @@ class Channels:
         return np.asarray(offset * belief, data.dtype)
 
     def _mismatch(self, data: Array) -> Array:
+        """`_least_step` of all rows, a few at a time so that no difference fills a volume."""
+        grid, reach = self._grid, 2 if data.ndim == 2 else 1
+        rows, own = grid.within(reach)
+        fields = [grid.reader(x, *rows) for x in (data, self._known) if x is not None]
+
+        def slab(first: int, stop: int) -> Array:
+            low = max(first - reach, 0)
+            least = self._least_step(*(x[low : stop + reach] for x in fields))
+            return least[first - low : stop - low]
+
+        plane = math.prod(data.shape[1:])
+        step = max(_THINNEST, _SLAB // plane)
+        slabs = list(pairwise([own.start, *range(own.start + step, own.stop, step), own.stop]))
+        return np.concatenate(each(slab, slabs, step * plane))
+
+    def _least_step(self, data: Array, known: Array | None = None) -> Array:
         """The squared difference from the likest of four neighbours, so that no fault counts."""
-        grid = self._grid
-        rows, own = grid.within(2)
-        data = grid.rows(data, *rows)
-        known = None if self._known is None else grid.rows(self._known, *rows)
         least = np.full((*data.shape[:-1], self._coarse.shape[-1]), np.inf, data.dtype)
-        for axis, lag in ((0, 1), (0, 2) if grid.ndim == 2 else (1, 1)):
+        for axis, lag in ((0, 1), (0, 2) if data.ndim == 2 else (1, 1)):
             a, b = ((slice(None),) * axis + (s,) for s in (slice(lag, None), slice(-lag)))
             step, share = data[a] - data[b], np.ones(1)
             if known is not None:
                 step *= known[a] & known[b]
                 share = self._segments(known[a] & known[b])
             power = self._segments(np.square(step, out=step)) / np.maximum(share, 0.5)
-            del step
             for side in (a, b):
                 np.minimum(least[side], power, out=least[side], where=share > 0.5)
-        return least[own]
+        return least
 
     def _whole_traces(self, excess: Array, live: Array) -> Array:
         """The mean of ``excess`` along each trace, as far as it is to be believed."""

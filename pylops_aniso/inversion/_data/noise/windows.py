@@ -79,10 +79,11 @@ class Windows:
         grid, span = self._grid, self._sizes[0]
         starts = [start for start in self._starts[0] if grid.owns((slice(start, start + span),))]
         first, stop = (starts[0], starts[-1] + span) if starts else (0, 0)
-        rows = grid.rows(x, first, stop)
+        rows = grid.reader(x, first, stop)
 
         def row(start: int) -> Array:
-            view = np.lib.stride_tricks.sliding_window_view(rows[start - first :], self._sizes)[0]
+            piece = rows[start - first : start - first + span]
+            view = np.lib.stride_tricks.sliding_window_view(piece, self._sizes)[0]
             windows = view[np.ix_(*self._starts[1:])].reshape(-1, width, length)
             return measure(windows).astype(np.float32)
 
