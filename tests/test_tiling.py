@@ -40,7 +40,10 @@ def test_a_block_fades_out_smoothly_whichever_came_first(tiling):
     first, last = weight(0), weight(len(tiling) - 1)
     assert first.sum() == pytest.approx(last.sum(), rel=0.05)
     for axis, (_, overlap) in enumerate(tiling.overlaps(0)):
-        assert np.abs(np.diff(first, axis=axis)).max() <= (1.6 / overlap if overlap else 0)
+        assert np.abs(np.diff(first, axis=axis)).max() <= (2.5 / overlap if overlap else 0)
+        # The fifth of an overlap that is nearest to the cut face hardly counts.
+        stop = tiling.box(0)[axis].stop
+        assert first.take(range(stop - overlap // 5, stop), axis).max(initial=0) < 0.025
 
 
 @pytest.mark.parametrize("tiling", TILINGS)

@@ -148,7 +148,8 @@ class Tiling:
 
 
 def _fade(x: Array) -> Array:
-    return np.asarray(np.sin(np.pi / 2 * np.minimum(x, 1)) ** 2)
+    """It starts very slowly, since noise lowers the coherence for some samples from a cut face."""
+    return np.asarray(np.sin(np.pi / 2 * np.sin(np.pi / 2 * np.minimum(x, 1)) ** 2) ** 2)
 
 
 def inside(part: Box, box: Box) -> Box:
