@@ -8,12 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from .lanes import aligned, give_lines, load, store, take_lines, width, zeros
-from .rows import Rows
-from .threads import each, kernel, spread
+from .rows import SLAB, Rows, in_slabs
+from .threads import kernel, spread
 from .typing import Array
 
 _TILE = 2048  # samples of a row that are summed at a time, to stay in the cache
-_SLAB, _THINNEST = 1 << 19, 8  # samples that pass through all axes at a time, and their least rows
 
 
 @kernel
@@ -104,7 +103,7 @@ def separable(
     for axis, matrix in steps:
         shape[axis] = matrix.rows
     size = max(x.size, math.prod(shape))
-    if len(steps) < 2 or size <= _SLAB:
+    if len(steps) < 2 or size <= SLAB:
         x = x[:] if isinstance(x, Rows) else x
         for axis, matrix in steps:
             x = apply(matrix, x, axis, None)
@@ -118,9 +117,7 @@ def separable(
             target = out[*before, first:stop] if axis == steps[-1][0] else None
             part = apply(across if across and axis == len(before) else matrix, part, axis, target)
 
-    step = max(_THINNEST, _SLAB * rows // size)
-    slabs = [(first, min(first + step, rows)) for first in range(0, rows, step)]
-    each(slab, slabs, size // max(len(slabs), 1))
+    in_slabs(slab, 0, rows, size)
     return out
 
 

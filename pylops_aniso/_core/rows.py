@@ -1,11 +1,24 @@
-"""Consecutive rows that lie in several arrays, such as a slab and the halos at its faces."""
+"""Passing through a volume a few rows at a time, even if they lie in several arrays."""
 
 import math
-from itertools import accumulate
+from collections.abc import Callable
+from itertools import accumulate, pairwise
+from typing import TypeVar
 
 import numpy as np
 
+from .threads import each
 from .typing import Array
+
+_T = TypeVar("_T")
+SLAB, _THINNEST = 1 << 19, 8  # samples that are worked on at a time, and their least rows
+
+
+def in_slabs(function: Callable[[int, int], _T], first: int, stop: int, samples: int) -> list[_T]:
+    """``function`` of ranges of the rows ``first:stop``, which hold ``samples``, in threads."""
+    step = max(_THINNEST, SLAB * (stop - first) // max(samples, 1))
+    slabs = list(pairwise([first, *range(first + step, stop, step), stop]))
+    return each(function, slabs, samples // len(slabs))
 
 
 class Rows:

@@ -93,7 +93,7 @@ def test_loudness_is_the_same_a_few_rows_at_a_time(shape, has_gaps, monkeypatch)
     data = white(shape) * gains * (known if has_gaps else 1)
     traces = channels.Channels(Grid(shape, float), known)
     whole = traces.loudness(data)
-    monkeypatch.setattr(channels, "_SLAB", 1)
+    monkeypatch.setattr("pylops_aniso._core.rows.SLAB", 1)
     assert whole.max() > 5
     np.testing.assert_allclose(traces.loudness(data), whole)
 

@@ -103,10 +103,15 @@ class Observations:
     def balance(self, model: Array, out: Array) -> None:
         """The inverse of `unbalance`. ``out`` stays as it is where no data are heard."""
         noise = self.noise
-        amplitude, new = self._field(noise.amplitude, 1), out if noise.heard is None else None
-        new = pointwise(lambda m, a: (m - noise.centre) / a, model, amplitude, out=new)
-        if noise.heard is not None:
-            np.copyto(out, new, where=noise.heard)
+
+        def balanced(m: Array, amplitude: Array) -> Array:
+            return np.asarray((m - noise.centre) / amplitude)
+
+        fields = model, self._field(noise.amplitude, 1)
+        if noise.heard is None:
+            pointwise(balanced, *fields, out=out)
+        else:
+            np.copyto(out, pointwise(balanced, *fields), where=noise.heard)
 
     def revise(self, predicted: Array) -> None:
         """Find the outliers anew."""

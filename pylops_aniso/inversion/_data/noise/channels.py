@@ -1,7 +1,6 @@
 """What sets one trace apart from its neighbours: an offset, its own noise level, or a burst."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -10,7 +9,8 @@ from ...._core import masks
 from ...._core.banded import gaussian, linear
 from ...._core.evidence import TINY, lateral_quantile, ramp
 from ...._core.grid import Grid
-from ...._core.threads import each, pointwise
+from ...._core.rows import in_slabs
+from ...._core.threads import pointwise
 from ...._core.typing import Array
 
 _SEGMENT = 16  # samples, about two periods: the shortest stretch that has a level
@@ -25,7 +25,6 @@ _BURST = 4.0, 8.0  # mismatch of a segment over the norm: chance stays below the
 _LOUDER = 1.5, 3.0  # and its power over the norm, since a burst adds power and a fault does not
 _UPPER = 0.7  # the quantile that is the norm for a burst, so that the loud side of a fault counts
 _SLANT = 5  # segments over which an event of five samples a trace spreads within the reach
-_SLAB, _THINNEST = 1 << 19, 8  # samples that are compared at a time, and their least rows
 
 
 class Channels:
@@ -77,10 +76,7 @@ class Channels:
             least = self._least_step(*(x[low : stop + reach] for x in fields))
             return least[first - low : stop - low]
 
-        plane = math.prod(data.shape[1:])
-        step = max(_THINNEST, _SLAB // plane)
-        slabs = list(pairwise([own.start, *range(own.start + step, own.stop, step), own.stop]))
-        return np.concatenate(each(slab, slabs, step * plane))
+        return np.concatenate(in_slabs(slab, own.start, own.stop, data.size))
 
     def _least_step(self, data: Array, known: Array | None = None) -> Array:
         """The squared difference from the likest of four neighbours, so that no fault counts."""
