@@ -1,6 +1,7 @@
-"""What version 0.1.0 offered still works. ``release/record.py`` made the tables and the pickle."""
+"""What each release offered still works. ``release/record.py`` made the tables and the pickles."""
 
 import inspect
+import lzma
 import pickle
 import re
 from dataclasses import fields, replace
@@ -15,8 +16,16 @@ import pylops_aniso as pa
 from pylops_aniso.cli import main
 
 FOLDER = Path(__file__).with_name("release")
-NAMES = [line.partition("(") for line in (FOLDER / "names.txt").read_text().splitlines()]
-FLAGS = [line.split() for line in (FOLDER / "flags.txt").read_text().splitlines()]
+VERSIONS = "0.1.0", "0.2.0"
+
+
+def lines(name):
+    return sorted({s for v in VERSIONS for s in (FOLDER / v / name).read_text().splitlines()})
+
+
+NAMES = [line.partition("(") for line in lines("names.txt")]
+FLAGS = [line.split() for line in lines("flags.txt")]
+RESULTS = lzma.decompress((FOLDER / "0.2.0" / "results.pickle.xz").read_bytes())
 NEW_DEFAULTS = {("Adaptive", "niter")}  # a count then, and a limit now
 
 
@@ -49,9 +58,10 @@ def test_flags(words, capsys):
     assert set(words[1:]) <= set(re.findall(r"--[\w-]+", usage))
 
 
-@pytest.fixture(scope="module")
-def old():
-    return pickle.loads((FOLDER / "objects.pickle").read_bytes())
+@pytest.fixture(scope="module", params=VERSIONS)
+def old(request):
+    objects = pickle.loads((FOLDER / request.param / "objects.pickle").read_bytes())
+    return objects | {"version": request.param}
 
 
 def test_pickled_results_are_whole(old):
@@ -64,9 +74,34 @@ def test_pickled_results_are_whole(old):
             len(result.history)
         }
         assert f"iterations={len(result.history)}, converged={result.converged}" in repr(result)
-        assert_array_equal(result.noise_level, result.noise_std)
-        with pytest.raises(ValueError, match=r"stored by version 0\.1"):
-            _ = result.regularizer
+        if old["version"] == "0.1.0":
+            assert_array_equal(result.noise_level, result.noise_std)
+            with pytest.raises(ValueError, match=r"stored by version 0\.1"):
+                _ = result.regularizer
+
+
+def assert_same_product(Op, expected, name):
+    found = Op.matvec(np.cos(np.arange(Op.shape[1]) ** 2.0))
+    assert np.linalg.norm(found - expected) <= 1e-5 * np.linalg.norm(expected), name
+
+
+@pytest.mark.parametrize("stored_again", [False, True])
+def test_pickled_results_keep_their_objective(stored_again):
+    results = pickle.loads(RESULTS)
+    results = pickle.loads(pickle.dumps(results)) if stored_again else results
+    for name, stored in results.items():
+        result = stored["result"]
+        assert_allclose(result.noise_level, stored["noise_level"], rtol=1e-6)
+        if name == "blocks":
+            with pytest.raises(NotImplementedError, match="ran in blocks"):
+                _ = result.regularizer
+            continue
+        assert_allclose(result.background, stored["background"], rtol=1e-6)
+        for key in "regularizer", "data_weight":
+            assert_same_product(getattr(result, key), stored[key], name)
+    fill = results["fill"]
+    for Op, key in zip(fill["operators"], ("regularizer", "data_weight"), strict=True):
+        assert_same_product(Op, fill[key], key)
 
 
 @pytest.mark.parametrize("ndim", [2, 3])
@@ -92,7 +127,8 @@ def test_pickled_operators_give_the_same_products(old):
 
 @pytest.mark.filterwarnings("ignore::pylops_aniso.ConvergenceWarning")
 def test_pickled_settings_run(old):
-    expected = [pa.Adaptive(niter=5, window=3.0, spectrum=False), pa.Paper(epsilon=0.1)]
+    niter = 5 if old["version"] == "0.1.0" else 24
+    expected = [pa.Adaptive(niter=niter, window=3.0, spectrum=False), pa.Paper(epsilon=0.1)]
     assert old["settings"] == expected
     data = pa.datasets.add_noise(old["synthetic"].image, 10)[0]
     for stored, fresh in zip(old["settings"], expected, strict=True):

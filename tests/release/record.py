@@ -1,10 +1,12 @@
 """Record what a release offers, for ``tests/test_release.py``.
 
 Run it with that release first on the path: ``PYTHONPATH=RELEASE python tests/release/record.py``.
+It writes to the folder that is named for the release's version.
 """
 
 import dataclasses
 import inspect
+import lzma
 import pickle
 import re
 import subprocess
@@ -13,6 +15,7 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pylops
 
 import pylops_aniso as pa
 
@@ -99,8 +102,69 @@ def objects():
     }
 
 
+def jobs():
+    """Yield a name and a result for each term, each kind of noise and each layout of the data."""
+    rng = np.random.default_rng(0)
+    image = pa.datasets.faulted_section((32, 48)).image
+    noisy, known = pa.datasets.add_noise(image, 8)[0], np.arange(32) % 3 == 0
+    dome = pa.datasets.add_noise(pa.datasets.faulted_dome((6, 7, 16)).image, 8)[0]
+    x, z = np.indices(image.shape, "f4")
+    layers = pa.Orientation.from_slopes(0.01 * x)
+    yield "denoise", pa.denoise(5 + 3 * noisy, strength=2)
+    yield "cube", pa.denoise(dome.T, zaxis=0, x0=0.1 * dome.T)
+    yield "one line", pa.denoise(noisy[None])
+    yield "fixed", pa.denoise(noisy, orientation=layers)
+    yield "bounded", pa.denoise(noisy, bounds=(-0.1, 0.2))
+    yield "muted", pa.denoise(noisy * (z > x / 2), noise_std=0.3 + 0.01 * z)
+    yield "robust", pa.denoise(noisy + 20 * (rng.random(x.shape, "f4") < 0.01), misfit="robust")
+    yield "paper", pa.denoise(noisy, method=pa.Paper(niter=3, damping=0.1))
+    yield "paper cube", pa.denoise(dome, method=pa.Paper(niter=3, kind="staggered"))
+    tall = pa.datasets.faulted_section((24, 144)).image
+    noise = 0.3 * rng.standard_normal(tall.shape, "f4")
+    yield "ungained", pa.denoise((tall + noise) * np.geomspace(1, 1e-2, 144, dtype="f4"))
+    yield "offsets", pa.denoise(tall + noise + 3 * (np.arange(24) == 7)[:, None].astype("f4"))
+    yield "silence", pa.denoise(tall * (np.arange(144) < 60) + noise)
+    yield "quiet", pa.denoise((tall + noise) * np.where(np.arange(144) < 60, 1e-3, 1).astype("f4"))
+    yield "blocky", pa.denoise((np.hypot(x - 15, z - 22) < 11) + 0.05 * noisy)
+    steep = np.array([np.roll(tall[0], 3 * trace)[:64] for trace in range(24)])
+    yield "gather", pa.denoise(steep + 0.3 * noise[:, :64], noise_std=0.1)
+    yield "smeared", pa.denoise(tall + noise + np.roll(noise, 1, axis=1))
+    cube = np.cos(0.6 * np.tensordot([3, -2, 1], np.indices((12, 12, 32)), 1)).astype("f4")
+    yield "gather cube", pa.denoise(cube, noise_std=0.1)
+    yield "fill", pa.interpolate(image, known)
+    yield "constant", pa.denoise(np.ones((4, 5)))
+    yield "blocks", pa.denoise(np.tile(noisy[:, :4], (12, 1)), max_memory="200kB")
+    wavelet = pylops.utils.wavelets.ricker(np.arange(11) * 0.004, f0=25)[0].astype("f4")
+    Op = pylops.signalprocessing.Convolve1D(x.shape, wavelet, offset=10, dtype="f4")
+    yield "spikes", pa.aniso_inversion(Op, Op @ (z == 20).astype("f4") + 0.01 * noisy, x0=0.0)
+    Op = pylops.Restriction(x.shape, np.flatnonzero(known), axis=0, dtype="f4")
+    Op = pylops.Diagonal(1 + z[known], dtype="f4") @ Op
+    yield "picks", pa.aniso_inversion(Op, Op @ noisy, noise_std=0.3 * (1 + x[known]))
+    pair = np.stack([noisy[:10, :16], 30 * np.tanh(noisy[:10, :16])], axis=1)
+    Op = pylops.signalprocessing.FFT(pair.shape, axis=2)
+    yield "complex properties", pa.aniso_inversion(Op, Op @ pair, parameter_axis=1)
+
+
+def objectives():
+    """Results, with what their regularizer and data weight did to ``cos(k^2)``."""
+    stored = {}
+    for name, result in jobs():
+        stored[name] = {"result": result, "noise_level": result.noise_level.astype("f4")}
+        if name != "blocks":
+            for key in "regularizer", "data_weight":
+                Op = getattr(result, key)
+                stored[name][key] = Op.matvec(np.cos(np.arange(Op.shape[1]) ** 2.0)).astype("f4")
+            stored[name]["background"] = result.background.astype("f4")
+    filled = stored["fill"]["result"]
+    stored["fill"]["operators"] = filled.regularizer, filled.data_weight
+    return stored
+
+
 if __name__ == "__main__":
-    folder = Path(__file__).parent
+    folder = Path(__file__).with_name(pa.__version__)
+    folder.mkdir(exist_ok=True)
+    if hasattr(pa.Result, "regularizer"):
+        (folder / "results.pickle.xz").write_bytes(lzma.compress(pickle.dumps(objectives())))
     (folder / "names.txt").write_text("\n".join(names()) + "\n")
     (folder / "flags.txt").write_text("\n".join(flags()) + "\n")
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects()))
