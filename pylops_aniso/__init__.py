@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     )
     from .operators import AnisoGradient2D, AnisoGradient3D, RieszDerivative
     from .orientation import Orientation, OrientationADMM
+    from .prior import GaussianPrior, learn_prior
     from .proximal import DirectionalTV
 
 __version__ = "0.2.0"
@@ -35,6 +36,7 @@ __all__ = [
     "AnisoInversion",
     "ConvergenceWarning",
     "DirectionalTV",
+    "GaussianPrior",
     "History",
     "Orientation",
     "OrientationADMM",
@@ -48,6 +50,7 @@ __all__ = [
     "distributed",
     "estimate_orientation",
     "interpolate",
+    "learn_prior",
 ]
 
 _SUBMODULES = (
@@ -58,6 +61,7 @@ _SUBMODULES = (
     "operators",
     "orientation",
     "plotting",
+    "prior",
     "proximal",
 )
 # Where the public names are that do not come from `inversion`.
@@ -66,10 +70,12 @@ _HOMES = {
     "AnisoGradient3D": "operators",
     "ConvergenceWarning": "_core.warnings",
     "DirectionalTV": "proximal",
+    "GaussianPrior": "prior",
     "Orientation": "orientation",
     "OrientationADMM": "orientation",
     "RieszDerivative": "operators",
     "ValidationWarning": "_core.warnings",
+    "learn_prior": "prior",
 }
 
 

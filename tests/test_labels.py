@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from pylops_aniso.inversion._problem.labels import strip
+from pylops_aniso._core.labels import strip
 
 
 @pytest.fixture

@@ -10,12 +10,12 @@ import scipy.fft
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import percentile_filter
 
+from pylops_aniso._core._simd.lowering import BYTES
+from pylops_aniso._core._simd.plans import Kind
 from pylops_aniso._core.banded import gaussian
 from pylops_aniso._core.cosine import along_axis
 from pylops_aniso._core.evidence import quantile, running_quantile
 from pylops_aniso._core.grid import Grid
-from pylops_aniso._core.lowering import BYTES
-from pylops_aniso._core.plans import Kind
 from pylops_aniso._core.spectrum import binned, expanded
 from pylops_aniso.operators._kernels.layered import layered_gram
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .lanes import aligned, give_lines, load, store, take_lines, width, zeros
+from ._simd.lanes import aligned, give_lines, load, store, take_lines, width, zeros
 from .rows import SLAB, Rows, in_slabs
 from .threads import kernel, spread
 from .typing import Array

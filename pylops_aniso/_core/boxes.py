@@ -15,6 +15,8 @@ _T = TypeVar("_T")
 # Passes over a box that a task takes. In a small one most of the time is Python's, under the GIL.
 _WORK, _SMALL = 30, 1 << 15
 _MARGIN = 3  # samples along a cut face, which the cut disturbs
+_TILE = {2: (128, 128), 3: (32, 32, 48)}
+_MOST, _GROWTH = 16, 8  # a volume affords its fourth root over the second, up to the first
 _STRIDES = (1.0, 0.6180339887, 0.4142135624)  # irrational, to spread the boxes evenly
 
 
@@ -43,6 +45,12 @@ def choose_boxes(grid: Grid, tile: Shape, count: int, known: Array | None) -> li
     )
     good = [box for box, share in zip(candidates, shares, strict=True) if share >= shares.max() / 2]
     return [good[i] for i in np.unique((np.arange(count) + 0.5) * len(good) // count).astype(int)]
+
+
+def statistics_boxes(grid: Grid, known: Array | None, tile: Shape | None = None) -> list[Box]:
+    """Boxes to take statistics on. Their number grows slowly with the volume."""
+    count = min(max(2 * grid.ndim, round(grid.size**0.25 / _GROWTH)), _MOST)
+    return choose_boxes(grid, tile or _TILE[grid.ndim], count, known)
 
 
 def on_boxes(

@@ -8,9 +8,9 @@ from functools import lru_cache
 
 import scipy.fft
 
-from . import butterflies
-from .lanes import width
-from .plans import Kind, plan, radices
+from ._simd import butterflies
+from ._simd.lanes import width
+from ._simd.plans import Kind, plan, radices
 from .threads import blockwise, spread, threads_for
 from .typing import Array
 

@@ -23,6 +23,7 @@ _VOLUMES: dict[str, dict[str, tuple[float, float]]] = {
         "interpolate": (20, 21),
         "events": (20, 19),
         "invert": (33, 33),
+        "learn": (26, 32),
     },
     "paper": {"denoise": (22, 36), "interpolate": (22, 36), "invert": (28, 41), "orient": (20, 33)},
 }
@@ -33,7 +34,11 @@ _MOST, _PER_OPTION = {"adaptive": 29, "paper": 40}, 3
 # many in a cube with gaps. The padding of the paper's Riesz transform takes about as much. In a
 # small volume they count, and in a large one the volumes above cover them.
 _BOXED, _BOX_ARRAYS = 450_000, 7
-_VERBS = {"uneven": "remove uneven noise", "events": "follow steep or crossing events"}
+_VERBS = {
+    "uneven": "remove uneven noise",
+    "events": "follow steep or crossing events",
+    "learn": "learn a prior",
+}
 
 KERNELS = 170_000_000  # bytes that the kernels take while they are compiled
 _OURS = 0.85  # the share of the free memory that blocks take by default
@@ -104,7 +109,7 @@ def require_memory(
     """
     if lack := shortage(required_bytes(shape, dtype, job, method), gather):
         ranks = f" on each of {lack.processes} ranks" if lack.processes > 1 else ""
-        blocks = "" if job == "invert" or gather else "pass out= to work in blocks, or "
+        blocks = "" if job in ("invert", "learn") or gather else "pass out= to work in blocks, or "
         raise MemoryError(
             f"{' x '.join(map(str, shape))} samples of {np.dtype(dtype)}{ranks} need "
             f"{lack.needed / 1e9:,.1f} GB to {_VERBS.get(job, job)}, but "

@@ -16,7 +16,7 @@ from numpy.typing import DTypeLike
 
 from .banded import Banded, gaussian, linear, separable
 from .cosine import in_planes
-from .laps import Laps, laps
+from .lapped import LappedDCT, laps
 from .rows import Rows
 from .threads import blockwise, pointwise
 from .typing import Array, Box, Shape
@@ -93,7 +93,7 @@ class Grid:
         lines = x.reshape(len(x), -1)
         apply(lines, slice(0, lines.shape[1]))
 
-    def _along_x(self, x: Array, laps: Laps, inverse: bool) -> None:
+    def _along_x(self, x: Array, laps: LappedDCT, inverse: bool) -> None:
         laps.apply(x, inverse)
 
     def gather(self, x: Array, box: Box = ()) -> Array:
@@ -165,13 +165,13 @@ class Grid:
         return out
 
     @property
-    def laps(self) -> Laps:
+    def laps(self) -> LappedDCT:
         """The blocks of x in `transform`."""
         return laps(self.shape[0], self.ndim)
 
     def wavenumbers(self, axis: int) -> Array:
         """That of each global index of `transform` along an axis, from zero to one at Nyquist."""
-        return (self.laps if axis == 0 else Laps((0, self.shape[axis]))).wavenumbers()
+        return (self.laps if axis == 0 else LappedDCT((0, self.shape[axis]))).wavenumbers()
 
     def transform(
         self, x: Array, inverse: bool = False, out: Array | None = None, whole: bool = False
@@ -182,7 +182,7 @@ class Grid:
         stop short of the highest frequency, which saves time. The inverse then spoils them.
         """
         out = self.empty() if out is None else out
-        blocks = Laps((0, self.shape[0])) if whole else self.laps
+        blocks = LappedDCT((0, self.shape[0])) if whole else self.laps
         is_unfit = x.dtype != out.dtype or not x.flags.c_contiguous
         if out is not x and x.shape == out.shape and (inverse or is_unfit):
             x = pointwise(np.positive, x, out=out)

@@ -8,11 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from ._simd.plans import Kind
 from .banded import Banded, gaussian, interpolation, linear
 from .cosine import along_axis
 from .grid import Grid
-from .laps import Laps
-from .plans import Kind
+from .lapped import LappedDCT
 from .threads import blockwise, pointwise
 from .typing import Array, Shape
 
@@ -64,7 +64,7 @@ def smoothed(power: Array) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _to_laps(cells: int, laps: Laps, start: int, stop: int) -> Banded:
+def _to_laps(cells: int, laps: LappedDCT, start: int, stop: int) -> Banded:
     """Interpolation from cells of wavenumber to these rows of the coefficients."""
     places = np.concatenate([(np.arange(n) + 0.5) / n for n in np.diff(laps.edges)])
     return interpolation(cells, places[start:stop] * cells - 0.5)

@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from .laps import laps
-from .plans import radices
+from ._simd.plans import radices
+from .lapped import laps
 from .typing import Array, Box, Shape
 
 # The least that neighbours share: traces of a section and of a cube, and samples along the traces.

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import DTypeLike
 
 from .._core.typing import Shape
-from ..inversion._problem.layout import Layout
+from .._layout import Layout
 from .orientation import DistributedOrientation
 
 if TYPE_CHECKING:

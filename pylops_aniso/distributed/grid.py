@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 
 from .._core.banded import Banded
 from .._core.grid import Grid, Share
-from .._core.laps import Laps, Step
+from .._core.lapped import LappedDCT, Step
 from .._core.rows import Rows
 from .._core.typing import Array, Box, Shape
 from .exchange import exchange, extent, overlap, shares, slabs
@@ -143,7 +143,7 @@ class MPIGrid(Grid):
                 apply(block, slice(first + mine.start, first + mine.stop))
             exchange(self.comm, block, columns, rows, part)
 
-    def _along_x(self, x: Array, laps: Laps, inverse: bool) -> None:
+    def _along_x(self, x: Array, laps: LappedDCT, inverse: bool) -> None:
         if self.comm.size == 1:
             laps.apply(x, inverse)
         elif 2 * self.edges[1] < laps.edges[1] or len(laps.blocks) == 1:

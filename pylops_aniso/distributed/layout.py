@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from pylops_mpi import DistributedArray, Partition
 
 from .._core.typing import Array, Box, Shape
-from ..inversion._problem.layout import Layout
+from .._layout import Layout
 from ..operators._kernels.layered import WIDTH
 from ..orientation import Orientation
 from .exchange import exchange, extent, shares, slabs

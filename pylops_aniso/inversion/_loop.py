@@ -1,20 +1,19 @@
 """The alternating loop, for both methods, in 2D and 3D, on one process or many."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._core.typing import Array
-from ..orientation import Orientation
-from ._data.observations import Observations
-from ._objective import Objective
+from ..prior._dips import Dips
+from ._adaptive import AdaptiveScheme
+from ._minimized import Objective, data_weight, learned_prior
+from ._paper import PaperScheme
+from ._problem.observations import Observations
 from ._problem.options import Options
 from ._problem.problem import Problem
-from ._schemes.adaptive import AdaptiveScheme
-from ._schemes.paper import PaperScheme
-from ._schemes.scheme import Scheme
+from ._scheme import Scheme
 from .result import History, Result
 from .settings import Adaptive, Paper
 
@@ -29,7 +28,7 @@ def _noise_std(problem: Problem, observations: Observations) -> float:
         return 0.0
     if observations.noise.std is not None:
         return observations.noise.rms(problem.data_grid, problem.known)
-    scheme = AdaptiveScheme(problem, observations, Adaptive(), 1.0, None, None)
+    scheme = AdaptiveScheme(problem, observations, Adaptive(), 1.0, Dips(problem.grid, None, ()))
     for _ in range(_PILOT_ITERATIONS):
         scheme.update_model(Adaptive.niter)
         scheme.update_weights(problem.predict(scheme.model))
@@ -41,10 +40,14 @@ def _scheme(problem: Problem, observations: Observations, options: Options) -> S
     space, settings = problem.layout.space, options.method
     box = None if options.bounds is None else space.box(options.bounds)
     fixed = None if options.orientation is None else space.take_orientation(options.orientation)
+    given = options.prior._definition if options.prior else None
     if isinstance(settings, Paper):
         std = _noise_std(problem, observations)
-        return PaperScheme(problem, observations, std, settings, options.strength, box, fixed)
-    return AdaptiveScheme(problem, observations, settings, options.strength, box, fixed)
+        return PaperScheme(
+            problem, observations, std, settings, options.strength, box, fixed, given
+        )
+    dips = Dips(space.grid, fixed, () if box is None else (*box.lower, *box.upper))
+    return AdaptiveScheme(problem, observations, settings, options.strength, dips, given)
 
 
 class Loop:
@@ -109,16 +112,12 @@ class Loop:
     def converged(self) -> bool:
         return self.has_settled and self.is_solved
 
-    def _objective(self, orientation: Orientation | None) -> Objective:
-        learned = self.scheme.learned(orientation)
-        if self.problem.is_blank or self.problem.noise_std == 0:
-            learned = replace(learned, is_exact=True)
-        return Objective.of(self.problem, learned, self._observations.counted(learned.noise))
-
     def noise_std(self) -> float:
         """The RMS of the noise's standard deviation, as given or as estimated so far."""
         given = self.problem.noise_std
-        return self._objective(None).noise_rms() if given is None else given
+        if given is not None:
+            return given
+        return data_weight(self.problem, self._observations, self.scheme.learned(None)).noise_rms()
 
     def result(self, x: Any) -> Result:
         """The `Result` for the latest model ``x``."""
@@ -129,5 +128,9 @@ class Loop:
         model = problem.layout.shaped(x)
         if problem.labels:
             model = problem.labels.wrap(np.asarray(model))
-        objective = self._objective(found)
+        learned = self.scheme.learned(found)
+        weight, prior = data_weight(problem, self._observations, learned), None
+        if not problem.layout.is_distributed:
+            prior = learned_prior(problem, learned, weight.variance, orientation)
+        objective = Objective(str(self.scheme.plan), weight, prior)
         return Result(model, orientation, self.noise_std(), self.history, self.converged, objective)

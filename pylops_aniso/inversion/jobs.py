@@ -11,14 +11,15 @@ from .._core.typing import Array, Shape
 from .._core.warnings import ConvergenceWarning, warn
 from ..orientation import Orientation
 from ..orientation.bounds import Bounds
+from ..prior import GaussianPrior
 from ._blocks.job import BoundedJob
-from ._data.observations import Observations
+from ._paper import PaperScheme
 from ._problem.arguments import image_problem, operator_problem
+from ._problem.observations import Observations
 from ._problem.options import Options
 from ._problem.problem import Problem
-from ._schemes.paper import PaperScheme
 from .result import Result
-from .settings import Method, Paper, check_method
+from .settings import Method, Paper
 from .solver import find_layers, solve_problem
 
 Callback: TypeAlias = Callable[[Array], object] | None
@@ -40,6 +41,7 @@ def aniso_inversion(
     strength: float = 1.0,
     orientation: Orientation | None = None,
     bounds: Bounds = None,
+    prior: GaussianPrior | None = None,
     x0: ArrayLike | None = None,
     misfit: str = "l2",
     zaxis: int | str = -1,
@@ -71,6 +73,9 @@ def aniso_inversion(
         A fixed orientation, from wells, horizons or another image. By default it is estimated.
     bounds : :obj:`tuple` or :obj:`dict`, optional
         Limits of the estimated angles, as for :func:`estimate_orientation`.
+    prior : :class:`GaussianPrior`, optional
+        From :func:`learn_prior` or an earlier result. Its structure is kept, and only its weight is
+        tuned. Its mean is the background, unless ``x0`` is given.
     x0 : :obj:`float` or :obj:`numpy.ndarray`, optional
         A background model, and not a first guess: a scalar, flat or of shape ``dims``. Only the
         departure from it is regularized, so it supplies what the data cannot, such as the low
@@ -113,9 +118,7 @@ def aniso_inversion(
     where :math:`\mathbf{Q}` penalizes change along the orientation :math:`\boldsymbol\theta`,
     which is found in turn from the model. See :doc:`/method`.
     """
-    settings = check_method(method)
-    shared = noise_std, strength, orientation, bounds, x0, misfit, zaxis, parameter_axis
-    options = Options(settings, *shared)
+    options = Options.among(locals())
     return solve_problem(
         Op, operator_problem(Op, y, dims, options), options, show, _checked(callback)
     )
@@ -154,6 +157,7 @@ def denoise(
     strength: float = 1.0,
     orientation: Orientation | None = None,
     bounds: Bounds = None,
+    prior: GaussianPrior | None = None,
     x0: ArrayLike | None = None,
     misfit: str = "l2",
     zaxis: int | str = -1,
@@ -184,6 +188,9 @@ def denoise(
     bounds : :obj:`tuple` or :obj:`dict`, optional
         Limits of the estimated angles, as for :func:`estimate_orientation`. Events that are
         steeper are removed as noise.
+    prior : :class:`GaussianPrior`, optional
+        From :func:`learn_prior` or an earlier result. Its structure is kept, and only its weight is
+        tuned. Its mean is the background, unless ``x0`` is given.
     x0 : :obj:`float` or :obj:`numpy.ndarray`, optional
         A background that is free of noise, and not a first guess. Only the departure from it is
         smoothed.
@@ -221,8 +228,7 @@ def denoise(
     >>> bool((result.model - clean).std() < std / 2)
     True
     """
-    settings, callback = check_method(method), _checked(callback)
-    options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
+    options, callback = Options.among(locals()), _checked(callback)
     return _solve_image("denoise", data, None, options, out, max_memory, show, callback)
 
 
@@ -235,6 +241,7 @@ def interpolate(
     strength: float = 1.0,
     orientation: Orientation | None = None,
     bounds: Bounds = None,
+    prior: GaussianPrior | None = None,
     x0: ArrayLike | None = None,
     misfit: str = "l2",
     zaxis: int | str = -1,
@@ -266,6 +273,9 @@ def interpolate(
         estimated from the known samples.
     bounds : :obj:`tuple` or :obj:`dict`, optional
         Limits of the estimated angles, as for :func:`estimate_orientation`.
+    prior : :class:`GaussianPrior`, optional
+        From :func:`learn_prior` or an earlier result. Its structure is kept, and only its weight is
+        tuned. Its mean is the background, unless ``x0`` is given.
     x0 : :obj:`float` or :obj:`numpy.ndarray`, optional
         A background, such as a trend, and not a first guess. Only the departure from it is filled.
     misfit : :obj:`str`, optional
@@ -304,8 +314,7 @@ def interpolate(
     >>> bool((filled - clean).std() < clean.std() / 5)
     True
     """
-    settings, callback = check_method(method), _checked(callback)
-    options = Options(settings, noise_std, strength, orientation, bounds, x0, misfit, zaxis)
+    options, callback = Options.among(locals()), _checked(callback)
     return _solve_image("interpolate", data, known, options, out, max_memory, show, callback)
 
 
@@ -355,8 +364,7 @@ def estimate_orientation(
     ConvergenceWarning
         If the iterations ran out.
     """
-    settings, callback = check_method(method), _checked(callback)
-    options = Options(settings, bounds=bounds, zaxis=zaxis)
+    options, callback = Options.among(locals()), _checked(callback)
     bounded = _bounded("orient", image, None, options, out, max_memory)
     if bounded and not bounded.fits:
         return bounded.orient(partial(_orient, callback=callback))

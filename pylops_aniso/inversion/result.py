@@ -1,13 +1,18 @@
 """What an inversion returns."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pylops
 
+from .. import _compat
+from .._core.stored import stamped, unstamped
 from .._core.typing import Array
+from ..operators._real import MemberOperator
 from ..orientation import Orientation
-from ._objective import Blended, Objective
+from ..prior import GaussianPrior
+from ._minimized import Objective
 
 
 @dataclass(repr=False)
@@ -73,9 +78,9 @@ class Result:
         (\mathbf{m} - \mathbf{b})^T \mathbf{Q} (\mathbf{m} - \mathbf{b}),
 
     with the :attr:`data_weight` W, the :attr:`regularizer` Q and the :attr:`background` b. For
-    :func:`denoise` and :func:`interpolate`, G is the identity. So any other solver can go on from
-    here: see :doc:`/regularizer`. All three are built when they are first asked for. A job under
-    MPI or in blocks refuses them.
+    :func:`denoise` and :func:`interpolate`, G is the identity. Q and b belong to the :attr:`prior`.
+    So any other solver can go on from here: see :doc:`/regularizer`. A job under MPI or in blocks
+    refuses these four.
     """
 
     model: Array
@@ -83,9 +88,9 @@ class Result:
     noise_std: float
     history: History
     converged: bool
-    _objective: Objective | Blended | None = None
+    _objective: Objective | None = None
 
-    def _learned(self, name: str) -> Objective | Blended:
+    def _learned(self, name: str) -> Objective:
         if self._objective is None:
             raise ValueError(
                 f"this Result has no {name}: it was made by hand, or stored by version 0.1"
@@ -100,27 +105,48 @@ class Result:
         return self._objective.noise_level()
 
     @property
+    def plan(self) -> str:
+        """What the job decided: its first model, the terms of its prior and how it tuned them."""
+        return self._objective.plan if self._objective else "unknown"
+
+    @property
+    def prior(self) -> GaussianPrior:
+        """The prior that the job learned, with its weight."""
+        return self._learned("prior").whole("prior")[0]
+
+    @property
     def regularizer(self) -> pylops.LinearOperator:
-        """Q, a symmetric and positive semidefinite operator on the model, in float64."""
-        return self._learned("regularizer").regularizer
+        """Q, the :attr:`GaussianPrior.precision` of the prior, in float64."""
+        return self._learned("regularizer").whole("regularizer")[0].precision
 
     @property
     def data_weight(self) -> pylops.LinearOperator:
-        """W, the inverse covariance of the noise, as such an operator on the data.
+        """W, the inverse covariance of the noise, as an operator on the data.
 
         Gaps, mutes and outliers have no weight. Data without noise get a large one.
         """
-        return self._learned("data_weight").data_weight
+        weight = self._learned("data_weight").whole("data_weight")[1]
+        return MemberOperator(self, "data_weight", "W", weight.shape, weight.apply)
 
     @property
     def background(self) -> Array:
         """b, which is ``x0`` plus any constant that the job took out, in the model's shape."""
-        return self._learned("background").background()
+        return self._learned("background").whole("background")[0].mean
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(vars(self) | {"_objective": self._objective and self._objective.state()})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "version" not in state:
+            state = _compat.result_state(state)
+        state = unstamped(state, "Result")
+        stored = state["_objective"]
+        vars(self).update(state, _objective=stored and Objective.restored(stored))
 
     def __repr__(self) -> str:
         shape = getattr(self.model, "global_shape", None) or self.model.shape
         return (
             f"Result(model={'x'.join(map(str, shape))} {self.model.dtype}, "
             f"noise_std={self.noise_std:.3g}, iterations={len(self.history)}, "
-            f"converged={self.converged})"
+            f"converged={self.converged},\n       plan={self.plan!r})"
         )

@@ -1,5 +1,6 @@
 """The alternating loop, as a PyLops solver."""
 
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -16,12 +17,13 @@ from .._core.typing import Array, Shape
 from .._core.warnings import ConvergenceWarning, warn
 from ..orientation import Orientation
 from ..orientation.bounds import Bounds
+from ..prior import GaussianPrior
 from ._loop import Loop
 from ._problem.arguments import operator_problem
 from ._problem.options import Options
 from ._problem.problem import Problem
 from .result import History, Result
-from .settings import Adaptive, Method, check_method
+from .settings import Adaptive, Method
 
 _BAR = 72  # the width of the printed table
 
@@ -115,6 +117,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         strength: float = 1.0,
         orientation: Orientation | None = None,
         bounds: Bounds = None,
+        prior: GaussianPrior | None = None,
         x0: Any = None,
         misfit: str = "l2",
         zaxis: int | str = -1,
@@ -131,8 +134,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         :obj:`numpy.ndarray`
             The first model.
         """
-        shared = noise_std, strength, orientation, bounds, x0, misfit, zaxis, parameter_axis
-        options = Options(check_method(method), *shared)
+        options = Options.among(locals())
         problem = operator_problem(self.Op, y, dims, options)
         self.y = y.ravel() if hasattr(y, "global_shape") else np.ravel(y)
         self.preallocate = preallocate
@@ -147,6 +149,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         if self._shows(show):
             self._print_solver(nbar=_BAR)
             print(f"{options.method_name} method, model {problem.layout.dims}, noise {noise:.4g}")
+            print(textwrap.fill(str(self._loop.scheme.plan), _BAR))
             print("-" * _BAR)
             print("  Itn      misfit          mu  regularization    change  CG steps")
         return x

@@ -1,12 +1,13 @@
 """The base of the package's operators."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from pylops import LinearOperator
 from pylops.utils.backend import get_array_module
 
-from .._core.typing import Array
+from .._core.typing import Array, Shape
 
 
 class RealOperator(LinearOperator):  # type: ignore[misc]
@@ -36,3 +37,33 @@ class RealOperator(LinearOperator):  # type: ignore[misc]
 
     def _rmatvec(self, x: Array) -> Array:
         return self._apply(self._backward, x.reshape(self.dimsd))
+
+
+class MemberOperator(RealOperator):
+    """An operator in double precision, which is stored as the ``member`` of its ``owner``.
+
+    Without an ``adjoint`` it is symmetric.
+    """
+
+    def __init__(
+        self,
+        owner: object,
+        member: str,
+        name: str,
+        dims: Shape,
+        forward: Callable[[Array], Array],
+        adjoint: Callable[[Array], Array] | None = None,
+        dimsd: Shape | None = None,
+    ) -> None:
+        self._source, self._functions = (owner, member), (forward, adjoint or forward)
+        shapes = {"dims": dims, "dimsd": dimsd or dims, "forceflat": True if dimsd else None}
+        super().__init__(dtype=np.dtype(np.float64), name=name, **shapes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, self._source
+
+    def _forward(self, x: Array) -> Array:
+        return self._functions[0](x)
+
+    def _backward(self, x: Array) -> Array:
+        return self._functions[1](x)

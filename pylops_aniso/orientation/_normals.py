@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._core._simd.lanes import Lanes, aligned, give_lines, load, signed, store, take_lines, width
 from .._core.banded import Banded, interpolation, separable
 from .._core.grid import Grid
-from .._core.lanes import Lanes, aligned, give_lines, load, signed, store, take_lines, width
 from .._core.threads import inlined, kernel, spread
 from .._core.typing import Array
 from ..operators._rotations import fill, rotation

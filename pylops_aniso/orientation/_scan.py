@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 
-from .._core.strips import FREQUENCIES, Blocks
+from .._core.stft import FREQUENCIES, TraceBlocks
 from .._core.threads import inlined, kernel
 from .._core.typing import Array
 
@@ -61,7 +61,7 @@ def _ridges() -> Array:
     return np.asarray(ridges.reshape(_TRACES, -1), np.float32)
 
 
-def _windows(blocks: Blocks, spectra: Array, known: Array, axis: int) -> tuple[Array, Array]:
+def _windows(blocks: TraceBlocks, spectra: Array, known: Array, axis: int) -> tuple[Array, Array]:
     """Each window's power by strip, wavenumber and frequency, and its taper's autocorrelation."""
     index = blocks.firsts(axis, _TRACES)[:, None] + np.arange(_TRACES)
     taper = (_TAPER * ((index >= 0) & (index < spectra.shape[axis]))).astype(np.float32)
@@ -142,7 +142,7 @@ def _fit(power: Array, lags: Array, noise: Array) -> tuple[Array, Array]:
     return signal.reshape(count, strips, n), shares.reshape(count, strips, -1)
 
 
-def scan(blocks: Blocks, spectra: Array, known: Array, noise: Array, axis: int) -> Mixture:
+def scan(blocks: TraceBlocks, spectra: Array, known: Array, noise: Array, axis: int) -> Mixture:
     """The mixture along ``axis``, from the spectra and the mask of the traces that were fetched.
 
     ``noise`` is the noise's power, by block, strip and frequency.

@@ -11,9 +11,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from .._core._simd.lanes import load, signed, store, width
 from .._core.banded import Banded, gaussian
 from .._core.grid import Grid
-from .._core.lanes import load, signed, store, width
 from .._core.threads import each, kernel, spread
 from .._core.typing import Array
 

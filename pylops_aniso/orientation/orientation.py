@@ -16,6 +16,7 @@ from .._core.checks import (
     check_real,
     check_weights,
 )
+from .._core.stored import stamped, unstamped
 from .._core.threads import blockwise
 from .._core.typing import Array, Shape
 from ..operators import AnisoGradient2D, AnisoGradient3D
@@ -294,6 +295,12 @@ class Orientation:
         operator = AnisoGradient2D if self.ndim == 2 else AnisoGradient3D
         options["dtype"] = self.dtype if dtype is None else dtype
         return operator(self.dims, *rotation_angles(self), **options)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unstamped(state, "Orientation"))
 
     def __repr__(self) -> str:
         def cosines(*blocks: Array) -> list[float]:

@@ -184,15 +184,6 @@ def test_spent_budget_warns(small):
         assert not pa.aniso_inversion(Op, Op @ small, method=pa.Adaptive(max_calls=50)).converged
 
 
-def test_wrong_layers_fall_back_on_plain_smoothing(snr):
-    x, z = np.indices(SHAPE)
-    truth, wrong = np.cos(0.7 * z + 0.02 * x), pa.Orientation.from_slopes(np.full(SHAPE, 2.0))
-    method = pa.Adaptive(spectrum=False, local_weights=False, niter=3, tol=1)
-    with pytest.warns(pa.ValidationWarning, match="plain smoothing"):
-        result = pa.interpolate(truth, np.arange(64) % 3 == 0, orientation=wrong, method=method)
-    assert snr(truth, result.model) > 10
-
-
 def test_data_that_the_operator_cannot_explain_warn(small):
     matrix = np.random.default_rng(0).standard_normal((900, 400))
     y = np.random.default_rng(1).permutation(matrix @ small[:20, :20].ravel())

@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import pylops_aniso as pa
-from pylops_aniso.inversion._tuning import tuners
+from pylops_aniso.inversion._tuning import risk
 
 METHODS = ["adaptive", "paper"]
 
@@ -33,7 +33,7 @@ def test_short_tuning_solves_do_not_oversmooth_folds(snr, monkeypatch):
     clean = np.interp(10 * (z + 50 - 20 * np.sin(x / 24)), np.arange(4000), trace).astype("f4")
     noisy = pa.datasets.add_noise(clean, 5)[0]
     found = snr(clean, pa.denoise(noisy).model)
-    monkeypatch.setattr(tuners, "_RISK_STEPS", 200)
+    monkeypatch.setattr(risk, "_STEPS", 200)
     assert found > snr(clean, pa.denoise(noisy).model) - 0.5
 
 

@@ -6,8 +6,8 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 
 from pylops_aniso._core.grid import Grid
 from pylops_aniso._core.spectrum import expanded
-from pylops_aniso.inversion._data.noise import channels
-from pylops_aniso.inversion._data.noise.recorded import estimate_noise
+from pylops_aniso.noise import _channels as channels
+from pylops_aniso.noise._recorded import estimate_noise
 
 LINE, CUBE = (192, 192), (48, 48, 64)
 

@@ -8,10 +8,10 @@ import pytest
 
 import pylops_aniso as pa
 from pylops_aniso._core.grid import Grid
-from pylops_aniso._core.strips import FREQUENCIES, Blocks, Strips
-from pylops_aniso.inversion._prior.events import ORDER, Events
-from pylops_aniso.inversion._prior.filters import error_filters
+from pylops_aniso._core.stft import FREQUENCIES, STFT, TraceBlocks
 from pylops_aniso.orientation._slopes import Cells
+from pylops_aniso.prior._fx_filters import error_filters
+from pylops_aniso.prior._fx_terms import ORDER, FXPredictionError, PlaneWaveDestructor
 
 SECTION, CUBE = (48, 160), (21, 19, 96)
 
@@ -43,7 +43,7 @@ def filled(truth, known, **options):
 
 
 def uses_events(result):
-    return result._objective.learned.regularizer.structure.events is not None
+    return "f-x prediction" in result.plan
 
 
 @pytest.mark.parametrize("slope", [0, -1, 2, -3, 4, -5, 5])
@@ -137,17 +137,21 @@ def test_small_and_thin_images(shape):
 @pytest.mark.parametrize("shape", [(9, 37), (6, 7, 12)])
 def test_the_terms_are_symmetric_and_positive(shape):
     grid, rng, axes = Grid(shape, float), np.random.default_rng(0), tuple(range(len(shape) - 1))
-    blocks, cells = map(len, Blocks(grid).numbers), (len(axes), *Cells(grid).grid.shape)
-    taps = rng.standard_normal((len(axes), *blocks, ORDER + 1, Strips(grid).count, 66))
+    blocks, cells = map(len, TraceBlocks(grid).numbers), (len(axes), *Cells(grid).grid.shape)
+    taps = rng.standard_normal((len(axes), *blocks, ORDER + 1, STFT(grid).count, 66))
     assert taps.shape[-1] == 2 * len(FREQUENCIES)
-    events = Events(axes, taps.view(complex), rng.uniform(-5, 5, cells), rng.random(cells))
-    for term in events.terms(grid):
+    for term in (
+        FXPredictionError(grid, axes, taps.view(complex)),
+        PlaneWaveDestructor(grid, axes, rng.uniform(-5, 5, cells), rng.random(cells)),
+    ):
         matrix = np.empty((grid.size, *shape))
         for unit, row in zip(np.eye(grid.size), matrix, strict=True):
             term.apply(unit.reshape(shape), row, grid.empty())
         matrix = matrix.reshape(grid.size, -1)
         np.testing.assert_allclose(matrix, matrix.T, atol=1e-10)
-        assert np.linalg.eigvalsh(matrix)[0] > -1e-10
+        root, x = term.root(), rng.standard_normal(grid.size)
+        np.testing.assert_allclose(root.rmatvec(root.matvec(x)), matrix @ x, atol=1e-9)
+        assert pylops.utils.dottest(root, rtol=1e-9)
 
 
 def test_error_filters_against_a_dense_solve():

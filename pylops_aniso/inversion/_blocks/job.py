@@ -1,6 +1,7 @@
 """Solve each block as a job of its own, and blend the results."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from functools import partial
@@ -11,15 +12,15 @@ from tqdm import tqdm
 
 from ..._core.checks import check_dims
 from ..._core.footprint import Footprint, amount, free_bytes, parse_bytes
+from ..._core.labels import strip
 from ..._core.tiling import Tiling, blend, blend_normals, inside
 from ..._core.typing import Array, Box
 from ..._core.warnings import warn
+from ..._layout import Layout, describe
 from ...orientation import Orientation
 from ...orientation.orientation import mapped_fields, unchecked
-from .._objective import Blended
+from .._minimized import Objective
 from .._problem.arguments import aligned, image_problem
-from .._problem.labels import strip
-from .._problem.layout import Layout, describe
 from .._problem.options import Options
 from .._problem.problem import Problem
 from ..result import History, Result
@@ -43,6 +44,7 @@ class BoundedJob:
         known = self._labels.align("known", known) if self._labels else known
         data, shape, self._dtype = describe(self._name, data)
         self._layout = Layout(check_dims(self._name, shape), options.zaxis, self._dtype)
+        options.check_prior(self._layout)
         self._pieces = Pieces(self._layout, data, known, options)
         self._out = None if out is None else self._checked(out)
         limit = math.inf if max_memory is None else parse_bytes("max_memory", max_memory)
@@ -62,6 +64,8 @@ class BoundedJob:
         samples = footprint.samples(int(min(limit, free_bytes())))
         self._tiling = Tiling.within(samples, shape, self._layout.zaxis)
         self.fits = len(self._tiling) == 1
+        if options.prior is not None and not self.fits:
+            raise ValueError("prior cannot be used in blocks: pass its orientation, or more memory")
         inputs = data, known, options.x0, options.noise_std
         if not self.fits and any(mapped.overlap(self._out, given) for given in inputs):
             raise ValueError("out must not be one of the inputs, since the blocks overlap")
@@ -126,10 +130,12 @@ class BoundedJob:
         level, model = scratch[0], scratch[1] if self._out is None else self._out
         layers = scratch[-ndim - 1 :]
         tiling, history, converged, power = self._tiling, History(), True, np.zeros(2)
+        plans: Counter[str] = Counter()
         for index, problem, options in self._problems(show):
             result = solve_problem(None, problem, options, False, None)
             power += problem.count * (not problem.is_blank) * np.array([result.noise_std**2, 1])
             converged &= result.converged
+            plans[result.plan] += 1
             for field in fields(history):
                 getattr(history, field.name).extend(getattr(result.history, field.name))
             _add(tiling, index, model, result.model)
@@ -141,7 +147,9 @@ class BoundedJob:
                 callback(model)
         found = given or unchecked(layers[:-1], layers[-1], self._layout.zaxis)
         noise_std = math.sqrt(power[0] / (power[1] or 1.0))
-        return Result(self._wrapped(model), found, noise_std, history, converged, Blended(level))
+        plan = " | ".join(f"{count} of {len(tiling)} blocks: {p}" for p, count in plans.items())
+        objective = Objective(plan, level, None)
+        return Result(self._wrapped(model), found, noise_std, history, converged, objective)
 
     def orient(self, find: Callable[[Problem, Options], Orientation]) -> Orientation:
         """Blend what ``find`` makes of each block."""

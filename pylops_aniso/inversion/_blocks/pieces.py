@@ -9,10 +9,10 @@ from pyproximal import Box as Limits
 
 from ..._core.tiling import inside
 from ..._core.typing import Array, Box, Shape
+from ..._layout import Layout
 from ...orientation.orientation import mapped_fields
 from .._problem.arguments import background_of, broadcast_levels
 from .._problem.known import check_known
-from .._problem.layout import Layout
 from .._problem.options import Options
 from .mapped import part_of, slabs
 

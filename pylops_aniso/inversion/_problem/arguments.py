@@ -9,13 +9,13 @@ import numpy as np
 from ..._core import masks
 from ..._core.checks import check_dims
 from ..._core.footprint import require_memory
+from ..._core.labels import Labels, strip
 from ..._core.typing import Array, Shape
 from ..._core.warnings import warn
+from ..._layout import Layout, PropertyLayout, describe
 from . import picks
 from .forward import Forward
 from .known import live_between, present, take_known, unmuted
-from .labels import Labels, strip
-from .layout import Layout, PropertyLayout, describe
 from .nulls import find_nulls
 from .options import Options
 from .problem import Problem, centred, finite
@@ -34,6 +34,7 @@ def _layout(array: Any, dims: Shape, dtype: np.dtype[Any], job: str, options: Op
         raise ValueError("parameter_axis cannot be used under MPI")
     else:
         layout = PropertyLayout(dims, options.zaxis, options.parameter_axis, dtype)
+    options.check_prior(layout)
     with layout.grid.together():
         gather = layout.gather if layout.is_distributed else None
         require_memory(layout.grid.local_shape, dtype, job, options.method_name, gather=gather)
@@ -157,7 +158,7 @@ def image_problem(job: str, name: str, data: Any, known: Any, options: Options) 
         robust=robust,
         labels=labels,
     )
-    return centred(problem)
+    return centred(problem, options.prior is not None)
 
 
 def _within(layout: Layout, data: Array, known: Any) -> Array:
@@ -241,7 +242,8 @@ def operator_problem(Op: Any, y: Any, dims: Shape | None, options: Options) -> P
             is_paired=is_paired,
             labels=next((s for s in (model_labels, labels) if s and s.shape == dims), None),
         )
-        return centred(_as_image(problem, forward) if forward.picks and not is_paired else problem)
+        problem = _as_image(problem, forward) if forward.picks and not is_paired else problem
+        return centred(problem, options.prior is not None)
 
 
 def _as_image(problem: Problem, forward: Forward) -> Problem:

@@ -8,10 +8,14 @@ import numpy as np
 
 from ..._core.threads import pointwise
 from ..._core.typing import Array
-from .layout import Layout
+from ..._layout import Layout
 
 _DOT_TEST = 0.1  # the relative error allowed, since many migrations are only nearly adjoints
 _FLIPPED = 0.01  # the share of the energy that the edges of the model may turn in a filter
+_NEAR = 0.3  # the most that an operator near the identity may change a model of random signs
+# A filter leaves a laterally smooth model smooth: beyond this share of its power, in this share of
+# the data, it is too rough. The rest may be edges.
+_SMOOTH, _ROUGH, _EDGES = 4.0, 1e-3, 0.25
 _EXACT = 1e-5  # the relative difference that is put down to rounding
 
 
@@ -28,6 +32,8 @@ class Forward:
         Whether the data are laid out like the model.
     picks : :obj:`bool`
         Whether each datum is a multiple of one sample of the model.
+    is_near_identity : :obj:`bool`
+        Whether the data are all but the model itself.
     is_filter : :obj:`bool`
         Whether it is all but a convolution, so that the data are an image with the model's layers.
     """
@@ -54,8 +60,15 @@ class Forward:
             self.grid.sum(lambda u, z: u * z < 0, response, probe)
             or any(self._sizes_differ(image, seed) for seed in (2, 3))
         )
-        self.is_filter = self.keeps_layout and self._keeps_cosines(probe, response)
-        self.gain *= math.sqrt(energy / self.grid.size)
+        rms = math.sqrt(energy / self.grid.size)
+        self.is_near_identity = self.keeps_layout and self.grid.peak(image / rms - probe) < _NEAR
+        self.is_filter = (
+            self.keeps_layout
+            and not self.picks
+            and self._keeps_cosines(probe, response)
+            and self._keeps_neighbours()
+        )
+        self.gain *= rms
 
     def _keeps_cosines(self, probe: Array, response: Array) -> bool:
         """Whether ``G'G`` keeps the sign of nearly every cosine coefficient."""
@@ -63,6 +76,15 @@ class Forward:
         probe, response = (grid.transform(x, out=x, whole=True) for x in (probe, response))
         flipped = grid.sum(lambda z, u: u * u * (z * u < 0), probe, response)
         return flipped < _FLIPPED * grid.dot(response, response)
+
+    def _keeps_neighbours(self) -> bool:
+        """Whether traces that are alike stay so. ``G'G`` cannot show that they were shuffled."""
+        grid, lateral = self.grid, np.r_[np.ones(self.grid.ndim - 1), 0]
+        rough = data = self.forward(grid.smooth(grid.signs(4), list(_SMOOTH * lateral)))
+        for _ in range(2):
+            rough = rough - grid.smooth(rough, list(lateral))
+        limit = _ROUGH * grid.mean(np.square, data)
+        return grid.mean(lambda r: r * r > limit, rough) < _EDGES
 
     def _sizes_differ(self, image: Array, seed: int) -> bool:
         other = self.forward(self.grid.signs(seed))

@@ -9,7 +9,7 @@ from ..._core.grid import Grid
 from ..._core.masks import mask_grid, simplified, spread_known
 from ..._core.threads import pointwise
 from ..._core.typing import Array, Shape
-from .layout import Layout
+from ..._layout import Layout
 
 _RUN = 9  # zeros in a row that make a mute inside a trace
 _AROUND = 3.0  # traces over which a mute is continuous

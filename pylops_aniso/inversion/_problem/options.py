@@ -1,16 +1,18 @@
 """The keywords that all jobs share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from ..._core.checks import check_choice, check_positive
+from ..._layout import Layout
 from ...orientation.bounds import Bounds
-from ..settings import Adaptive, Paper
+from ...prior import GaussianPrior
+from ..settings import Adaptive, Paper, check_method
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
     """The arguments of that name of `aniso_inversion`, as far as they can be checked alone."""
 
@@ -23,6 +25,13 @@ class Options:
     misfit: str = "l2"
     zaxis: Any = -1
     parameter_axis: int | None = None
+    prior: GaussianPrior | None = None
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Options":
+        """The options among all the arguments of a job."""
+        given = {f.name: arguments[f.name] for f in fields(cls) if f.name in arguments}
+        return cls(method=check_method(given.pop("method")), **given)
 
     def __post_init__(self) -> None:
         is_array = hasattr(self.noise_std, "global_shape") or np.ndim(self.noise_std) > 0
@@ -31,10 +40,35 @@ class Options:
             object.__setattr__(self, "noise_std", noise_std)
         object.__setattr__(self, "strength", check_positive("strength", self.strength))
         check_choice("misfit", self.misfit, ("l2", "robust"))
+        if self.prior is not None:
+            self._take_prior(self.prior)
         if self.orientation is not None and self.bounds is not None:
             raise ValueError("bounds cannot be combined with a fixed orientation")
         if self.parameter_axis is not None and isinstance(self.method, Paper):
             raise ValueError("parameter_axis needs the adaptive method: the paper has one property")
+
+    def _take_prior(self, prior: GaussianPrior) -> None:
+        if not isinstance(prior, GaussianPrior):
+            raise TypeError(f"prior must be a GaussianPrior, not {type(prior).__name__}")
+        if self.bounds is not None or self.orientation not in (None, prior.orientation):
+            raise ValueError("a prior has its own layers: leave out orientation and bounds")
+        object.__setattr__(self, "orientation", prior.orientation)
+        if self.x0 is None:
+            object.__setattr__(self, "x0", prior.mean)
+
+    def check_prior(self, layout: Layout) -> None:
+        """Refuse a prior for other models than those of ``layout``."""
+        if self.prior is None:
+            return
+        if layout.is_distributed:
+            raise ValueError("prior cannot be used under MPI: pass its orientation")
+        given, wanted = (
+            "dims {dims} and zaxis {zaxis}".format(**state)
+            + (f", with parameter_axis {state['axis']}" if "axis" in state else "")
+            for state in (self.prior._definition.layout.state(), layout.state())
+        )
+        if given != wanted:
+            raise ValueError(f"prior has {given}, but the model has {wanted}")
 
     @property
     def method_name(self) -> str:

@@ -9,11 +9,11 @@ import numpy as np
 from ..._core import masks
 from ..._core.footprint import require_memory
 from ..._core.grid import Grid
+from ..._core.labels import Labels
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Shape
+from ..._layout import Layout
 from .forward import Forward
-from .labels import Labels
-from .layout import Layout
 from .picks import Sources
 
 _SEES_MEAN = 0.1  # the least power of the data of a constant model, against a random one
@@ -106,6 +106,11 @@ class Problem:
         return self.data_layout.grid
 
     @property
+    def is_image(self) -> bool:
+        """Whether the data are the model's own samples, or all but that."""
+        return self.forward is None or self.forward.is_near_identity
+
+    @property
     def count(self) -> float:
         """The number of known data."""
         return masks.fraction(self.data_grid, self.known) * self.data_grid.size
@@ -160,8 +165,11 @@ class Problem:
         blockwise(convert, out, self.layout.take(x), background, shown)
 
 
-def centred(problem: Problem) -> Problem:
-    """Take the background and the best constant model out of the data, and scale them, in place."""
+def centred(problem: Problem, has_mean: bool) -> Problem:
+    """Take the background and the best constant model out of the data, and scale them, in place.
+
+    If the user's prior ``has_mean``, a constant that is within the spread of the data stays.
+    """
     grid, data, forward = problem.data_grid, problem.data, problem.forward
     count = max(problem.count, 1)
     if problem.background is not None:
@@ -195,6 +203,8 @@ def centred(problem: Problem) -> Problem:
         mean, scale = middle, size
     if problem.robust and scale:
         mean, scale = moments(mean, _TAME * scale)
+    if has_mean and abs(mean) * math.sqrt(power / count) <= scale:
+        mean, scale = 0.0, math.hypot(scale, mean * math.sqrt(power / count))
     mean = float(grid.dtype.type(mean))
     pointwise(lambda d, g: d - mean * g.astype(d.dtype), data, pattern, out=data)
     is_blank = grid.peak(data) == 0

@@ -15,8 +15,8 @@ from ..._core import masks
 from ..._core.boxes import cut
 from ..._core.grid import Grid
 from ..._core.typing import Array, Box
-from .._data.gaps import Gaps
-from .._solvers.system import System
+from ...prior._schedule import Gaps
+from .._normal.equations import Equations
 
 _RUN = 24  # samples: several periods, so that a run cannot be bridged from its own ends
 _ENOUGH, _SHORTEST = 8, 8  # few data get shorter runs, to have this many, down to this length
@@ -104,14 +104,14 @@ class Errors(NamedTuple):
 
 
 def measure(
-    system: System, held: Split, counts: Array, model: Array, predicted: Array, maxiter: int
+    system: Equations, held: Split, counts: Array, model: Array, predicted: Array, maxiter: int
 ) -> Errors:
     """The errors of ``model``. Of the fitted data, those in the mask ``counts`` count."""
     data, grid, rows = system.data, held.grid, []
-    for index in range(len(system.prior.terms) if maxiter else 0):
+    for index in range(system.precision.parts if maxiter else 0):
         slope = np.zeros_like(model)
-        system.solve(slope, system.prior.pull(index, model), _RTOL, maxiter)
-        slope = data.weighting.whiten(data.push(slope))
+        system.solve(slope, system.precision.part(index, model), _RTOL, maxiter)
+        slope = data.weighting.whiten(data.matvec(slope))
         rows.append([-slope[held.runs], -slope[held.singles]])
     residual = data.residual(predicted)
     rows.append([residual[held.runs], residual[held.singles]])

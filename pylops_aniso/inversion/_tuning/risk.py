@@ -1,43 +1,114 @@
-r"""Stein's unbiased estimate of the error in the predicted data, and its slope in each weight.
+"""Tuning by Stein's unbiased risk estimate (SURE), for data that are the model plus known noise.
 
 With ``H = G'G + Q``, ``m = H^-1 G'd`` and white noise of variance s2, the risk is
 ``|G m - d|^2 + 2 s2 tr(G H^-1 G')``. Its derivative in the logarithm of the weight of a term T is
-``-2 q'T m - 2 s2 y'T y``, with ``q = H^-1 G'(G m - d)`` and ``y = H^-1 G'p`` for random signs p.
-Other noise is whitened first, but only along the traces: to whiten across them too would count
-just those errors that the noise does not hide.
+``-2 q'T m - 2 s2 y'T y``, with ``q = H^-1 G'(G m - d)`` and ``y = H^-1 G'p`` for random signs p
+(Ramani, Blu and Unser, 2008, IEEE Trans. Image Process. 17, 1540). Other noise is whitened first,
+but only along the traces: to whiten across them too would count just those errors that the noise
+does not hide.
 """
 
 import math
 
 import numpy as np
 
+from ..._core.cg import Solve
 from ..._core.typing import Array
-from .._data.term import DataTerm
-from .._solvers.system import System
+from .._normal.data import DataTerm
+from .._normal.equations import Equations
+from .pieces import Pieces
+from .tuner import Tuner
 
 _RTOL = 0.12  # of q and y, whose products only need a few percent
-_FIRST_SHARE = 0.1  # a guess at the prior's share of H, until it is measured
-_LEAST_SHARE = 1e-4
+_SHARES = 0.1, 1e-4  # the prior's share of H until it is measured, and the least that is believed
+# Of CG in a box, which goes on from where the last iteration left off. A solve that stops short
+# still has the roughness of a lower weight, and so asks for too high a one.
+_STEPS = 20
+_STRIDE = math.log(7.5)  # the longest step of a weight: two of them reach that of clean layers
+_POWER = 0.7  # the ratio of variance to bias falls about as this power of the weight,
+_SHORT = 0.02  # or within a factor of two as the last step measured, if its square was above this
+# Tuning ends when the first weight moves by less than this, since the risk is flat there. After the
+# most tunings it would only drift upwards, which costs steps and gains little.
+_NEAR, _FEWEST, _MOST = math.log(1.5), 3, {2: 6, 3: 4}
 
 
 class Risk:
     """The risk at the data that ``counts`` marks. It keeps its solutions, to start from them."""
 
     def __init__(self, data: DataTerm, counts: Array, seed: int = 0, rtol: float = _RTOL) -> None:
-        self._counts, self._rtol, self._share = counts, rtol, _FIRST_SHARE
+        self._counts, self._rtol, self._share = counts, rtol, _SHARES[0]
         weighting = data.weighting.by_trace()
-        self._probe = data.pull(weighting.transpose(weighting.grid.signs(seed) * counts))
+        self._probe = data.rmatvec(weighting.transpose(weighting.grid.signs(seed) * counts))
         self._y, self._q = data.grid.zeros(), data.grid.zeros()
 
-    def slopes(self, system: System, model: Array, predicted: Array, maxiter: int) -> Array:
+    def gradient(self, system: Equations, model: Array, predicted: Array, maxiter: int) -> Array:
         """The variance that each term removes from unit noise, and the bias that it adds."""
-        data, prior = system.data, system.prior
-        # CG measures its error against all of H, but the slopes depend on the prior's share of it.
+        data, precision = system.data, system.precision
+        # CG measures its error against all of H, but the gradient depends on the prior's share.
         rtol = self._rtol * math.sqrt(self._share)
         system.solve(self._y, self._probe.copy(), rtol, maxiter)
         residual = data.weighting.by_trace().apply((predicted - data.data) * self._counts)
-        system.solve(self._q, data.pull(residual), rtol, maxiter)
-        gains = prior.products(self._y, self._y)
+        system.solve(self._q, data.rmatvec(residual), rtol, maxiter)
+        gains = precision.products(self._y, self._y)
         share = gains.sum() / max(data.grid.dot(self._probe, self._y), 1e-30)
-        self._share = float(np.clip(share, _LEAST_SHARE, 1))
-        return np.array([gains, -prior.products(self._q, model)])
+        self._share = float(np.clip(share, _SHARES[1], 1))
+        return np.array([gains, -precision.products(self._q, model)])
+
+
+class Secant:
+    """Steps towards the weights at which each term removes as much variance as it adds bias."""
+
+    def __init__(self, longest: float = _STRIDE) -> None:
+        self._longest = longest
+        self._last: tuple[Array, Array] | None = None
+
+    def step(self, gains: Array, losses: Array) -> Array:
+        """The logarithms of the factors on the weights."""
+        tiny, most = 1e-3 * np.abs(gains) + 1e-300, self._longest
+        ratio, power = np.maximum(gains, tiny) / np.maximum(losses, tiny), np.array(_POWER)
+        imbalance = np.clip(np.log(ratio), -2 * _POWER * most, 2 * _POWER * most)
+        if self._last is not None:
+            before, step = self._last
+            measured = (step * (before - imbalance) + _SHORT * power) / (step * step + _SHORT)
+            power = np.clip(measured, _POWER / 2, 2 * _POWER)
+        self._last = imbalance, np.clip(imbalance / power, -most, most)
+        return self._last[1]
+
+
+class Risks:
+    """The `Risk` of each of the ``pieces``."""
+
+    def __init__(self, data: DataTerm, pieces: Pieces) -> None:
+        parts = zip([data.cut(box) for box in pieces.boxes] or [data], pieces.counts, strict=True)
+        self._pieces, self._risks = pieces, [Risk(*pair, seed) for seed, pair in enumerate(parts)]
+
+    def gradient(self, system: Equations, model: Array, predicted: Array, maxiter: int) -> Array:
+        """The sum of their `Risk.gradient`."""
+        parts = self._pieces.each(
+            lambda i, *given: self._risks[i].gradient(*given, maxiter), system, model, predicted
+        )
+        return np.asarray(np.sum(parts, axis=0))
+
+
+class RiskTuner(Tuner):
+    """Moves each weight towards the least risk."""
+
+    name = "SURE"
+    rtols = 0.18, 0.08
+
+    def __init__(self, data: DataTerm, variance: float, can_cut: bool) -> None:
+        self.variance, self._most = variance, _MOST[data.grid.ndim]
+        self._risks, self._secant = Risks(data, Pieces(data, can_cut)), Secant()
+        self._moves: list[float] = []
+
+    def improve(self, system: Equations, model: Array, predicted: Array, solve: Solve) -> Array:
+        gains, losses = self._risks.gradient(system, model, predicted, _STEPS)
+        step, precision = self._secant.step(self.variance * gains, losses), system.precision
+        self._moves.append(abs(step[0]))
+        if not precision.is_tied:  # the risk has next to no opinion on where nothing is
+            step = step * [name != "silence" for name in precision.terms]
+        return np.asarray(precision.weights * np.exp(step))
+
+    def is_done(self, change: float, is_late: bool) -> bool:
+        count = len(self._moves)
+        return count >= self._most or (count >= _FEWEST and self._moves[-1] < _NEAR)

@@ -11,12 +11,14 @@ plane, with its traces as the rows.
 """
 
 from functools import lru_cache
+from itertools import combinations
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.sparse
 
-from ..._core.lanes import Lanes, ahead, aligned, behind, load, prefetch, store, width, zeros
-from ..._core.lowering import BYTES
+from ..._core._simd.lanes import Lanes, ahead, aligned, behind, load, prefetch, store, width, zeros
+from ..._core._simd.lowering import BYTES
 from ..._core.threads import inlined, kernel, spread
 from ..._core.typing import Array
 
@@ -218,3 +220,46 @@ def layered_gram(x: Array, out: Array, vector: Array) -> None:
             *volumes,
             tuple(_taps(n, x.dtype) for n in shape),
         )
+
+
+def _to_cells(n: int) -> tuple[Any, Any]:
+    """The sparse matrices that give the mean and the derivative in the cells along an axis."""
+    cells = np.arange(max(n - 1, 1))
+    places = np.tile(cells, 4), np.clip(cells + np.arange(-1, 3)[:, None], 0, n - 1).ravel()
+    taps = np.repeat([0, 0.5, 0.5, 0], len(cells)), _taps(n, np.dtype(float))[:4, cells].ravel()
+    mean, derivative = (scipy.sparse.csr_array((t, places), (len(cells), n)) for t in taps)
+    return mean, derivative
+
+
+class CrossGradient:
+    """``v x grad``, in the cells, whose Gram matrix is that of `layered_gram`.
+
+    Attributes
+    ----------
+    shape : :obj:`tuple`
+        That of the product, which has one component in a section and three in a cube.
+    """
+
+    def __init__(self, vector: Array) -> None:
+        self._matrices = [_to_cells(n) for n in vector.shape[1:]]
+        self._vector = vector[:, *(slice(mean.shape[0]) for mean, _ in self._matrices)]
+        self._pairs = list(combinations(range(len(vector)), 2))
+        self.shape = (len(self._pairs), *self._vector.shape[1:])
+
+    def _derivative(self, x: Array, along: int, is_transposed: bool = False) -> Array:
+        for axis, pair in enumerate(self._matrices):
+            matrix, lines = pair[axis == along], np.moveaxis(x, axis, 0)
+            product = (matrix.T if is_transposed else matrix) @ lines.reshape(len(lines), -1)
+            x = np.moveaxis(product.reshape(-1, *lines.shape[1:]), 0, axis)
+        return x
+
+    def forward(self, x: Array) -> Array:
+        v, g = self._vector, [self._derivative(x, axis) for axis in range(x.ndim)]
+        return np.array([v[a] * g[b] - v[b] * g[a] for a, b in self._pairs])
+
+    def adjoint(self, parts: Array) -> Array:
+        v, fluxes = self._vector, np.zeros(self._vector.shape)
+        for part, (a, b) in zip(parts, self._pairs, strict=True):
+            fluxes[b] += v[a] * part
+            fluxes[a] -= v[b] * part
+        return np.asarray(sum(self._derivative(f, axis, True) for axis, f in enumerate(fluxes)))

@@ -56,6 +56,23 @@ def _ends(step: Shape) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
     return tuple(sides[s] for s in step), tuple(sides[-s] for s in step)
 
 
+def steps(x: Array) -> Array:
+    """``D x``, with a component for each of the `links`."""
+    out = np.zeros((len(links(x.ndim)), *x.shape), x.dtype)
+    for part, (here, there) in zip(out, map(_ends, links(x.ndim)), strict=True):
+        part[here] = x[there] - x[here]
+    return out
+
+
+def steps_transpose(parts: Array) -> Array:
+    """The transpose of `steps`."""
+    out = np.zeros(parts.shape[1:], parts.dtype)
+    for part, (here, there) in zip(parts, map(_ends, links(out.ndim)), strict=True):
+        out[there] += part[here]
+        out[here] -= part[here]
+    return out
+
+
 def squared_steps(x: Array, out: Array, step: Shape) -> None:
     """Write the squared difference along the links of one direction to ``out``."""
     here, there = _ends(step)

@@ -7,7 +7,7 @@ A run of traces uses the filter of the block that holds its middle, both forward
 import numpy as np
 
 from ..._core.threads import kernel
-from ..._core.typing import Array
+from ..._core.typing import Array, Shape
 
 
 @kernel
@@ -47,3 +47,35 @@ def add_diagonal(out: Array, squares: Array, axis: int, size: int, offset: int) 
                 a, b, sums = squares[i, j, t], squares[i, j, order - t], out[x + dx * t, y + dy * t]
                 for k in range(len(sums)):
                     sums[k] += a[k] + b[k]
+
+
+class Runs:
+    """The errors whose squares `add_gram` sums, for whole spectra of shape ``dims``.
+
+    Attributes
+    ----------
+    shape : :obj:`tuple`
+        That of the errors: forwards and backwards, by run and by coefficient.
+    """
+
+    def __init__(self, filters: Array, axis: int, size: int, dims: Shape) -> None:
+        order, self._dims = filters.shape[2] - 1, dims
+        counts = [n - order * (a == axis) for a, n in enumerate(dims[:2])]
+        blocks = [(np.arange(n) + order // 2 * (a == axis)) // size for a, n in enumerate(counts)]
+        self._filters, self._blocks, self.shape = filters, np.ix_(*blocks), (2, *counts, dims[2])
+        self._traces = [
+            (slice(None),) * axis + (slice(tap, tap + counts[axis]),) for tap in range(order + 1)
+        ]
+
+    def _taps(self, tap: int) -> Array:
+        ahead, back = (self._filters[:, :, t][self._blocks] for t in (tap, -1 - tap))
+        return np.array([ahead.conj(), back])
+
+    def errors(self, spectra: Array) -> Array:
+        return np.asarray(sum(self._taps(t) * spectra[at] for t, at in enumerate(self._traces)))
+
+    def adjoint(self, errors: Array) -> Array:
+        out = np.zeros(self._dims, errors.dtype)
+        for tap, traces in enumerate(self._traces):
+            out[traces] += (self._taps(tap).conj() * errors).sum(axis=0)
+        return out

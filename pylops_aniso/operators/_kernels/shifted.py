@@ -7,7 +7,7 @@ is none where the event leaves the volume.
 
 import numpy as np
 
-from ..._core.lanes import Lanes, load, store, total
+from ..._core._simd.lanes import Lanes, load, store, total
 from ..._core.threads import inlined, kernel, spread
 from ..._core.typing import Array
 
@@ -108,11 +108,17 @@ def pairs(m: Array, out: Array, slopes: Array, axis: int, sign: int = -1) -> Non
     spread(_pairs, len(m), _TAPS * m.size, *_cubes(m, out, slopes), table, axis, sign)
 
 
+def add_transpose(r: Array, out: Array, slopes: Array, axis: int) -> None:
+    """Add the transpose of the differences of `pairs`, applied to ``r``."""
+    table = _TABLE.astype(r.dtype)
+    spread(_add_transpose, len(r), _TAPS * r.size, *_cubes(r, out, slopes), table, axis)
+
+
 def gram(m: Array, out: Array, slopes: Array, weights: Array, axes: tuple[int, ...]) -> None:
     """Write ``D' w D m``, summed over ``axes``, for each of which there are slopes and weights."""
     out[...] = 0
-    r, table = np.empty_like(m), _TABLE.astype(m.dtype)
+    r = np.empty_like(m)
     for axis, slope, weight in zip(axes, slopes, weights, strict=True):
         pairs(m, r, slope, axis)
         r *= weight
-        spread(_add_transpose, len(m), _TAPS * m.size, *_cubes(r, out, slope), table, axis)
+        add_transpose(r, out, slope, axis)

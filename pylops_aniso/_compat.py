@@ -1,0 +1,176 @@
+"""Where the classes in the pickles of release 0.2 now live.
+
+Those pickles name private classes. Each is read into a plain `Stored`, and `result_state` then
+turns them into the present format. The formulas of that release stay here as they were.
+"""
+
+import math
+import sys
+from collections.abc import Callable
+from functools import cached_property
+from importlib import import_module
+from itertools import product
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ._core.grid import Grid
+from ._core.stored import stamped
+from ._core.typing import Array
+
+_PLAN = "not recorded by version 0.2"
+
+
+class Stored:
+    """The attributes of an object whose class is gone."""
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(name)
+
+
+class _Objective(Stored):
+    """Stored operators Q and W hold these two methods."""
+
+    @cached_property
+    def result(self) -> Any:
+        cls = import_module("pylops_aniso.inversion").Result
+        result = cls.__new__(cls)
+        public = {"model": np.empty(0), "orientation": None, "noise_std": math.nan}
+        result.__setstate__(public | {"history": [], "converged": True, "_objective": self})
+        return result
+
+    def _regularize(self) -> Any:
+        return self.result.regularizer
+
+    def _weigh(self) -> Any:
+        return self.result.data_weight
+
+
+def _adopt(self: Any, state: dict[str, Any]) -> None:
+    vars(self).update(vars(state["_function"]()))
+
+
+class _Symmetric:
+    """A stored Q or W, which is read as the present kind of operator."""
+
+    def __new__(cls) -> Any:
+        base = import_module("pylops_aniso.operators._real").MemberOperator
+        return object.__new__(type(base.__name__, (base,), {"__setstate__": _adopt}))
+
+
+_MOVED: dict[str, dict[str, type]] = {
+    "_objective": {
+        "Objective": _Objective,
+        "_Symmetric": _Symmetric,
+        **dict.fromkeys(("Learned", "Blended"), Stored),
+    },
+    "_data": {},
+    "_data.noise_model": {"Noise": Stored},
+    "_prior": {},
+    "_prior.events": {"Events": Stored},
+    "_prior.prior": {"Recipe": Stored},
+    "_prior.structure": dict.fromkeys(("Structure", "Layering", "Contrasts"), Stored),
+    "_problem.layout": dict.fromkeys(("Layout", "PropertyLayout"), Stored),
+    "_schemes": {},
+    "_schemes.paper": {"_Regularizer": Stored},
+}
+for _name, _classes in _MOVED.items():
+    _module = ModuleType(f"pylops_aniso.inversion.{_name}")
+    vars(_module).update(_classes, __path__=[])
+    sys.modules[_module.__name__] = _module
+
+
+def _contrasts(grid: Grid, stored: Stored) -> tuple[Array | None, Array, Array]:
+    """The gain of the spectrum, the weights of the edges and the gain of the spikes."""
+
+    def logs(energy: Array) -> Array:
+        return np.asarray(np.log(energy / (energy.mean() or 1.0) + 0.005))
+
+    def inverse(energy: Array, exponent: float) -> Array:
+        return np.asarray(np.exp(exponent * (logs(energy).mean() - logs(energy))))
+
+    images, width = np.array(stored.images, float), stored.size_width
+    energy = np.square(images).sum(axis=0)
+    envelope = grid.smooth(energy, [width] * (grid.ndim - 1) + [max(width, 2.5)])
+    unevenness = math.exp(-logs(envelope).mean()) if envelope.any() else 1.0
+    exponent = stored.exponent * np.clip((unevenness - 4) / 3, 0, 1)
+    sides, steps = {0: slice(None), 1: slice(-1), -1: slice(1, None)}, []
+    for link in product((0, 1, -1), repeat=grid.ndim):
+        if link > (0,) * grid.ndim and (grid.ndim == 2 or np.count_nonzero(link) == 1):
+            here, there = (tuple(sides[sign * s] for s in link) for sign in (1, -1))
+            squares = grid.zeros()
+            squares[here] = np.square(images[:, *here] - images[:, *there]).sum(axis=0)
+            steps.append(grid.smooth(squares, [stored.step_width] * grid.ndim))
+    gain = inverse(envelope, exponent / 2) if exponent else None
+    return gain, inverse(np.array(steps), 0.85), inverse(energy, 0.5)
+
+
+def _adaptive(grid: Grid, recipe: Stored) -> dict[str, Any]:
+    old = recipe.structure
+    terms: dict[str, Any] = {}
+    for layering in old.layerings:
+        terms["layers"] = vars(layering) | {"whitening_filter": old.emphasis}
+        terms |= {"curvature": {}} if old.curvature else {}
+    gain, edges, spikes = _contrasts(grid, old.contrasts) if old.contrasts else (None,) * 3
+    if old.cost is not None:
+        terms["spectrum"] = {"inverse_spectrum": old.cost, "scale": gain}
+    if old.contrasts:
+        terms["edges"] = {"weights": edges}
+        terms |= {"spikes": {"scale": spikes}} if old.contrasts.is_sparse else {}
+    if old.silence:
+        terms["silence"] = dict(zip(("inverse_spectrum", "scale"), old.silence, strict=True))
+    if events := old.events:
+        terms["f-x prediction"] = {"axes": events.axes, "filters": events.filters}
+        if events.weights is not None:
+            terms["plane waves"] = {k: vars(events)[k] for k in ("axes", "slopes", "weights")}
+    weights = recipe.weights if len(recipe.weights) else np.ones(len(terms))
+    return {"terms": terms, "weights": weights, "coupling": recipe.precision}
+
+
+def _paper(_: Grid, old: Stored) -> dict[str, Any]:
+    gradient = {"orientation": old.layers, "sigmas": old.sigmas, "kind": old.kind}
+    terms: dict[str, Any] = {"rotated gradient": gradient}
+    terms |= {"damping": {}} if old.damping else {}
+    return {"terms": terms, "weights": np.array([1.0, old.damping][: len(terms)])}
+
+
+def _layout(old: Stored) -> dict[str, Any]:
+    state = {"dims": old.dims, "zaxis": old.zaxis, "dtype": old.grid.dtype.name}
+    return state | ({"axis": old.axis} if hasattr(old, "axis") else {})
+
+
+def _objective(old: Stored, orientation: Any) -> dict[str, Any]:
+    if hasattr(old, "level"):  # of a job in blocks
+        return {"plan": _PLAN, "noise": old.level, "prior": None}
+    learned, noise, unit = old.learned, old.learned.noise, old.scale / old.gain
+    variance = (noise.std or 1e-3) ** 2
+    weight = {
+        name: vars(old)[name] for name in ("known", "live", "gains", "is_paired", "scale", "gain")
+    }
+    weight |= {"layout": _layout(old.data_layout), "shape": old.data_shape, "noise": vars(noise)}
+    weight |= {"variance": variance, "is_exact": learned.is_exact}
+    weight["sources"] = old.sources and vars(old.sources)
+    convert: Callable[[Grid, Stored], dict[str, Any]]
+    convert = _paper if hasattr(learned.regularizer, "sigmas") else _adaptive
+    grid = Grid(getattr(old.layout, "_space", old.layout).grid.shape, float)
+    cls = import_module("pylops_aniso.prior").GaussianPrior
+    prior = cls.__new__(cls)
+    prior.__setstate__(
+        {
+            "parameters": convert(grid, learned.regularizer),
+            "layout": _layout(old.layout),
+            "unit": unit * math.sqrt(variance / learned.weight),
+            "amplitude": noise.amplitude,
+            "offset": old.offset + noise.centre * unit,
+            "background": old.x0,
+            "orientation": orientation,
+        }
+    )
+    return {"plan": _PLAN, "noise": weight, "prior": prior}
+
+
+def result_state(old: dict[str, Any]) -> dict[str, Any]:
+    """The state of a `Result` from release 0.1 or 0.2, in the present format."""
+    stored = old.get("_objective")
+    return stamped(old | {"_objective": stored and _objective(stored, old["orientation"])})

@@ -1,0 +1,1 @@
+"""Explicit vectors for the kernels, and the cosine transform that is written with them."""

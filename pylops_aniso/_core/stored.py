@@ -1,0 +1,21 @@
+"""The version of the package's pickles."""
+
+from typing import Any
+
+VERSION = 3  # releases 0.1 and 0.2 wrote no number, and count as 1 and 2
+
+
+def stamped(state: dict[str, Any]) -> dict[str, Any]:
+    """The state of an object, with the version of its format."""
+    return state | {"version": VERSION}
+
+
+def unstamped(state: dict[str, Any], name: str) -> dict[str, Any]:
+    """A stored state without its version, unless a later release wrote it."""
+    state = dict(state)
+    if (version := state.pop("version", 0)) > VERSION:
+        raise ValueError(
+            f"this {name} is stored in format {version}, and this release of pylops_aniso reads "
+            f"up to format {VERSION}: upgrade it"
+        )
+    return state

@@ -1,0 +1,202 @@
+"""Between the user's arrays and the grid's, whose axes are (x, z) or (x, y, z)."""
+
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+from pyproximal import Box
+
+from ._core.checks import check_axis
+from ._core.grid import Grid
+from ._core.typing import Array, Shape
+from .operators._rotations import fill
+from .orientation import Orientation
+from .orientation._normals import unit
+from .orientation.bounds import Bounds, angle_box
+from .orientation.orientation import given_angles
+
+
+class Layout:
+    """The arrangement of arrays of shape ``dims`` that this process holds whole.
+
+    A cube with a single line is laid out as a section.
+    """
+
+    #: Each returns the layout for an array of its own kind, and None for any other array.
+    providers: ClassVar[list[Callable[[Any, Shape, int, DTypeLike], "Layout | None"]]] = []
+
+    is_distributed = False
+    properties = 1
+
+    def __init__(self, dims: Shape, zaxis: int, dtype: DTypeLike) -> None:
+        self.dims, self.zaxis = dims, check_axis("zaxis", zaxis, len(dims))
+        self._order = [*(axis for axis in range(len(dims)) if axis != self.zaxis), self.zaxis]
+        self._moved = tuple(dims[axis] for axis in self._order)
+        single = [axis for axis in (1, 0) if len(dims) == 3 and self._moved[axis] == 1]
+        self._dropped = single[0] if single else None
+        self.grid = Grid(tuple(n for a, n in enumerate(self._moved) if a != self._dropped), dtype)
+
+    @classmethod
+    def of(cls, array: Any, dims: Shape, zaxis: int, dtype: DTypeLike) -> "Layout":
+        """The layout for a job on ``array``."""
+        found = (provider(array, dims, zaxis, dtype) for provider in cls.providers)
+        return next(filter(None, found), None) or Layout(dims, zaxis, dtype)
+
+    def state(self) -> dict[str, Any]:
+        """The keywords of `restored_layout`."""
+        return {"dims": self.dims, "zaxis": self.zaxis, "dtype": self.grid.dtype.name}
+
+    def like(self, dims: Shape, zaxis: int) -> "Layout":
+        """The layout of other arrays on the same processes."""
+        return Layout(dims, zaxis, self.grid.dtype)
+
+    @property
+    def space(self) -> "Layout":
+        """The layout of one property of the model, and of its orientation."""
+        return self
+
+    def gather(self, value: Any) -> list[Any]:
+        """Every process's ``value``."""
+        return [value]
+
+    def take(self, array: Any) -> Array:
+        """A view of ``array`` on the grid. It is flat, or it broadcasts to ``dims``."""
+        array = np.asanyarray(array)
+        moved: Array = array.reshape(array.shape if array.ndim == len(self.dims) else self.dims)
+        moved = moved.transpose(self._order)
+        return moved if self._dropped is None else moved.squeeze(self._dropped)
+
+    def _restore(self, x: Array) -> Array:
+        """A view of ``x`` with the user's axes, after any component axis."""
+        lead = x.ndim - self.grid.ndim
+        moved = x if self._dropped is None else np.expand_dims(x, lead + self._dropped)
+        return np.moveaxis(moved, -1, lead + self.zaxis)
+
+    def give(self, x: Array) -> Any:
+        """``x`` as the user's array, which may share its memory."""
+        return np.ascontiguousarray(self._restore(x))
+
+    def flat(self, x: Array) -> Any:
+        """``x`` as the vector that an operator or a solver takes."""
+        return self.give(x).reshape(-1)
+
+    def shaped(self, x: Any) -> Any:
+        """The result of `flat` as that of `give`."""
+        return x.reshape(self.dims)
+
+    def box(self, bounds: Bounds) -> Box:
+        """The checked bounds on this process's angles."""
+        box = angle_box(bounds, self.dims, self.zaxis, self.grid.dtype)
+        sides = box.lower, box.upper
+        if self._dropped is not None:  # along x the angle is the tilt, and along y the dip
+            sides = tuple(s[[2 - self._dropped]].squeeze(1 + self._dropped) for s in sides)
+        rows = slice(self.grid.start, self.grid.stop)
+        return Box(*(side[:, rows] if side.shape[1] > 1 else side for side in sides))
+
+    def take_orientation(self, orientation: Any) -> Orientation:
+        """The user's orientation on the grid."""
+        self.check_orientation(orientation)
+        return self._taken(orientation, lambda field: field)
+
+    def _taken(self, orientation: Orientation, whole: Callable[[Array], Any]) -> Orientation:
+        """``whole`` turns a field of ``orientation`` into something for `take`."""
+
+        def take(field: Array) -> Array:
+            return self.take(whole(field)).astype(self.grid.dtype, copy=False)
+
+        angles = given_angles(orientation)
+        if angles is not None and self._dropped is None:
+            return from_angles(list(map(take, angles)))
+        parts = [take(n) for axis, n in enumerate(orientation.normal) if axis != self._dropped]
+        return Orientation.from_normal(fill(self.grid.empty(self.grid.ndim), unit, *parts))
+
+    def check_orientation(self, orientation: Any, kind: type[Any] = Orientation) -> None:
+        if not isinstance(orientation, kind):
+            raise TypeError(f"orientation must be an Orientation, not {type(orientation).__name__}")
+        if (orientation.dims, orientation.zaxis) != (self.dims, self.zaxis):
+            raise ValueError(
+                f"orientation has dims {orientation.dims} and zaxis {orientation.zaxis}, "
+                f"but the model has dims {self.dims} and zaxis {self.zaxis}"
+            )
+
+    def give_orientation(self, found: Orientation) -> Any:
+        """An orientation on the grid as the user's."""
+        return self._orientation(found, self._restore)
+
+    def _orientation(self, found: Orientation, restore: Callable[[Array], Array]) -> Orientation:
+        coherence, given = restore(found.coherence), given_angles(found)
+        if given is None:
+            normal = found.normal
+            if self._dropped is not None:
+                normal = np.insert(normal, self._dropped, 0, axis=0)
+            return Orientation.from_normal(restore(normal), self.zaxis, coherence=coherence)
+        angles = list(map(restore, given))
+        if self._dropped is not None:
+            angles = [np.zeros_like(angles[0])] * 2 + angles
+            angles = angles if self._dropped == 0 else [angles[0], angles[2], angles[1]]
+        return from_angles(angles, coherence, self.zaxis)
+
+
+class PropertyLayout(Layout):
+    """A model whose ``axis`` lists properties. On the grid they follow one another along x.
+
+    That grid serves for pointwise work and for sums. All else is done on the grid of `space`.
+    """
+
+    def __init__(self, dims: Shape, zaxis: int, axis: int, dtype: DTypeLike) -> None:
+        self.dims, self.zaxis = dims, check_axis("zaxis", zaxis, len(dims))
+        self.axis = check_axis("parameter_axis", axis, len(dims))
+        if self.axis == self.zaxis:
+            raise ValueError(f"parameter_axis and zaxis must differ, but both are {self.axis}")
+        places = dims[: self.axis] + dims[self.axis + 1 :]
+        self._space = Layout(places, self.zaxis - (self.axis < self.zaxis), dtype)
+        self.properties, (rows, *others) = dims[self.axis], self._space.grid.shape
+        self.grid = Grid((self.properties * rows, *others), dtype)
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"axis": self.axis}
+
+    @property
+    def space(self) -> Layout:
+        return self._space
+
+    def take(self, array: Any) -> Array:
+        parts = np.moveaxis(np.reshape(array, self.dims), self.axis, 0)
+        return np.concatenate([self._space.take(part) for part in parts])
+
+    def give(self, x: Array) -> Any:
+        parts = np.split(x, self.properties)
+        return np.stack([self._space.give(part) for part in parts], self.axis)
+
+
+def restored_layout(dims: Shape, zaxis: int, dtype: str, axis: int | None = None) -> Layout:
+    """The layout that had this `Layout.state`."""
+    return Layout(dims, zaxis, dtype) if axis is None else PropertyLayout(dims, zaxis, axis, dtype)
+
+
+def from_angles(
+    angles: Array | list[Array], coherence: Array | None = None, zaxis: int = -1
+) -> Orientation:
+    """The orientation of ``(tilt,)`` or ``(strike, tilt, dip)``."""
+    if len(angles) == 1:
+        return Orientation(angles[0], coherence=coherence, zaxis=zaxis)
+    strike, tilt, dip = angles
+    return Orientation(tilt, strike=strike, dip=dip, coherence=coherence, zaxis=zaxis)
+
+
+def describe(name: str, array: Any, kinds: str = "biuf") -> tuple[Any, Shape, np.dtype[Any]]:
+    """An array, distributed or not, with its global shape and the dtype to compute in."""
+    if not hasattr(array, "global_shape"):
+        try:
+            array = np.asanyarray(array)
+        except ValueError as error:
+            raise ValueError(f"{name} is not an array of numbers: {error}") from None
+    shape = tuple(map(int, getattr(array, "global_shape", None) or array.shape))
+    dtype = np.dtype(array.dtype)
+    if dtype.kind not in kinds:
+        raise TypeError(f"{name} must hold {'' if 'c' in kinds else 'real '}numbers, not {dtype}")
+    if math.prod(shape) == 0:
+        raise ValueError(f"{name} is empty: its shape is {shape}")
+    return array, shape, np.dtype("f4" if np.can_cast(dtype, "c8") else "f8")

@@ -1,1 +1,0 @@
-"""The data term: which data count, and how much noise each holds."""

@@ -1,1 +1,0 @@
-"""Blind estimates of the noise in an image. `recorded` has the entry point."""

@@ -1,0 +1,87 @@
+"""What a job minimized. A result keeps this, and never the user's operator."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from .._core.typing import Array
+from ..orientation import Orientation
+from ..prior.gaussian import Definition, GaussianPrior
+from ._problem.observations import Observations
+from ._problem.problem import Problem
+from ._scheme import Learned
+from ._weight import DataWeight
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """A job under MPI has no ``prior``, and one in blocks has only the level of its ``noise``."""
+
+    plan: str
+    noise: DataWeight | Array
+    prior: GaussianPrior | None
+
+    def noise_level(self) -> Array:
+        return self.noise.noise_level() if isinstance(self.noise, DataWeight) else self.noise
+
+    def whole(self, name: str) -> tuple[GaussianPrior, DataWeight]:
+        """The prior and the noise, for the member of a result that has this ``name``."""
+        if not isinstance(self.noise, DataWeight):
+            raise NotImplementedError(
+                f"{name} needs one solve of the whole model, and this job ran in blocks, each with "
+                "its own. Result.orientation.gradient() builds a regularizer from its orientation."
+            )
+        if self.prior is None:
+            raise NotImplementedError(
+                f"{name} needs the whole model on one process, and this job ran under MPI. "
+                "distributed.MPIAnisoGram builds a regularizer from its orientation."
+            )
+        return self.prior, self.noise
+
+    def state(self) -> dict[str, Any]:
+        """The fields as plain values and public objects."""
+        noise = self.noise.state() if isinstance(self.noise, DataWeight) else self.noise
+        return vars(self) | {"noise": noise}
+
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> "Objective":
+        """The inverse of `state`."""
+        noise = state["noise"]
+        noise = DataWeight.restored(noise) if isinstance(noise, dict) else noise
+        return cls(state["plan"], noise, state["prior"])
+
+
+def data_weight(problem: Problem, observations: Observations, learned: Learned) -> DataWeight:
+    """W in the user's units.
+
+    Exact data have no variance to divide the objective by. They get the one that makes the model a
+    typical draw from its prior, whose energy is one for each datum.
+    """
+    is_exact = problem.is_blank or problem.noise_std == 0
+    variance = 0.0 if is_exact else (learned.noise.std or 0.0) ** 2
+    names = "live", "gains", "sources", "is_paired", "scale", "gain"
+    return DataWeight(
+        problem.data_layout,
+        problem.data_shape,
+        learned.noise,
+        variance or learned.energy / max(problem.count, 1) or 1.0,
+        is_exact,
+        observations.counted(learned.noise),
+        **{name: getattr(problem, name) for name in names},
+    )
+
+
+def learned_prior(
+    problem: Problem, learned: Learned, variance: float, orientation: Orientation
+) -> GaussianPrior:
+    """The prior in the user's units, if the data term is divided by ``variance``."""
+    unit, noise = problem.scale / problem.gain, learned.noise
+    definition = Definition(
+        learned.prior.proper(problem.grid.shape, 1 / variance),
+        problem.layout,
+        unit * math.sqrt(variance),
+        noise.amplitude,
+        problem.offset + noise.centre * unit,
+        problem.background,
+    )
+    return GaussianPrior._of(definition, orientation)

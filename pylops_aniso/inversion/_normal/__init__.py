@@ -1,0 +1,1 @@
+"""The normal equations of a data term and a prior, and their solvers."""

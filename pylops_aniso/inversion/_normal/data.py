@@ -1,0 +1,91 @@
+"""The data term, ``(G m - d)' W (G m - d)``."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..._core import masks
+from ..._core.boxes import cut
+from ..._core.grid import Grid
+from ..._core.threads import pointwise
+from ..._core.typing import Array, Box
+from ..._core.vectors import add, add_weighted
+from ...noise._weighting import Weighting
+from .._problem.forward import Forward
+
+
+@dataclass(frozen=True, eq=False)
+class DataTerm:
+    """The data d, their weighting W, and G, which is the identity if ``forward`` is None.
+
+    Otherwise G multiplies the model by its ``amplitude``, if it has one, and applies ``forward``.
+    """
+
+    data: Array
+    weighting: Weighting
+    forward: Forward | None = None
+    amplitude: Array | None = None
+
+    @property
+    def grid(self) -> Grid:
+        """The grid of the model."""
+        return self.forward.grid if self.forward else self.weighting.grid
+
+    @property
+    def is_image(self) -> bool:
+        """Whether G may be taken for the identity, but in the residual."""
+        return self.forward is None or (self.forward.is_near_identity and self.amplitude is None)
+
+    def with_weighting(self, **changes: Array | None) -> Self:
+        return replace(self, weighting=replace(self.weighting, **changes))  # type: ignore[arg-type]
+
+    def matvec(self, model: Array) -> Array:
+        """``G m``, as a new array."""
+        if self.forward is None:
+            return pointwise(np.positive, model)
+        return self.forward.forward(model if self.amplitude is None else model * self.amplitude)
+
+    def rmatvec(self, data: Array) -> Array:
+        """``G' d``, which may be ``data`` itself."""
+        model = self.forward.adjoint(data) if self.forward else data
+        return model if self.amplitude is None else np.multiply(model, self.amplitude, out=model)
+
+    def residual(self, predicted: Array) -> Array:
+        """The whitened residual of all data, held out or not."""
+        return self.weighting.whiten(pointwise(np.subtract, predicted, self.data))
+
+    def rhs(self, model: Array | None = None) -> Array:
+        """``G' W (d - G m)``, as a new array. Without a model it is that of zero."""
+        if model is None:
+            return self.rmatvec(self.weighting.apply(pointwise(np.positive, self.data)))
+        predicted = self.matvec(model) if self.forward else model
+        return self.rmatvec(self.weighting.apply(pointwise(np.subtract, self.data, predicted)))
+
+    def add_normal(self, model: Array, out: Array, scratch: Array, factor: float = 1.0) -> None:
+        """Add a multiple of ``G' W G m`` to ``out``."""
+        if self.forward is None and self.weighting.spectrum is None:
+            add_weighted(out, model, self.weighting.weights, factor)
+            return
+        image = self.matvec(model) if self.forward else pointwise(np.positive, model, out=scratch)
+        add(out, self.rmatvec(self.weighting.apply(image)), factor)
+
+    def balancing_energy(self, model: Array, unsolved: float, scratch: Array) -> float:
+        """``m' Q m`` where G is the identity, from the normal equations and without Q.
+
+        ``unsolved`` is the inner product of the model with the residual of those equations.
+        """
+        pull = self.weighting.apply(pointwise(np.subtract, self.data, model, out=scratch))
+        return max(self.grid.dot(model, pull) - unsolved, 0.0)
+
+    def filled(self, model: Array) -> Array:
+        """The data of an image, with the model's samples where there are none. To be read only."""
+        if self.weighting.known is None:
+            return self.data
+        data = pointwise(np.positive, self.data)
+        masks.replace(data, model, self.weighting.known)
+        return data
+
+    def cut(self, box: Box) -> "DataTerm":
+        """The term of a box of an image."""
+        return DataTerm(cut(self.grid, self.data, box), self.weighting.cut(box))

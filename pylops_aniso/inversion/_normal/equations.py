@@ -1,0 +1,134 @@
+"""The normal equations ``H m = G' W d``, with ``H = G' W G + Q``, solved by preconditioned CG."""
+
+import math
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+import scipy.linalg
+
+from ..._core.cg import Map, Solve, cg, flexible_cg
+from ..._core.grid import Grid
+from ..._core.typing import Array, Box
+from ..._core.vectors import add
+from ...prior._precision import Precision, mixed
+from ...prior._preconditioners import ScaledCosine, STFTDiagonal, few_wavenumbers, is_fx
+from ...prior._terms import Spectrum
+from .data import DataTerm
+from .hessian import HessianApproximation, image_hessian
+
+# The inner solve trades calls of the operator for cheaper work. A more exact one saves no calls.
+_INNER_RTOL, _INNER_STEPS = 0.2, 30
+# How many times stronger than the prior a Hessian with an error of one may be. It hides the null
+# space, which only the prior fills, and which a stronger one would leave as the start had it.
+_BOLD = 0.5
+_FEWEST = 8  # steps of a fit. With a rough Hessian, the first few after a restart may stall.
+_TINY = 1e-30
+
+
+class Equations(Protocol):
+    """Normal equations. All vectors are samples on the grid of the model."""
+
+    data: DataTerm
+    precision: Precision
+
+    def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
+        """Improve ``x`` in place towards ``H^-1 rhs``, and spoil ``rhs``."""
+
+    def fit(self, model: Array, rtol: float, maxiter: int) -> tuple[Solve, float]:
+        """Improve ``model`` in place towards ``H^-1 G' W d``, and return ``m' Q m`` too.
+
+        ``rtol`` is relative to the uncertainty of the model and not to its size, so that clean
+        data are solved for more exactly than noisy ones.
+        """
+
+    def cut(self, box: Box) -> "Equations":
+        """The equations of a box of an image."""
+
+
+class NormalEquations:
+    """`Equations` for any data and prior. An operator's come with their approximate ``hessian``."""
+
+    def __init__(
+        self, data: DataTerm, precision: Precision, hessian: HessianApproximation | None = None
+    ) -> None:
+        self.data, self.precision, self._grid = data, precision, data.grid
+        self._hessian = hessian
+
+    @cached_property
+    def _seen(self) -> Spectrum:
+        """The approximate ``G' W G`` of one property, as a term."""
+        hessian = self._hessian or image_hessian(self.data)
+        return Spectrum(self.precision.grid, hessian.spectrum, hessian.gain)
+
+    @cached_property
+    def modes(self) -> tuple[Array, Array]:
+        """The gains, and the mixtures of properties, that are independent of one another."""
+        coupling = self._hessian.coupling if self._hessian else np.ones((1, 1))
+        gains, vectors = scipy.linalg.eigh(coupling, self.precision.coupling)
+        return np.maximum(gains, 0), vectors
+
+    def resolution(self, grid: Grid) -> list[Array]:
+        """For each mode, the share of each wavenumber that the data and not the prior decide."""
+        seen, prior = self._seen.symbol(grid), self.precision.symbol(grid)
+        return [gain * seen / (gain * seen + prior + _TINY) for gain in self.modes[0]]
+
+    def _inner_solve(self, error: float) -> Map:
+        """The preconditioner that solves roughly with an approximate Hessian of this ``error``."""
+        precision, small, (gains, vectors) = (
+            self.precision,
+            few_wavenumbers(self.precision.grid),
+            self.modes,
+        )
+        sums = []
+        for gain, resolved in zip(gains, self.resolution(small), strict=True):
+            odds = np.log((1 - resolved + 1e-12) / (resolved + 1e-12))
+            weights = self._seen.symbol(small) * resolved + _TINY
+            limit = _BOLD * math.exp(np.average(odds, weights=weights))
+            sums.append(precision.plus(self._seen, gain * limit / (limit + error**2)))
+        inverses = list(map(ScaledCosine, sums))
+
+        def precondition(r: Array, out: Array) -> None:
+            parts = precision.planes(mixed(vectors.T, r.copy())), precision.planes(out)
+            for terms, inverse, rhs, x in zip(sums, inverses, *parts, strict=True):
+                x[...] = 0
+                cg(terms.grid, terms.apply_plane, x, rhs, inverse, _INNER_RTOL, _INNER_STEPS)
+            out[...] = mixed(vectors, out)
+
+        return precondition
+
+    @cached_property
+    def _precondition(self) -> Map:
+        weighting = self.data.weighting
+        if self._hessian:
+            return self._inner_solve(self._hessian.error)
+        if is_fx(self.precision):
+            return STFTDiagonal(self.precision, weighting.diagonal(), weighting.stft_colour())
+        return ScaledCosine(self.precision.plus(self._seen, 1.0))
+
+    def _apply(self, m: Array, out: Array) -> None:
+        self.precision.apply(m, out)
+        self.data.add_normal(m, out, self.precision.scratch[0])
+
+    def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
+        size = self._grid.dot(x, rhs)  # about the energy of the solution, after a good start
+        reference = size if size > 0 else None
+        return flexible_cg(
+            self._grid, self._apply, x, rhs, self._precondition, rtol, maxiter, reference
+        )
+
+    def fit(self, model: Array, rtol: float, maxiter: int) -> tuple[Solve, float]:
+        grid, data, residual = self._grid, self.data, self._grid.empty()
+        self.precision.apply(model, residual)
+        # The prior's energy is about the noise's variance times the number of parameters.
+        uncertainty = grid.dot(model, residual) or None
+        add(residual, data.rhs(model if grid.peak(model) > 0 else None), keep=-1.0)
+        limits = rtol, maxiter, uncertainty, _FEWEST if self._hessian else 2, True
+        solve = flexible_cg(grid, self._apply, model, residual, self._precondition, *limits)
+        if data.forward:
+            self.precision.apply(model, residual)
+            return solve, grid.dot(model, residual)
+        return solve, data.balancing_energy(model, grid.dot(model, residual), residual)
+
+    def cut(self, box: Box) -> "NormalEquations":
+        return NormalEquations(self.data.cut(box), self.precision.cut(box))

@@ -1,0 +1,52 @@
+"""The model update: which equations to solve, and for how many steps."""
+
+from ..._core.cg import Solve
+from ..._core.grid import Grid
+from ..._core.typing import Array
+from ...prior._precision import Precision
+from .._problem.forward import Forward
+from ..settings import Adaptive
+from .budget import OPERATOR_STEPS, CallBudget
+from .cosine import CosineEquations, is_diagonal
+from .data import DataTerm
+from .equations import Equations, NormalEquations
+from .hessian import CALLS, HessianApproximation, probe_hessian
+
+
+class ModelSolver:
+    """Builds and solves the normal equations of a model whose properties are each on ``grid``.
+
+    Attributes
+    ----------
+    hessian : `HessianApproximation` or None
+        That of an operator, once it has been probed.
+    bandwidth : :obj:`float`
+        The share of the frequencies that the model may have, if that is known.
+    """
+
+    def __init__(self, grid: Grid, forward: Forward | None, settings: Adaptive) -> None:
+        self._grid, self._steps = grid, settings.cg_niter
+        self.budget = CallBudget(forward, settings.max_calls)
+        self.hessian: HessianApproximation | None = None
+        self.bandwidth = 1.0
+
+    def probe(self, data: DataTerm) -> None:
+        """Approximate an operator's Hessian for these data: anew, if the calls allow it."""
+        if not data.is_image and (self.hessian is None or self.budget.left > 4 * CALLS):
+            self.hessian = probe_hessian(data, self._grid)
+
+    def equations(self, data: DataTerm, precision: Precision, variance: float) -> Equations:
+        """The equations for noise of this variance. The choice changes the time alone."""
+        if variance and is_diagonal(data, precision):
+            return CosineEquations(data, precision, variance, self.bandwidth)
+        return NormalEquations(data, precision, self.hessian)
+
+    def fit(self, system: Equations, model: Array, rtol: float) -> tuple[Solve, float]:
+        """As `Equations.fit`, within the budget."""
+        return system.fit(model, rtol, self.budget.steps(self._steps))
+
+    def has_done_enough(self, solve: Solve) -> bool:
+        """Whether a solve converged, or took so many steps that its change is the better test."""
+        return solve.converged or (
+            self.hessian is not None and solve.steps == OPERATOR_STEPS < self._steps
+        )

@@ -1,0 +1,184 @@
+"""The published method's parts of the alternating loop: Algorithms 1 and 2."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from pyproximal import Box
+
+from .._core.cg import Map, cg
+from .._core.typing import Array
+from .._core.vectors import add
+from .._layout import from_angles
+from ..noise._model import NoiseModel
+from ..operators._gram import WIDTH, gram
+from ..operators._rotations import fill, rotation, structure_tensor
+from ..orientation import Orientation, _normals
+from ..orientation._angles import AngleADMM
+from ..orientation._tensor import Tensor
+from ..orientation.orientation import given_angles, rotation_angles
+from ..prior._parameters import PriorParameters
+from ..prior._preconditioners import few_wavenumbers
+from ..prior.gaussian import Definition
+from ._problem.observations import Observations
+from ._problem.problem import Problem
+from ._scheme import Learned, Update
+from .settings import Paper
+
+# The limits of mu. Without noise the discrepancy rule would raise it for ever, and with more noise
+# than data it would lower it for ever.
+_LEAST, _MOST = 1e-6, 1e3
+_EPSILON = {2: 0.01, 3: 0.0}  # the published weights across the layers
+_EPSILON1 = {2: 1.0, 3: 10.0}  # and of the angles' smoothness
+_DAMPING = 0.01  # the least that keeps the lowest frequencies of a deconvolution from growing
+_LANDED = 10  # times the tolerance, within which the misfit has met the error bound
+
+
+class PaperScheme:
+    """The orientation comes from the ADMM, and mu from the discrepancy principle.
+
+    It weights the data by the user's levels, and takes their noise to be white, of size ``std``.
+    A ``given`` prior takes the place of the rotated gradient.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        observations: Observations,
+        std: float,
+        settings: Paper,
+        strength: float,
+        box: Box | None,
+        fixed: Orientation | None,
+        given: Definition | None = None,
+    ) -> None:
+        self._problem, self._observations, self._settings = problem, observations, settings
+        self._std, self._bound, self._fixed = std, strength * problem.count * std**2, fixed
+        self._grid = grid = problem.grid
+        epsilon = _EPSILON[grid.ndim] if settings.epsilon is None else settings.epsilon
+        delta = 1.0 if fixed and given_angles(fixed) is None else settings.delta
+        self._sigmas = (1.0, epsilon) if grid.ndim == 2 else (1.0, delta, epsilon)
+        self._epsilon1 = settings.epsilon1 or _EPSILON1[grid.ndim]
+        self._admm = AngleADMM(
+            grid,
+            box or (Box() if fixed else problem.layout.box(None)),
+            self._sigmas,
+            max(settings.epsilon1_start or 0.0, self._epsilon1),
+            settings.epsilon2,
+            rotation_angles(fixed) if fixed else None,
+            settings.engine,
+        )
+        damping = 0.0 if problem.sees_mean else _DAMPING
+        self._damping = damping if settings.damping is None else settings.damping
+        self._tensor = grid.empty(math.comb(grid.ndim + 1, 2))
+        self._normal = self._present_normal()
+        self._mu = self._next_mu = settings.mu
+        self._turn, self._landed, self._is_new = math.inf, True, True
+        self._data = observations.plain_term()
+        self.model, self._energy, self._given = grid.zeros(), 0.0, given
+        terms = "rotated gradient" + ", damping" * bool(self._damping)
+        if given:  # at the size of the rotated gradient, for which the limits of mu are meant
+            size = given.parameters.build(grid).symbol(few_wavenumbers(grid)).mean()
+            scaled = given.parameters.scaled(2 * sum(self._sigmas) / size)
+            self._given, self._damping = given._replace(parameters=scaled), 0.0
+            terms = ", ".join(scaled.terms)
+        self.plan = f"terms: {terms}; weights: discrepancy principle"
+
+    def _regularizer(self) -> Map:
+        grid, settings = self._grid, self._settings
+        if self._given:
+            precision, amplitude = self._given.parameters.build(grid), self._given.amplitude
+            if amplitude is None:
+                return precision.apply
+            gain = (1 / amplitude).astype(grid.dtype)
+
+            def balanced(m: Array, out: Array) -> None:
+                precision.apply(m * gain, out)
+                out *= gain
+
+            return balanced
+        tensor = structure_tensor(self._admm.angles, self._sigmas, self._tensor)
+        kernel = partial(gram, kind=settings.kind, engine=settings.engine)
+        return grid.stencil(kernel, WIDTH[settings.kind], tensor)
+
+    def _present_normal(self) -> Array:
+        normal = self._grid.empty(self._grid.ndim)
+        return fill(normal, lambda *a: rotation(a)[-1], *self._admm.angles)
+
+    def update_model(self, left: int) -> Update:
+        grid, settings, data, mu = self._grid, self._settings, self._data, self._next_mu
+        self._mu, self._is_new = mu, True
+        regularizer, scratch = self._regularizer(), grid.empty()
+
+        def hessian(m: Array, out: Array) -> None:
+            regularizer(m, out)
+            data.add_normal(m, out, scratch, mu)
+            if self._damping:
+                add(out, m, self._damping)
+
+        rhs = data.rhs()
+        rhs *= mu
+        # The diagonal of D'D is about twice the trace of its tensor, whatever the angles.
+        scale, weight = grid.empty(), 1 if data.forward else data.weighting.diagonal()
+        scale[...] = 1 / (mu * weight + 2 * sum(self._sigmas))
+        # The right-hand side grows with mu, but the error in the gaps must not.
+        reference = grid.sum(lambda r, s: r * r * s, rhs, scale) / max(mu, 1)
+        limits = settings.cg_rtol, settings.cg_niter, reference
+        solve = cg(grid, hessian, self.model, rhs, scale, *limits)
+        regularizer(self.model, rhs)
+        self._energy = grid.dot(self.model, rhs)
+        return Update(solve, mu, self._energy)
+
+    def update_weights(self, predicted: Array) -> None:
+        if self._problem.robust:
+            self._data = self._observations.plain_term()
+        misfit, bound = self._observations.misfit(predicted, self._problem.level), self._bound
+        factor = 2 * misfit / (misfit + bound) if misfit + bound > 0 else 1.0
+        most = max(_MOST, self._settings.mu) if bound == 0 else 1 / _LEAST
+        self._next_mu = min(max(factor * self._mu, _LEAST), most)
+        # A small change does not yet mean the right misfit, since mu moves slowly.
+        landed = abs(misfit - bound) <= _LANDED * self._settings.tol * bound
+        self._landed = landed or self._next_mu == self._mu
+
+    def update_orientation(self) -> tuple[float, ...]:
+        admm = self._admm
+        if self._is_new:
+            admm.set_image(self.model)
+        self._is_new = False
+        for _ in range(0 if self._fixed else self._settings.inner):
+            admm.step()
+        # The strike of a plane is free and drifts, so the change is that of the normal.
+        before, self._normal = self._normal, self._present_normal()
+        pairs = zip(before, self._normal, strict=True)
+        turn = sum(self._grid.sum(lambda a, b: (a - b) ** 2, *pair) for pair in pairs)
+        self._turn = math.sqrt(turn / self._grid.size)
+        if admm.epsilon1 > self._epsilon1:
+            admm.epsilon1, self._turn = max(admm.epsilon1 / 2, self._epsilon1), math.inf
+        return admm.derivative_norms()
+
+    def has_settled(self, change: float) -> bool:
+        return self._landed and max(change, self._turn) <= self._settings.tol
+
+    def is_spent(self) -> bool:
+        return False
+
+    def noise_std(self) -> float:
+        return self._std
+
+    def orientation(self, image: Array | None = None) -> Orientation:
+        grid, tensor = self._grid, Tensor(self._grid, self.model if image is None else image)
+        coherence = tensor.coherence(_normals.coarsened(grid, self._normal, tensor.grid))
+        coherence = tensor.grid.filter(coherence, *_normals.to_samples(tensor.grid, grid))
+        return from_angles(self._admm.angles.copy(), np.clip(coherence, 0, 1))
+
+    def learned(self, orientation: Orientation | None) -> Learned:
+        # The last step of the angles is within the tolerance, so the result's own angles serve.
+        layers = orientation or self._fixed or from_angles(self._admm.angles)
+        gradient = {"orientation": layers, "sigmas": self._sigmas, "kind": self._settings.kind}
+        prior = PriorParameters({"rotated gradient": gradient}, np.ones(1))
+        prior = prior.with_term("damping", self._damping) if self._damping else prior
+        noise = NoiseModel(self._std, self._problem.level)
+        if self._given:
+            prior, noise = self._given.parameters, replace(noise, amplitude=self._given.amplitude)
+        return Learned(prior.scaled(1 / self._mu), noise, self._energy / self._mu)

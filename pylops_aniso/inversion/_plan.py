@@ -1,0 +1,240 @@
+"""What the adaptive method decides for a problem, once, before its loop.
+
+The first model suits what the data are: a slope scan for a gather, a Wiener filter for a noisy
+image, and a smooth solve for all else. It shows which terms the prior needs.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import masks
+from .._core.evidence import ramp
+from .._core.typing import Array
+from ..noise._model import NoiseModel
+from ..prior._aliasing import suits_fx, white_floor
+from ..prior._dips import Dips
+from ..prior._estimator import PriorEstimator
+from ..prior._fx_estimator import NAMES, FXFilterEstimator
+from ..prior._precision import Precision
+from ..prior._schedule import (
+    FAINT,
+    Gaps,
+    SmoothingSchedule,
+    image_sharpness,
+    spaced_schedule,
+    validated_schedule,
+)
+from ..prior._statistics import sparseness
+from ..prior.gaussian import Definition
+from ._normal.solver import ModelSolver
+from ._problem.gaps import find_gaps
+from ._problem.observations import Observations
+from ._problem.problem import Problem
+from ._start.scan import aliased_model, is_gather, noisy_image
+from ._start.smooth import initial_smooth_solve, smoothness
+from ._start.wiener import wiener_filter
+from ._tuning.properties import first_coupling, uncorrelated
+from ._tuning.risk import RiskTuner
+from ._tuning.tuner import Tuner, shared_weights
+from ._tuning.validation import CrossValidation
+from .settings import Adaptive
+
+_EXACT = 1e-3  # the noise that exact data are weighted for, where the weights are measured
+_BLOCKY = 0.4  # the sharpness from which an image is taken for blocks, and not for a record
+_DENSE = 0.75, 1.5  # the least coverage, and the widest gaps, at which the risk stands for all
+_WEIGHTS = {"layers": 8.0, "spectrum": 0.2, "silence": 10.0}  # about the best at a S/N of 5 dB
+# An operator that mixes samples this much blurs the first model, which then cannot show whether
+# the truth is sharp. The held-out data decide.
+_MIXING = 0.1, 0.4
+# The first share of the spectral term, against the others. It agrees too well with the model that
+# it was learned from, and it fades an event on its way through a gap: the second is for those.
+_SPECTRUM_SHARE = 0.5, 0.2
+_EDGE_SHARE = 5.0  # that of the edges, where a model whose mean is seen shows them
+# Spikes only come apart under a prior that gives way slowly. So it starts with at least this energy
+# for each datum, however clean the data are.
+_SPIKE_ENERGY = 0.05
+_SPIKE_SHARE = 30.0  # that of the spikes, which held-out data can hardly tell from their wavelets
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The kind of first model, the terms of the prior, and the rule for their weights."""
+
+    start: str
+    terms: tuple[str, ...]
+    weights: str
+
+    def __str__(self) -> str:
+        return f"start: {self.start}; terms: {', '.join(self.terms)}; weights: {self.weights}"
+
+
+class Parts(NamedTuple):
+    """What the loop works with. ``first_weights`` takes a function that builds the first precision,
+    and the first model.
+    """
+
+    start: str
+    model: Array
+    estimator: PriorEstimator
+    tuner: Tuner
+    first_weights: Callable[[Callable[[], Precision], Array], Array]
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.start, self.estimator.names, self.tuner.name)
+
+
+class Planner:
+    """Chooses the `Parts` for a problem, and settles the noise of its ``observations``.
+
+    The terms of a ``given`` prior are kept as they are.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        observations: Observations,
+        settings: Adaptive,
+        dips: Dips,
+        solver: ModelSolver,
+        given: Definition | None,
+    ) -> None:
+        self._problem, self._observations, self._settings = problem, observations, settings
+        self._dips, self._solver, self._given = dips, solver, given
+        self._grid = grid = problem.layout.space.grid
+        has_gaps = problem.job == "interpolate" and problem.known is not None
+        self._gaps = find_gaps(grid, np.asarray(problem.known)) if has_gaps else Gaps()
+        is_free = settings.local_weights and settings.spectrum and problem.layout.properties == 1
+        self._may_scan = is_free and given is None and suits_fx(grid, dips)
+        self._can_cut = given is None or NAMES[0] not in given.parameters.terms
+
+    def parts(self) -> Parts:
+        problem, observations, settings = self._problem, self._observations, self._settings
+        self._set_noise(observations.noise)
+        is_image, std = observations.term().is_image, observations.noise.std
+        # Filters are of a higher order still than the curvature.
+        may_fill = settings.second_order or problem.job != "interpolate"
+        may_scan = is_image and self._may_scan and may_fill
+        if may_scan and is_gather(problem, observations.term(), self._dips):
+            return self._from_scan()
+        is_dense = self._gaps.coverage >= _DENSE[0] and self._gaps.distance <= _DENSE[1]
+        if not (is_image and std and is_dense):
+            return self._from_smooth_solve(None)
+        model, spectrum = wiener_filter(observations.term(), std**2, settings.local_weights)
+        known, sharp = observations.counted(observations.noise), 0.0
+        if settings.local_weights and problem.noise_std != 0:
+            sharp = image_sharpness(self._grid, model, known)
+        if sharp >= _BLOCKY or len(spectrum.terms) > 1 or not observations.is_even:
+            problem.require_memory("uneven")
+        if sharp >= _BLOCKY:  # edges and flat blocks mislead what was measured of the noise
+            del model, spectrum
+            self._set_noise(NoiseModel(None if problem.noise_std is None else std, problem.level))
+            return self._from_smooth_solve(sharp)
+        fixed, whitening = {}, spectrum.noise_filter
+        if settings.spectrum and not self._given:
+            fixed, whitening = spectrum.terms, whitening * spectrum.signal_filter
+            self._solver.bandwidth = spectrum.bandwidth
+        schedule = validated_schedule(self._grid, model, known)
+        estimator = self._estimator(("layers", *fixed), schedule)
+        estimator = replace(estimator, fixed=estimator.fixed or fixed, whitening_filter=whitening)
+        data = observations.term()
+        energy = self._grid.dot(model, data.rhs(model)) if self._given else 0.0
+
+        def first_weights(build: Callable[[], Precision], model: Array) -> Array:
+            if self._given:
+                return shared_weights(build, model, energy, {})
+            return np.array([_WEIGHTS[name] for name in estimator.names])
+
+        tuner = RiskTuner(data, std**2, self._can_cut)
+        return Parts("Wiener filter", model, estimator, tuner, first_weights)
+
+    def _set_noise(self, noise: NoiseModel) -> None:
+        if self._given:
+            amplitude = self._given.amplitude
+            amplitude = None if amplitude is None else amplitude.astype(self._grid.dtype)
+            noise = noise.for_amplitude(self._problem.data_grid, amplitude)
+        self._observations.noise = noise
+
+    def _estimator(self, names: tuple[str, ...], schedule: SmoothingSchedule) -> PriorEstimator:
+        """The estimator of these terms, within the user's settings."""
+        problem, settings, heard = self._problem, self._settings, self._observations.noise.heard
+        if settings.window is not None:
+            schedule = replace(schedule, windows=((settings.window,) * self._grid.ndim,))
+        fixed = self._given.parameters.terms if self._given else {}
+        return PriorEstimator(
+            self._grid,
+            tuple(fixed) or names,
+            schedule if settings.local_weights else replace(schedule, irls_exponent=0.0),
+            self._dips,
+            fixed,
+            known=problem.known if problem.job == "interpolate" else None,
+            live=problem.live if heard is None else heard,
+            sees_mean=problem.sees_mean,
+        )
+
+    def _from_scan(self) -> Parts:
+        problem, grid, observations = self._problem, self._grid, self._observations
+        problem.require_memory("events")
+        data, has_gaps = observations.term(), problem.job == "interpolate"
+        if (std := observations.noise.std) is None:
+            std = math.sqrt(white_floor(grid, data.data, data.weighting.diagonal()))
+            self._set_noise(replace(observations.noise, std=std))
+        # Each model that is learned from fills a gap a little further, but a denoised one also
+        # loses a little more of the weak events.
+        lessons, variance = 2 if has_gaps or problem.robust else 1, max(std, _EXACT) ** 2
+        noisy = noisy_image(data, variance)
+        fx = FXFilterEstimator(grid, noisy, self._dips, self._settings.window, has_gaps, lessons)
+        fx.first_model(noisy, model := noisy.image)
+        estimator = replace(self._estimator(NAMES, SmoothingSchedule((), 0.0)), fx=fx)
+        weights = np.full(len(NAMES), fx.weight(variance))
+        return Parts("slope scan", model, estimator, Tuner(std**2, lessons - 1), lambda *_: weights)
+
+    def _from_smooth_solve(self, sharp: float | None) -> Parts:
+        """``sharp`` is the sharpness of the model, if that is known already."""
+        problem, grid, settings, solver = self._problem, self._grid, self._settings, self._solver
+        std, data, gaps = self._observations.noise.std, self._observations.term(), self._gaps
+        variance, is_whole = None if std is None else std**2, data.is_image and gaps == Gaps()
+        held = None if is_whole else gaps
+        tuner = CrossValidation(data, variance, held, solver.budget, self._can_cut)
+        solver.probe(data := tuner.training(data))
+        hessian, plain = solver.hessian, smoothness(grid, gaps != Gaps() and grid.ndim == 3)
+        coupling = first_coupling(problem, hessian)
+        model, energy = initial_smooth_solve(grid, data, plain, coupling, tuner, solver, std == 0)
+
+        images, hidden, fx = uncorrelated(coupling, model), 0.0, None
+        sharp = image_sharpness(grid, images[0], problem.known) if sharp is None else sharp
+        if hessian:
+            coverage, distance = find_gaps(grid, np.square(hessian.gain))
+            gaps = Gaps(coverage / masks.fraction(problem.data_grid, data.weighting.used), distance)
+            hidden = float(ramp(hessian.mixing, *_MIXING))
+            hidden *= hidden > FAINT
+        edges = max(_EDGE_SHARE * sharp * problem.sees_mean, hidden)
+        sharp = max(sharp, hidden) * settings.local_weights
+        sparse = sharp * sparseness(grid, images) if sharp else 0.0
+        if (
+            hessian
+            and self._may_scan
+            and (noisy := aliased_model(grid, model, hessian, self._dips))
+        ):
+            fx = FXFilterEstimator(grid, noisy, self._dips, settings.window, True)
+            fx.first_model(noisy, model)
+
+        has_gaps, tuner.is_blocky = gaps.wholeness == 0, edges > 1
+        names = (
+            [*NAMES] if fx else ["layers", *["curvature"] * (has_gaps and settings.second_order)]
+        )
+        names += ["spectrum" if settings.spectrum else "roughness"]
+        names += ["edges"] * bool(sharp) + ["spikes"] * bool(sparse)
+        schedule = replace(spaced_schedule(grid.ndim, gaps), sharpness=sharp)
+        estimator = self._estimator(tuple(names), schedule)
+        estimator = replace(estimator, fixed=estimator.fixed or plain, fx=fx, has_gaps=has_gaps)
+        shares = dict.fromkeys(("spectrum", "roughness"), _SPECTRUM_SHARE[has_gaps])
+        shares |= {"edges": edges, "spikes": _SPIKE_SHARE * sparse}
+        energy = max(energy, _SPIKE_ENERGY * sparse * problem.count)
+        first_weights = partial(shared_weights, energy=energy, shares=shares)
+        return Parts("smooth solve", model, estimator, tuner, first_weights)

@@ -1,1 +1,0 @@
-"""The regularizer of the adaptive method, as a list of weighted terms."""

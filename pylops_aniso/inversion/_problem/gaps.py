@@ -1,0 +1,27 @@
+"""How much of the model the data see, and how wide the gaps between are."""
+
+import numpy as np
+from scipy.ndimage import distance_transform_cdt
+
+from ..._core import masks
+from ..._core.grid import Grid
+from ..._core.typing import Array
+from ...prior._schedule import Gaps
+
+_UNSEEN = 0.02  # a trace with this share of the mean weight is a gap
+
+
+def seen_traces(grid: Grid, weight: Array) -> Array:
+    """The mask of the traces that have a fair share of the local weight of the data."""
+    weight = weight.astype(grid.dtype, copy=False)
+    seen = weight.mean(axis=-1, keepdims=True) > _UNSEEN * grid.mean(np.positive, weight)
+    return np.broadcast_to(seen, (*grid.local_shape[:-1], 1))
+
+
+def find_gaps(grid: Grid, weight: Array) -> Gaps:
+    """The gaps of a mask, or of the local weight of the data. It broadcasts along z alone."""
+    weight = weight.astype(grid.dtype, copy=False)
+    mean, traces = grid.mean(np.positive, weight), ~seen_traces(grid, weight)
+    unseen = masks.mask_grid(grid, traces).gather(traces)[..., 0]
+    distance = distance_transform_cdt(unseen)[unseen].mean() if unseen.any() else 0.0
+    return Gaps(mean * mean / (grid.mean(np.square, weight) or 1.0), max(float(distance), 0.0))

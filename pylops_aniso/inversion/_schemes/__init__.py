@@ -1,1 +1,0 @@
-"""The two methods, as parts of the alternating loop."""

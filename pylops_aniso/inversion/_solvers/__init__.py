@@ -1,1 +1,0 @@
-"""Solvers of the normal equations of a data term and a prior."""

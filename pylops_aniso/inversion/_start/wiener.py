@@ -1,0 +1,138 @@
+"""The first model of a noisy image: a Wiener filter, ``S / (S + N)`` at each wavenumber.
+
+The signal's spectrum S is that of the data less the noise's N (Lim, 1990, Two-Dimensional Signal
+and Image Processing, chapter 9).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core import masks
+from ..._core.evidence import ramp
+from ..._core.grid import Grid
+from ..._core.spectrum import (
+    Filter,
+    binned,
+    coarse_shape,
+    expanded,
+    smoothed,
+    stretched,
+    wiener_gain,
+)
+from ..._core.threads import blockwise, pointwise
+from ..._core.typing import Array
+from ...noise._weighting import smooth_colour
+from ...prior._parameters import Terms
+from ...prior._statistics import whitening_filter
+from .._normal.data import DataTerm
+
+_LEAST = 1e-4  # the least signal at any wavenumber, in units of the noise
+_AUDIBLE = 0.03  # the signal that can be told from the noise,
+_MARGIN = 0.08  # and the share of the frequencies that are kept above the highest that has it
+_REACH = 1, 3  # traces over which a dead sample takes its first value
+_NEIGHBOURS = 2.0  # traces over which a loud one is tamed
+
+# A place is silent if the filter passes no more there than it would of noise alone. Silence fades
+# out as that ratio, averaged over this many samples, rises through this range.
+_AROUND, _SILENT = 8.0, (1.0, 1.6)
+_WORTH = 0.01, 0.03  # the silent share of the image from which the term is worth its time
+
+
+class SignalSpectrum(NamedTuple):
+    """The signal's spectrum as the prior takes it.
+
+    Attributes
+    ----------
+    terms : :obj:`dict`
+        The spectrum, and the silence if there is any.
+    noise_filter, signal_filter : :obj:`numpy.ndarray`
+        The filters in z that whiten the noise, and then in part the signal.
+    bandwidth : :obj:`float`
+        The share of the frequencies that holds all the signal.
+    """
+
+    terms: Terms
+    noise_filter: Array
+    signal_filter: Array
+    bandwidth: float
+
+
+def _tamed(data: DataTerm) -> tuple[Array, float]:
+    """A copy of the data with their gaps filled, and their loud parts drawn towards the neighbours.
+
+    Also returns the power of the noise that is left, against that at unit level.
+    """
+    grid, known, level = data.grid, data.weighting.known, data.weighting.level
+    x = data.data.copy()
+    if known is not None:
+        masks.replace(x, masks.spread_known(grid, x, known, _REACH), known)
+    if level is None:
+        return x, 1.0
+    loud, widths = np.maximum(level, 1), [_NEIGHBOURS] * (grid.ndim - 1) + [0]
+    trust = grid.zeros() + loud**-2
+    guess = grid.smooth(x * trust, widths) / grid.smooth(trust, widths)
+    pointwise(lambda d, g, s: g + (d - g) / s, x, guess, loud, out=x)
+    return x, grid.mean(lambda s, t: (s / t) ** 2, level, loud)
+
+
+def _silence(data: DataTerm, passed: Array) -> Array | None:
+    """The root of the damping, from the filtered data in units of filtered noise."""
+    grid, weighting = data.grid, data.weighting
+    silent = grid.smooth(pointwise(np.square, passed, out=passed), [_AROUND] * grid.ndim)
+    pointwise(lambda power: 1 - ramp(power, *_SILENT), silent, out=silent)
+    if weighting.known is not None:
+        silent *= weighting.known
+    belief = float(ramp(grid.mean(np.square, silent), *_WORTH))
+    if not belief:
+        return None
+    silent *= math.sqrt(belief)
+    return silent if weighting.level is None else np.divide(silent, weighting.level, out=silent)
+
+
+def _relative_noise(grid: Grid, spectrum: Array | None, colour: Array) -> Array:
+    """The noise's spectrum over its smooth ``colour``, in a shape that broadcasts."""
+    if spectrum is None:
+        return np.ones((1,) * grid.ndim, grid.dtype)
+    return np.asarray(Filter(grid, spectrum).factors / Filter(grid, colour).factors)
+
+
+def wiener_filter(data: DataTerm, variance: float, is_local: bool) -> tuple[Array, SignalSpectrum]:
+    """A Wiener filter of the data, and their spectrum. ``is_local`` lets it look for silence."""
+    grid, weighting = data.grid, data.weighting
+    colour = np.ones(1) if weighting.spectrum is None else smooth_colour(weighting.spectrum)
+    root, noise = (
+        Filter(grid, variance * colour, 0.5).factors,
+        _relative_noise(grid, weighting.spectrum, colour),
+    )
+    x, left = _tamed(data)
+    blockwise(np.divide, grid.transform(x, out=x), root, x)
+    floor = np.full(coarse_shape(grid), left)
+    if noise.size > 1:
+        floor *= smoothed(binned(grid, np.broadcast_to(np.sqrt(noise), x.shape)))
+    power = binned(grid, x) / max(masks.fraction(grid, weighting.known), 1e-9)
+    signal = np.maximum(smoothed(power * wiener_gain(power, floor) ** 2), _LEAST)
+    gain = expanded(grid, signal)
+    pointwise(lambda s, n: s / (s + left * n), gain, noise, out=gain)
+
+    silence = None
+    if is_local:
+        passed = x.copy()
+        if weighting.level is not None:
+            grid.transform(data.data * np.sqrt(weighting.diagonal()), out=passed)
+            passed /= root
+        size = math.sqrt(grid.mean(lambda g, n: g * g * n, gain, noise))
+        pointwise(lambda x, g: x * g / size, passed, gain, out=passed)
+        silence = _silence(data, grid.transform(passed, True, passed))
+    pointwise(lambda x, g, r: x * g * r, x, gain, root, out=x)
+
+    above = np.flatnonzero(signal.reshape(-1, signal.shape[-1]).max(axis=0) > _AUDIBLE)
+    bandwidth = min(1.0, (above.max(initial=0) + 1) / signal.shape[-1] + _MARGIN)
+    colour = stretched(colour, signal.shape[-1])
+    terms: Terms = {"spectrum": {"inverse_spectrum": 1 / (signal * colour)}}
+    if silence is not None:
+        inverse = 1 / colour.reshape((1,) * (grid.ndim - 1) + (-1,))
+        terms["silence"] = {"inverse_spectrum": inverse, "scale": silence}
+    spectrum = SignalSpectrum(terms, colour**-0.5, whitening_filter(signal), bandwidth)
+    return grid.transform(x, True, x), spectrum

@@ -1,0 +1,53 @@
+"""The parts of a problem to tune on.
+
+An image is tuned on a few boxes, which bounds the cost. Their model comes from the whole volume:
+one solved for in a box would have the errors of its cut faces, and these would pass for bias.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from ..._core.boxes import cut, interior, on_boxes, statistics_boxes
+from ..._core.typing import Array, Shape
+from .._normal.data import DataTerm
+from .._normal.equations import Equations
+
+_T = TypeVar("_T")
+
+
+class Pieces:
+    """Boxes of about the shape ``tile``, or the whole of a problem that cannot be cut.
+
+    Attributes
+    ----------
+    counts : :obj:`list`
+        For each piece, the mask of the data that count.
+    """
+
+    def __init__(self, data: DataTerm, can_cut: bool, tile: Shape | None = None) -> None:
+        self._grid, known = data.grid, data.weighting.known
+        self.boxes = statistics_boxes(data.grid, known, tile) if can_cut and data.is_image else []
+        self.counts = [
+            interior(data.grid, box) & (True if known is None else data.grid.gather(known, box))
+            for box in self.boxes
+        ] or [np.ones((1,) * data.weighting.grid.ndim, bool)]
+
+    def each(
+        self,
+        task: Callable[[int, Equations, Array, Array], _T],
+        system: Equations,
+        model: Array,
+        predicted: Array,
+    ) -> list[_T]:
+        """``task(index, system, model, predicted)`` for each piece."""
+        if not self.boxes:
+            return [task(0, system, model, predicted)]
+        fields = [model] if predicted is model else [model, predicted]
+        return on_boxes(
+            self._grid,
+            self.boxes,
+            lambda box: (system.cut(box), *(cut(self._grid, x, box) for x in fields)),
+            lambda index, system, *parts: task(index, system, parts[0], parts[-1]),
+        )

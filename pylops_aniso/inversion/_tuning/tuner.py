@@ -1,0 +1,57 @@
+"""What the loop asks of a rule for the weights of the prior."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._core.cg import Solve
+from ..._core.typing import Array
+from ...prior._precision import Precision
+from .._normal.data import DataTerm
+from .._normal.equations import Equations
+
+
+class Tuner:
+    """Leaves the weights as they are, for so many iterations. Its subclasses move them.
+
+    Attributes
+    ----------
+    variance : :obj:`float`
+        That of the noise at unit level, as it is known so far.
+    rtols : :obj:`tuple`
+        The error at which a solve stops, as a share of the model's uncertainty: while the weights
+        are tuned, and afterwards.
+    """
+
+    name = "measured"
+    rtols = 0.04, 0.02
+
+    def __init__(self, variance: float, iterations: int) -> None:
+        self.variance, self._left = variance, iterations
+
+    def training(self, data: DataTerm) -> DataTerm:
+        """The data that a model may see while its weights are tuned."""
+        return data
+
+    def improve(self, system: Equations, model: Array, predicted: Array, solve: Solve) -> Array:
+        """Better weights than those of ``system``, whose solution is ``model``."""
+        self._left -= 1
+        return system.precision.weights
+
+    def is_done(self, change: float, is_late: bool) -> bool:
+        """Whether to stop tuning, after this change of the model or so near the last iteration."""
+        return is_late or self._left <= 0
+
+    def finish(self) -> None:
+        """Warn of what the tuning has shown."""
+
+
+def shared_weights(
+    build: Callable[[], Precision], model: Array, energy: float, shares: dict[str, float]
+) -> Array:
+    """The weights at which the terms share the ``energy`` of a model, by default equally."""
+    precision = build()
+    energies = precision.products(model, model)
+    parts = np.ones(1) if precision.is_tied else [shares.get(name, 1) for name in precision.terms]
+    factors = energy / energies if energy > 0 and energies.min() > 0 else 1
+    return np.asarray(precision.weights * factors * np.divide(parts, sum(parts)))

@@ -1,0 +1,153 @@
+"""Tuning by cross-validation, for any problem (Stone, 1974, J. R. Stat. Soc. B 36, 111).
+
+The weights w minimize ``|G m(w) - d|^2`` over data that the model has not seen. The derivative of
+the model in the logarithm of the weight of a term T is ``-H^-1 T m``.
+"""
+
+import math
+
+import numpy as np
+
+from ..._core import masks
+from ..._core.cg import Solve
+from ..._core.typing import Array
+from ..._core.warnings import ValidationWarning, warn
+from ...prior._schedule import Gaps
+from .._normal.budget import CallBudget
+from .._normal.data import DataTerm
+from .._normal.equations import Equations
+from . import holdout
+from .descent import Descent
+from .holdout import Errors
+from .pieces import Pieces
+from .risk import Risks, Secant
+from .tuner import Tuner
+
+_BOX = {2: (512, 96), 3: (40, 40, 48)}  # held-out data are few, so their boxes are wide and short
+_IMAGE_STEPS, _OPERATOR_STEPS = 40, 3  # of CG for a derivative: an operator's are dear
+_RTOL = 0.07  # of a solve while the weights are tuned, and four times that afterwards
+_WIDE = 5  # traces from the data beyond which a gap tightens that no further
+# Once the fitted data have this share of the squared error of those held out, a closer fit gains
+# nothing, and only makes the gaps converge more slowly.
+_CLOSEST = 1e-3
+# A prior that fits the truth holds about the noise's variance for each parameter that it resolves,
+# and those are fewer than the data. One that holds more than this share of a single's squared
+# error for each datum is too strong.
+_MOST_ENERGY = 0.6
+_FALL, _RISE = 0.25, 5.0  # the limits of a step in the common level
+_UNFINISHED = 0.75  # the limit of its fall after a solve that ran out, which would only get worse
+
+_FEWEST, _MOST = 5, 14  # tunings
+_BLOCKY = 7  # the fewest where edges show: they sharpen with little gain in the errors
+_CALM = 0.05  # a change of the model below which tuning may end,
+_PLATEAU = 0.7  # if the errors have kept this share over two iterations, since one may stall
+# An image is solved in full each time. After a few, it is tuned once its squared change is below
+# this share of its error in the gaps.
+_FEW, _STILL = 3, 0.04
+_USELESS = 0.98  # the share of the held-out data's energy that a model must get below
+
+
+class CrossValidation(Tuner):
+    """Holds out runs of data if there are ``gaps`` to bridge, and single data to tell the noise.
+
+    If the noise's ``variance`` is known, that sets the weights' common level.
+
+    Attributes
+    ----------
+    errors : :obj:`list` of `Errors`
+        Those of each model under the present terms.
+    """
+
+    name = "cross-validation"
+
+    def __init__(
+        self,
+        data: DataTerm,
+        variance: float | None,
+        gaps: Gaps | None,
+        budget: CallBudget,
+        can_cut: bool = True,
+    ) -> None:
+        grid, known = data.weighting.grid, data.weighting.known
+        self._pieces = Pieces(data, can_cut, _BOX[data.grid.ndim])
+        self._given, self.variance, self._budget = variance, variance or 0.0, budget
+        self._is_image, self._is_first = data.is_image, grid.start == 0
+        self._maxiter = _IMAGE_STEPS if data.is_image else _OPERATOR_STEPS
+        singles = gaps is None or variance is None or (variance == 0 and not data.is_image)
+        held = holdout.split(grid, known, singles, gaps)
+        self._used = ~(held.runs | held.singles)
+        boxes = zip(self._pieces.boxes, self._pieces.counts, strict=False)
+        self._held = [held.cut(box, counts) for box, counts in boxes] or [held]
+        self._risks = Risks(self.training(data), self._pieces) if variance else None
+        self._secant, self._descent = Secant(-math.log(_FALL)), Descent()
+        self._count, self._has_gaps = grid.size * masks.fraction(grid, known), gaps is not None
+        self._nothing: Errors | None = None  # the errors of the zero model
+        self.errors: list[Errors] = []
+        self.is_blocky = False
+        # An error that is smooth across a wide gap has little energy for its size.
+        rtol = _RTOL / min(max(gaps.distance if gaps else 0, 1), _WIDE)
+        self.rtols = rtol, rtol / 4
+
+    def training(self, data: DataTerm) -> DataTerm:
+        return data.with_weighting(used=self._used)
+
+    def affords(self, parts: int) -> bool:
+        """Whether the operator's calls allow for the tuning of so many weights."""
+        return self._budget.affords((parts + 2 * bool(self._risks)) * (2 * self._maxiter + 3))
+
+    def _measure(self, system: Equations, model: Array, predicted: Array, maxiter: int) -> Errors:
+        """The errors of ``model``, and with ``maxiter`` their derivatives."""
+
+        def task(index: int, system: Equations, model: Array, predicted: Array) -> Errors:
+            held, counts = self._held[index], self._pieces.counts[index]
+            return holdout.measure(system, held, counts, model, predicted, maxiter)
+
+        parts = zip(*self._pieces.each(task, system, model, predicted), strict=True)
+        return Errors(*(np.sum(part, axis=0) for part in parts))
+
+    def improve(self, system: Equations, model: Array, predicted: Array, solve: Solve) -> Array:
+        precision = system.precision
+        if self._nothing is None:
+            self._nothing = self._measure(system, model, np.zeros_like(predicted), 0)
+        maxiter = self._maxiter * self.affords(precision.parts)
+        self.errors.append(errors := self._measure(system, model, predicted, maxiter))
+        if self._given is None:
+            self.variance = errors.variance
+        if not maxiter:
+            return precision.weights
+        shares = np.maximum(precision.products(model, model), 1e-300)
+        factors, wanted = self._descent.step(errors, shares)
+        runs, singles, fitted = errors.means
+        if self._given is None:
+            wanted = min(wanted, _MOST_ENERGY * singles * self._count / shares.sum())
+        least = math.sqrt(_CLOSEST * (singles or runs) / fitted) if fitted else 1.0
+        if self._given == 0:
+            wanted = least
+        else:
+            least = min(least, 1.0)
+        if self._risks:
+            gain, loss = self._risks.gradient(system, model, predicted, maxiter).sum(1)[:, None]
+            wanted = math.exp(self._secant.step(self.variance * gain, loss)[0])
+        least = max(least, _FALL if solve.converged else _UNFINISHED)
+        return np.asarray(precision.weights * factors * min(max(wanted, least), _RISE))
+
+    def is_done(self, change: float, is_late: bool) -> bool:
+        errors, count = self.errors, len(self.errors)
+        if is_late or not self.affords(0) or count >= _MOST:
+            return True
+        is_still = count >= _FEW and change**2 < _STILL * errors[-1].means[0]
+        if is_still and self._is_image and not self.is_blocky:
+            return True
+        if count < (_BLOCKY if self.is_blocky else _FEWEST) or change > _CALM:
+            return False
+        return bool(np.all(errors[-1].means >= _PLATEAU * errors[-3].means))
+
+    def finish(self) -> None:
+        if not (self.errors and self._nothing and self._has_gaps and self._is_first):
+            return
+        if self.errors[-1].squares[:2].sum() > _USELESS * self._nothing.squares[:2].sum() > 0:
+            warn(
+                "the model predicts held-out data no better than the background does: the data "
+                "are too few or all noise, or they do not fit the operator",
+                ValidationWarning,
+            )

@@ -1,0 +1,130 @@
+"""The noise of a finished job, in the user's units and axes."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.grid import Grid
+from .._core.typing import Array, Shape
+from .._layout import Layout, restored_layout
+from ..noise._model import NoiseModel
+from ..noise._weighting import Weighting
+from ._problem.picks import Sources
+
+
+@dataclass(frozen=True, eq=False)
+class DataWeight:
+    """W, the inverse covariance of ``noise``, for data of ``shape`` on the grid of ``layout``.
+
+    Attributes
+    ----------
+    variance : :obj:`float`
+        That of the noise at unit level, or what stands for it if the data are exact.
+    is_exact : :obj:`bool`
+        Whether the data have no noise, whatever weight they got.
+    known, live, gains, sources, is_paired, scale, gain
+        As for `Problem`, with ``known`` free of outliers.
+    """
+
+    layout: Layout
+    shape: Shape
+    noise: NoiseModel
+    variance: float
+    is_exact: bool
+    known: Array | None
+    live: Array | None
+    gains: Array | None
+    sources: Sources | None
+    is_paired: bool
+    scale: float
+    gain: float
+
+    def state(self) -> dict[str, Any]:
+        """The fields as plain values."""
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        sources = self.sources and vars(self.sources)
+        return state | {
+            "layout": self.layout.state(),
+            "noise": vars(self.noise),
+            "sources": sources,
+        }
+
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> "DataWeight":
+        """The inverse of `state`."""
+        layout, noise = restored_layout(**state["layout"]), NoiseModel(**state["noise"])
+        sources = state["sources"] and Sources(**state["sources"])
+        return replace(cls(**state), layout=layout, noise=noise, sources=sources)
+
+    @cached_property
+    def _weighting(self) -> Weighting:
+        noise = self.noise
+        return Weighting(
+            Grid(self.layout.grid.shape, float), self.known, noise.level, noise.spectrum
+        )
+
+    @cached_property
+    def _offsets(self) -> Array | None:
+        """W times the traces' offsets, scaled so that its outer product takes them out of W."""
+        offsets = self.noise.offsets
+        if offsets is None:
+            return None
+        offsets = np.broadcast_to(offsets, self.layout.grid.shape).astype(float)
+        weighted = self._weighting.apply(offsets.copy())
+        return np.asarray(weighted / math.sqrt(np.vdot(offsets, weighted) or 1.0))
+
+    def _weigh_image(self, data: Array) -> Array:
+        """W on the grid."""
+        weighted = self._weighting.apply(np.array(data, order="C"))
+        if self._offsets is not None:
+            weighted -= self._offsets * np.vdot(self._offsets, data)
+        return np.asarray(weighted / (self.scale**2 * self.variance))
+
+    def apply(self, data: Array) -> Array:
+        """W times the user's data, flat."""
+        layout, sources = self.layout, self.sources
+        if self.is_paired:  # both parts have the same weight, and come here one at a time
+            pairs = layout.take(np.repeat(data.ravel(), 2))
+            return np.asarray(layout.flat(self._weigh_image(pairs))[::2])
+        if sources is None:
+            return np.asarray(layout.flat(self._weigh_image(layout.take(data.ravel()))))
+        # Each sample of the image is the weighted mean of its data.
+        size, factor = layout.grid.size, np.broadcast_to(sources.factor, sources.index.shape)
+        trust = factor.astype(float) * sources.trust
+        totals = np.bincount(sources.index, trust * factor, size)[sources.index]
+        share = self.gain * trust / np.where(totals > 0, totals, 1)
+        image = np.bincount(sources.index, share * data.ravel(), size).reshape(layout.grid.shape)
+        return np.asarray(share * self._weigh_image(image).ravel()[sources.index])
+
+    @property
+    def _unit(self) -> float:
+        """What the noise in the problem's data is worth in the user's."""
+        return 0.0 if self.is_exact else self.scale * math.sqrt(1 + self.is_paired)
+
+    def _level(self) -> Array:
+        """The noise's standard deviation on the grid. It is zero in mutes and quiet zones."""
+        noise = self.noise
+        level = np.full((1,) * self.layout.grid.ndim, self._unit * (noise.std or 0.0))
+        for factor in (noise.level, self.gains, self.live if noise.heard is None else noise.heard):
+            level = level if factor is None else level * factor
+        return level
+
+    def noise_level(self) -> Array:
+        """The noise's standard deviation at each of the user's data."""
+        layout, grid = self.layout, self.layout.grid
+        level = np.broadcast_to(self._level().astype(grid.dtype), grid.local_shape)
+        if layout.is_distributed:
+            return layout.give(level) if layout.dims == self.shape else layout.flat(level)  # type: ignore[no-any-return]
+        if self.sources is not None:
+            return np.asarray(level.ravel()[self.sources.index]).reshape(self.shape)
+        return np.asarray(layout.flat(level)[:: 1 + self.is_paired]).reshape(self.shape)
+
+    def noise_rms(self) -> float:
+        """The RMS of the noise's level over the known data."""
+        noise = self.noise
+        if self.gains is not None:
+            noise = replace(noise, level=self.gains * (1 if noise.level is None else noise.level))
+        return self._unit * noise.rms(self.layout.grid, self.known)

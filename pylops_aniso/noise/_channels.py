@@ -1,0 +1,128 @@
+"""What sets one trace apart from its neighbours: an offset, its own noise level, or a burst."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from .._core import masks
+from .._core.banded import gaussian, linear
+from .._core.evidence import TINY, lateral_quantile, ramp
+from .._core.grid import Grid
+from .._core.rows import in_slabs
+from .._core.threads import pointwise
+from .._core.typing import Array
+
+_SEGMENT = 16  # samples, about two periods: the shortest stretch that has a level
+_REACH = 7  # traces on either side that set the norm. Wider blocks are patches of the level.
+_SEGMENTS = 3.0, 6.0  # of a trace, to tell an offset from an event
+_OFFSET = 5.0, 8.0  # standard errors of one trace's offset, which chance does not reach
+_OFFSETS = 1.6, 2.4  # and their RMS over all traces, which is about one by chance
+_TRACE = 0.8, 1.2  # log of one trace's power over the norm: a fault stays below the first
+_TRACES = 0.08, 0.15  # and its RMS over all traces: a change of dip stays below the first
+_BURST = 4.0, 8.0  # mismatch of a segment over the norm: chance stays below the first
+_LOUDER = 1.5, 3.0  # and its power over the norm, since a burst adds power and a fault does not
+_UPPER = 0.7  # the quantile that is the norm for a burst, so that the loud side of a fault counts
+_SLANT = 5  # segments over which an event of five samples a trace spreads within the reach
+
+
+class Channels:
+    """Statistics of the segments of each trace. The data must be zero outside ``known``."""
+
+    def __init__(self, grid: Grid, known: Array | None) -> None:
+        self._grid, self._known, n = grid, known, grid.shape[-1]
+        self._coarse = grid.like((*grid.shape[:-1], math.ceil(n / _SEGMENT)))
+        self._down = gaussian(n, 0.4 * _SEGMENT, self._coarse.shape[-1])
+
+    def _segments(self, x: Array) -> Array:
+        x = np.broadcast_to(x, (*x.shape[:-1], self._grid.shape[-1]))
+        return self._down.apply(x.astype(self._grid.dtype, copy=False), x.ndim - 1)
+
+    def _norm(self, x: Array, live: Array, share: float = 0.5, reach: int = _REACH) -> Array:
+        if self._known is not None:
+            x = np.where(live, x, masks.spread_known(self._coarse, x, live, (1, 4, 16)))
+        return lateral_quantile(self._coarse, x, share, reach)
+
+    def offsets(self, data: Array) -> Array:
+        """The constant by which each trace differs from its neighbours, all along its length."""
+        means, total = self._segments(data), self._grid.total
+        share = np.ones_like(means) if self._known is None else self._segments(self._known)
+        means, live = means / np.maximum(share, 0.5), share > 0.5
+        norm = self._norm(means, live, reach=2 * _REACH)
+        means, traces = live * (means - norm), max(total(live.any(axis=-1).sum()), 1)
+        offset, count = np.median(means, axis=-1, keepdims=True), means.shape[-1]
+        # The standard error of a median, from the mean deviation.
+        error = np.pi / 2 * np.abs(means - offset).mean(axis=-1, keepdims=True) + TINY**0.5
+        error = np.maximum(error, lateral_quantile(self._coarse, error, 0.5, _REACH))
+        score = np.abs(offset) * math.sqrt(count - 1) / error
+        shared = ramp(
+            math.sqrt(total(np.sum(np.minimum(score, _OFFSET[0]) ** 2)) / traces), *_OFFSETS
+        )
+        belief = np.maximum(ramp(score, *_OFFSET), shared) * ramp(count, *_SEGMENTS)
+        return np.asarray(offset * belief, data.dtype)
+
+    def _mismatch(self, data: Array) -> Array:
+        """`_least_step` of all rows, a few at a time so that no difference fills a volume."""
+        grid, reach = self._grid, 2 if data.ndim == 2 else 1
+        rows, own = grid.within(reach)
+        fields = [grid.reader(x, *rows) for x in (data, self._known) if x is not None]
+
+        def slab(first: int, stop: int) -> Array:
+            low = max(first - reach, 0)
+            least = self._least_step(*(x[low : stop + reach] for x in fields))
+            return least[first - low : stop - low]
+
+        return np.concatenate(in_slabs(slab, own.start, own.stop, data.size))
+
+    def _least_step(self, data: Array, known: Array | None = None) -> Array:
+        """The squared difference from the likest of four neighbours, so that no fault counts."""
+        least = np.full((*data.shape[:-1], self._coarse.shape[-1]), np.inf, data.dtype)
+        for axis, lag in ((0, 1), (0, 2) if data.ndim == 2 else (1, 1)):
+            a, b = ((slice(None),) * axis + (s,) for s in (slice(lag, None), slice(-lag)))
+            step, share = data[a] - data[b], np.ones(1)
+            if known is not None:
+                step *= known[a] & known[b]
+                share = self._segments(known[a] & known[b])
+            power = self._segments(np.square(step, out=step)) / np.maximum(share, 0.5)
+            for side in (a, b):
+                np.minimum(least[side], power, out=least[side], where=share > 0.5)
+        return least
+
+    def _whole_traces(self, excess: Array, live: Array) -> Array:
+        """The mean of ``excess`` along each trace, as far as it is to be believed."""
+        count = np.maximum(live.sum(axis=-1, keepdims=True), 1)
+        mean = excess.sum(axis=-1, keepdims=True) / count
+        error = np.sqrt((((excess - mean) * live) ** 2).sum(axis=-1, keepdims=True) + 1) / count
+        # What the two halves of a trace have in common is not chance.
+        top = 2 * np.sum(excess * (live.cumsum(axis=-1) <= count / 2), -1, keepdims=True) / count
+        common = np.clip(top, -1, 1) * np.clip(2 * mean - top, -1, 1)
+        sums = [np.sum(x * (count > 1)) for x in (common, error**2, 1)]
+        product, chance, traces = self._grid.total(np.array(sums))
+        variance = (product - 4 * chance / math.sqrt(traces + 1)) / (traces + 1)
+        shared = ramp(math.sqrt(max(variance, 0)), *_TRACES)
+        return np.asarray(mean * np.maximum(ramp(mean - 2 * error, *_TRACE), shared))
+
+    def loudness(self, data: Array) -> Array | None:
+        """The noise power over that of the neighbouring traces, or None if that is always one."""
+        grid, power = self._grid, self._mismatch(data)
+        paired = np.isfinite(power)
+        power = np.log(np.where(paired, power, 0) + TINY)
+        norm = self._norm(power, paired)
+        live = paired & (norm > math.log(100 * TINY))  # a constant zone has no norm
+        excess = (power - norm) * live
+        mean = self._whole_traces(excess, live)
+        burst = np.maximum(excess - mean, 0) * live
+        own = np.log(self._segments(pointwise(np.square, data)) + TINY)
+        for x, limits in (power - np.maximum(mean, 0), _BURST), (own, _LOUDER):
+            burst *= ramp(
+                np.exp(x - self._norm(maximum_filter1d(x, _SLANT), paired, _UPPER)), *limits
+            )
+        if grid.peak(burst) > 0:
+            ratio = np.exp(mean + burst).astype(grid.dtype)
+            ratio = linear(burst.shape[-1], grid.shape[-1]).apply(ratio, grid.ndim - 1)
+        elif grid.peak(mean) > 0:
+            ratio = np.exp(mean).astype(grid.dtype)
+        else:
+            return None
+        # Half of an ordinary difference is the neighbour's noise.
+        return pointwise(lambda r: np.maximum(2 * r - 1, r), ratio, out=ratio)

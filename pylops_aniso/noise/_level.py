@@ -1,0 +1,179 @@
+"""The level of the noise and the amplitude of the signal, as they vary from window to window.
+
+Fields on the lattice of windows are logarithms of power.
+"""
+
+import math
+
+import numpy as np
+from scipy.ndimage import gaussian_filter, grey_closing, maximum_filter, minimum_filter
+
+from .._core.evidence import TINY, quantile, ramp
+from .._core.grid import Grid
+from .._core.threads import pointwise
+from .._core.typing import Array
+from ._correlation import window_noise
+from ._windows import SAMPLE, Windows
+
+_CLIP = 2.5  # times the noise power, above which a cell of a spectrum may hold an event
+_PURE = 3  # power of the noise's share of a cell, so that one with half signal hardly counts
+_WHOLE = 4  # power of a window's known share, since gaps smear its spectrum
+_EMPTY = 0.1  # known share of a window, below which its neighbours speak for it
+_LOUD = 0.9  # the quantile of the windows that is loud, so that most of an image may be water
+_QUIET = math.log(100)  # below the loud windows: water or a mute, whose noise is of another kind
+_UNEVEN = 0.15, 0.25  # mean departure of the level: the signal's texture stays below the first
+_PATCH = 1.35, 2.25  # and that of one window alone
+_FADING = 1.0, 1.4  # mean departure of the signal: ordinary geology stays below the first
+_FADED = 3.0, 4.5  # and that of one window alone
+_CELLS = 20  # independent cells of a spectrum, at which chance varies as much as texture does
+_EDGE = 3.5, 5.0  # range among neighbouring windows: a decay of 60 dB in 200 samples is below it
+# Where noise is below these shares of a window's power, it is held to this quantile of the windows.
+# In nearly clean data a fault may cross most of them.
+_CLEAR = (0.5, (0.1, 0.3)), (0.2, (0.02, 0.05))
+_FAINT = 0.25  # the least signal power that the prior expects, as a share of the noise's
+_LEAST = 1e-10  # the least noise power, in data of unit power, well above their rounding error
+_RUN = 9  # quiet samples in a row, which a zero crossing does not give
+_SHARP = 2.0  # samples over which roughness is averaged, to place an edge
+
+
+def _scales(powers: Array, noise: Array, weights: Array) -> Array:
+    """How many times ``noise`` each window holds, by a mean that events hardly raise."""
+    ratio = (powers / noise).reshape(*powers.shape[:-3], -1) + TINY
+    weights = np.tile(weights.ravel(), 2) / (2 * weights.sum())
+    scale = np.exp(np.einsum("...c,c", np.log(ratio), weights) + np.euler_gamma)
+    for _ in range(3):
+        clipped = np.minimum(ratio, _CLIP * scale[..., None])
+        scale = np.einsum("...c,c", clipped, weights) / (1 - math.exp(-_CLIP))
+    return np.asarray(scale)
+
+
+def _loud(level: Array, share: Array) -> tuple[Array, float]:
+    """One for the loud windows and zero for the quiet ones, and the level that parts them."""
+    quiet = float(quantile(level, _LOUD, share)) - _QUIET
+    return ramp(level, quiet - 1, quiet + 1), quiet
+
+
+def _template(sample: Windows, data: Array, known: Array | None) -> tuple[Array, Array]:
+    """The shape of the noise's spectrum, and how well each of its cells shows the level."""
+    powers, share = sample.powers(data), sample.mean(known) ** _WHOLE
+    noise = weights = np.ones(powers.shape[-2:], np.float32)
+    for _ in range(2):
+        scale = _scales(powers, noise, weights)
+        loud = share * _loud(np.log(scale), share)[0] + TINY
+        even = powers / scale[..., None, None, None]
+        noise = window_noise(even, loud)[0]
+        logs = np.log(even.max(axis=-3) + TINY).reshape(-1, *noise.shape)
+        # A cell counts if it holds little but noise, and is within the noise's band.
+        purity = np.minimum(noise / np.exp(np.average(logs, 0, loud.ravel())), 1)
+        noise = (noise / noise.mean()).astype(np.float32)
+        weights = (purity**_PURE * np.minimum(noise, 1) + TINY).astype(np.float32)
+    return noise, weights
+
+
+def _joined(loud: Array, passable: Array) -> Array:
+    """Add the windows that a gradual decay links to the loud ones."""
+    for _ in range(max(loud.shape)):
+        before, loud = loud, np.maximum(loud, maximum_filter(np.minimum(loud, passable), 3))
+        if np.array_equal(before, loud):
+            break
+    return loud
+
+
+def _average(field: Array, weights: Array, lateral: float, vertical: float) -> Array:
+    """A weighted average over the neighbouring windows, or the mean where they have no weight."""
+    sigmas = [lateral] * (field.ndim - 1) + [vertical]
+    mean = np.average(field, weights=weights + TINY)
+    total = gaussian_filter((field - mean) * weights, sigmas)
+    return np.asarray(mean + total / (gaussian_filter(weights, sigmas) + 1e-6))
+
+
+def _belief(field: Array, weights: Array, *limits: tuple[float, float]) -> Array:
+    """Whether ``field`` varies, by the limits on its mean departure and on a local one."""
+    size = np.abs(field - quantile(field, 0.5, weights))
+    mean = np.average(np.minimum(size, 2 * limits[0][1]), weights=weights + TINY)
+    return np.asarray(np.maximum(ramp(mean, *limits[0]), ramp(size, *limits[1])))
+
+
+def _shrunk(field: Array, weights: Array, belief: Array) -> Array:
+    middle = quantile(field, 0.5, weights)
+    return np.asarray(middle + belief * (field - middle))
+
+
+class Levels:
+    """The noise and the signal in ``data``, which have no gaps or bad traces left."""
+
+    def __init__(self, grid: Grid, data: Array, known: Array | None) -> None:
+        axis = int(np.argmax(grid.shape[:-1]))
+        self._grid, self._windows = grid, (windows := Windows(grid, axis))
+        noise, weights = _template(Windows(grid, axis, SAMPLE), data, known)
+        self._sigmas = [float(a == axis) for a in range(grid.ndim)]
+        k = np.pi * (np.arange(len(noise)) + 0.5) / len(noise)
+        self._roughness = float(np.mean(noise.mean(axis=1) * np.expm1(-k * k / 2) ** 2))
+
+        present = windows.mean(known)
+        raw = windows.powers(data, lambda powers: _scales(powers, noise, weights))
+        raw = np.log(raw / np.maximum(present, 0.01) + _LEAST)
+        share = ramp(present / (present.max() + TINY), _EMPTY, 1)
+        raw += (1 - ramp(share, 0, 0.2)) * (_average(raw, share, 1, 1) - raw)  # empty windows
+        low, high = minimum_filter(raw, 3), maximum_filter(raw, 3)
+        edge = ramp(high - low, *_EDGE)
+        total = windows.mean(pointwise(np.square, data)) + TINY
+        loud, self._quiet = _loud(raw, share)
+        loud = _joined(np.maximum(loud, _loud(np.log(total), share)[0]), 1 - edge)
+        self._linked = None if loud.min() > 0.5 else (loud > 0.5) & (edge < 0.5)
+        loud = loud * share
+
+        level = raw + (1 - edge) * (_average(raw, share * (1 - edge) + 1e-3, 1, 0) - raw)
+        cells = 1 / np.sum((weights / weights.sum()) ** 2)
+        # Gaps leave fewer data, and the errors of filling them vary with the dip.
+        doubt = math.sqrt((1 + _CELLS / cells) / max(present.max(), _EMPTY) ** 3)
+        level = _shrunk(level, loud, _belief(level / doubt, loud, _UNEVEN, _PATCH))
+        low, high = (level + edge * (bound - level) for bound in (low, high))
+
+        # The signal is flat if that will do, or else follows the level if that will.
+        signal = np.log(np.maximum(total - np.exp(high), _FAINT * np.exp(high)))
+        signal += edge * (maximum_filter(signal, 3) - signal)
+        ratio = _average(signal - high, share + 1e-3, 2, 1)
+        own, following = _average(signal, share + 1e-3, 2, 1), high + quantile(ratio, 0.5, loud)
+        signal = following + _belief(ratio, loud, _FADING, _FADED) * (own - following)
+        signal = _shrunk(signal, loud, _belief(own, loud, _FADING, _FADED))
+        # Where the signal is clear, a rise above the calmer windows is its faults and texture.
+        for calmer, limits in _CLEAR:
+            clear = 1 - ramp(np.exp(level) / total, *limits)
+            clear += edge * (minimum_filter(clear, 3) - clear)
+            calm = signal + quantile(level - signal, calmer, loud)
+            low, high = (x - clear * np.maximum(x - calm, 0) for x in (low, high))
+        self._low, self._high = low, high
+        self._signal = signal + quantile(high - signal, 0.5, loud)
+
+    def _root(self, field: Array) -> Array:
+        """The amplitude at each sample, or one for all."""
+        if np.ptp(field) < 1e-6:
+            return np.full((1,) * field.ndim, math.exp(field.mean() / 2), self._grid.dtype)
+        out = self._windows.to_samples(field / 2, _EDGE[0] / 4)
+        return pointwise(np.exp, out, out=out)
+
+    def noise(self, data: Array) -> Array:
+        """The level. Where the windows straddle an edge, the data's roughness places it."""
+        if np.array_equal(self._low, self._high):
+            return self._root(self._high)
+        rough = self._grid.smooth(data, self._sigmas)
+        # Doubled, so that chance seldom takes the loud side below its level.
+        pointwise(lambda d, s: (d - s) ** 2 * (2 / self._roughness), data, rough, out=rough)
+        rough = self._grid.smooth(rough, [_SHARP] * data.ndim)
+        bounds = self._root(self._low), self._root(self._high)
+        return pointwise(lambda r, a, b: np.clip(np.sqrt(r), a, b), rough, *bounds, out=rough)
+
+    def amplitude(self) -> Array:
+        """The signal's amplitude, scaled to equal the level where their ratio is typical."""
+        return self._root(self._signal)
+
+    def heard(self, data: Array, level: Array) -> Array | None:
+        """The mask outside the quiet zones, which say nothing about the noise elsewhere."""
+        if self._linked is None:
+            return None
+        quiet = math.exp(self._quiet / 2)
+        # The level spills over an edge by a few samples, which the data themselves do not.
+        heard = grey_closing(np.abs(data) > quiet, (1,) * (data.ndim - 1) + (_RUN,))
+        heard &= level > quiet
+        return np.asarray(heard | (self._windows.to_samples(self._linked.astype(float), 0) > 0.5))

@@ -1,0 +1,77 @@
+"""What is known about the noise in some data."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._core import masks
+from .._core.grid import Grid
+from .._core.typing import Array
+from ._weighting import smooth_colour
+
+# No frequency is trusted as if it had less than this share of the peak noise, and no wavenumber as
+# if it had less than this share of its frequency's.
+_FLOOR = 0.04
+_EVEN = 1e-3  # a spread of the level that is none
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseModel:
+    """The noise in a problem's data, in its units. Fields broadcast, and None is none or one.
+
+    Attributes
+    ----------
+    std : :obj:`float` or None
+        The standard deviation at unit ``level``. None if only held-out data can tell it.
+    level, spectrum : :obj:`numpy.ndarray` or None
+        As for `Weighting`.
+    offsets : :obj:`numpy.ndarray` or None
+        A constant on each trace that is noise.
+    heard : :obj:`numpy.ndarray` or None
+        The mask of the known data that are in no quiet zone, if there is one.
+    amplitude, centre
+        The prior acts on ``(m - centre) / amplitude``, which evens out data without gain.
+    """
+
+    std: float | None
+    level: Array | None = None
+    spectrum: Array | None = None
+    offsets: Array | None = None
+    heard: Array | None = None
+    amplitude: Array | None = None
+    centre: float = 0.0
+
+    def for_amplitude(self, grid: Grid, amplitude: Array | None) -> "NoiseModel":
+        """The same noise in an image whose prior has this amplitude, up to a factor."""
+        mean, level = (1.0, None) if self.level is None else uneven(grid, self.level)
+        if amplitude is not None:
+            amplitude = amplitude / uneven(grid, amplitude)[0]
+        std = self.std and self.std * mean
+        return replace(self, std=std, level=level, amplitude=amplitude, centre=0.0)
+
+    def rms(self, grid: Grid, known: Array | None) -> float:
+        """The RMS of the standard deviation over the known data."""
+        if self.level is None:
+            return self.std or 0.0
+        share = masks.fraction(grid, known) or 1.0
+        known = np.ones((1,) * grid.ndim, bool) if known is None else known
+        level = np.broadcast_to(self.level, grid.local_shape)
+        power = grid.mean(lambda s, k: s * s * k, level, known) / share
+        return (self.std or 0.0) * math.sqrt(power)
+
+
+def floored(spectrum: Array) -> Array | None:
+    """A spectrum of mean one that is safe to divide by, or None if it is white."""
+    if spectrum.size == 1:
+        return None
+    line = smooth_colour(spectrum)
+    raised = np.maximum(line, _FLOOR * line.max())
+    return np.asarray(np.maximum(spectrum + raised - line, _FLOOR * raised))
+
+
+def uneven(grid: Grid, field: Array) -> tuple[float, Array | None]:
+    """The geometric mean of a positive field, and its ratio to that unless it is even."""
+    mean = math.exp(grid.mean(np.log, field))
+    ratio = field / mean
+    return mean, ratio if grid.peak(ratio - 1) > _EVEN else None

@@ -1,0 +1,110 @@
+"""A blind estimate of recorded noise: ``offsets + level C' sqrt(spectrum) C white``."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import masks
+from .._core.evidence import TINY, quantile
+from .._core.grid import Grid
+from .._core.threads import pointwise
+from .._core.typing import Array
+from ._channels import Channels
+from ._colour import LEAST
+from ._correlation import even_spectrum
+from ._level import Levels
+from ._patterns import with_patterns, without_footprint
+from ._windows import Windows
+
+_TRUSTED = 0.1  # the least level over amplitude, which bounds the condition of the system
+
+
+class Estimate(NamedTuple):
+    """The noise, in the units of the data. Fields are local, and broadcast to the grid.
+
+    Attributes
+    ----------
+    level : :obj:`numpy.ndarray`
+        The standard deviation at each datum. It has one element if the noise is even.
+    spectrum : :obj:`numpy.ndarray`
+        The power in the cosine domain, of mean one, on a coarse grid that is whole on every
+        process. Its lateral axes have length one if the noise is independent between traces.
+    amplitude : :obj:`numpy.ndarray`
+        The signal's envelope, scaled to equal the level where their ratio is typical.
+    centre : :obj:`float`
+        The constant to take out before dividing by the amplitude, and to put back afterwards.
+    offsets : :obj:`numpy.ndarray`
+        The constant on each trace that is noise.
+    known : :obj:`numpy.ndarray` or None
+        The mask of the data that count: those given, less any quiet zones. The fields mean
+        nothing outside it.
+    """
+
+    level: Array
+    spectrum: Array
+    amplitude: Array
+    centre: float
+    offsets: Array
+    known: Array | None
+
+
+def _tame(grid: Grid, data: Array, known: Array | None, loudness: Array | None) -> None:
+    """Fill the gaps, and draw loud traces towards their neighbours until they are no louder."""
+    trust = known
+    if loudness is not None:
+        trust = (True if known is None else known) / np.maximum(loudness, 1)
+    if trust is not None:
+        guess = masks.spread_known(grid, data, trust, (1, 3))
+        pointwise(lambda d, g, t: g + (d - g) * np.sqrt(t), data, guess, trust, out=data)
+
+
+def estimate_noise(grid: Grid, data: Array, known: Array | None) -> Estimate:
+    """Find the noise in ``data``, which are finite. What lies outside ``known`` is ignored."""
+    return _estimate(grid, data, known, again=True)
+
+
+def _estimate(grid: Grid, data: Array, known: Array | None, again: bool) -> Estimate:
+    one = np.ones((1,) * grid.ndim, grid.dtype)
+    keep = one > 0 if known is None else known
+    work = pointwise(np.multiply, data, keep)
+    windows, peak = Windows(grid, 0), grid.peak(work) or 1.0
+    share = windows.mean(known)
+    # A median, since the mean of a loud part would swamp a quiet one.
+    centre = float(quantile(windows.mean(work) / (share + TINY), 0.5, share))
+    pointwise(lambda d, k: (d / peak - centre / peak) * k, work, keep, out=work)
+    rms = math.sqrt(grid.dot(work, work) / max(masks.fraction(grid, known) * grid.size, 1))
+    if rms < 10 * np.finfo(grid.dtype).eps:
+        least = one * (LEAST * peak)
+        return Estimate(least, np.ones(one.shape), least, centre, 0 * one, known)
+    work /= rms
+
+    channels = Channels(grid, known)
+    offsets = channels.offsets(work)
+    pointwise(lambda d, o, k: (d - o) * k, work, offsets, keep, out=work)
+    loudness = channels.loudness(work)
+    # The crests of a footprint pass for loud traces. To divide by that would make layers of it.
+    if loudness is not None and (plain := without_footprint(grid, work, known)) is not None:
+        loudness = channels.loudness(plain)
+        del plain
+    _tame(grid, work, known, loudness)
+    levels = Levels(grid, work, known)
+    level = levels.noise(work)
+    heard = levels.heard(work, level) if again else None
+    if heard is not None and masks.fraction(grid, heard & keep) > 0:
+        del work, level, loudness  # start afresh, as if the quiet zones were muted
+        return _estimate(grid, data, masks.simplified(grid, heard & keep), again=False)
+    work /= level
+    spectrum = even_spectrum(grid, work, known)
+    spectrum = with_patterns(grid, work, spectrum, known)
+    del work
+
+    amplitude, unit = levels.amplitude(), peak * rms * math.sqrt(spectrum.mean())
+    if loudness is not None:
+        level = level * np.sqrt(loudness, out=loudness)
+    level = np.maximum(level, _TRUSTED * amplitude)
+    level *= unit
+    amplitude *= unit
+    return Estimate(
+        level, spectrum / spectrum.mean(), amplitude, centre, offsets * peak * rms, known
+    )

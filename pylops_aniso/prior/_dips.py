@@ -1,0 +1,140 @@
+"""The slopes that the user allows, and the orientation that the dominant ones make."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._core.grid import Grid
+from .._core.stft import STFT, TraceBlocks
+from .._core.threads import pointwise
+from .._core.typing import Array
+from .._layout import from_angles
+from ..operators._rotations import fill
+from ..orientation import Orientation, _normals
+from ..orientation._scan import SLOPES, STEEPEST
+from ..orientation._slopes import Cells, paired
+
+# Samples a trace by which an allowed slope may stray: the scan spreads a plane wave this far.
+_SLACK = 0.2
+_RIGHT = math.atan(STEEPEST)
+_COHERENCE = 4  # samples over which the coherence is averaged, as for a structure tensor
+_GENTLE, _FEW = 1.5, 0.05  # samples a trace, and the share of the model that may be steeper
+_TINY = 1e-12
+
+
+class Dips:
+    """The user's say in the orientation: a ``fixed`` one, or the ``limits`` of its angles.
+
+    Those are the lower bounds, and then the upper ones.
+    """
+
+    def __init__(self, grid: Grid, fixed: Orientation | None, limits: tuple[Array, ...]) -> None:
+        self._grid, self.fixed, self.limits = grid, fixed, limits
+        self.is_fixed, self.is_limited = fixed is not None, bool(fixed or limits)
+
+    @property
+    def is_turned(self) -> bool:
+        """Whether bounds force a strike, so that the other angles do not belong to the axes."""
+        if self.is_fixed or len(self.limits) < 6:
+            return False
+        lower, upper = self.limits[0].max(initial=0), self.limits[3].min(initial=0)
+        return self._grid.largest(max(lower, -upper)) > 0
+
+    @property
+    def is_gentle(self) -> bool:
+        """Whether the user has fixed slopes that the layers' stencil can follow."""
+        if not self.fixed:
+            return False
+        return self._grid.mean(lambda s: s > _GENTLE, np.abs(self.fixed.slopes).max(0)) < _FEW
+
+    def orientation(self, normal: Array, coherence: Array) -> Orientation:
+        """The allowed orientation that is nearest to ``normal``, which it may overwrite."""
+        if self.limits:
+            angles = self._grid.empty(len(self.limits) // 2)
+            fill(angles, _normals.bounded_angles, *normal, *self.limits)
+            return from_angles(angles, coherence)
+        return Orientation.from_normal(fill(normal, _normals.unit, *normal), coherence=coherence)
+
+    def range(self, axis: int) -> list[Array]:
+        """The least and the greatest slope along an axis, in shapes that broadcast."""
+        grid = self._grid
+        if self.fixed:
+            return [self.fixed.slopes[axis].clip(-STEEPEST, STEEPEST).astype(grid.dtype)] * 2
+        if not self.limits:
+            return [np.full((1,) * grid.ndim, side * STEEPEST, grid.dtype) for side in (-1, 1)]
+        count = len(self.limits) // 2
+        angles = self.limits[axis + (count > 1) :: count]
+        return [np.tan(angle.clip(-_RIGHT, _RIGHT)) for angle in angles]
+
+    def allowed(self, axis: int) -> Array:
+        """The mask of `SLOPES`, by block and strip."""
+        if not self.is_limited:
+            return np.ones(1, bool)
+        blocks, stft = TraceBlocks(self._grid), STFT(self._grid)
+        return within(*(blocks.mean(blocks.fetch(stft.means(x))) for x in self.range(axis)))
+
+    def limited(self, slopes: Array, axis: int) -> Array:
+        """The nearest allowed slopes, on the grid's `Cells`."""
+        if not self.is_limited:
+            return slopes
+        cells, shape = Cells(self._grid), self._grid.local_shape
+        lower, upper = (cells.down(np.broadcast_to(side, shape)) for side in self.range(axis))
+        return np.asarray(np.clip(slopes, lower, upper))
+
+
+def within(lower: Array, upper: Array) -> Array:
+    """The mask of `SLOPES` between two bounds, on a new last axis."""
+    return np.asarray((lower[..., None] - _SLACK <= SLOPES) & (upper[..., None] + _SLACK >= SLOPES))
+
+
+class FoundSlopes:
+    """The orientation of a model, from its dominant ``slopes`` along ``axes``, on its `Cells`."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        model: Array,
+        axes: Sequence[int],
+        slopes: Array,
+        dips: Dips,
+        live: Array | None,
+    ) -> None:
+        self._grid, self._model, self._dips, self._live = grid, model, dips, live
+        self._cells, self._slopes = Cells(grid), dict(zip(axes, slopes, strict=True))
+
+    def _pairs(self, image: Array, axis: int, sign: int = -1) -> Array:
+        return paired(self._grid, image, self._cells.up(self._slopes[axis]), axis, sign)
+
+    @cached_property
+    def derivative_norms(self) -> tuple[float, ...]:
+        """Of the change along each slope, and down the traces."""
+        grid, norms = self._grid, [0.0] * self._grid.ndim
+        for axis in self._slopes:
+            norms[axis] = grid.sum(np.square, self._pairs(self._model, axis))
+        norms[-1] = grid.sum(lambda m: np.square(np.diff(m)), self._model)
+        return tuple(map(math.sqrt, norms))
+
+    def _coherence(self, image: Array) -> Array:
+        """The correlation of neighbouring traces along the slopes."""
+        cells, widths = self._cells, [_COHERENCE] * self._grid.ndim
+        apart, together = (
+            cells.smooth(
+                np.sum([cells.down(self._pairs(image, a, sign) ** 2) for a in self._slopes], 0),
+                widths,
+            )
+            for sign in (-1, 1)
+        )
+        return cells.up(np.clip((together - apart) / (together + apart + _TINY), 0, 1)).clip(0, 1)
+
+    def orientation(self, image: Array | None = None) -> Orientation:
+        """The orientation at the samples, with the coherence of ``image`` or of the model."""
+        grid, coherence = self._grid, self._coherence(self._model if image is None else image)
+        if self._live is not None:
+            coherence *= self._live
+        normal = grid.zeros(grid.ndim)
+        normal[-1] = 1
+        for axis, slopes in self._slopes.items():
+            pointwise(np.negative, self._cells.up(slopes, axis), out=normal[axis])
+        return self._dips.orientation(normal, coherence)

@@ -1,0 +1,86 @@
+"""F-x prediction-error filters, by the covariance method with forward and backward errors.
+
+With R the covariance of a run of traces at one frequency, the filter is ``R^-1 e1``, scaled so
+that its error has a known variance (Ulrych and Clayton, 1976, Phys. Earth Planet. Inter. 12, 188).
+"""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from .._core.stft import TraceBlocks, window
+from .._core.typing import Array
+from ._fx_terms import ORDER
+
+# The runs of traces that a block learns from: a Gaussian of four traces, as far as it matters.
+_RUNS = np.exp(-0.5 * ((np.arange(20) - 9.5) / 4) ** 2)
+_BLUR = 0.7  # frequencies that share a covariance. More would blur the slopes.
+_ROUNDING = 1e-3  # the load that keeps the covariance of a plane wave invertible in float32
+_TINY = 1e-20
+
+
+def _over_runs(blocks: TraceBlocks, field: Array, axis: int, tap: int) -> Array:
+    """The mean of a real field at one tap of the runs around each block."""
+    runs = len(blocks.traces[axis]) - ORDER
+    matrix = window(blocks.firsts(axis, len(_RUNS) + ORDER), _RUNS, runs)
+    return matrix.apply(field[(slice(None),) * axis + (slice(tap, tap + runs),)], axis)
+
+
+def run_energy(blocks: TraceBlocks, spectra: Array, axis: int) -> Array:
+    """The energy of the traces that each block and strip learns from."""
+    energy = blocks.mean(np.square(np.abs(spectra)).sum(axis=-1), axis)
+    return np.asarray(sum(_over_runs(blocks, energy, axis, tap) for tap in range(ORDER)) / ORDER)
+
+
+def measured(blocks: TraceBlocks, spectra: Array, axis: int) -> Array:
+    """The covariance of a run along ``axis``, in either direction, on two new first axes."""
+    lines, real = np.moveaxis(spectra, axis, 0), spectra.real.dtype
+    shape = (*map(len, blocks.numbers), *spectra.shape[-2:])
+    out = np.empty((ORDER + 1, ORDER + 1, *shape), spectra.dtype)
+    for lag in range(ORDER + 1):
+        products = np.moveaxis(lines[lag:] * lines[: len(lines) - lag].conj(), 0, axis)
+        products = blocks.mean(np.ascontiguousarray(products).view(real), axis)
+        means = [_over_runs(blocks, products, axis, tap) for tap in range(ORDER + 1 - lag)]
+        for tap in range((len(means) + 1) // 2):
+            mean = gaussian_filter1d((means[tap] + means[-1 - tap]).view(spectra.dtype) / 2, _BLUR)
+            for i in tap, ORDER - lag - tap:
+                out[i + lag, i], out[i, i + lag] = mean, mean.conj()
+    return out
+
+
+def stationary(lags: Array) -> Array:
+    """The covariance of a run, from that at each lag on the last axis."""
+    lags, taps = np.moveaxis(lags, -1, 0), range(ORDER + 1)
+    return np.array([[lags[i - j] if i >= j else lags[j - i].conj() for j in taps] for i in taps])
+
+
+def _eliminated(covariance: Array, share: float, floor: Array | float) -> tuple[Array, list[Array]]:
+    """The variance of the first trace given the others, and how each follows from those before it.
+
+    All matrices are eliminated at once, since LAPACK is slow on such small ones.
+    """
+    load = share * np.trace(covariance).real / (ORDER + 1) + floor
+    rows = [covariance[i, : i + 1].copy() for i in range(ORDER + 1)]
+    for k in range(ORDER, 0, -1):
+        row = rows[k][:k]
+        rows[k] = row * (1 / (rows[k][k].real + load))
+        for i in range(k):
+            rows[i] -= row[i].conj() * rows[k][: i + 1]
+    return rows[0][0].real + load, rows[1:]
+
+
+def error_filters(covariance: Array, share: float, floor: Array) -> Array:
+    """Filters whose errors have a variance of one half, by block, tap, strip and frequency.
+
+    The covariance is loaded with a ``share`` of its own power and with the power ``floor``.
+    """
+    variance, rows = _eliminated(covariance, share, floor)
+    filters = np.empty_like(covariance[0])
+    filters[0] = 1 / np.sqrt(2 * variance)
+    for k, row in enumerate(rows, 1):
+        filters[k] = -(row * filters[:k]).sum(axis=0)
+    return np.asarray(np.moveaxis(filters, 0, -3))
+
+
+def unpredicted(covariance: Array) -> Array:
+    """The energy that the best filters leave in each block and strip."""
+    return np.asarray(_eliminated(covariance, _ROUNDING, _TINY)[0].sum(axis=-1))

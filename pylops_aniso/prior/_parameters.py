@@ -1,0 +1,104 @@
+"""All that defines a precision matrix, as plain arrays that are small enough to keep."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from .._core.grid import Grid
+from .._core.typing import Array, Shape
+from ..operators._rotations import fill
+from ..orientation import Orientation, _normals
+from ..orientation.orientation import rotation_angles
+from ._fx_terms import FXPredictionError, PlaneWaveDestructor
+from ._precision import Precision
+from ._terms import AlongLayers, Edges, RotatedGradient, Spectrum, Term
+
+#: For the name of each term, the keywords that build it. Both are part of the pickles' format.
+Terms: TypeAlias = dict[str, dict[str, Any]]
+
+
+def _layers(
+    grid: Grid,
+    vector: Array,
+    coarse: Shape,
+    fixed: Orientation | None,
+    limits: tuple[Array, ...],
+    whitening_filter: Array | None,
+) -> AlongLayers:
+    """``vector`` is the normal times the root of the local weight, on a ``coarse`` grid.
+
+    A ``fixed`` orientation replaces that normal. ``limits`` are the lower and then the upper bounds
+    of its angles.
+    """
+    source, vector = grid.like(coarse), vector.astype(grid.dtype, copy=False)
+    up = _normals.to_samples(source, grid, cells=True)
+    if fixed:
+        cells = fixed.normal.astype(grid.dtype, copy=False)
+        cells = _normals.resample(grid, cells, _normals.to_cells(grid))
+        cells *= source.filter(np.sqrt(np.sum(vector * vector, axis=0)), *up)
+    else:
+        cells = _normals.resample(source, vector, up)
+        cells = fill(cells, _normals.bounded_vector, *cells, *limits) if limits else cells
+    return AlongLayers(grid, cells, whitening_filter)
+
+
+def _rotated_gradient(
+    grid: Grid, orientation: Orientation, sigmas: tuple[float, ...], kind: str
+) -> RotatedGradient:
+    return RotatedGradient(grid, rotation_angles(orientation), sigmas, kind)
+
+
+_BUILDERS: dict[str, Callable[..., Term]] = {
+    "layers": _layers,
+    "edges": Edges,
+    "f-x prediction": FXPredictionError,
+    "plane waves": PlaneWaveDestructor,
+    "rotated gradient": _rotated_gradient,
+    **dict.fromkeys(("spectrum", "roughness", "spikes", "silence", "damping"), Spectrum),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class PriorParameters:
+    """A `Precision` in its small form, which fits a grid in either precision.
+
+    The term ``"curvature"`` has no keywords: it follows the layers, which come before it.
+    """
+
+    terms: Terms
+    weights: Array
+    coupling: Array = field(default_factory=lambda: np.ones((1, 1)))
+
+    def scaled(self, factor: Array | float) -> Self:
+        return replace(self, weights=self.weights * factor)
+
+    def with_term(self, name: str, weight: float, **keywords: Any) -> Self:
+        """These parameters and one more term."""
+        terms = self.terms | {name: keywords}
+        return replace(self, terms=terms, weights=np.r_[self.weights, weight])
+
+    def proper(self, shape: Shape, variance: float) -> Self:
+        """These parameters, with a faint damping if no term holds a model of constant layers.
+
+        Such models then have about this ``variance`` on a grid of that ``shape``.
+        """
+        if not set(self.terms) <= {"layers", "curvature", "edges", "rotated gradient"}:
+            return self
+        sigmas = self.terms.get("rotated gradient", {}).get("sigmas", (0,))
+        free = 1 if min(sigmas) > 0 else shape[-1]
+        return self.with_term("damping", free / math.prod(shape) / variance)
+
+    def build(self, grid: Grid, is_tied: bool = False) -> Precision:
+        """The matrix at full size. ``grid`` is that of one property."""
+        terms: dict[str, Term] = {}
+        for name, keywords in self.terms.items():
+            if name == "curvature":
+                layers = terms["layers"]
+                assert isinstance(layers, AlongLayers)
+                terms[name] = AlongLayers(grid, layers.vector, order=2)
+            else:
+                terms[name] = _BUILDERS[name](grid, **keywords)
+        return Precision(grid, terms, self.weights, self.coupling, is_tied)

@@ -1,0 +1,129 @@
+"""The precision matrix Q of a prior, as a weighted sum of terms."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pylops
+
+from .._core.boxes import box_grid
+from .._core.grid import Grid
+from .._core.threads import pointwise
+from .._core.typing import Array, Box
+from .._core.vectors import add
+from ._terms import Term, share_laplacian
+
+
+def mixed(matrix: Array, model: Array) -> Array:
+    """The product of a small matrix with the properties of ``model``, which follow along x."""
+    if matrix.shape == (1, 1) and matrix[0, 0] == 1:
+        return model
+    product = matrix.astype(model.dtype) @ model.reshape(len(matrix), -1)
+    return np.asarray(product).reshape(model.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Precision:
+    """``Q = P (x) sum(w T)``, for a model of one or more properties, each on ``grid``.
+
+    Attributes
+    ----------
+    terms : :obj:`dict`
+        The terms T by name.
+    weights : :obj:`numpy.ndarray`
+        w, in their order.
+    coupling : :obj:`numpy.ndarray`
+        P, the inverse of the covariance of the properties.
+    is_tied : :obj:`bool`
+        Whether the weights may only move together. The sum is then the only `part`.
+    """
+
+    grid: Grid
+    terms: dict[str, Term]
+    weights: Array
+    coupling: Array = field(default_factory=lambda: np.ones((1, 1)))
+    is_tied: bool = False
+
+    @cached_property
+    def scratch(self) -> Array:
+        """Two volumes that any product may overwrite."""
+        return self.grid.empty(2)
+
+    @property
+    def parts(self) -> int:
+        """The number of weights that can be tuned."""
+        return 1 if self.is_tied else len(self.terms)
+
+    def weighted(self) -> list[tuple[Term, float]]:
+        return list(zip(self.terms.values(), map(float, self.weights), strict=True))
+
+    def planes(self, model: Array) -> list[Array]:
+        """Views of the properties of a model."""
+        return np.split(model, len(self.coupling)) if len(self.coupling) > 1 else [model]
+
+    def scaled(self, factors: Array | float) -> Self:
+        return replace(self, weights=self.weights * factors)
+
+    def plus(self, term: Term, weight: float) -> "Precision":
+        """The sum for one property, with another term before the others."""
+        return Precision(self.grid, {"": term} | self.terms, np.r_[weight, self.weights])
+
+    def apply_plane(self, m: Array, out: Array) -> None:
+        """Write ``sum(w T) m`` for one property."""
+        (first, factor), *others = self.weighted()
+        source = m
+        if others and share_laplacian(first, others[0][0]):
+            first.apply(m, *self.scratch)
+            add(self.scratch[0], m, factor, keep=others.pop(0)[1])
+            source, factor = self.scratch[0], 1.0
+        first.apply(source, out, self.scratch[1])
+        for term, weight in others:
+            term.apply(m, *self.scratch)
+            add(out, self.scratch[0], weight, keep=factor)
+            factor = 1.0
+        if factor != 1:
+            pointwise(np.multiply, out, np.full(1, factor, out.dtype), out=out)
+
+    def apply(self, model: Array, out: Array) -> None:
+        """Write ``Q m``."""
+        for m, part in zip(self.planes(mixed(self.coupling, model)), self.planes(out), strict=True):
+            self.apply_plane(m, part)
+
+    def part(self, index: int, model: Array) -> Array:
+        """The share of ``Q m`` that comes from one of the `parts`."""
+        out = np.empty_like(model)
+        if self.is_tied:
+            self.apply(model, out)
+            return out
+        term, weight = self.weighted()[index]
+        for m, part in zip(self.planes(mixed(self.coupling, model)), self.planes(out), strict=True):
+            term.apply(m, part, self.scratch[0])
+        out *= weight
+        return out
+
+    def products(self, x: Array, y: Array) -> Array:
+        """The share of ``x' Q y`` that comes from each of the `parts`."""
+        products = np.zeros(len(self.terms))
+        for a, b in zip(self.planes(x), self.planes(mixed(self.coupling, y)), strict=True):
+            for index, (term, weight) in enumerate(self.weighted()):
+                term.apply(b, *self.scratch)
+                products[index] += weight * self.grid.dot(a, self.scratch[0])
+        return products.sum(keepdims=True) if self.is_tied else products
+
+    def root(self) -> pylops.LinearOperator:
+        """B with ``B' B = sum(w T)``, on one flat property."""
+        return pylops.VStack([math.sqrt(w) * term.root() for term, w in self.weighted()])
+
+    def symbol(self, grid: Grid) -> Array:
+        """The diagonal of ``sum(w T)`` in the cosine domain of any grid."""
+        out = grid.zeros()
+        for term, weight in self.weighted():
+            add(out, term.symbol(grid), weight)
+        return out
+
+    def cut(self, box: Box) -> "Precision":
+        """The precision of a box of a single property."""
+        terms = {name: term.cut(box) for name, term in self.terms.items()}
+        return replace(self, grid=box_grid(self.grid, box), terms=terms)

@@ -1,0 +1,97 @@
+"""How closely the prior follows the model at each iteration, given what the data can show."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._core.boxes import cut, statistics_boxes
+from .._core.evidence import ramp
+from .._core.grid import Grid
+from .._core.typing import Array
+from ..orientation._window import choose_window
+from ._statistics import sharpness
+
+# In a gap nothing shows where a fault is, and weights that let go freely would invent one. So
+# their exponent falls from one to this as the coverage falls through this range.
+_CAUTIOUS, _COVERAGE = 0.3, (0.75, 0.95)
+_WIDE = 1.5, 3.0  # or as the distance from the gaps to the data rises through this one
+FAINT = 0.1  # a sharpness that is not worth a term
+
+# A cross-validated window suits a first model. Later ones have less noise, along the layers above
+# all: these are the powers of its lateral and vertical widths at each iteration.
+_NARROWING = (1.0, 1.0), (0.75, 0.9), (0.5, 0.8)
+# A first model from gaps or from an operator misleads in both bands alike. Its window follows the
+# spacing of the known traces, within these widths, and starts wider.
+_NARROWEST, _WIDEST = {2: 3.0, 3: 2.5}, 12.0
+_PER_SPACING = 1.4
+_TALL = 1.5  # the ratio of its height to its width where there are gaps
+_OPENING, _CLOSING = 2.2, 0.7  # its first width over its last, and its factor per iteration
+
+# The first and the last width of the averages of the model's steps, and of its envelope. They halve
+# at each iteration, down to an edge between two samples and to a single trace.
+_STEP_WIDTHS, _ENVELOPE_WIDTHS = (3.0, 0.4), (6.0, 0.7)
+
+
+class Gaps(NamedTuple):
+    """The share of the model that is seen, and the mean distance from an unseen trace to data."""
+
+    coverage: float = 1.0
+    distance: float = 0.0
+
+    @property
+    def wholeness(self) -> float:
+        """One if the gaps hide no structure, and zero if they hide whole parts of the model."""
+        return float(ramp(self.coverage, *_COVERAGE) * (1 - ramp(self.distance, *_WIDE)))
+
+
+@dataclass(frozen=True)
+class SmoothingSchedule:
+    """The widths over which a model's statistics are averaged, from coarse to fine.
+
+    Attributes
+    ----------
+    windows : :obj:`tuple`
+        The widths of the structure tensor's window at each iteration, of which the last stay.
+    irls_exponent : :obj:`float`
+        The exponent of the layers' local weights: the larger, the sooner they let go at a fault.
+    sharpness : :obj:`float`
+        How far to follow the model's envelope, from 0 to 1.
+    """
+
+    windows: tuple[tuple[float, ...], ...]
+    irls_exponent: float
+    sharpness: float = 0.0
+
+    def window(self, iteration: int) -> tuple[float, ...]:
+        return self.windows[min(iteration, len(self.windows) - 1)]
+
+    def widths(self, iteration: int) -> tuple[float, float]:
+        """Those of the model's steps, and of its envelope."""
+        step, size = (max(a / 2**iteration, b) for a, b in (_STEP_WIDTHS, _ENVELOPE_WIDTHS))
+        return step, size
+
+
+def _pieces(grid: Grid, image: Array, known: Array | None) -> list[Array]:
+    return [cut(grid, image, box) for box in statistics_boxes(grid, known)[:: grid.ndim - 1]]
+
+
+def image_sharpness(grid: Grid, image: Array, known: Array | None) -> float:
+    """How sharp the edges of a model are, of which ``image`` is a first estimate."""
+    found = sharpness(_pieces(grid, image, known))
+    return found if found > FAINT else 0.0
+
+
+def validated_schedule(grid: Grid, image: Array, known: Array | None) -> SmoothingSchedule:
+    """The schedule for an image without gaps, whose window is found by cross-validation."""
+    *lateral, vertical = choose_window(_pieces(grid, image, known))
+    windows = tuple((*(width**a for width in lateral), vertical**b) for a, b in _NARROWING)
+    return SmoothingSchedule(windows, 1.0)
+
+
+def spaced_schedule(ndim: int, gaps: Gaps) -> SmoothingSchedule:
+    """The schedule for a model with these gaps."""
+    spacing = max(max(gaps.coverage, 1e-6) ** (-1 / (ndim - 1)), gaps.distance / 2)
+    last = min(max(_PER_SPACING * spacing, _NARROWEST[ndim]), _WIDEST)
+    widths = [last * max(_OPENING * _CLOSING**i, 1) for i in range(4)]
+    height = _TALL + (1 - _TALL) * gaps.wholeness
+    windows = tuple((*[width] * (ndim - 1), height * width) for width in widths)
+    return SmoothingSchedule(windows, _CAUTIOUS + (1 - _CAUTIOUS) * gaps.wholeness)

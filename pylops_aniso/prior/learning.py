@@ -1,0 +1,132 @@
+"""Learn a prior from an image."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.cg import cg
+from .._core.checks import check_image
+from .._core.footprint import require_memory
+from .._core.grid import Grid
+from .._core.labels import strip
+from .._core.stft import FREQUENCIES
+from .._core.typing import Array
+from .._layout import Layout
+from ..orientation import Orientation
+from ._aliasing import aliasing_score, suits_fx
+from ._dips import Dips
+from ._estimator import PriorEstimator
+from ._fx_estimator import NAMES, FXFilterEstimator, NoisyImage
+from ._parameters import PriorParameters, Terms
+from ._preconditioners import few_wavenumbers, preconditioner
+from ._schedule import validated_schedule
+from ._statistics import power_spectrum, whitening_filter
+from .gaussian import Definition, GaussianPrior
+
+# The share of its variance that an image is taken to hold as white noise. Perfect layers would
+# otherwise ask for an endless weight.
+_NUGGET = 1e-3
+_ROUNDS, _LONGEST = 6, 10.0  # of iterative scaling, and the largest factor in one
+# The spectrum also holds the checkerboards that the layers' stencil is blind to. So it keeps this
+# share of its first weight.
+_WEAKEST = 0.1
+_RTOL, _STEPS = 2e-3, 500  # of CG for a draw, which goes on from the last
+
+
+def _estimator(grid: Grid, image: Array, dips: Dips) -> PriorEstimator:
+    schedule, weight = validated_schedule(grid, image, None), np.ones((1,) * grid.ndim)
+    if suits_fx(grid, dips) and aliasing_score(grid, image, weight, dips) > 1:
+        noisy = NoisyImage(image, weight, np.full(len(FREQUENCIES), _NUGGET))
+        fx = FXFilterEstimator(grid, noisy, dips, None, False)
+        return PriorEstimator(grid, NAMES, schedule, dips, fx=fx)
+    power = power_spectrum(grid, [image]) + _NUGGET * _WEAKEST**2
+    fixed, whitening = {"spectrum": {"inverse_spectrum": 1 / power}}, whitening_filter(power)
+    return PriorEstimator(grid, ("layers", "spectrum"), schedule, dips, fixed, None, whitening)
+
+
+def _most_likely(grid: Grid, image: Array, terms: Terms) -> PriorParameters:
+    """Scale each term until a draw is like ``image``, which has unit variance."""
+    precision = PriorParameters(terms, np.ones(len(terms))).build(grid)
+    traces = [t.symbol(few_wavenumbers(grid)).mean() * grid.size for t in precision.terms.values()]
+    energies = precision.products(image, image) + _NUGGET * np.array(traces) + 1e-30
+    precision, draw = precision.scaled(grid.size / len(terms) / energies), grid.zeros()
+    is_spectrum = np.array([name == "spectrum" for name in terms])
+    least = _WEAKEST * precision.weights * is_spectrum
+    for left in reversed(range(_ROUNDS)):
+        root, inverse = precision.root(), preconditioner(precision)
+        rhs = root.rmatvec(np.random.default_rng(0).standard_normal(root.shape[0]))
+        cg(grid, precision.apply, draw, rhs.reshape(grid.shape), inverse, _RTOL, _STEPS)
+        factors = precision.products(draw, draw) / (precision.weights * energies)
+        variance = grid.mean(np.square, draw)
+        # The spectrum alone holds a model of constant layers, so it is the one to set the size.
+        factors = np.clip(np.where(is_spectrum, variance, factors), 1 / _LONGEST, _LONGEST)
+        factors = np.maximum(factors, least / precision.weights)
+        precision = precision.scaled(factors if left else variance)
+    return PriorParameters(terms, precision.weights)
+
+
+def learn_prior(
+    image: ArrayLike, orientation: Orientation | None = None, *, zaxis: int | str = -1
+) -> GaussianPrior:
+    r"""Learn a prior of which an image is a typical draw.
+
+    Parameters
+    ----------
+    image : :obj:`numpy.ndarray`
+        A section or a cube. Its noise is learned too: for a noisy one, take the
+        :attr:`Result.prior` of :func:`denoise`.
+    orientation : :class:`Orientation`, optional
+        The layers to follow. By default they are the image's own.
+    zaxis : :obj:`int` or :obj:`str`, optional
+        The time or depth axis, or its name in an ``xarray.DataArray``.
+
+    Returns
+    -------
+    :class:`GaussianPrior`
+        It has the image's layers, faults, spectrum and size. Its mean is the image's mean value.
+
+    Notes
+    -----
+    The likelihood of the image m is greatest when each term :math:`\mathbf{T}_j` has the same
+    energy in m as in a draw u, so its weight is found by iterative scaling [1]_:
+
+    .. math::
+        w_j \leftarrow w_j \frac{\mathbf{u}^T \mathbf{T}_j \mathbf{u}}
+        {\mathbf{m}^T \mathbf{T}_j \mathbf{m}}.
+
+    The weight of the spectrum is scaled until the two have the same variance.
+
+    References
+    ----------
+    .. [1] Darroch and Ratcliff, 1972, Generalized iterative scaling for log-linear models: Annals
+       of Mathematical Statistics, 43, 1470.
+
+    Examples
+    --------
+    >>> import pylops_aniso as pa
+    >>> image = pa.datasets.faulted_section((64, 64)).image
+    >>> noisy, std = pa.datasets.add_noise(image, snr_db=-6)
+    >>> model = pa.denoise(noisy, prior=pa.learn_prior(image)).model
+    >>> bool((model - image).std() < std / 4)
+    True
+    """
+    image, axis, _ = strip("image", image, zaxis)
+    image = check_image("image", image)
+    layout = Layout(image.shape, axis, image.dtype)
+    grid = Grid(layout.grid.shape, np.float64)
+    require_memory(grid.shape, grid.dtype, "learn")
+    dips = Dips(grid, None if orientation is None else layout.take_orientation(orientation), ())
+    image = np.array(layout.take(image), float, order="C")
+    if not np.ptp(image):
+        raise ValueError("image is constant, so it shows neither layers nor a spread of values")
+    peak = grid.peak(image)
+    image /= peak
+    mean, std = float(image.mean()), math.sqrt(image.var())
+    image = (image - mean) / std
+    found, terms = _estimator(grid, image, dips).estimate([image], _ROUNDS)
+    parameters = _most_likely(grid, image, terms)
+    definition = Definition(parameters, layout, std * peak, None, mean * peak, None)
+    return GaussianPrior._of(
+        definition, orientation or layout.give_orientation(found.orientation())
+    )
