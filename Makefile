@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-mpi lint docs quality operators release speed scaling large memory picture clean
+.PHONY: demo test test-mpi test-interop lint docs quality operators release speed scaling large memory picture clean
 .PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/with-demo
@@ -14,11 +14,15 @@ demo: $(VENV)/with-demo
 # Two workers fill two cores, so threads that spin while they wait would only slow them.
 test: $(VENV)/with-test
 	OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n 2 --dist worksteal \
-	--ignore tests/distributed
+	--ignore tests/distributed --ignore tests/interop
 
 # These run alone, since each starts ranks of its own.
 test-mpi: $(VENV)/with-test
 	$(BIN)/python -m pytest tests/distributed
+
+# These need SimPEG, PyTorch, Deepwave and JAX, which are large.
+test-interop: $(VENV)/with-test-interop
+	$(BIN)/python -m pytest tests/interop
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

@@ -16,16 +16,21 @@ if TYPE_CHECKING:
         AnisoInversion,
         History,
         Paper,
+        Posterior,
         Result,
         aniso_inversion,
         denoise,
         estimate_orientation,
         interpolate,
+        nonlinear_inversion,
+        sample_posterior,
     )
+    from .noise import signal_leakage
     from .operators import AnisoGradient2D, AnisoGradient3D, RieszDerivative
     from .orientation import Orientation, OrientationADMM
     from .prior import GaussianPrior, learn_prior
     from .proximal import DirectionalTV
+    from .structure import flatten, geologic_time, horizon, unflatten
 
 __version__ = "0.2.0"
 
@@ -41,6 +46,7 @@ __all__ = [
     "Orientation",
     "OrientationADMM",
     "Paper",
+    "Posterior",
     "Result",
     "RieszDerivative",
     "ValidationWarning",
@@ -49,20 +55,30 @@ __all__ = [
     "denoise",
     "distributed",
     "estimate_orientation",
+    "flatten",
+    "geologic_time",
+    "horizon",
     "interpolate",
     "learn_prior",
+    "nonlinear_inversion",
+    "sample_posterior",
+    "signal_leakage",
+    "unflatten",
 ]
 
 _SUBMODULES = (
     "datasets",
     "distributed",
+    "interop",
     "inversion",
     "io",
+    "noise",
     "operators",
     "orientation",
     "plotting",
     "prior",
     "proximal",
+    "structure",
 )
 # Where the public names are that do not come from `inversion`.
 _HOMES = {
@@ -76,6 +92,8 @@ _HOMES = {
     "RieszDerivative": "operators",
     "ValidationWarning": "_core.warnings",
     "learn_prior": "prior",
+    "signal_leakage": "noise",
+    **dict.fromkeys(("flatten", "geologic_time", "horizon", "unflatten"), "structure"),
 }
 
 

@@ -164,10 +164,11 @@ class PropertyLayout(Layout):
 
     def take(self, array: Any) -> Array:
         parts = np.moveaxis(np.reshape(array, self.dims), self.axis, 0)
-        return np.concatenate([self._space.take(part) for part in parts])
+        join = np.ma.concatenate if np.ma.isMaskedArray(array) else np.concatenate
+        return np.asanyarray(join([self._space.take(part) for part in parts]))
 
     def give(self, x: Array) -> Any:
-        parts = np.split(x, self.properties)
+        parts = np.split(x, self.properties) if len(x) > 1 else [x]
         return np.stack([self._space.give(part) for part in parts], self.axis)
 
 

@@ -5,7 +5,7 @@ Each function draws on the matplotlib axes that it is given, or on a new figure,
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -21,7 +21,18 @@ from ._core.typing import Array
 from ._units import set_units
 from .orientation import Orientation
 
-__all__ = ["plot_comparison", "plot_history", "plot_slices", "plot_ticks", "plot_tilt", "set_units"]
+if TYPE_CHECKING:
+    from .inversion import Posterior
+
+__all__ = [
+    "plot_comparison",
+    "plot_history",
+    "plot_posterior",
+    "plot_slices",
+    "plot_ticks",
+    "plot_tilt",
+    "set_units",
+]
 
 _ROUND_GAINS = (1, 2, 5)  # times a power of ten
 _MOST_GAIN = 1e5  # beyond it, a difference of float32 samples shows their rounding
@@ -293,6 +304,62 @@ def plot_slices(
         ax.axvline(position[labels[0]], color="tab:orange", linewidth=0.7)
         ax.axhline(position[labels[1]], color="tab:orange", linewidth=0.7)
     panels[-1].figure.colorbar(picture, ax=panels)
+    return panels
+
+
+def plot_posterior(
+    posterior: "Posterior",
+    trace: int | None = None,
+    axes: Sequence[Axes] | None = None,
+    *,
+    truth: ArrayLike | None = None,
+    probability: float = 0.9,
+    zaxis: int = -1,
+    cmap: str = "gray",
+) -> list[Axes]:
+    """Draw a section's model, its standard deviation, and one trace with its interval.
+
+    Parameters
+    ----------
+    posterior : :class:`pylops_aniso.Posterior`
+        That of a 2D model. Draw the ``std`` of a cube with :func:`plot_slices`.
+    trace : :obj:`int`, optional
+        The trace to draw. It defaults to the one with the widest bars.
+    axes : :obj:`list` of :obj:`matplotlib.axes.Axes`, optional
+        The three panels.
+    truth : :obj:`numpy.ndarray`, optional
+        A model or logs to compare with, of the model's shape.
+    probability : :obj:`float`, optional
+        That of the interval.
+    zaxis : :obj:`int`, optional
+        The time or depth axis.
+    cmap : :obj:`str`, optional
+        The model's colour map.
+
+    Returns
+    -------
+    :obj:`list` of :obj:`matplotlib.axes.Axes`
+    """
+    images = posterior.model, posterior.std, *posterior.interval(probability)
+    model, std, low, high = (_upright("the model", image, 2, zaxis) for image in images)
+    trace = (
+        int(np.nansum(std, axis=1).argmax()) if trace is None else check_count("trace", trace, 0)
+    )
+    if trace >= len(model):
+        raise ValueError(f"trace must be below {len(model)}, not {trace}")
+    left, middle, right = panels = _panels(axes, 1, 3, 4.2)
+    left.figure.colorbar(_show(left, model, _limits(model), cmap), ax=left)
+    middle.figure.colorbar(_show(middle, std, (0, _limits(std)[1]), "magma"), ax=middle)
+    for ax, title in (left, "Model"), (middle, "Standard deviation"):
+        ax.axvline(trace, color="C0", linewidth=1)
+        ax.set_title(title)
+    z = np.arange(model.shape[1])
+    right.fill_betweenx(z, low[trace], high[trace], alpha=0.3, label=f"{probability:.0%} interval")
+    right.plot(model[trace], z, label="model")
+    if truth is not None:
+        right.plot(_upright("truth", truth, 2, zaxis)[trace], z, "k", linewidth=0.8, label="truth")
+    right.set(title=f"Trace {trace}", ylabel="z", ylim=(z[-1] + 0.5, -0.5))
+    right.legend()
     return panels
 
 

@@ -20,7 +20,8 @@ def test_labels_come_off_and_go_back_on(cube):
     samples, zaxis, labels = strip("data", cube, "twt")
     assert (type(samples), zaxis) == (np.ndarray, 1)
     assert pickle.loads(pickle.dumps(labels)).wrap(samples).identical(cube)
-    assert strip("data", cube, -1)[1] == -1
+    assert strip("data", cube)[1] == 1
+    assert strip("data", cube, 2)[1] == 2
     with pytest.raises(ValueError, match="do not fit"):
         labels.wrap(samples.T)
 
@@ -35,8 +36,9 @@ def test_companions_are_matched_by_name(cube):
     labels = strip("data", cube)[2]
     assert_array_equal(labels.align("known", cube.cdp_x.T), cube.cdp_x.values[:, None], strict=True)
     assert labels.align("noise_std", cube.max()) == 59
+    assert_array_equal(labels.align("x0", cube[[2, 0, 1]]), cube)
     with pytest.raises(ValueError, match="different coordinates along 'iline'"):
-        labels.align("x0", cube[::-1])
+        labels.align("x0", cube.assign_coords(iline=cube.iline + 1))
     with pytest.raises(ValueError, match="x0 has dimensions"):
         labels.align("x0", cube.rename(twt="depth"))
 

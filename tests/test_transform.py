@@ -130,9 +130,9 @@ if numba.config.DISABLE_JIT:  # the other kernels take long to compile
 def test_kernels_agree_at_the_other_width_of_vector(tmp_path):
     code = """
 import sys, numpy as np
-from pylops_aniso._core import lowering
+from pylops_aniso._core._simd import lowering
 lowering.BYTES = int(sys.argv[1])
-from pylops_aniso._core import lanes
+from pylops_aniso._core._simd import lanes
 from pylops_aniso._core.banded import gaussian
 from pylops_aniso._core.grid import Grid
 from pylops_aniso.operators._kernels.layered import layered_gram

@@ -4,6 +4,7 @@ import os
 import platform
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
+from itertools import product
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
@@ -18,15 +19,18 @@ class _Hierarchy(NamedTuple):
     """The folder and the files of one version of control groups."""
 
     folder: str
-    limit: str
+    limits: tuple[str, ...]
     usage: str
     cache: tuple[str, str]  # entries of memory.stat that the kernel frees on demand
 
 
-_V2 = _Hierarchy("", "memory.max", "memory.current", ("active_file", "inactive_file"))
+# A group above memory.high is not killed, but slowed to a crawl.
+_V2 = _Hierarchy(
+    "", ("memory.max", "memory.high"), "memory.current", ("active_file", "inactive_file")
+)
 _V1 = _Hierarchy(
     "memory",
-    "memory.limit_in_bytes",
+    ("memory.limit_in_bytes",),
     "memory.usage_in_bytes",
     ("total_active_file", "total_inactive_file"),
 )
@@ -78,11 +82,13 @@ def _limits() -> Iterator[_Limit]:
     used = process.memory_info()
     yield _Limit(machine, int(psutil.virtual_memory().available), "on the machine")
     for hierarchy in (_V2, _V1):
-        for folder in _groups(hierarchy):
+        for folder, name in product(_groups(hierarchy), hierarchy.limits):
             with suppress(OSError, ValueError):  # no such group, or "max" for no limit
-                left = int((folder / hierarchy.limit).read_text())
+                left = int((folder / name).read_text())
                 left -= _held(folder, hierarchy, used.rss)
-                yield _Limit((machine, folder), max(left, 0), f"in the control group {folder}")
+                yield _Limit(
+                    (machine, folder, name), max(left, 0), f"in the control group {folder}"
+                )
     for resource, flag, field in (("RLIMIT_AS", "-v", "vms"), ("RLIMIT_DATA", "-d", "data")):
         if hasattr(psutil, resource):  # only where the system enforces it
             most = process.rlimit(getattr(psutil, resource))[0]

@@ -10,7 +10,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
@@ -20,6 +20,7 @@ import numba
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from .kernel_cache import keep_on_disk
 from .typing import Array
 
 _T = TypeVar("_T")
@@ -40,10 +41,9 @@ _limiting = threading.Lock()  # held by the thread that has limited BLAS, and wi
 
 def kernel(function: _F) -> _F:
     """Compile ``function`` on first use, and cache it on disk."""
-    try:
-        return cast(_F, numba.njit(cache=True, **_COMPILING)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(_F, numba.njit(**_COMPILING)(function))
+    compiled = numba.njit(**_COMPILING)(function)
+    keep_on_disk(compiled)
+    return cast(_F, compiled)
 
 
 def inlined(function: _F) -> _F:
@@ -132,7 +132,10 @@ def each(function: Callable[..., _T], arguments: Sequence[Sequence[Any]], sample
             waiting.clear()
             _inside.reset(token)
 
-    helpers = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    helpers = []
+    with suppress(RuntimeError):  # a pool takes no work once the main thread has ended
+        for _ in range(threads - 1):
+            helpers.append(_pool(os.getpid()).submit(work))
     try:
         work()
     finally:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from ._console import one_line, show
 from ._parser import UsageError, parse
+from ._pipes import piped
 from ._ranks import EXPECTED, MPIRanks, Ranks
 
 
@@ -57,7 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = parse(argv)
         with warnings.catch_warnings():
             warnings.showwarning = warn
-            _run(args, ranks)
+            with piped(args):
+                _run(args, ranks)
     except KeyboardInterrupt:
         return ranks.fail(one_line("error", "interrupted"), 130)
     except EXPECTED as error:

@@ -23,7 +23,9 @@ from ._plot import draw
 from ._ranks import Ranks
 from ._section import Section, Tick, attributes
 
-_HARMLESS = {"input", "output", "force", "quiet", "mpi"}  # arguments that change no block
+# The arguments that change no block.
+_HARMLESS = {"input", "output", "force", "quiet", "mpi", "max_memory"}
+_OTHER = "they are of another input, other options or another release, or need more memory"
 _ITERATIONS = 8  # that a block is expected to take, to tell the time left before it ends
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| [{elapsed}, {remaining} left]"
 
@@ -51,6 +53,11 @@ class BlockRun:
             if tiling is not None:
                 _Blocks(job, journal, tiling, self._stamp).process(key)
                 is_done = True
+            elif dropped := ranks.once(journal.finished):
+                warnings.warn(
+                    f"dropping {dropped} finished blocks, since the file now fits whole",
+                    stacklevel=1,
+                )
         finally:
             journal.close(is_done or tiling is None)
         return is_done
@@ -58,7 +65,11 @@ class BlockRun:
     def _identity(self) -> str:
         args = self._job.args
         options = {name: value for name, value in vars(args).items() if name not in _HARMLESS}
-        options |= {"removed": bool(args.removed), "plot": bool(args.plot)}
+        options |= {
+            "removed": bool(args.removed),
+            "plot": bool(args.plot),
+            "uncertainty": bool(args.uncertainty),
+        }
         return identity(args.input, options | {"version": pa.__version__, "as": args.input.suffix})
 
 
@@ -118,7 +129,10 @@ class _Blocks:
 
     def process(self, key: str) -> None:
         job, journal, tiling = self._job, self._journal, self._tiling
-        job.ranks.once(lambda: journal.begin(key, tiling))
+        if dropped := job.ranks.once(lambda: journal.begin(key, tiling)):
+            warnings.warn(
+                f"starting anew, and dropping {dropped} finished blocks: {_OTHER}", stacklevel=1
+            )
         left = job.ranks.once(lambda: [i for i in range(len(tiling)) if not journal.has(i)])
         job.ranks.once(lambda: job.discard_unfinished(key))
         block = math.prod(tiling.largest) * self._components * job.source.dtype.itemsize
@@ -175,7 +189,8 @@ class _Blocks:
         filled, live = self._filled[box[:-1]], self._live[box[:-1]]
         if filled.any() and not live.any():
             warnings.warn("a gap is wider than a block, and is left at zero", stacklevel=1)
-        return section.with_nulls(section.interpolate(tick, filled, live))[None], {}
+        data = section.with_nulls(section.interpolate(tick, filled, job.args.limits, live))
+        return np.array([data, *section.uncertainty]), {}
 
     def _denoised(self, index: int, section: Section, tick: Tick) -> tuple[Array, dict[str, Any]]:
         args, box = self._job.args, self._tiling.box(index)
@@ -184,13 +199,14 @@ class _Blocks:
             (section.data, found.model, found.noise_level),
             inside(self._tiling.core(index), box),
         )
-        energy = Energy.of(Ranks(), *(array[core] for array in arrays))
+        data, model, level = (array[core] for array in arrays)
+        energy = Energy.of(Ranks(), data, model, level, found.leakage)
         notes = {"noise_std": found.noise_std, "energy": astuple(energy)}
         if args.plot and index == self._plotted:
             shown = len(section.data) // 2 if len(box) == 3 else slice(None)
             notes["panels"] = np.array([array[shown] for array in arrays])
         removed = [section.removed(found.model)] if args.removed else []
-        return np.array([section.with_nulls(found.model), *removed]), notes
+        return np.array([section.with_nulls(found.model), *removed, *section.uncertainty]), notes
 
     def _report(self, notes: list[dict[str, Array]]) -> None:
         if self._job.args.command == "denoise":

@@ -21,6 +21,7 @@ def footprint(args: Namespace, dtype: DTypeLike, is_calibrated: bool) -> Footpri
     """That of a command, which keeps a copy of its own if the headers call for corrections."""
     is_denoising = args.command == "denoise"
     options = [is_calibrated, is_denoising and args.robust, is_denoising and args.strength != 1]
+    options += [bool(getattr(args, "limits", None)), bool(args.uncertainty)] * 3
     return Footprint(dtype, sum(options))
 
 

@@ -28,9 +28,10 @@ class Energy:
     noise: float = 0.0
     samples: float = 0.0
     clean_samples: float = 0.0
+    leaked: float = 0.0  # the part of ``removed`` that looks like the model
 
     @classmethod
-    def of(cls, ranks: Ranks, data: Array, model: Array, level: Array) -> Self:
+    def of(cls, ranks: Ranks, data: Array, model: Array, level: Array, leakage: float) -> Self:
         """Measure a result whose noise has this ``level``. Zeros are no data. It is collective."""
         totals = ranks.total(np.array([data.sum(dtype=float), np.count_nonzero(data)]))
         mean, sums = totals[0] / max(totals[1], 1), np.zeros(len(astuple(cls())))
@@ -38,7 +39,12 @@ class Energy:
             live = data[rows] != 0
             d, m, std = (array[rows][live].astype(float) for array in (data, model, level))
             squares = [np.sum(x**2) for x in (d - mean, m - mean, d - m, std)]
-            sums += [*squares, d.size, np.count_nonzero(std <= _FAINT * np.abs(d - mean))]
+            sums += [
+                *squares,
+                d.size,
+                np.count_nonzero(std <= _FAINT * np.abs(d - mean)),
+                leakage * squares[2],
+            ]
         return cls(*ranks.total(sums).tolist())
 
     def __add__(self, other: Self) -> Self:
@@ -54,6 +60,7 @@ class Energy:
     def summary(self, is_estimated: bool) -> Iterator[str]:
         """Lines for the user. ``is_estimated`` is false if the user gave the noise's level."""
         yield f"removed: {100 * self.removed / (self.data or 1):.3g}% of the energy"
+        yield f"signal leakage: {100 * self.leaked / (self.removed or 1):.2g}% of what was removed"
         yield f"estimated S/N of the input: {self.snr_db:.1f} dB"
         if is_estimated and self.snr_db > _CLEAN_DB and self.clean_samples >= _MOST * self.samples:
             yield "found next to no noise: if you see some, give its level with --noise-std"

@@ -36,7 +36,11 @@ class FileJob(Job):
         scale = self.source.calibration
         try:
             return Section(
-                data, scale and scale[box[: data.ndim - 1]], [*self.args.null, *nulls], ranks
+                data,
+                scale and scale[box[: data.ndim - 1]],
+                [*self.args.null, *nulls],
+                ranks,
+                bool(self.args.uncertainty),
             )
         except ValueError as error:
             raise ValueError(f"{self.args.input}: {error}") from None

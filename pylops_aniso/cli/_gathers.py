@@ -55,20 +55,26 @@ def _process(args: Namespace, names: Sequence[str], task: tuple[str, SegySource,
             stored = source.calibration.extract(data) if source.calibration else data
             if varying(stored).sum() < LEAST_TRACES:
                 return outcome
-            section = Section(data, source.calibration, args.null, Ranks())
+            section = Section(data, source.calibration, args.null, Ranks(), bool(args.uncertainty))
             if args.command == "orient":
                 outcome.arrays = list(attributes(*section.orient(None), names))
             elif args.command == "interpolate":
                 outline = source.geometry.outline(section.live if args.outline == "live" else None)
-                outcome.filled = outline & ~section.live
-                outcome.arrays = [section.with_nulls(section.interpolate(None, outcome.filled))]
+                outcome.filled = outline & ~section.live & source.geometry.present
+                outcome.arrays = [
+                    section.with_nulls(section.interpolate(None, outcome.filled, args.limits))
+                ]
             else:
                 found = section.denoise(None, **denoise_options(args))
                 outcome.noise_std, outcome.energy = found.noise_std, found.energy
                 if plotted:
-                    outcome.panels = section.data, found.model.copy(), found.noise_level
+                    line = np.s_[:, data.shape[1] // 2] if data.ndim == 3 else np.s_[:]
+                    outcome.panels = tuple(
+                        a[line].copy() for a in (data, found.model, found.noise_level)
+                    )
                 removed = [section.removed(found.model)] if args.removed else []
                 outcome.arrays = [section.with_nulls(found.model), *removed]
+            outcome.arrays += section.uncertainty
     except ValueError as error:
         raise ValueError(f"{args.input}, {name}: {error}") from None
     outcome.nulls = section.nulls and f"{name}: {section.nulls}"
@@ -101,12 +107,13 @@ class _Tally:
 def process_gathers(args: Namespace, ranks: Ranks) -> None:
     """Run a command on each gather, and write each result as it comes. Ranks take turns."""
     job = Job(args, ranks)
-    for path in filter(None, (args.output, args.removed)):
+    for path in filter(None, (args.output, args.removed, args.uncertainty)):
         if format_of(path) == "npy":
             raise ValueError(f"{path}: gathers need their headers: write SEG-Y or .su")
-    gathers = ranks.once(lambda: scan_gathers(args.input, args.gathers, args.ignore))
+    gathers = ranks.once(lambda: scan_gathers(args.input, args.gathers, args.ignore, args.floats))
     file, names = gathers.file, job.attributes(cube=False)
     job.say(f"{args.input}: {gathers}, {file.layout.samples} samples each")
+    job.say(f"each is {ranks.once(gathers.arrangement)}")
     paths = job.outputs(names)
     mine = range(ranks.rank, len(gathers), ranks.size)
     # Making each gather once finds any fault of the headers before the work starts.
@@ -153,7 +160,7 @@ def _write(targets: list[tuple[BinaryIO, Output, Content]], outcome: _Outcome) -
         for (stream, output, content), array in zip(targets, outcome.arrays, strict=True):
             GridWriter(source, output, traces, outcome.filled, content).write(stream, array, 0)
     else:
-        traces = np.sort(traces)
+        traces = np.sort(traces[traces >= 0])
         for stream, output, content in targets:
             output.copy(stream, source.file, traces, traces, content.zeroes_the_rest)
 

@@ -10,6 +10,7 @@ from .._core.footprint import amount, required_bytes
 from .._core.typing import Shape
 from ..io import Source, scan
 from ..io._files import scan_gathers
+from ..io._halved import halved
 from ..io._source import chunks, varying
 from ._console import show
 from ._ranks import Ranks
@@ -20,14 +21,16 @@ _COLUMN = 12  # characters before a fact
 
 def scan_input(args: Namespace) -> Source:
     """Read the input's headers as the options say."""
-    return scan(
+    source = scan(
         args.input,
         iline_byte=args.iline_byte,
         xline_byte=args.xline_byte,
         as_2d=args.as_2d,
         zaxis=args.zaxis,
         ignore=args.ignore,
+        floats=args.floats,
     )
+    return halved(source) if args.halve_spacing else source
 
 
 def corrections(source: Source) -> Iterator[str]:
@@ -49,10 +52,11 @@ def info(args: Namespace, ranks: Ranks) -> None:
 
 
 def _gather_facts(args: Namespace) -> Iterator[tuple[str, object]]:
-    gathers = scan_gathers(args.input, args.gathers, args.ignore)
+    gathers = scan_gathers(args.input, args.gathers, args.ignore, args.floats)
     file = gathers.file
     yield "format", file.layout
     yield "geometry", f"{gathers}, {file.layout.samples} samples each"
+    yield "gather", gathers.arrangement()
     yield "interval", _interval(gathers.interval)
     yield "memory", _memory((int(gathers.sizes.max()), file.layout.samples), file.dtype) + " a core"
 

@@ -38,12 +38,24 @@ class Job:
         self.args, self.ranks = args, ranks
         self._start = time.perf_counter()
         self._quiet = args.quiet or ranks.rank > 0
-        for path in filter(None, (args.output, args.removed)):
+        paths = [args.output, *self._extras()]
+        for path in paths:
             format_of(path)
-        if args.removed and os.path.realpath(args.removed) == os.path.realpath(args.output):
-            raise ValueError(f"{args.removed}: --removed needs another name than the output")
+        if len(set(map(os.path.realpath, paths))) < len(paths):
+            flag = "--removed" if args.removed else "--time" if args.time else "--uncertainty"
+            raise ValueError(f"{paths[-1]}: {flag} needs another name than the outputs")
         if args.plot and args.plot.suffix.lower() not in IMAGES:
             raise ValueError(f"{args.plot}: the name must end in one of {', '.join(IMAGES)}")
+
+    def _extras(self) -> dict[Path, Content]:
+        """The files that the user wants beside the output, in the order of their arrays."""
+        args = self.args
+        if args.removed and args.removed == args.uncertainty:
+            raise ValueError(f"{args.removed}: --removed and --uncertainty need different names")
+        paths = dict.fromkeys((args.removed, args.uncertainty), Content.DIFFERENCE)
+        return {
+            path: kind for path, kind in (paths | {args.time: Content.ATTRIBUTE}).items() if path
+        }
 
     def say(self, line: str) -> None:
         """Print a line of the summary."""
@@ -72,8 +84,7 @@ class Job:
         output, plot = self.args.output, self.args.plot
         names = [output.with_stem(f"{output.stem}_{name}") for name in attributes]
         paths = dict.fromkeys(names, Content.ATTRIBUTE) or {output: Content.DATA}
-        if self.args.removed:
-            paths[self.args.removed] = Content.DIFFERENCE
+        paths |= self._extras()
         with self._staged(dict.fromkeys([*paths, plot] if plot else paths, 0)):
             return paths
 
@@ -83,7 +94,13 @@ class Job:
         remedy = "free some memory"
         if gather and not self.args.gathers:
             remedy = "add --max-memory with each rank's share, to work in blocks"
-        require_memory(shape, dtype, self.args.command, gather=gather, remedy=remedy)
+        require_memory(
+            shape,
+            dtype,
+            "orient" if self.args.command == "flatten" else self.args.command,
+            gather=gather,
+            remedy=remedy,
+        )
 
     def require_space(self, sizes: Mapping[Path, int]) -> None:
         """Refuse unless outputs of these sizes fit, and every rank can reach them."""

@@ -4,12 +4,14 @@ import errno
 import hashlib
 import json
 import os
+import socket
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+import psutil
 
 from .._core.tiling import Tiling
 from .._core.typing import Array, Shape
@@ -24,6 +26,29 @@ def identity(path: Path, options: Mapping[str, Any]) -> str:
         digest = hashlib.file_digest(stream, "sha256")
     digest.update(repr(sorted(options.items())).encode())
     return digest.hexdigest()
+
+
+def _name(pid: int) -> str:
+    """What tells a process from any other, also after its number is reused."""
+    return f"{socket.gethostname()} {pid} {psutil.Process(pid).create_time():.0f}"
+
+
+def _is_alive(name: str) -> bool:
+    """One on another machine is taken to be."""
+    try:
+        host, pid, _ = name.split()
+        return host != socket.gethostname() or _name(int(pid)) == name
+    except (ValueError, psutil.Error):
+        return False
+
+
+def _claim(lock: BinaryIO) -> bool:
+    """Append this process's name to a file, and tell whether it is the first there that lives."""
+    mine = _name(os.getpid())
+    lock.write(f"{mine}\n".encode())
+    sync(lock)
+    lock.seek(0)
+    return next(filter(_is_alive, lock.read().decode(errors="replace").splitlines())) == mine
 
 
 class Journal:
@@ -46,16 +71,20 @@ class Journal:
     def lock(self) -> None:
         """Make the folder, and keep other runs out of it for as long as this process lives."""
         self.folder.mkdir(exist_ok=True)
-        lock = (self.folder / _LOCK).open("wb")
+        lock = (self.folder / _LOCK).open("a+b")
         try:
             import fcntl
 
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            is_taken = False
         except BlockingIOError:
-            lock.close()
-            raise OSError(errno.EBUSY, "is in use by another run", str(self.folder)) from None
+            is_taken = True
         except (ImportError, OSError):  # a system or a file system without locks
-            pass
+            is_taken = not _claim(lock)
+        if is_taken:
+            lock.close()
+            hint = f"is in use by another run; if none is alive, delete its file {_LOCK!r}"
+            raise OSError(errno.EBUSY, hint, str(self.folder))
         self._lock = lock
 
     def _plan(self) -> Any:
@@ -69,13 +98,20 @@ class Journal:
             return tuple(map(int, plan["counts"])) if plan["key"] == key else None
         return None
 
-    def begin(self, key: str, tiling: Tiling) -> None:
-        """Go on with the blocks that are there if they are this run's, and drop them if not."""
+    def begin(self, key: str, tiling: Tiling) -> int:
+        """Go on with the blocks that are there if they are this run's, or drop and count them."""
         sides = [[[side.start, side.stop] for side in axis] for axis in tiling.sides]
         plan = {"key": key, "counts": list(tiling.counts), "sides": sides}
-        if self._plan() != plan:
-            self._clear()
-            self._put(_PLAN, lambda stream: stream.write(json.dumps(plan).encode()))
+        if self._plan() == plan:
+            return 0
+        dropped = self.finished()
+        self._clear()
+        self._put(_PLAN, lambda stream: stream.write(json.dumps(plan).encode()))
+        return dropped
+
+    def finished(self) -> int:
+        """The number of blocks in the folder, whichever run they are of."""
+        return len(list(self.folder.glob(f"{_PARTS}.npy")))
 
     def save(self, index: int, samples: Array, notes: Mapping[str, Any]) -> None:
         """Keep a block's result. ``notes`` are numbers, texts and small arrays."""
@@ -103,7 +139,7 @@ class Journal:
         if lock is None:
             return
         with suppress(OSError), lock:
-            if is_done or not any(self.folder.glob(f"{_PARTS}.npy")):
+            if is_done or not self.finished():
                 self._clear()
                 lock.close()
                 (self.folder / _LOCK).unlink()

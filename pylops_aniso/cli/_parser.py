@@ -11,6 +11,7 @@ from ._console import NAME
 
 # The options that place the traces of a stack, with their defaults.
 _PLACING = {"iline_byte": 189, "xline_byte": 193, "as_2d": False, "zaxis": -1}
+PIPE = Path("-")
 
 
 class UsageError(ValueError):
@@ -29,6 +30,17 @@ def _positive(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
+
+
+def _limit(text: str) -> float | None:
+    try:
+        if text.strip().lower() == "none":
+            return None
+        if not math.isnan(float(text)):
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a number or none, not {text.strip()!r}")
 
 
 def _size(text: str) -> int:
@@ -63,16 +75,23 @@ def _parser() -> argparse.ArgumentParser:
         sub = choices.add_parser(
             name, help=summary, description=f"{summary} {more}", allow_abbrev=False
         )
-        sub.set_defaults(command=name, plot=None, removed=None)
-        sub.add_argument("input", type=Path, metavar="IN", help="SEG-Y, .su or .npy file to read")
+        sub.set_defaults(
+            command=name, plot=None, removed=None, uncertainty=None, time=None, halve_spacing=False
+        )
+        sub.add_argument(
+            "input",
+            type=Path,
+            metavar="IN",
+            help="SEG-Y, .su or .npy file to read, or - for a .su stream",
+        )
         _add_reading(sub)
         if name != "info":
             _add_writing(sub)
         return sub
 
-    add = command(
-        "denoise", "Remove noise.", "Dead traces and null values stay as they are."
-    ).add_argument
+    sub = command("denoise", "Remove noise.", "Dead traces and null values stay as they are.")
+    _add_model(sub)
+    add = sub.add_argument
     add(
         "--noise-std",
         type=_positive,
@@ -96,12 +115,20 @@ def _parser() -> argparse.ArgumentParser:
         "(of a cube, the middle inline; in blocks, the middle block)",
     )
 
-    command(
+    sub = command(
         "interpolate",
         "Fill dead and missing traces.",
         "A trace is dead if it is flagged so, or constant. Null values are filled too. "
         "Live samples do not change, and nothing is added outside the survey's outline.",
-    ).add_argument(
+    )
+    _add_model(sub)
+    sub.add_argument(
+        "--halve-spacing",
+        action="store_true",
+        help="add a trace between each two, along inlines and crosslines; numbers that have no "
+        "room for them are spread to twice their steps",
+    )
+    sub.add_argument(
         "--outline",
         choices=("all", "live"),
         default="all",
@@ -121,11 +148,35 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     command(
+        "flatten",
+        "Flatten the layers.",
+        "Each trace is shifted and stretched, so that its samples are in geologic time.",
+    ).add_argument(
+        "--time", type=Path, metavar="FILE", help="also write the geologic time, in samples"
+    )
+
+    command(
         "info",
         "Show a file's geometry, format and dead traces, and the memory needed.",
         "It reads the file piece by piece, so any size will do.",
     )
     return parser
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--limits",
+        type=_limit,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="least and greatest value of the result; none or inf for no limit",
+    )
+    parser.add_argument(
+        "--uncertainty",
+        type=Path,
+        metavar="FILE",
+        help="also write the standard deviation of the result's error",
+    )
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
@@ -153,6 +204,11 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         help="a trace-header field that does not hold what the standard says; may be repeated",
     )
     add(
+        "--floats",
+        choices=("ibm", "ieee"),
+        help="SEG-Y: the true format of the samples, whatever the header says",
+    )
+    add(
         "--zaxis",
         type=int,
         default=-1,
@@ -162,7 +218,12 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_writing(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("output", type=Path, metavar="OUT", help="SEG-Y, .su or .npy file to write")
+    parser.add_argument(
+        "output",
+        type=Path,
+        metavar="OUT",
+        help="SEG-Y, .su or .npy file to write, or - for a .su stream",
+    )
     add = parser.add_argument_group("running and writing").add_argument
     add("--force", action="store_true", help="replace existing outputs (never the input)")
     add(
@@ -198,16 +259,33 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         if words and words[-1] == "--null":
             words[-1] += f"={word}"
         else:
-            words.append(word)
+            words.append(f" {word}" if "--limits" in words[-2:] and word[:2] != "--" else word)
     parser = _parser()
     args = parser.parse_args(words)
     placed = any(getattr(args, name) != value for name, value in _PLACING.items())
     if args.gathers and placed:
         parser.error("--gathers cannot be combined with --2d, --zaxis or the bytes of line numbers")
+    if args.gathers and (args.halve_spacing or args.command == "flatten"):
+        parser.error("--gathers cannot be combined with flatten or --halve-spacing")
+    low, high = getattr(args, "limits", None) or (None, None)
+    if low is not None and high is not None and low > high:
+        parser.error("--limits are crossed: LOW exceeds HIGH")
+    if getattr(args, "mpi", False):
+        if PIPE in (args.input, args.output) or args.command == "flatten":
+            parser.error("--mpi cannot be combined with flatten or with - for a stream")
+        if args.uncertainty and not (args.gathers or args.max_memory):
+            parser.error("--uncertainty under --mpi needs --gathers, or blocks by --max-memory")
+    if args.command == "orient" and args.output == PIPE:
+        parser.error("orient writes several files, so OUT cannot be -")
     return args
 
 
 def denoise_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of the library's ``denoise``."""
     misfit = "robust" if args.robust else "l2"
-    return {"noise_std": args.noise_std, "strength": args.strength, "misfit": misfit}
+    return {
+        "noise_std": args.noise_std,
+        "strength": args.strength,
+        "misfit": misfit,
+        "limits": args.limits,
+    }

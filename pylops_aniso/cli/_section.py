@@ -29,6 +29,7 @@ class Denoised:
     noise_level: Array
     noise_std: float
     energy: Energy
+    leakage: float = 0.0
 
 
 class Section:
@@ -36,6 +37,7 @@ class Section:
 
     It takes over ``data``, and sets the nulls in it to zero. ``null_values`` keeps them, and
     ``nulls`` describes them or is empty. ``live`` marks the traces that hold anything else.
+    If it ``is_sampled``, the list ``uncertainty`` holds the standard deviation of its result.
     """
 
     def __init__(
@@ -44,7 +46,9 @@ class Section:
         calibration: Calibration | None,
         null_values: Sequence[float],
         ranks: Ranks,
+        is_sampled: bool = False,
     ) -> None:
+        self.uncertainty = [np.zeros_like(data)] if is_sampled else []
         self.data, self._calibration, self._ranks = data, calibration, ranks
         self._null: Array = np.broadcast_to(False, data.shape)
         self._spikes = self._null
@@ -61,15 +65,17 @@ class Section:
         """Remove the noise."""
         if not any(self._ranks.gather(self.live.any())):
             return Denoised(np.zeros_like(self.data), self.data, 0.0, Energy())
-        result = self._solve(pa.denoise, tick, self._bridged(), **options)
+        result = self._solve(pa.denoise, tick, data := self._bridged(), **options)
+        self._sample(result, data, self.live[..., None] & ~self._null)
+        del data
         model = self._shifted(_slab(result.model), -1)
         if options["misfit"] == "robust":  # damaged samples are what this is asked to replace
             self.null_values = self.null_values[~self._spikes[self._null]]
             self._null = self._null & ~self._spikes
         model[self._null] = 0
         level = np.broadcast_to(_slab(result.noise_level), model.shape)
-        energy = Energy.of(self._ranks, self.data, model, level)
-        return Denoised(model, level, float(result.noise_std), energy)
+        energy = Energy.of(self._ranks, self.data, model, level, result.leakage or 0.0)
+        return Denoised(model, level, float(result.noise_std), energy, result.leakage or 0.0)
 
     def removed(self, model: Array) -> Array:
         """The data less ``model``. It is zero at dead traces and nulls, even those replaced."""
@@ -78,7 +84,9 @@ class Section:
         difference[~self.live] = 0
         return difference
 
-    def interpolate(self, tick: Tick, filled: Array, live: Array | None = None) -> Array:
+    def interpolate(
+        self, tick: Tick, filled: Array, limits: Any, live: Array | None = None
+    ) -> Array:
         """Fill these dead traces, and the nulls of live ones, in ``data``.
 
         ``live`` marks the live traces, if they go on above or below this array.
@@ -87,7 +95,9 @@ class Section:
         if any(self._ranks.gather(gaps.any())) and any(self._ranks.gather(self.live.any())):
             unknown = self._null | ~self.live[..., None] | ~self._recorded()
             data = np.where(unknown, np.nan, self._shifted(self.data, 1))
-            model = self._shifted(_slab(self._solve(pa.interpolate, tick, data).model), -1)
+            result = self._solve(pa.interpolate, tick, data, limits=limits)
+            self._sample(result, data, gaps & self._recorded())
+            model = self._shifted(_slab(result.model), -1)
             np.copyto(self.data, model, where=gaps & self._recorded())
         self.null_values = self.null_values[~np.broadcast_to(gaps, self.data.shape)[self._null]]
         self._null = self._null & ~gaps
@@ -97,6 +107,18 @@ class Section:
         """The orientation, and the mask of where there are data."""
         found = self._solve(pa.estimate_orientation, tick, self._bridged())
         return getattr(found, "local", found), self.live[..., None] & ~self._null & self._recorded()
+
+    def flatten(self) -> tuple[Array, Array]:
+        """The image in geologic time, and that time. Nulls count as zeros."""
+        data = self._bridged()
+        time = pa.geologic_time(data)
+        return pa.flatten(data, time, samples=data.shape[-1]), time
+
+    def _sample(self, result: "pa.Result", data: Array, wanted: Array) -> None:
+        for std in self.uncertainty:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", r"\w+ has null values")
+                std[...] = pa.sample_posterior(result, None, data, keep=False).std * wanted
 
     def with_nulls(self, result: Array) -> Array:
         """Put the nulls that the job has not replaced back into its result."""

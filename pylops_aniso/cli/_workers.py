@@ -22,6 +22,7 @@ _A = TypeVar("_A")
 _T = TypeVar("_T")
 
 AHEAD = 2  # tasks in hand for each worker, so that none waits for the disk
+_WINDOWS = 61  # the most processes that one can wait for there
 
 
 def in_parallel(
@@ -36,7 +37,9 @@ def in_parallel(
         return
     # A forked worker needs no imports of its own. Elsewhere than on Linux, forking is unsafe.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(workers, context, _start)
+    pool = ProcessPoolExecutor(
+        min(workers, _WINDOWS) if sys.platform == "win32" else workers, context, _start
+    )
     waiting: deque[Future[_T]] = deque()
     try:
         for task in tasks:

@@ -3,10 +3,12 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import DTypeLike
 from pylops_mpi import DistributedArray, MPILinearOperator
 
 from .._core.checks import check_choice, check_positive
+from .._core.typing import Array
 from ..operators._gram import WIDTH, gram
 from ..operators._rotations import structure_tensor
 from ..orientation.orientation import rotation_angles
@@ -69,8 +71,13 @@ class MPIAnisoGram(MPILinearOperator):  # type: ignore[misc]
 
     def _matvec(self, x: DistributedArray) -> Any:
         layout, grid = self._layout, self._layout.grid
-        model = grid.empty()
-        model[...] = layout.take(x)
-        return layout.flat(self._gram(model, grid.empty()), slabs((grid.size,), 0, edges_of(x)))
+        given = layout.take(x)
+
+        def product(part: Array) -> Array:
+            return self._gram(np.ascontiguousarray(part, grid.dtype), grid.empty())
+
+        out = product(given.real)
+        out = out + 1j * product(given.imag) if given.dtype.kind == "c" else out
+        return layout.flat(out, slabs((grid.size,), 0, edges_of(x)))
 
     _rmatvec = _matvec

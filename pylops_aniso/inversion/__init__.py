@@ -1,6 +1,8 @@
 """The alternating loop, and the jobs that wrap it."""
 
 from .jobs import aniso_inversion, denoise, estimate_orientation, interpolate
+from .nonlinear import nonlinear_inversion
+from .posterior import Posterior, sample_posterior
 from .result import History, Result
 from .settings import Adaptive, Paper
 from .solver import AnisoInversion
@@ -10,9 +12,12 @@ __all__ = [
     "AnisoInversion",
     "History",
     "Paper",
+    "Posterior",
     "Result",
     "aniso_inversion",
     "denoise",
     "estimate_orientation",
     "interpolate",
+    "nonlinear_inversion",
+    "sample_posterior",
 ]

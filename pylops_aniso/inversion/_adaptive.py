@@ -14,6 +14,8 @@ from ..prior._layers import FoundLayers
 from ..prior._parameters import PriorParameters
 from ..prior._precision import Precision
 from ..prior.gaussian import Definition
+from ._damping import Damping, with_damping
+from ._normal.data import DataTerm
 from ._normal.equations import Equations, NormalEquations
 from ._normal.solver import ModelSolver
 from ._plan import Planner
@@ -21,6 +23,7 @@ from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._scheme import Learned, Update
 from ._tuning.properties import first_coupling, learned_coupling, uncorrelated
+from ._tuning.risk import RiskTuner
 from .settings import Adaptive
 
 _SETTLING = 2  # iterations that a model needs at least after data that were held out return
@@ -50,9 +53,12 @@ class AdaptiveScheme:
         self._grid = problem.layout.space.grid
         self._solver = ModelSolver(self._grid, problem.forward, settings)
         parts = Planner(problem, observations, settings, dips, self._solver, given).parts()
-        self.plan, self._pilot = parts.plan, parts.model
+        self._plan, self._pilot = parts.plan, parts.model
         self._estimator, self._tuner = parts.estimator, parts.tuner
-        self._balanced = self.model = self._pilot if strength == 1 else self._pilot.copy()
+        # The estimated risk knows nothing of limits, and would smooth too much within them.
+        self._is_free = problem.limits is not None and isinstance(self._tuner, RiskTuner)
+        self._is_apart = strength != 1 or self._is_free
+        self._balanced = self.model = self._pilot.copy() if self._is_apart else self._pilot
         if observations.is_balanced:
             self.model = observations.unbalance(self._balanced, problem.grid.empty())
         self._is_tuning, self._iteration, self._settling = True, 0, 0
@@ -61,11 +67,30 @@ class AdaptiveScheme:
         self._layers: FoundLayers | FoundSlopes | None
 
         coupling = first_coupling(problem, self._solver.hessian)
-        self._prior = PriorParameters({}, np.ones(len(self.plan.terms)), coupling)
+        self._prior = PriorParameters({}, np.ones(len(self._plan.terms)), coupling)
         self._prior = given.parameters if given else self._prior
         self._learn()
         weights = parts.first_weights(self._precision, self._pilot)
         self._used = self._prior = replace(self._prior, weights=weights)
+        self._damping = Damping(problem.grid, problem.inner_spread(observations.noise.amplitude))
+        if problem.x0_std is not None:
+            self._damp(observations.term(), None)
+
+    @property
+    def plan(self) -> str:
+        error = self._tuner.operator_error
+        return str(self._plan) + f"; damped for an operator that is {error:.0%} wrong" * bool(error)
+
+    def _damp(self, data: DataTerm, predicted: Array | None) -> None:
+        tuner, white = (
+            self._tuner,
+            data.matvec(self._pilot) if predicted is None else predicted.copy(),
+        )
+        fit = data.weighting.grid.dot(data.weighting.whiten(white), white)
+        seen = self._solver.hessian.gain if self._solver.hessian else None
+        self._damping.update(
+            self._pilot, fit, self._energy, tuner.variance, tuner.operator_error, seen
+        )
 
     def _learn(self) -> None:
         images = uncorrelated(self._prior.coupling, self._pilot)
@@ -78,6 +103,7 @@ class AdaptiveScheme:
     def _fit(self, precision: Precision, model: Array) -> tuple[Equations, Solve, float]:
         tuner, solver, data = self._tuner, self._solver, self._observations.term()
         data = tuner.training(data) if self._is_tuning else data
+        data = replace(data, limits=None) if self._is_free and model is self._pilot else data
         system = solver.equations(data, precision, tuner.variance)
         return system, *solver.fit(system, model, tuner.rtols[not self._is_tuning])
 
@@ -89,9 +115,12 @@ class AdaptiveScheme:
             self._is_tuning = False
             self._tuner.finish()
             self._solver.probe(observations.term())
-        self._layers, self._used = None, self._prior.scaled(strength)  # the solve needs the room
-        precision, wanted = self._precision(), None
-        if strength != 1:  # first, so that two systems never take room together
+        self._layers = None  # the solve needs the room
+        self._used = with_damping(self._prior, self._damping.weight())
+        fixed = len(self._used.terms) - len(self._prior.terms)
+        precision, wanted = self._used.build(self._grid, self._is_tied, fixed), None
+        self._used = self._used.scaled(strength)
+        if self._is_apart:  # first, so that two systems never take room together
             wanted = self._fit(precision.scaled(strength), self._balanced)[1:]
         system, solve, energy = self._fit(precision, self._pilot)
         self._solved = system, solve
@@ -104,19 +133,29 @@ class AdaptiveScheme:
         return Update(solve, 1 / weight, self._energy / weight)
 
     def update_weights(self, predicted: Array) -> None:
-        solved, self._solved = self._solved, None
-        if not (self._is_tuning and solved):
-            return
-        (system, solve), pilot, coupling = solved, self._pilot, self._prior.coupling
+        assert self._solved is not None
+        (system, solve), pilot, self._solved = self._solved, self._pilot, None
         if system.data.forward is None:
             predicted = pilot
-        elif self._strength != 1:
+        elif self._is_apart:
             predicted = system.data.matvec(pilot)
-        if len(coupling) > 1 and not self._is_tied:
+        if self._is_tuning:
+            self._tune(system, solve, predicted)
+        if self._problem.x0_std is not None or self._tuner.operator_error:
+            self._damp(system.data, predicted)
+
+    def _tune(self, system: Equations, solve: Solve, predicted: Array) -> None:
+        pilot, coupling = self._pilot, self._prior.coupling
+        if len(coupling) > 1 and not (self._is_tied or self._tuner.is_warm):
             assert isinstance(system, NormalEquations)
             coupling = learned_coupling(system, pilot)
         weights = self._tuner.improve(system, pilot, predicted, solve)
         self._prior = replace(self._prior, weights=weights, coupling=coupling)
+        observations = self._observations
+        if self._tuner.operator_error and observations.noise.spectrum is not None:
+            observations.noise = replace(observations.noise, spectrum=None)  # that error drowns it
+            self._solver.probe(self._tuner.training(observations.term()))
+        observations.revise_borders(predicted, self._tuner.variance)
 
     def update_orientation(self) -> tuple[float, ...]:
         self._iteration += 1
@@ -127,10 +166,15 @@ class AdaptiveScheme:
 
     def has_settled(self, change: float) -> bool:
         self._change = change
-        return self._settling > 0 and self._is_solved and change <= self._tol
+        return (
+            self._settling > 0 and self._is_solved and change <= self._tol and self._damping.is_met
+        )
 
-    def is_spent(self) -> bool:
-        return self._solver.budget.is_spent
+    def calls_left(self) -> float:
+        return self._solver.budget.left
+
+    def obstacle(self) -> str | None:
+        return self._solver.budget.obstacle()
 
     def noise_std(self) -> float:
         return math.sqrt(self._tuner.variance)
@@ -146,5 +190,6 @@ class AdaptiveScheme:
         return orientation
 
     def learned(self, orientation: Orientation | None) -> Learned:
-        noise = replace(self._observations.noise, std=self.noise_std())
+        observations = self._observations
+        noise = replace(observations.noise, std=self.noise_std(), level=observations.level())
         return Learned(self._used, noise, self._energy)

@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._core.typing import Array
+from .._core.warnings import ValidationWarning, warn
+from ..noise.leakage import ADVICE, Leakage
 from ..prior._dips import Dips
 from ._adaptive import AdaptiveScheme
+from ._checks import ADJOINT_CALLS, check_divergence, faults
+from ._gauss_newton import GaussNewtonScheme
 from ._minimized import Objective, data_weight, learned_prior
 from ._paper import PaperScheme
 from ._problem.observations import Observations
@@ -47,7 +51,8 @@ def _scheme(problem: Problem, observations: Observations, options: Options) -> S
             problem, observations, std, settings, options.strength, box, fixed, given
         )
     dips = Dips(space.grid, fixed, () if box is None else (*box.lower, *box.upper))
-    return AdaptiveScheme(problem, observations, settings, options.strength, dips, given)
+    kind = GaussNewtonScheme if problem.physics else AdaptiveScheme
+    return kind(problem, observations, settings, options.strength, dips, given)
 
 
 class Loop:
@@ -71,6 +76,9 @@ class Loop:
         misfit = self._observations.misfit(problem.data_grid.zeros())
         self.cost = [problem.scale * math.sqrt(misfit)]
         self.scheme = _scheme(problem, self._observations, options)
+        self._first_size = problem.grid.dot(self.scheme.model, self.scheme.model)
+        self._predicted: Array | None = None
+        self._leakage: Leakage | None = None
 
     def _user_model(self) -> Array:
         return self.problem.to_user(self.scheme.model, self._observations.trusted)
@@ -83,11 +91,12 @@ class Loop:
         """Run one iteration from ``x``, after which at most ``left`` follow."""
         problem, scheme, grid = self.problem, self.scheme, self.problem.grid
         problem.from_user(x, scheme.model)
-        update = scheme.update_model(left)
+        update, self._leakage = scheme.update_model(left), None
         predicted = problem.predict(scheme.model)
         self._observations.revise(predicted)
         misfit = self._observations.misfit(predicted)
         scheme.update_weights(predicted)
+        self._predicted = predicted if problem.forward else None
         del predicted
         norms = scheme.update_orientation()
 
@@ -100,6 +109,7 @@ class Loop:
 
         history = self.history
         self.cost.append(problem.scale * math.sqrt(misfit))
+        check_divergence(problem, self.cost)
         history.misfit.append(misfit * problem.scale * problem.scale)
         history.mu.append(update.mu / problem.gain / problem.gain)
         history.regularization.append(update.regularization * unit * unit)
@@ -108,6 +118,36 @@ class Loop:
         history.change.append(math.sqrt(moved / (size or 1.0)))
         return problem.layout.flat(new)
 
+    def _find_leakage(self) -> Leakage | None:
+        """That of the latest model, if the job removes noise from an image."""
+        problem = self.problem
+        is_image = problem.forward is None or problem.is_recorded
+        if self._leakage is None and is_image and problem.noise_std != 0 and self.history.misfit:
+            self._leakage = self._observations.leakage(self.scheme.model)
+        return self._leakage
+
+    def check(self) -> None:
+        """Warn of what speaks against the latest model."""
+        problem, scheme = self.problem, self.scheme
+        leakage, options = self._find_leakage(), self.options
+        is_asked_for = options.strength > 1 or options.bounds is not None or options.limits
+        is_asked_for = is_asked_for or problem.x0_std is not None
+        if leakage and leakage.is_large and not is_asked_for and problem.grid.start == 0:
+            warn(f"{leakage}: {ADVICE}", ValidationWarning)
+        if (
+            not self.history.misfit
+            or problem.is_blank
+            or not (problem.forward or problem.noise_std)
+        ):
+            return
+        predicted = scheme.model if self._predicted is None else self._predicted
+        is_tuned = isinstance(scheme, AdaptiveScheme) and self.options.strength <= 1
+        is_free = is_tuned and problem.limits is None and problem.x0_std is None
+        given = scheme.model, predicted, self._first_size, scheme.calls_left() >= ADJOINT_CALLS
+        for fault in faults(problem, self._observations, *given, is_free):
+            if problem.grid.start == 0:
+                warn(fault, ValidationWarning)
+
     @property
     def converged(self) -> bool:
         return self.has_settled and self.is_solved
@@ -115,7 +155,7 @@ class Loop:
     def noise_std(self) -> float:
         """The RMS of the noise's standard deviation, as given or as estimated so far."""
         given = self.problem.noise_std
-        if given is not None:
+        if given is not None and self.problem.spread is None:
             return given
         return data_weight(self.problem, self._observations, self.scheme.learned(None)).noise_rms()
 
@@ -129,8 +169,22 @@ class Loop:
         if problem.labels:
             model = problem.labels.wrap(np.asarray(model))
         learned = self.scheme.learned(found)
-        weight, prior = data_weight(problem, self._observations, learned), None
+        weight = data_weight(problem, self._observations, learned)
+        prior, limits, echo = None, None, None
         if not problem.layout.is_distributed:
             prior = learned_prior(problem, learned, weight.variance, orientation)
-        objective = Objective(str(self.scheme.plan), weight, prior)
+            if problem.limits:
+                limits = (
+                    problem.layout.give(problem.limits[0]),
+                    problem.layout.give(problem.limits[1]),
+                )
+        if problem.physics:
+            predicted = (
+                problem.predict(self.scheme.model) if self._predicted is None else self._predicted
+            )
+            echo = problem.scale * float(np.linalg.norm(predicted))
+        leakage = self._find_leakage()
+        objective = Objective(
+            str(self.scheme.plan), weight, prior, leakage.share if leakage else None, limits, echo
+        )
         return Result(model, orientation, self.noise_std(), self.history, self.converged, objective)

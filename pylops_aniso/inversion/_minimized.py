@@ -1,8 +1,10 @@
 """What a job minimized. A result keeps this, and never the user's operator."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from .._core.typing import Array
 from ..orientation import Orientation
@@ -15,11 +17,18 @@ from ._weight import DataWeight
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """A job under MPI has no ``prior``, and one in blocks has only the level of its ``noise``."""
+    """A job under MPI has no ``prior``, and one in blocks has only the level of its ``noise``.
+
+    ``limits`` broadcast to the user's model. ``echo`` is the norm of the last Jacobian times the
+    model's departure, by which a nonlinear job knows that Jacobian again.
+    """
 
     plan: str
     noise: DataWeight | Array
     prior: GaussianPrior | None
+    leakage: float | None = None
+    limits: tuple[Array, Array] | None = None
+    echo: float | None = None
 
     def noise_level(self) -> Array:
         return self.noise.noise_level() if isinstance(self.noise, DataWeight) else self.noise
@@ -48,7 +57,7 @@ class Objective:
         """The inverse of `state`."""
         noise = state["noise"]
         noise = DataWeight.restored(noise) if isinstance(noise, dict) else noise
-        return cls(state["plan"], noise, state["prior"])
+        return cls(**state | {"noise": noise})
 
 
 def data_weight(problem: Problem, observations: Observations, learned: Learned) -> DataWeight:
@@ -58,15 +67,22 @@ def data_weight(problem: Problem, observations: Observations, learned: Learned) 
     typical draw from its prior, whose energy is one for each datum.
     """
     is_exact = problem.is_blank or problem.noise_std == 0
-    variance = 0.0 if is_exact else (learned.noise.std or 0.0) ** 2
+    noise, given_std = learned.noise, problem.given_std
+    if given_std is None and problem.noise_std and observations.is_window:
+        given_std = np.full((1,) * problem.data_grid.ndim, problem.noise_std)
+    if problem.noise_std:  # it stands, whatever level the weights were tuned for
+        given = problem.noise_std / problem.scale / math.sqrt(1 + problem.is_paired)
+        noise = replace(noise, std=given)
+    variance = 0.0 if is_exact else (noise.std or 0.0) ** 2
     names = "live", "gains", "sources", "is_paired", "scale", "gain"
     return DataWeight(
         problem.data_layout,
         problem.data_shape,
-        learned.noise,
+        noise,
         variance or learned.energy / max(problem.count, 1) or 1.0,
         is_exact,
         observations.counted(learned.noise),
+        given_std=given_std,
         **{name: getattr(problem, name) for name in names},
     )
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from pyproximal import Box
 
-from .._core.cg import Map, cg
+from .._core.cg import Map, Solve, cg
 from .._core.typing import Array
 from .._core.vectors import add
 from .._layout import from_angles
@@ -21,6 +21,8 @@ from ..orientation.orientation import given_angles, rotation_angles
 from ..prior._parameters import PriorParameters
 from ..prior._preconditioners import few_wavenumbers
 from ..prior.gaussian import Definition
+from ._damping import Damping, with_damping
+from ._normal.active_set import solve_within
 from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._scheme import Learned, Update
@@ -77,6 +79,8 @@ class PaperScheme:
         self._turn, self._landed, self._is_new = math.inf, True, True
         self._data = observations.plain_term()
         self.model, self._energy, self._given = grid.zeros(), 0.0, given
+        self._spread = Damping(grid, problem.inner_spread())
+        self._bound_weight: Array | None = None
         terms = "rotated gradient" + ", damping" * bool(self._damping)
         if given:  # at the size of the rotated gradient, for which the limits of mu are meant
             size = given.parameters.build(grid).symbol(few_wavenumbers(grid)).mean()
@@ -110,22 +114,40 @@ class PaperScheme:
         grid, settings, data, mu = self._grid, self._settings, self._data, self._next_mu
         self._mu, self._is_new = mu, True
         regularizer, scratch = self._regularizer(), grid.empty()
+        self._bound_weight = self._spread.weight()
+        bound = None if self._bound_weight is None else mu * self._bound_weight
 
         def hessian(m: Array, out: Array) -> None:
             regularizer(m, out)
             data.add_normal(m, out, scratch, mu)
             if self._damping:
                 add(out, m, self._damping)
+            if bound is not None:
+                out += bound * m
 
         rhs = data.rhs()
         rhs *= mu
         # The diagonal of D'D is about twice the trace of its tensor, whatever the angles.
         scale, weight = grid.empty(), 1 if data.forward else data.weighting.diagonal()
-        scale[...] = 1 / (mu * weight + 2 * sum(self._sigmas))
+        scale[...] = 1 / (mu * weight + 2 * sum(self._sigmas) + (0 if bound is None else bound))
         # The right-hand side grows with mu, but the error in the gaps must not.
         reference = grid.sum(lambda r, s: r * r * s, rhs, scale) / max(mu, 1)
-        limits = settings.cg_rtol, settings.cg_niter, reference
-        solve = cg(grid, hessian, self.model, rhs, scale, *limits)
+        rtol, model = settings.cg_rtol, self.model
+
+        def residual() -> Array:
+            hessian(model, product := grid.empty())
+            return np.subtract(rhs, product, out=product)
+
+        def among(r: Array, free: Array, steps: int) -> Solve:
+            step = grid.zeros()
+            solve = cg(grid, hessian, step, r, scale * free, rtol, steps, reference)
+            add(model, step)
+            return solve
+
+        if data.limits:
+            solve = solve_within(grid, data.limits, model, residual, among, settings.cg_niter)
+        else:
+            solve = cg(grid, hessian, model, rhs, scale, rtol, settings.cg_niter, reference)
         regularizer(self.model, rhs)
         self._energy = grid.dot(self.model, rhs)
         return Update(solve, mu, self._energy)
@@ -134,12 +156,15 @@ class PaperScheme:
         if self._problem.robust:
             self._data = self._observations.plain_term()
         misfit, bound = self._observations.misfit(predicted, self._problem.level), self._bound
+        if self._problem.x0_std is not None:
+            fit = self._problem.data_grid.dot(predicted, predicted)
+            self._spread.update(self.model, fit, self._energy / self._mu, self._std**2, 0.0)
         factor = 2 * misfit / (misfit + bound) if misfit + bound > 0 else 1.0
         most = max(_MOST, self._settings.mu) if bound == 0 else 1 / _LEAST
         self._next_mu = min(max(factor * self._mu, _LEAST), most)
         # A small change does not yet mean the right misfit, since mu moves slowly.
         landed = abs(misfit - bound) <= _LANDED * self._settings.tol * bound
-        self._landed = landed or self._next_mu == self._mu
+        self._landed = landed or not self._spread.is_slack or self._next_mu == self._mu
 
     def update_orientation(self) -> tuple[float, ...]:
         admm = self._admm
@@ -158,10 +183,15 @@ class PaperScheme:
         return admm.derivative_norms()
 
     def has_settled(self, change: float) -> bool:
-        return self._landed and max(change, self._turn) <= self._settings.tol
+        return (
+            self._landed and self._spread.is_met and max(change, self._turn) <= self._settings.tol
+        )
 
-    def is_spent(self) -> bool:
-        return False
+    def calls_left(self) -> float:
+        return math.inf
+
+    def obstacle(self) -> None:
+        return None
 
     def noise_std(self) -> float:
         return self._std
@@ -181,4 +211,5 @@ class PaperScheme:
         noise = NoiseModel(self._std, self._problem.level)
         if self._given:
             prior, noise = self._given.parameters, replace(noise, amplitude=self._given.amplitude)
-        return Learned(prior.scaled(1 / self._mu), noise, self._energy / self._mu)
+        prior = with_damping(prior.scaled(1 / self._mu), self._bound_weight)
+        return Learned(prior, noise, self._energy / self._mu)

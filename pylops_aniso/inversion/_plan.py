@@ -1,7 +1,7 @@
 """What the adaptive method decides for a problem, once, before its loop.
 
 The first model suits what the data are: a slope scan for a gather, a Wiener filter for a noisy
-image, and a smooth solve for all else. It shows which terms the prior needs.
+image, and a smooth solve for any other linear problem. It shows which terms the prior needs.
 """
 
 import math
@@ -20,12 +20,14 @@ from ..prior._aliasing import suits_fx, white_floor
 from ..prior._dips import Dips
 from ..prior._estimator import PriorEstimator
 from ..prior._fx_estimator import NAMES, FXFilterEstimator
+from ..prior._parameters import Terms
 from ..prior._precision import Precision
 from ..prior._schedule import (
     FAINT,
     Gaps,
     SmoothingSchedule,
     image_sharpness,
+    nonlinear_schedule,
     spaced_schedule,
     validated_schedule,
 )
@@ -33,11 +35,13 @@ from ..prior._statistics import sparseness
 from ..prior.gaussian import Definition
 from ._normal.solver import ModelSolver
 from ._problem.gaps import find_gaps
+from ._problem.noise import are_counts
 from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._start.scan import aliased_model, is_gather, noisy_image
-from ._start.smooth import initial_smooth_solve, smoothness
+from ._start.smooth import compactness, initial_smooth_solve, isotropy, layering, near_background
 from ._start.wiener import wiener_filter
+from ._tuning.cooling import TERMS, Cooling
 from ._tuning.properties import first_coupling, uncorrelated
 from ._tuning.risk import RiskTuner
 from ._tuning.tuner import Tuner, shared_weights
@@ -54,6 +58,8 @@ _MIXING = 0.1, 0.4
 # The first share of the spectral term, against the others. It agrees too well with the model that
 # it was learned from, and it fades an event on its way through a gap: the second is for those.
 _SPECTRUM_SHARE = 0.5, 0.2
+_MAP_SHARE = 15.0  # that of the roughness in a map, whose layers are in doubt. Depth squares it.
+_SPARSE = 0.4  # the most data for each sample that a map has
 _EDGE_SHARE = 5.0  # that of the edges, where a model whose mean is seen shows them
 # Spikes only come apart under a prior that gives way slowly. So it starts with at least this energy
 # for each datum, however clean the data are.
@@ -116,6 +122,8 @@ class Planner:
     def parts(self) -> Parts:
         problem, observations, settings = self._problem, self._observations, self._settings
         self._set_noise(observations.noise)
+        if problem.physics:
+            return self._from_start()
         is_image, std = observations.term().is_image, observations.noise.std
         # Filters are of a higher order still than the curvature.
         may_fill = settings.second_order or problem.job != "interpolate"
@@ -129,6 +137,8 @@ class Planner:
         known, sharp = observations.counted(observations.noise), 0.0
         if settings.local_weights and problem.noise_std != 0:
             sharp = image_sharpness(self._grid, model, known)
+        if sharp >= _BLOCKY and are_counts(problem, problem.data):
+            sharp = 0.0
         if sharp >= _BLOCKY or len(spectrum.terms) > 1 or not observations.is_even:
             problem.require_memory("uneven")
         if sharp >= _BLOCKY:  # edges and flat blocks mislead what was measured of the noise
@@ -158,6 +168,8 @@ class Planner:
             amplitude = self._given.amplitude
             amplitude = None if amplitude is None else amplitude.astype(self._grid.dtype)
             noise = noise.for_amplitude(self._problem.data_grid, amplitude)
+        elif self._problem.depth_weights is not None:
+            noise = replace(noise, amplitude=self._problem.depth_weights)
         self._observations.noise = noise
 
     def _estimator(self, names: tuple[str, ...], schedule: SmoothingSchedule) -> PriorEstimator:
@@ -177,6 +189,24 @@ class Planner:
             sees_mean=problem.sees_mean,
         )
 
+    def _from_start(self) -> Parts:
+        problem, grid, observations = self._problem, self._grid, self._observations
+        assert problem.physics is not None
+        problem.from_user(problem.layout.give(problem.physics.start), model := problem.grid.zeros())
+        observations.balance(model.copy(), model)
+        self._solver.probe(data := observations.term())
+        std, has_moved = observations.noise.std, problem.grid.peak(model) > 0
+        are_known = self._dips.is_fixed or has_moved
+        tuner = Cooling(data, problem.count, None if std is None else std**2, are_known)
+        estimator = self._estimator(TERMS, nonlinear_schedule(grid.ndim))
+        plain = near_background(grid, problem.sees_mean)
+        estimator = replace(estimator, fixed=estimator.fixed or plain)
+
+        def first_weights(build: Callable[[], Precision], model: Array) -> Array:
+            return tuner.first_weights(build(), data, model)
+
+        return Parts("given" if has_moved else "background", model, estimator, tuner, first_weights)
+
     def _from_scan(self) -> Parts:
         problem, grid, observations = self._problem, self._grid, self._observations
         problem.require_memory("events")
@@ -194,6 +224,18 @@ class Planner:
         weights = np.full(len(NAMES), fx.weight(variance))
         return Parts("slope scan", model, estimator, Tuner(std**2, lessons - 1), lambda *_: weights)
 
+    def _rivals(self, gaps: Gaps) -> dict[str, Terms]:
+        """The priors to try for a first model, by the name of that start."""
+        grid = self._grid
+        if self._problem.depth_weights is not None:
+            return {"depth-weighted solve": compactness(grid)}
+        rivals = {"smooth solve": layering(grid, self._gaps != Gaps() and grid.ndim == 3)}
+        is_free = grid.ndim == 2 and not (self._dips.is_limited or self._given)
+        if is_free and gaps.wholeness == 0 and self._problem.count <= _SPARSE * grid.size:
+            # Lines along x show nothing of a layered model between them.
+            return ({} if gaps.are_level else rivals) | {"smooth map": isotropy(grid)}
+        return rivals
+
     def _from_smooth_solve(self, sharp: float | None) -> Parts:
         """``sharp`` is the sharpness of the model, if that is known already."""
         problem, grid, settings, solver = self._problem, self._grid, self._settings, self._solver
@@ -202,15 +244,25 @@ class Planner:
         held = None if is_whole else gaps
         tuner = CrossValidation(data, variance, held, solver.budget, self._can_cut)
         solver.probe(data := tuner.training(data))
-        hessian, plain = solver.hessian, smoothness(grid, gaps != Gaps() and grid.ndim == 3)
-        coupling = first_coupling(problem, hessian)
-        model, energy = initial_smooth_solve(grid, data, plain, coupling, tuner, solver, std == 0)
+        if hessian := solver.hessian:
+            gaps = find_gaps(grid, np.square(hessian.gain))
+            used = masks.fraction(problem.data_grid, data.weighting.used)
+            gaps = gaps._replace(coverage=gaps.coverage / used)
+        coupling, has_gaps = first_coupling(problem, hessian), gaps.wholeness == 0
+        choices = self._rivals(gaps)
+        model, energy, choice = initial_smooth_solve(
+            grid, self._observations, list(choices.values()), coupling, tuner, solver, std == 0
+        )
+        start = list(choices)[choice]
+        plain, is_map = choices[start], start != "smooth solve"
 
         images, hidden, fx = uncorrelated(coupling, model), 0.0, None
-        sharp = image_sharpness(grid, images[0], problem.known) if sharp is None else sharp
+        sharp = (
+            image_sharpness(grid, images[0], None if problem.forward else problem.known)
+            if sharp is None
+            else sharp
+        )
         if hessian:
-            coverage, distance = find_gaps(grid, np.square(hessian.gain))
-            gaps = Gaps(coverage / masks.fraction(problem.data_grid, data.weighting.used), distance)
             hidden = float(ramp(hessian.mixing, *_MIXING))
             hidden *= hidden > FAINT
         edges = max(_EDGE_SHARE * sharp * problem.sees_mean, hidden)
@@ -224,17 +276,24 @@ class Planner:
             fx = FXFilterEstimator(grid, noisy, self._dips, settings.window, True)
             fx.first_model(noisy, model)
 
-        has_gaps, tuner.is_blocky = gaps.wholeness == 0, edges > 1
+        tuner.is_blocky = edges > 1
         names = (
             [*NAMES] if fx else ["layers", *["curvature"] * (has_gaps and settings.second_order)]
         )
-        names += ["spectrum" if settings.spectrum else "roughness"]
-        names += ["edges"] * bool(sharp) + ["spikes"] * bool(sparse)
+        names += ["spectrum" if settings.spectrum and not is_map else "roughness"]
+        sharp *= not is_map
+        names += ["edges"] * bool(sharp) + ["spikes"] * bool(sharp and sparse)
         schedule = replace(spaced_schedule(grid.ndim, gaps), sharpness=sharp)
+        if is_map:
+            schedule = replace(
+                schedule, windows=tuple((w[0],) * grid.ndim for w in schedule.windows)
+            )
         estimator = self._estimator(tuple(names), schedule)
         estimator = replace(estimator, fixed=estimator.fixed or plain, fx=fx, has_gaps=has_gaps)
         shares = dict.fromkeys(("spectrum", "roughness"), _SPECTRUM_SHARE[has_gaps])
+        if is_map and not self._dips.is_fixed:
+            shares["roughness"] = _MAP_SHARE * (1 if problem.depth_weights is None else _MAP_SHARE)
         shares |= {"edges": edges, "spikes": _SPIKE_SHARE * sparse}
         energy = max(energy, _SPIKE_ENERGY * sparse * problem.count)
         first_weights = partial(shared_weights, energy=energy, shares=shares)
-        return Parts("smooth solve", model, estimator, tuner, first_weights)
+        return Parts(start, model, estimator, tuner, first_weights)

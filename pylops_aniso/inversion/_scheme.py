@@ -59,8 +59,11 @@ class Scheme(Protocol):
     def has_settled(self, change: float) -> bool:
         """Whether the method is done, after this relative change of the model."""
 
-    def is_spent(self) -> bool:
-        """Whether the calls of the operator are too few for another iteration."""
+    def calls_left(self) -> float:
+        """How often the operator may still be called."""
+
+    def obstacle(self) -> str | None:
+        """Why no further iteration is of use, if the method has not settled and that is so."""
 
     def noise_std(self) -> float:
         """The standard deviation of the noise at unit level, as it is known so far."""

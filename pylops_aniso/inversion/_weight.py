@@ -25,7 +25,7 @@ class DataWeight:
         That of the noise at unit level, or what stands for it if the data are exact.
     is_exact : :obj:`bool`
         Whether the data have no noise, whatever weight they got.
-    known, live, gains, sources, is_paired, scale, gain
+    known, live, gains, sources, is_paired, scale, gain, given_std
         As for `Problem`, with ``known`` free of outliers.
     """
 
@@ -41,6 +41,7 @@ class DataWeight:
     is_paired: bool
     scale: float
     gain: float
+    given_std: Array | None = None
 
     def state(self) -> dict[str, Any]:
         """The fields as plain values."""
@@ -106,6 +107,8 @@ class DataWeight:
 
     def _level(self) -> Array:
         """The noise's standard deviation on the grid. It is zero in mutes and quiet zones."""
+        if self.given_std is not None:
+            return self.given_std
         noise = self.noise
         level = np.full((1,) * self.layout.grid.ndim, self._unit * (noise.std or 0.0))
         for factor in (noise.level, self.gains, self.live if noise.heard is None else noise.heard):
@@ -125,6 +128,9 @@ class DataWeight:
     def noise_rms(self) -> float:
         """The RMS of the noise's level over the known data."""
         noise = self.noise
+        if self.given_std is not None:
+            level = np.where(np.isfinite(self.given_std), self.given_std, 0).astype(float)
+            return NoiseModel(1.0, level).rms(self.layout.grid, self.known)
         if self.gains is not None:
             noise = replace(noise, level=self.gains * (1 if noise.level is None else noise.level))
         return self._unit * noise.rms(self.layout.grid, self.known)

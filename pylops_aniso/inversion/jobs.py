@@ -22,10 +22,11 @@ from .result import Result
 from .settings import Method, Paper
 from .solver import find_layers, solve_problem
 
+Pair: TypeAlias = tuple[ArrayLike | None, ArrayLike | None]
 Callback: TypeAlias = Callable[[Array], object] | None
 
 
-def _checked(callback: Callback) -> Callback:
+def checked_callback(callback: Callback) -> Callback:
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the model, not {callback!r}")
     return callback
@@ -40,12 +41,16 @@ def aniso_inversion(
     method: Method = "adaptive",
     strength: float = 1.0,
     orientation: Orientation | None = None,
+    angle_bounds: Bounds = None,
     bounds: Bounds = None,
     prior: GaussianPrior | None = None,
     x0: ArrayLike | None = None,
+    x0_std: ArrayLike | None = None,
+    limits: Pair | None = None,
+    wells: ArrayLike | None = None,
     misfit: str = "l2",
     zaxis: int | str = -1,
-    parameter_axis: int | None = None,
+    parameter_axis: int | str | None = None,
     show: bool = False,
     callback: Callback = None,
 ) -> Result:
@@ -58,12 +63,13 @@ def aniso_inversion(
         and ``rmatvec`` are used.
     y : :obj:`numpy.ndarray`
         The data, flat or of shape ``Op.dimsd``. They may be complex. Single-precision data are
-        inverted in single precision.
+        inverted in single precision. NaNs, masked values, null values and dead traces are absent.
     dims : :obj:`tuple`, optional
         Shape of the model. Defaults to ``Op.dims``, or else to the shape of ``x0``.
     noise_std : :obj:`float` or :obj:`numpy.ndarray`, optional
         Standard deviation of the noise: one value, one for each datum, or any shape that
-        broadcasts to the data. By default it is estimated.
+        broadcasts to the data. By default it is estimated, and the operator may be somewhat wrong.
+        Infinity marks data as absent, and zero asks for the exact fit.
     method : :obj:`str`, :class:`Adaptive` or :class:`Paper`, optional
         ``"adaptive"``, ``"paper"``, or the settings of either.
     strength : :obj:`float`, optional
@@ -71,7 +77,7 @@ def aniso_inversion(
         adaptive regularizer, or the paper's error bound.
     orientation : :class:`Orientation`, optional
         A fixed orientation, from wells, horizons or another image. By default it is estimated.
-    bounds : :obj:`tuple` or :obj:`dict`, optional
+    angle_bounds, bounds : :obj:`tuple` or :obj:`dict`, optional
         Limits of the estimated angles, as for :func:`estimate_orientation`.
     prior : :class:`GaussianPrior`, optional
         From :func:`learn_prior` or an earlier result. Its structure is kept, and only its weight is
@@ -80,11 +86,17 @@ def aniso_inversion(
         A background model, and not a first guess: a scalar, flat or of shape ``dims``. Only the
         departure from it is regularized, so it supplies what the data cannot, such as the low
         frequencies of an impedance.
+    x0_std : :obj:`float` or :obj:`numpy.ndarray`, optional
+        The model stays within about this of ``x0``, as an RMS. It may vary, and be infinite.
+    limits : :obj:`tuple`, optional
+        ``(low, high)``, which the model's values keep to. Each is a number, an array or None.
+    wells : :obj:`numpy.ndarray`, optional
+        Logs that the model honours, in its shape and units, with NaN where there is no log.
     misfit : :obj:`str`, optional
         ``"l2"``, or ``"robust"`` to ignore spikes and bad traces.
     zaxis : :obj:`int` or :obj:`str`, optional
         The model's time or depth axis. For data in an ``xarray.DataArray`` it may be a name.
-    parameter_axis : :obj:`int`, optional
+    parameter_axis : :obj:`int` or :obj:`str`, optional
         An axis of the model that lists properties, such as two velocities and a density, and not
         places. They share one orientation, which has no such axis, and each has its own scale.
     show : :obj:`bool`, optional
@@ -101,7 +113,7 @@ def aniso_inversion(
     ConvergenceWarning
         If the iterations or the calls ran out. The result then has ``converged=False``.
     ValidationWarning
-        If data that were held out speak against the result.
+        If the result fails a check. The message names the likely cause: see :doc:`/judging`.
 
     See Also
     --------
@@ -118,10 +130,8 @@ def aniso_inversion(
     where :math:`\mathbf{Q}` penalizes change along the orientation :math:`\boldsymbol\theta`,
     which is found in turn from the model. See :doc:`/method`.
     """
-    options = Options.among(locals())
-    return solve_problem(
-        Op, operator_problem(Op, y, dims, options), options, show, _checked(callback)
-    )
+    options, callback = Options.among(locals()), checked_callback(callback)
+    return solve_problem(Op, *operator_problem(Op, y, dims, options), show, callback)
 
 
 def _bounded(
@@ -144,8 +154,7 @@ def _solve_image(
     bounded = _bounded(job, data, known, options, out, max_memory)
     if bounded and not bounded.fits:
         return bounded.solve(show, callback)
-    problem = image_problem(job, "data", data, known, options)
-    result = solve_problem(None, problem, options, show, callback)
+    result = solve_problem(None, *image_problem(job, "data", data, known, options), show, callback)
     return bounded.store_model(result) if bounded else result
 
 
@@ -156,11 +165,15 @@ def denoise(
     method: Method = "adaptive",
     strength: float = 1.0,
     orientation: Orientation | None = None,
+    angle_bounds: Bounds = None,
     bounds: Bounds = None,
     prior: GaussianPrior | None = None,
     x0: ArrayLike | None = None,
+    x0_std: ArrayLike | None = None,
+    limits: Pair | None = None,
     misfit: str = "l2",
     zaxis: int | str = -1,
+    parameter_axis: int | str | None = None,
     out: Array | None = None,
     max_memory: int | str | None = None,
     show: bool = False,
@@ -174,8 +187,8 @@ def denoise(
     Parameters
     ----------
     data : :obj:`numpy.ndarray`
-        A section or a cube. Its mutes and dead traces stay zero, and null values such as -999.25
-        come back as they are. An ``xarray.DataArray`` gives a model with the same labels.
+        A section or a cube. Its mutes and dead traces stay zero, and NaNs and null values such as
+        -999.25 come back as they are. An ``xarray.DataArray`` gives a model with the same labels.
     noise_std : :obj:`float` or :obj:`numpy.ndarray`, optional
         Standard deviation of the noise: one value, or any shape that broadcasts to the data. By
         default it is estimated at each sample.
@@ -185,7 +198,7 @@ def denoise(
         Above 1 removes more than the automatic choice, and below 1 less. Try 3 or 0.3.
     orientation : :class:`Orientation`, optional
         Layers to smooth along, from horizons or a cleaner image. By default they are estimated.
-    bounds : :obj:`tuple` or :obj:`dict`, optional
+    angle_bounds, bounds : :obj:`tuple` or :obj:`dict`, optional
         Limits of the estimated angles, as for :func:`estimate_orientation`. Events that are
         steeper are removed as noise.
     prior : :class:`GaussianPrior`, optional
@@ -194,10 +207,16 @@ def denoise(
     x0 : :obj:`float` or :obj:`numpy.ndarray`, optional
         A background that is free of noise, and not a first guess. Only the departure from it is
         smoothed.
+    x0_std : :obj:`float` or :obj:`numpy.ndarray`, optional
+        The model stays within about this of ``x0``, as an RMS. It may vary, and be infinite.
+    limits : :obj:`tuple`, optional
+        ``(low, high)``, which the model's values keep to. Each is a number, an array or None.
     misfit : :obj:`str`, optional
         ``"l2"``, or ``"robust"`` to remove single spikes too.
     zaxis : :obj:`int` or :obj:`str`, optional
         The time or depth axis, or its name in an ``xarray.DataArray``.
+    parameter_axis : :obj:`int` or :obj:`str`, optional
+        An axis that lists components, colours or vintages, and not places. They share their layers.
     out : :obj:`numpy.ndarray`, optional
         An array of floats like ``data``, such as a memory map, to hold the model. With it, data
         that are too large for memory are denoised in overlapping blocks: see :doc:`/large`.
@@ -228,7 +247,7 @@ def denoise(
     >>> bool((result.model - clean).std() < std / 2)
     True
     """
-    options, callback = Options.among(locals()), _checked(callback)
+    options, callback = Options.among(locals()), checked_callback(callback)
     return _solve_image("denoise", data, None, options, out, max_memory, show, callback)
 
 
@@ -240,11 +259,15 @@ def interpolate(
     method: Method = "adaptive",
     strength: float = 1.0,
     orientation: Orientation | None = None,
+    angle_bounds: Bounds = None,
     bounds: Bounds = None,
     prior: GaussianPrior | None = None,
     x0: ArrayLike | None = None,
+    x0_std: ArrayLike | None = None,
+    limits: Pair | None = None,
     misfit: str = "l2",
     zaxis: int | str = -1,
+    parameter_axis: int | str | None = None,
     out: Array | None = None,
     max_memory: int | str | None = None,
     show: bool = False,
@@ -271,17 +294,23 @@ def interpolate(
     orientation : :class:`Orientation`, optional
         Layers to fill along, such as those of a seismic image between wells. By default they are
         estimated from the known samples.
-    bounds : :obj:`tuple` or :obj:`dict`, optional
+    angle_bounds, bounds : :obj:`tuple` or :obj:`dict`, optional
         Limits of the estimated angles, as for :func:`estimate_orientation`.
     prior : :class:`GaussianPrior`, optional
         From :func:`learn_prior` or an earlier result. Its structure is kept, and only its weight is
         tuned. Its mean is the background, unless ``x0`` is given.
     x0 : :obj:`float` or :obj:`numpy.ndarray`, optional
         A background, such as a trend, and not a first guess. Only the departure from it is filled.
+    x0_std : :obj:`float` or :obj:`numpy.ndarray`, optional
+        The model stays within about this of ``x0``, as an RMS. It may vary, and be infinite.
+    limits : :obj:`tuple`, optional
+        ``(low, high)``, which the model's values keep to. Each is a number, an array or None.
     misfit : :obj:`str`, optional
         ``"l2"``, or ``"robust"`` to replace spikes and bad traces among the known samples too.
     zaxis : :obj:`int` or :obj:`str`, optional
         The time or depth axis, or its name in an ``xarray.DataArray``.
+    parameter_axis : :obj:`int` or :obj:`str`, optional
+        An axis that lists components, colours or vintages, and not places. They share their layers.
     out : :obj:`numpy.ndarray`, optional
         An array of floats like ``data``, such as a memory map, to hold the model. With it, data
         that are too large for memory are filled in overlapping blocks: see :doc:`/large`.
@@ -314,7 +343,7 @@ def interpolate(
     >>> bool((filled - clean).std() < clean.std() / 5)
     True
     """
-    options, callback = Options.among(locals()), _checked(callback)
+    options, callback = Options.among(locals()), checked_callback(callback)
     return _solve_image("interpolate", data, known, options, out, max_memory, show, callback)
 
 
@@ -322,6 +351,7 @@ def estimate_orientation(
     image: ArrayLike,
     *,
     method: Method = "adaptive",
+    angle_bounds: Bounds = None,
     bounds: Bounds = None,
     zaxis: int | str = -1,
     out: Array | None = None,
@@ -337,10 +367,11 @@ def estimate_orientation(
     method : :obj:`str`, :class:`Adaptive` or :class:`Paper`, optional
         ``"adaptive"`` takes the structure tensor of the image while it denoises it. ``"paper"``
         runs the ADMM of :class:`OrientationADMM` on the image as it is.
-    bounds : :obj:`tuple` or :obj:`dict`, optional
+    angle_bounds, bounds : :obj:`tuple` or :obj:`dict`, optional
         ``(lower, upper)`` in radians, each a scalar or an array of the image's shape. In 3D they
         hold for all three angles, unless each is a list for strike, tilt and dip, or the pairs come
-        in a dictionary with any of those keys.
+        in a dictionary with any of those keys. ``bounds`` is the older name, and warns if it looks
+        like limits on the values.
     zaxis : :obj:`int` or :obj:`str`, optional
         The time or depth axis, or its name in an ``xarray.DataArray``.
     out : :obj:`numpy.ndarray`, optional
@@ -364,11 +395,11 @@ def estimate_orientation(
     ConvergenceWarning
         If the iterations ran out.
     """
-    options, callback = Options.among(locals()), _checked(callback)
+    options, callback = Options.among(locals()), checked_callback(callback)
     bounded = _bounded("orient", image, None, options, out, max_memory)
     if bounded and not bounded.fits:
         return bounded.orient(partial(_orient, callback=callback))
-    found = _orient(image_problem("orient", "image", image, None, options), options, callback)
+    found = _orient(*image_problem("orient", "image", image, None, options), callback)
     return bounded.store_slopes(found) if bounded else found
 
 

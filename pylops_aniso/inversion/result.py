@@ -110,6 +110,11 @@ class Result:
         return self._objective.plan if self._objective else "unknown"
 
     @property
+    def leakage(self) -> float | None:
+        """The :func:`signal_leakage` of a job that removed noise from an image, or else None."""
+        return self._objective.leakage if self._objective else None
+
+    @property
     def prior(self) -> GaussianPrior:
         """The prior that the job learned, with its weight."""
         return self._learned("prior").whole("prior")[0]

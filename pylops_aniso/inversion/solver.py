@@ -73,6 +73,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
     """
 
     _loop: Loop | None = None
+    _checks = True  # whether the model is wanted, and not its orientation alone
 
     def __init__(self, Op: Any, callbacks: Sequence[Callbacks] | None = None) -> None:
         super().__init__(Op, callbacks)
@@ -116,12 +117,16 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         method: Method = "adaptive",
         strength: float = 1.0,
         orientation: Orientation | None = None,
+        angle_bounds: Bounds = None,
         bounds: Bounds = None,
         prior: GaussianPrior | None = None,
         x0: Any = None,
+        x0_std: Any = None,
+        limits: tuple[Any, Any] | None = None,
+        wells: Any = None,
         misfit: str = "l2",
         zaxis: int | str = -1,
-        parameter_axis: int | None = None,
+        parameter_axis: int | str | None = None,
         preallocate: bool = False,
         show: bool = False,
     ) -> Array:
@@ -134,8 +139,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         :obj:`numpy.ndarray`
             The first model.
         """
-        options = Options.among(locals())
-        problem = operator_problem(self.Op, y, dims, options)
+        problem, options = operator_problem(self.Op, y, dims, Options.among(locals()))
         self.y = y.ravel() if hasattr(y, "global_shape") else np.ravel(y)
         self.preallocate = preallocate
         return self._start(problem, options, show)
@@ -216,14 +220,17 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         self._limit = loop.options.method.niter if niter is None else check_count("niter", niter)
         cause = "it ran out of niter"
         while self.iiter < self._limit and (runs_all or not loop.has_settled):
-            if loop.scheme.is_spent():
-                cause = "it ran out of max_calls"
+            if obstacle := loop.scheme.obstacle():
+                cause = obstacle
                 break
             x = self.step(x, show and is_shown(self.iiter, self._limit, itershow))
             with grid.together():
                 self.callback(x)
                 if grid.largest(any(getattr(c, "stop", False) for c in self.callbacks or ())):
                     return x
+        if self._checks:
+            with grid.together():
+                loop.check()
         if not self.converged:
             if self.iiter and self.history.cg_steps[-1] >= loop.options.method.cg_niter:
                 cause = "its last solve ran out of cg_niter"
@@ -312,5 +319,6 @@ def find_layers(
 ) -> Orientation:
     """Denoise an image, and return its orientation on the grid with the coherence of the data."""
     with _job(problem, None, callback) as solver:
+        solver._checks = False
         solver._iterate(lambda: solver._start(problem, options, False), None, False)
         return solver._set_up.scheme.orientation(problem.data)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.typing import Array
-from ._fields import AUXILIARY, DEAD, LIVE, PLACES, scaled
+from ._fields import AUXILIARY, DEAD, LIVE, PLACES, from_coordinates, to_coordinates
 from ._geometry import nearest
 from ._segy import SegySource
 
@@ -38,7 +38,10 @@ class FilledHeaders:
             nodes, headers = nodes[placed], headers[placed]
 
         self._nodes, basis = nodes, self._basis(nodes)
-        self._known = {name: scaled(headers[name], headers["scalar"]) for name in _COORDINATES}
+        self._known = {
+            name: to_coordinates(headers[name], headers["scalar"], headers["units"])
+            for name in _COORDINATES
+        }
         self._known |= {name: headers[name].astype(float) for name in (*_COUNTERS, "offset")}
         self._planes = {name: np.linalg.lstsq(basis, v)[0] for name, v in self._known.items()}
         self._regular = [
@@ -72,10 +75,7 @@ class FilledHeaders:
             special = (theirs["kind"] > LIVE) & ~np.isin(theirs["kind"], DEAD + AUXILIARY)
             headers["kind"] = np.where(special, theirs["kind"], LIVE)
         # Last, because the line numbers may live in any of the fields above.
-        ilines, xlines = source.geometry.inlines, source.geometry.crosslines
-        if ilines and xlines:
-            i, j = np.divmod(nodes, len(xlines))
-            headers["inline"], headers["crossline"] = np.take(ilines, i), np.take(xlines, j)
+        self._number_lines(headers, nodes)
         return raw
 
     def _new(self, nodes: Array) -> Array:
@@ -89,20 +89,38 @@ class FilledHeaders:
         if self._source.geometry.index.ndim == 1:
             headers["offset"] = _whole(self._at("offset", nodes))
         for name in _COORDINATES:
-            headers[name] = self._counts(name, nodes, headers["scalar"])
+            headers[name] = self._counts(name, nodes, headers)
         return raw
 
     def _complete_coordinates(self, headers: Array, theirs: Array, nodes: Array) -> None:
         bare = ~_has(headers, _COORDINATES) & _has(theirs, _COORDINATES)
-        headers["scalar"][bare] = theirs["scalar"][bare]
+        for name in "scalar", "units":
+            headers[name][bare] = theirs[name][bare]
         for place in PLACES:
             pair = (f"{place}_x", f"{place}_y")
             lacking = ~_has(headers, pair)
             for name in pair:
-                headers[name][lacking] = self._counts(name, nodes, headers["scalar"])[lacking]
+                headers[name][lacking] = self._counts(name, nodes, headers)[lacking]
 
-    def _counts(self, name: str, nodes: Array, scalar: Array) -> Array:
-        return _whole(scaled(self._at(name, nodes), -scalar.astype(int)))
+    def _counts(self, name: str, nodes: Array, headers: Array) -> Array:
+        return _whole(from_coordinates(self._at(name, nodes), headers["scalar"], headers["units"]))
+
+    def renumber(self, raw: Array, nodes: Array, places: Array) -> None:
+        """Number all traces of a grid whose spacing was halved, which go to these ``places``."""
+        headers, geometry = self._source.parse(raw), self._source.geometry
+        for name in (name for name in _SEQUENCES if self._known[name].any()):
+            headers[name] = places + 1
+        steps = self._planes["cdp"][1:]
+        is_whole = geometry.index.ndim == 1 and np.abs(steps - np.rint(steps)).max() < _LINEAR
+        if self._known["cdp"].any() and not (is_whole and "cdp" in self._regular):
+            headers["cdp"] = self._known["cdp"].min() + nodes
+        self._number_lines(headers, nodes)
+
+    def _number_lines(self, headers: Array, nodes: Array) -> None:
+        ilines, xlines = self._source.geometry.inlines, self._source.geometry.crosslines
+        if ilines and xlines:
+            i, j = np.divmod(nodes, len(xlines))
+            headers["inline"], headers["crossline"] = np.take(ilines, i), np.take(xlines, j)
 
     def _at(self, name: str, nodes: Array) -> Array:
         """A field's value on the plane of a cube, or along a line, which may bend."""

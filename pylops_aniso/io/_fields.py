@@ -12,7 +12,7 @@ BYTE_ORDER = 0x01020304  # what revision 2 stores to show the order of its bytes
 
 # Trace identification codes.
 LIVE, DEAD = 1, (2, 3)  # 3 is a dummy trace
-COMPONENTS = range(11, 18)  # of a sensor, each of which makes an image of its own
+COMPONENTS = (*range(11, 18), *range(27, 42))  # of a sensor: each makes an image of its own
 # Time breaks to gun signatures, a vibrator's signals, lists of pairs, and Seismic Unix's spectra.
 AUXILIARY = (*range(4, 11), *range(18, 25), *range(110, 130))
 
@@ -51,6 +51,7 @@ TRACE: Fields = {
     "source_y": (77, "i4"),
     "group_x": (81, "i4"),
     "group_y": (85, "i4"),
+    "units": (89, "i2"),
     "delay": (109, "i2"),
     "samples": (115, "u2"),
     "interval": (117, "u2"),
@@ -61,6 +62,14 @@ TRACE: Fields = {
     "crossline": (193, "i4"),
     "time_scalar": (215, "i2"),
 }
+SU_INTERVAL: Fields = {"d1": (181, "f4")}  # in seconds, where whole microseconds will not do
+SCALARS = (
+    10,
+    100,
+    1000,
+    10000,
+)  # the standard's for times; in revision 0 the bytes may hold anything
+_DMS = 4  # the coordinate units whose digits are DDDMMSS
 PLACES = ("cdp", "source", "group")  # each has an x and a y, the most telling first
 
 # The first bytes of the fields of a Seismic Unix header that are four bytes wide. The rest are two.
@@ -90,6 +99,21 @@ def scaled(counts: Array, scalar: Array) -> Array:
     """Apply a header's scalar: a negative one divides, and zero means one."""
     size = np.maximum(np.abs(scalar.astype(float)), 1)
     return np.asarray(np.where(scalar < 0, counts / size, counts * size))
+
+
+def to_coordinates(counts: Array, scalar: Array, units: Array) -> Array:
+    """A header's coordinates as distances. Degrees, minutes and seconds become seconds."""
+    values = scaled(counts, scalar)
+    degrees, rest = np.divmod(np.abs(values), 10000)
+    seconds = 3600 * degrees + 60 * (rest // 100) + rest % 100
+    return np.where(units == _DMS, np.sign(values) * seconds, values)
+
+
+def from_coordinates(values: Array, scalar: Array, units: Array) -> Array:
+    """The inverse of `to_coordinates`, not yet rounded."""
+    seconds = scaled(np.rint(scaled(np.abs(values), -scalar.astype(int))), scalar)
+    digits = 10000 * (seconds // 3600) + 100 * (seconds // 60 % 60) + seconds % 60
+    return scaled(np.where(units == _DMS, np.sign(values) * digits, values), -scalar.astype(int))
 
 
 def varies(values: Array) -> bool:

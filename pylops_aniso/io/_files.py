@@ -1,13 +1,15 @@
 """Choose a format by a file's suffix, and read or write it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.checks import check_choice
 from .._core.typing import Array
 from .._core.warnings import warn
 from ._atomic import AtomicFile
@@ -16,7 +18,7 @@ from ._fields import TRACE
 from ._gathers import Gathers
 from ._geometry import Geometry
 from ._headers import IGNORABLE, Headers
-from ._layout import read_layout, read_su_layout
+from ._layout import FLOATS, Layout, read_layout, read_su_layout
 from ._locate import STANDARD, line_fields, locate
 from ._npy import NpySource, NpyWriter
 from ._segy import SegySource
@@ -48,20 +50,25 @@ def make_writer(
 
 
 @contextmanager
-def _opening(path: Path) -> Iterator[TraceFile | None]:
+def _opening(path: Path, floats: str | None) -> Iterator[TraceFile | None]:
     """Give the file of traces, or None for ``.npy``, and put its name on a refusal."""
     kind = format_of(path)
     path.open("rb").close()  # the system best explains a missing or unreadable file
+    if floats is not None and (check_choice("floats", floats, FLOATS) and kind != "segy"):
+        raise ValueError(f"{path}: the format of floats can be set for SEG-Y files only")
     try:
-        layouts = {"segy": read_layout, "su": read_su_layout}
+        layouts: dict[str, Callable[[Path], Layout]]
+        layouts = {"segy": partial(read_layout, floats=floats), "su": read_su_layout}
         yield TraceFile(path.absolute(), layouts[kind](path)) if kind in layouts else None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def scan_gathers(path: Path, key: str | int, ignore: Collection[str] = ()) -> Gathers:
+def scan_gathers(
+    path: Path, key: str | int, ignore: Collection[str] = (), floats: str | None = None
+) -> Gathers:
     """Read the headers of a pre-stack file."""
-    with _opening(path) as file:
+    with _opening(path, floats) as file:
         if file is None:
             raise ValueError("gathers are found in SEG-Y and Seismic Unix files only")
         return Gathers(file, key, ignore)
@@ -91,6 +98,7 @@ def scan(
     as_2d: bool = False,
     zaxis: int = -1,
     ignore: Collection[str] = (),
+    floats: str | None = None,
 ) -> Source:
     """Read the headers of a SEG-Y, Seismic Unix or ``.npy`` file, and leave its samples.
 
@@ -108,6 +116,8 @@ def scan(
     ignore : :obj:`list` of :obj:`str`, optional
         Trace-header fields that hold something other than the standard says: any of ``"code"``,
         ``"delay"``, ``"interval"`` and ``"weighting"``.
+    floats : :obj:`str`, optional
+        SEG-Y only: ``"ibm"`` or ``"ieee"``, if the format code of the file is wrong.
 
     Returns
     -------
@@ -121,7 +131,7 @@ def scan(
     """
     path, where = Path(path), (iline_byte, xline_byte)
     ignore = [ignore] if isinstance(ignore, str) else ignore
-    with _opening(path) as file:
+    with _opening(path, floats) as file:
         if file and zaxis != -1:
             raise ValueError("zaxis applies to .npy files only")
         if file:
@@ -139,6 +149,7 @@ def read(
     as_2d: bool = False,
     zaxis: int = -1,
     ignore: Collection[str] = (),
+    floats: str | None = None,
 ) -> tuple[Array, Source]:
     """Read a SEG-Y, Seismic Unix or ``.npy`` file.
 
@@ -163,7 +174,13 @@ def read(
     >>> write("clean.sgy", pylops_aniso.denoise(data).model, source)  # doctest: +SKIP
     """
     source = scan(
-        path, iline_byte=iline_byte, xline_byte=xline_byte, as_2d=as_2d, zaxis=zaxis, ignore=ignore
+        path,
+        iline_byte=iline_byte,
+        xline_byte=xline_byte,
+        as_2d=as_2d,
+        zaxis=zaxis,
+        ignore=ignore,
+        floats=floats,
     )
     if source.calibration and source.calibration.fraction.any():
         warn(f"{path}: delays are aligned to the nearest sample only")

@@ -9,6 +9,7 @@ from ._fields import COMPONENTS, TRACE, TRACE_HEADER, WIDE, Field, varies
 from ._geometry import Geometry
 from ._headers import Headers
 from ._segy import SegySource
+from ._spread import lay_out
 from ._traces import TraceFile
 
 # The fields of each named key. The first that varies is used.
@@ -34,7 +35,8 @@ class Gathers:
     def __init__(self, file: TraceFile, key: str | int, ignore: Collection[str] = ()) -> None:
         fields = {n: TRACE[n] for n in KEYS[key]} if isinstance(key, str) else {"key": _field(key)}
         self.file, self._key = file, key if isinstance(key, str) else f"byte {key} ="
-        self._headers = headers = Headers(file, fields, ignore)
+        self._headers = headers = Headers(file, fields | {"channel": TRACE["channel"]}, ignore)
+        self._points = headers.positions("source"), headers.positions("group")
         self.interval = headers.interval / 1000 or None
         self.aside = np.flatnonzero(~headers.seismic)
         name = next((n for n in fields if varies(headers[n][headers.live])), next(iter(fields)))
@@ -59,8 +61,36 @@ class Gathers:
         return len(self.sizes)
 
     def __getitem__(self, number: int) -> SegySource:
-        """One gather, as a line in order of offset."""
+        """One gather: as its receivers lie, if it is a shot that tells, or else by offset."""
+        try:
+            return SegySource(self._headers, Geometry(self._index(number)), {})
+        except ValueError as error:
+            raise ValueError(f"{self.file.path}, {self.name(number)}: {error}") from None
+
+    def _spread(self, traces: Array) -> Array | None:
+        """The places of a gather's traces, if they share a source and differ in their receivers."""
+        sources, receivers = (points[traces] for points in self._points)
+        if varies(sources) or np.count_nonzero(receivers == 0) > 1:
+            return None
+        channels = self._headers["channel"][traces]
+        return lay_out(receivers, channels if len(np.unique(channels)) == len(traces) else traces)
+
+    def arrangement(self) -> str:
+        """How the largest gather is laid out, in words."""
+        number = int(self.sizes.argmax())
+        spread = self._spread(self._traces[self._edges[number] : self._edges[number + 1]])
+        if spread is None:
+            return "a line, in order of offset"
+        if spread.ndim == 1:
+            return "a line, in order of the receivers' coordinates"
+        return f"a cube of {spread.shape[1]} receiver lines with {len(spread)} stations"
+
+    def _index(self, number: int) -> Array:
         traces = self._traces[self._edges[number] : self._edges[number + 1]]
+        if (spread := self._spread(traces)) is not None:
+            if spread.ndim == 1 and np.diff(self._headers["offset"][traces[spread[[0, -1]]]]) < 0:
+                spread = spread[::-1]
+            return np.where(spread >= 0, traces[spread], -1)
         offsets = self._headers["offset"][traces].astype(float)
         known = (offsets != 0) | self._headers.live[traces]
         if (offsets != 0).any() and (suspects := np.flatnonzero(known & (offsets == 0))).size:
@@ -71,10 +101,7 @@ class Gathers:
             order = np.arange(traces.size)[:: -1 if steps.sum() < 0 else 1]
         else:
             order = np.argsort(offsets, kind="stable")
-        try:
-            return SegySource(self._headers, Geometry(traces[order]), {})
-        except ValueError as error:
-            raise ValueError(f"{self.file.path}, {self.name(number)}: {error}") from None
+        return np.asarray(traces[order])
 
     def __str__(self) -> str:
         least, most = self.sizes.min(), self.sizes.max()

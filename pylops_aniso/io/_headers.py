@@ -7,14 +7,28 @@ import numpy as np
 
 from .._core.typing import Array
 from .._core.warnings import warn
-from ._fields import AUXILIARY, COMPONENTS, DEAD, PLACES, TRACE, Fields, scaled, varies
+from ._fields import (
+    AUXILIARY,
+    COMPONENTS,
+    DEAD,
+    PLACES,
+    SCALARS,
+    SU_INTERVAL,
+    TRACE,
+    Fields,
+    scaled,
+    to_coordinates,
+    varies,
+    view,
+)
 from ._traces import TraceFile
 
 # The fields that a user may set aside, because some software keeps other things in their bytes.
 IGNORABLE = {"code": "kind", "delay": "delay", "interval": "interval", "weighting": "weighting"}
 _SCANNED = ("cdp", "record", "offset", "samples", "time_scalar", *IGNORABLE.values())
-_SCALARS = (10, 100, 1000, 10000)  # the standard's; in revision 0 the bytes may hold anything
+_FLOAT = 1 << 28  # the size as an integer of any float beyond 1e-29, and of no line's number
 _MOST_SAMPLES = np.iinfo(np.uint16).max  # that a trace header can state
+_SHARED = 180  # bytes that mean the same in Seismic Unix
 _MICROSECONDS = 1000  # in a millisecond
 
 
@@ -32,6 +46,15 @@ class Headers:
         self._columns = file.columns({name: TRACE[name] for name in _SCANNED} | extra)
         for name in self.ignored:
             self._columns[name][:] = 0
+        if file.layout.su:  # its samples are weighted already, and its own fields start at byte 181
+            self["weighting"][:] = self["time_scalar"][:] = 0
+            for name, (byte, _) in extra.items():
+                if (
+                    byte > _SHARED
+                    and name != "key"
+                    and np.abs(self[name].astype(int)).max() > _FLOAT
+                ):
+                    self[name][:] = 0
         self.seismic = ~np.isin(self["kind"], AUXILIARY)
         self.live = self.seismic & ~np.isin(self["kind"], DEAD)
         if not self.live.any() and not self.seismic.all():
@@ -75,19 +98,23 @@ class Headers:
         """The times of these traces' first samples, in microseconds."""
         scalar = self["time_scalar"][traces]
         if not self.file.layout.dated:
-            scalar = scalar * np.isin(np.abs(scalar), _SCALARS)
+            scalar = scalar * np.isin(np.abs(scalar), SCALARS)
         return _MICROSECONDS * scaled(self["delay"][traces], scalar)
 
     @cached_property
     def points(self) -> Array | None:
         """The position of each trace as a complex number, if any of its coordinates vary."""
         for place in PLACES:
-            names = {"x": f"{place}_x", "y": f"{place}_y", "scalar": "scalar"}
-            x, y, scalar = self.file.columns({k: TRACE[n] for k, n in names.items()}).values()
-            points = scaled(x + 1j * y, scalar)
-            if varies((x + 1j * y)[self.live & (points != 0)]):
+            points = self.positions(place)
+            if varies(points[self.live & (points != 0)]):
                 return points
         return None
+
+    def positions(self, place: str) -> Array:
+        """Those of one of `PLACES`, as complex numbers."""
+        names = f"{place}_x", f"{place}_y", "scalar", "units"
+        x, y, *scale = self.file.columns({name: TRACE[name] for name in names}).values()
+        return np.asarray(to_coordinates(x, *scale) + 1j * to_coordinates(y, *scale))
 
     def _stated(self, name: str) -> Array:
         return np.unique(self[name][self.live & (self[name] > 0)])
@@ -107,6 +134,11 @@ class Headers:
                 "microseconds: resample them, or pass --ignore interval"
             )
         own = float(stated[0]) if stated.size else layout.interval
+        if layout.su:
+            exact = 1e6 * float(
+                view(self.file.headers(np.zeros(1, int)), SU_INTERVAL, layout.order)["d1"][0]
+            )
+            own = float(f"{exact:.6g}") if own and abs(exact - own) < 1 else own
         if not layout.interval or abs(own - layout.interval) < 1:
             return layout.interval or own
         both = (

@@ -14,6 +14,9 @@ from ._fields import BINARY, DOUBLE, FILE_HEADER, IBM, IEEE, TEXT, TRACE, TRACE_
 _TYPES = {IBM: "u4", 2: "i4", 3: "i2", IEEE: "f4", DOUBLE: "f8", 8: "i1", 9: "i8"}
 _TYPES |= {10: "u4", 11: "u2", 12: "u8", 16: "u1"}
 _REFUSED = {4: "fixed point with gain", 7: "3-byte integers", 15: "3-byte unsigned integers"}
+FLOATS = {"ibm": IBM, "ieee": IEEE}
+_BLANKS = (0x2020, 0x4040)  # two spaces, in ASCII and in EBCDIC
+_UNNORMALIZED = 0.02, 0.4
 _ORDERS = {b"\1\2\3\4": ">", b"\4\3\2\1": "<"}  # the byte-order constant, as it lies in the file
 _MIXED_ORDERS = (b"\2\1\4\3", b"\3\4\1\2")
 _PROBED = 64  # traces that are looked at to check a count of samples
@@ -61,8 +64,11 @@ class Layout:
         return f"{kind}, {'big' if self.order == '>' else 'little'}-endian"
 
 
-def read_layout(path: Path) -> Layout:
-    """Read SEG-Y's binary header, and refuse a file that would be misread."""
+def read_layout(path: Path, floats: str | None = None) -> Layout:
+    """Read SEG-Y's binary header, and refuse a file that would be misread.
+
+    ``floats`` is a key of `FLOATS`, which overrides the header's format.
+    """
     size = path.stat().st_size
     if size < FILE_HEADER + TRACE_HEADER:
         raise ValueError(f"truncated, or not SEG-Y: {size} bytes cannot hold a trace")
@@ -70,7 +76,9 @@ def read_layout(path: Path) -> Layout:
     order = _byte_order(raw)
     header = view(raw, BINARY, order)
     binary = {name: header[name].item() for name in BINARY}
-    code = binary["format"]
+    code = FLOATS[floats] if floats else binary["format"]
+    if binary["texts"] in _BLANKS or binary["major"] > 2 < binary["minor"]:
+        binary["texts"] = 0  # revision 0 leaves these bytes unassigned
     if code in _REFUSED:
         raise ValueError(f"sample format {code} ({_REFUSED[code]}) is not supported")
     if code not in _TYPES:
@@ -95,7 +103,24 @@ def read_layout(path: Path) -> Layout:
     layout = _counted(path, _with_true_length(path, layout))
     if layout.revision2 and layout.count < binary["traces"]:
         raise ValueError(f"truncated: {layout.count} traces of the {binary['traces']} declared")
+    if code == IBM and not floats and _seems_ieee(path, layout):
+        warn(f"{path}: the header says IBM floats, but they look like IEEE: try --floats ieee")
     return layout
+
+
+def _seems_ieee(path: Path, layout: Layout) -> bool:
+    """Whether some mantissas start with a zero digit, as one in sixteen does in IEEE's bits."""
+    traces = np.unique(np.linspace(0, layout.count - 1, _PROBED).astype(int))
+    offsets = layout.start + traces * layout.stride + TRACE_HEADER
+    words = np.concatenate(
+        [np.fromfile(path, layout.dtype, layout.samples, offset=o) for o in offsets]
+    )
+    words = words[words & 0xFFFFFF != 0]
+    # Integers that were never normalized share one exponent, and have far more such digits.
+    return bool(
+        words.size > _PROBED
+        and _UNNORMALIZED[0] < np.mean(words & 0xF00000 == 0) < _UNNORMALIZED[1]
+    )
 
 
 def read_su_layout(path: Path) -> Layout:

@@ -8,6 +8,7 @@ from typing import BinaryIO, Self
 import numpy as np
 
 from .._core.typing import Array
+from .._core.warnings import warn
 from ._fields import (
     BINARY,
     BYTE_ORDER,
@@ -15,9 +16,12 @@ from ._fields import (
     FILE_HEADER,
     IBM,
     IEEE,
+    SCALARS,
+    SU_INTERVAL,
     TEXT,
     TRACE,
     TRACE_HEADER,
+    scaled,
     swapped,
     view,
 )
@@ -32,14 +36,19 @@ _CARDS, _CARD = 40, 80  # lines of the text header, and their length
 
 
 class Output:
-    """A file of ``layout`` that starts with ``prefix``. It is given headers in byte ``order``."""
+    """A file of ``layout`` that starts with ``prefix``. It is given headers in byte ``order``.
 
-    def __init__(self, layout: Layout, prefix: Array, order: str) -> None:
+    They come from a file of the ``given`` layout, if from any.
+    """
+
+    def __init__(
+        self, layout: Layout, prefix: Array, order: str, given: Layout | None = None
+    ) -> None:
         if layout.su and layout.samples > _MOST_SAMPLES:
             raise ValueError(
                 f"a Seismic Unix trace holds at most {_MOST_SAMPLES} samples, not {layout.samples}"
             )
-        self.layout, self._prefix, self._order = layout, prefix, order
+        self.layout, self._prefix, self._order, self._given = layout, prefix, order, given
         self.size = layout.start + layout.count * layout.stride
 
     @classmethod
@@ -48,10 +57,10 @@ class Output:
         given = file.layout
         layout = replace(given, code=IEEE, count=count, interval=1000 * (interval or 0))
         if su:
-            return cls(replace(layout, start=0), np.empty(0, np.uint8), given.order)
+            return cls(replace(layout, start=0), np.empty(0, np.uint8), given.order, given)
         if given.su:
             layout = replace(layout, order=">", start=FILE_HEADER)
-            return cls(layout, _new_prefix(layout, "FROM A SEISMIC UNIX FILE"), given.order)
+            return cls(layout, _new_prefix(layout, "FROM A SEISMIC UNIX FILE"), given.order, given)
         layout = replace(layout, code=given.code if given.code in (IBM, DOUBLE) else IEEE)
         prefix = np.fromfile(file.path, np.uint8, layout.start)
         binary = view(prefix, BINARY, layout.order)
@@ -93,14 +102,33 @@ class Output:
         raw = np.empty((places.size, layout.stride), np.uint8)
         raw[:, :TRACE_HEADER] = headers if self._order == layout.order else swapped(headers)
         raw[:, TRACE_HEADER:].view(layout.dtype)[...] = stored
-        if layout.su:  # nothing else says how long a trace is
-            fields = view(raw, TRACE, layout.order)
-            fields["samples"] = layout.samples
-            fields["interval"][fields["interval"] == 0] = short_fields(layout)[1]
+        self._translate(raw)
         jumps = np.flatnonzero(np.diff(places) > 1) + 1
         for a, b in pairwise([0, *jumps, places.size]):
             stream.seek(layout.start + int(places[a]) * layout.stride)
             stream.write(raw[a:b].data)
+
+    def _translate(self, raw: Array) -> None:
+        """Set the fields in which Seismic Unix differs from SEG-Y."""
+        layout, given = self.layout, self._given
+        fields = view(raw, TRACE | SU_INTERVAL, layout.order)
+        if given and given.su and not layout.su:  # its samples are weighted already
+            fields["weighting"] = fields["time_scalar"] = 0
+        if not layout.su:
+            return
+        fields["samples"] = layout.samples  # nothing else says how long a trace is
+        fields["interval"][fields["interval"] == 0] = short_fields(layout)[1]
+        if abs(layout.interval - round(layout.interval)) > 1e-6:
+            fields["d1"] = 1e-6 * layout.interval
+        if given and not given.su:  # delays are in milliseconds
+            scalar = fields["time_scalar"]
+            scalar = scalar if given.dated else scalar * np.isin(np.abs(scalar), SCALARS)
+            delays = scaled(fields["delay"], scalar)
+            if np.abs(delays).max(initial=0) > _MOST_INTERVAL:
+                raise ValueError("Seismic Unix cannot hold a delay beyond 32767 ms: write SEG-Y")
+            if (delays % 1).any():
+                warn("Seismic Unix holds delays in whole milliseconds, so they are rounded")
+            fields["delay"], fields["time_scalar"] = np.rint(delays), 0
 
     def copy(
         self, stream: BinaryIO, file: TraceFile, traces: Array, places: Array, zeros: bool = False

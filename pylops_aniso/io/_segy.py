@@ -20,6 +20,8 @@ class SegySource(Source):
     fields that are not what the standard says.
     """
 
+    is_halved = False  # whether every second node is new, so that all traces are numbered anew
+
     def __init__(self, headers: Headers, geometry: Geometry, lines: Fields) -> None:
         self.path, self.layout, self.dtype = (
             headers.file.path,
@@ -38,7 +40,8 @@ class SegySource(Source):
         vars(self).update(state)
         if "flagged" in state:  # pickled by version 0.1.0
             self.codes = DEAD[0] * (state["flagged"][self.geometry.index] & self.geometry.present)
-            self.fields, self.ignored = TRACE | self.fields, frozenset()
+            self.ignored = frozenset()
+        self.fields = TRACE | self.fields
 
     @property
     def file(self) -> TraceFile:

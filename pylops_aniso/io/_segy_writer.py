@@ -59,7 +59,11 @@ class GridWriter:
         if source.calibration:
             mine = source.calibration[np.unravel_index(nodes, source.shape[:-1])]
             samples = samples.astype(source.dtype, copy=False)
-            samples = mine.extract(samples) if self._attribute else mine.to_stored(samples)
+            stored = mine.extract(samples) if self._attribute else mine.to_stored(samples)
+            if self._output.layout.su:  # its samples are weighted, but for a dead trace's filler
+                is_live = (stored != stored[:, :1]).any(axis=1, keepdims=True)
+                stored = np.where(is_live, mine.extract(samples), stored)
+            samples = stored
         stored = self._output.encode(samples)
         if self._output.layout.code == IBM:  # give back the nulls that no float32 holds
             beyond = (np.abs(samples) == LARGEST) & (self._index[nodes] >= 0)[:, None]
@@ -74,6 +78,8 @@ class GridWriter:
             raw[old] = self._source.file.headers(self._index[nodes[old]])
         if self._new_headers and filled.any():
             raw[filled] = self._new_headers(nodes[filled], raw[filled])
+        if self._new_headers and self._source.is_halved:
+            self._new_headers.renumber(raw, nodes, self._places[nodes])
         if self._attribute and "weighting" not in self._source.ignored:
             self._source.parse(raw)["weighting"] = 0
         return raw

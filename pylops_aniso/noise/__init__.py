@@ -1,4 +1,5 @@
-"""The model of the noise, its inverse covariance, and blind estimates of it from an image.
+"""The model of the noise, its inverse covariance, and estimates of it from an image."""
 
-This package serves the jobs, and has no public names.
-"""
+from .leakage import signal_leakage
+
+__all__ = ["signal_leakage"]

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from .._core import masks
 from .._core.banded import gaussian, linear
@@ -18,11 +18,14 @@ _REACH = 7  # traces on either side that set the norm. Wider blocks are patches 
 _SEGMENTS = 3.0, 6.0  # of a trace, to tell an offset from an event
 _OFFSET = 5.0, 8.0  # standard errors of one trace's offset, which chance does not reach
 _OFFSETS = 1.6, 2.4  # and their RMS over all traces, which is about one by chance
+_LEFT = 0.8  # of the mean offset: three standard errors of a median over twice the reach
 _TRACE = 0.8, 1.2  # log of one trace's power over the norm: a fault stays below the first
 _TRACES = 0.08, 0.15  # and its RMS over all traces: a change of dip stays below the first
 _BURST = 4.0, 8.0  # mismatch of a segment over the norm: chance stays below the first
 _LOUDER = 1.5, 3.0  # and its power over the norm, since a burst adds power and a fault does not
 _UPPER = 0.7  # the quantile that is the norm for a burst, so that the loud side of a fault counts
+_LOUD = 0.8  # log of a power over the norm from which it could be signal that matters
+_ALONE = 0.1, 0.3  # the share of that power which no neighbour explains, if it is noise
 _SLANT = 5  # segments over which an event of five samples a trace spreads within the reach
 
 
@@ -58,10 +61,13 @@ class Channels:
         shared = ramp(
             math.sqrt(total(np.sum(np.minimum(score, _OFFSET[0]) ** 2)) / traces), *_OFFSETS
         )
+        # Where all traces have offsets, so has their norm, up to what chance leaves of them.
+        limit = _LEFT * total(np.abs(offset).sum()) / traces
+        offset += shared * np.clip(np.median(norm * live, axis=-1, keepdims=True), -limit, limit)
         belief = np.maximum(ramp(score, *_OFFSET), shared) * ramp(count, *_SEGMENTS)
         return np.asarray(offset * belief, data.dtype)
 
-    def _mismatch(self, data: Array) -> Array:
+    def _mismatch(self, data: Array, is_scaled: bool = False) -> Array:
         """`_least_step` of all rows, a few at a time so that no difference fills a volume."""
         grid, reach = self._grid, 2 if data.ndim == 2 else 1
         rows, own = grid.within(reach)
@@ -69,13 +75,16 @@ class Channels:
 
         def slab(first: int, stop: int) -> Array:
             low = max(first - reach, 0)
-            least = self._least_step(*(x[low : stop + reach] for x in fields))
+            least = self._least_step(is_scaled, *(x[low : stop + reach] for x in fields))
             return least[first - low : stop - low]
 
         return np.concatenate(in_slabs(slab, own.start, own.stop, data.size))
 
-    def _least_step(self, data: Array, known: Array | None = None) -> Array:
-        """The squared difference from the likest of four neighbours, so that no fault counts."""
+    def _least_step(self, is_scaled: bool, data: Array, known: Array | None = None) -> Array:
+        """The squared difference from the likest of four neighbours, so that no fault counts.
+
+        If it ``is_scaled``, it is the share of the power that no multiple of a neighbour explains.
+        """
         least = np.full((*data.shape[:-1], self._coarse.shape[-1]), np.inf, data.dtype)
         for axis, lag in ((0, 1), (0, 2) if data.ndim == 2 else (1, 1)):
             a, b = ((slice(None),) * axis + (s,) for s in (slice(lag, None), slice(-lag)))
@@ -84,6 +93,11 @@ class Channels:
                 step *= known[a] & known[b]
                 share = self._segments(known[a] & known[b])
             power = self._segments(np.square(step, out=step)) / np.maximum(share, 0.5)
+            if is_scaled:
+                own, other, both = (
+                    self._segments(data[i] * data[j]) for i, j in [(a, a), (b, b), (a, b)]
+                )
+                power = 1 - both / (own + TINY) * np.maximum(both, 0) / (other + TINY)
             for side in (a, b):
                 np.minimum(least[side], power, out=least[side], where=share > 0.5)
         return least
@@ -116,6 +130,14 @@ class Channels:
         for x, limits in (power - np.maximum(mean, 0), _BURST), (own, _LOUDER):
             burst *= ramp(
                 np.exp(x - self._norm(maximum_filter1d(x, _SLANT), paired, _UPPER)), *limits
+            )
+        if max(grid.peak(burst), grid.peak(mean)) > _LOUD:
+            # What a neighbour shares, at any amplitude, is a bright event or a near offset.
+            alone = ramp(np.minimum(self._mismatch(data, True), 1), *_ALONE)
+            whole = np.average(alone, axis=-1, weights=np.exp(own), keepdims=True)
+            burst, mean = (
+                burst * minimum_filter1d(alone, 3),
+                np.where(mean > _LOUD, mean * whole, mean),
             )
         if grid.peak(burst) > 0:
             ratio = np.exp(mean + burst).astype(grid.dtype)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import masks
-from .._core.evidence import TINY, quantile
+from .._core.evidence import TINY, lateral_quantile, quantile, ramp
 from .._core.grid import Grid
 from .._core.threads import pointwise
 from .._core.typing import Array
@@ -18,6 +18,10 @@ from ._patterns import with_patterns, without_footprint
 from ._windows import Windows
 
 _TRUSTED = 0.1  # the least level over amplitude, which bounds the condition of the system
+_ENVELOPE = 0.7, 5.0  # the traces and samples over which an event's power is averaged
+_AROUND = 15  # traces to either side
+# Power beyond this many times the clipped mean is evened out, if any is beyond that by the range.
+_BRIGHT, _CLIPPINGS, _FAR = 4.0, 5, (6.0, 12.0)
 
 
 class Estimate(NamedTuple):
@@ -59,6 +63,25 @@ def _tame(grid: Grid, data: Array, known: Array | None, loudness: Array | None) 
         pointwise(lambda d, g, t: g + (d - g) * np.sqrt(t), data, guess, trust, out=data)
 
 
+def _brightness(grid: Grid, data: Array, known: Array | None, is_local: bool) -> Array | None:
+    """The factor by which events outshine the rest, where they do so by far. It spoils ``data``.
+
+    Windows are too wide to show a bright spot, or the nearest offsets of a raw shot. If the rest
+    ``is_local``, it is the traces around.
+    """
+    widths = [_ENVELOPE[0]] * (grid.ndim - 1) + [_ENVELOPE[1]]
+    power = grid.smooth(pointwise(np.square, data, out=data), widths)
+    typical = grid.mean(np.positive, power)
+    for _ in range(_CLIPPINGS):
+        typical = grid.mean(lambda p, most=_BRIGHT * typical: np.minimum(p, most), power)
+    limit = _BRIGHT * typical / (masks.fraction(grid, known) or 1.0) + TINY
+    if not (belief := float(ramp(grid.peak(power) / limit, *_FAR))):
+        return None
+    if is_local:
+        power /= np.maximum(lateral_quantile(grid, power, 0.5, _AROUND) * (_BRIGHT / limit), 1)
+    return pointwise(lambda p: np.maximum(p / limit, 1) ** (belief / 2), power, out=power)
+
+
 def estimate_noise(grid: Grid, data: Array, known: Array | None) -> Estimate:
     """Find the noise in ``data``, which are finite. What lies outside ``known`` is ignored."""
     return _estimate(grid, data, known, again=True)
@@ -88,12 +111,17 @@ def _estimate(grid: Grid, data: Array, known: Array | None, again: bool) -> Esti
         loudness = channels.loudness(plain)
         del plain
     _tame(grid, work, known, loudness)
+    narrow = _brightness(grid, work.copy(), known, True)
+    if narrow is not None:  # such events would pass for noise in every window that holds them
+        work /= narrow
     levels = Levels(grid, work, known)
     level = levels.noise(work)
     heard = levels.heard(work, level) if again else None
     if heard is not None and masks.fraction(grid, heard & keep) > 0:
         del work, level, loudness  # start afresh, as if the quiet zones were muted
         return _estimate(grid, data, masks.simplified(grid, heard & keep), again=False)
+    bright = _brightness(grid, work / levels.amplitude(), known, False)
+    bright = narrow if bright is None else bright if narrow is None else bright * narrow
     work /= level
     spectrum = even_spectrum(grid, work, known)
     spectrum = with_patterns(grid, work, spectrum, known)
@@ -104,7 +132,7 @@ def _estimate(grid: Grid, data: Array, known: Array | None, again: bool) -> Esti
         level = level * np.sqrt(loudness, out=loudness)
     level = np.maximum(level, _TRUSTED * amplitude)
     level *= unit
-    amplitude *= unit
+    amplitude = amplitude * (unit if bright is None else unit * bright)
     return Estimate(
         level, spectrum / spectrum.mean(), amplitude, centre, offsets * peak * rms, known
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from pylops import LinearOperator
-from pylops.utils.backend import get_array_module
+from pylops.utils.backend import get_array_module, to_numpy
 
 from .._core.typing import Array, Shape
 
@@ -67,3 +67,7 @@ class MemberOperator(RealOperator):
 
     def _backward(self, x: Array) -> Array:
         return self._functions[1](x)
+
+    def _apply(self, function: Callable[[Array], Array], x: Array) -> Array:
+        """The kernels take NumPy's arrays alone, and the result is of the caller's kind."""
+        return get_array_module(x).asarray(super()._apply(function, np.asarray(to_numpy(x))))  # type: ignore[no-any-return]

@@ -1,13 +1,15 @@
 """The local orientation of the layers, and its conversions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
+from scipy.ndimage import gaussian_filter1d
 
+from .._core.banded import interpolation
 from .._core.checks import (
     check_angle,
     check_axis,
@@ -73,7 +75,7 @@ class Orientation:
     r"""The local orientation of the layers in a section or a volume.
 
     It keeps the arrays that it was built from, without copying them, and computes the others on
-    each access. All have the shape and the axis order of the image. z points down, and distances
+    each access. Cut it with slices, as you cut the image. All arrays have the shape and the axis order of the image. z points down, and distances
     are counted in samples.
 
     Parameters
@@ -116,6 +118,8 @@ class Orientation:
     >>> Orientation.from_slopes(np.ones((30, 40)))
     Orientation(dims=(30, 40), zaxis=1, steepness 45.0 to 45.0 degrees)
     """
+
+    __iter__ = None  # it takes slices, but is no sequence
 
     # One of the two is stored.
     _angles: list[Array] | None
@@ -295,6 +299,53 @@ class Orientation:
         operator = AnisoGradient2D if self.ndim == 2 else AnisoGradient3D
         options["dtype"] = self.dtype if dtype is None else dtype
         return operator(self.dims, *rotation_angles(self), **options)
+
+    def __getitem__(self, window: slice | tuple[slice, ...]) -> "Orientation":
+        """The orientation of ``image[window]``, for slices. Steps rescale or mirror the slopes."""
+        window = window if isinstance(window, tuple) else (window,)
+        if len(window) > self.ndim or not all(isinstance(side, slice) for side in window):
+            raise TypeError(f"an Orientation is cut by up to {self.ndim} slices, not {window!r}")
+        window += (slice(None),) * (self.ndim - len(window))
+        coherence, steps = self.coherence[window], [side.step or 1 for side in window]
+        check_dims("the window", coherence.shape)
+        if set(steps) != {1}:
+            return self._stretched(self.normal[:, *window], steps, coherence)
+        cut = mapped_fields(self, lambda field: field[..., *window])
+        cut._coherence = coherence
+        return cut
+
+    def resample(self, dims: Shape) -> "Orientation":
+        """The same layers on a grid of another size, with their slopes in its samples.
+
+        Parameters
+        ----------
+        dims : :obj:`tuple`
+            The new shape. The two grids cover one area, and their samples are the centres of its
+            cells. Cut a window first, as in ``orientation[100:300, :200]``, for a part of it.
+
+        Returns
+        -------
+        :class:`Orientation`
+        """
+        dims = check_dims("dims", dims, (self.ndim,))
+        steps = [n / m for n, m in zip(self.dims, dims, strict=True)]
+        # Normals are averaged with z down, which serves all but layers that pass the vertical.
+        fields = [*self.normal, self.coherence]
+        for axis, (step, n, m) in enumerate(zip(steps, self.dims, dims, strict=True)):
+            if step > 1:
+                fields = [
+                    gaussian_filter1d(f, (step - 1) / 2, axis, mode="nearest") for f in fields
+                ]
+            matrix = interpolation(n, (np.arange(m) + 0.5) * step - 0.5)
+            fields = [matrix.apply(np.ascontiguousarray(f), axis) for f in fields]
+        fields[-2] = np.maximum(fields[-2], np.finfo(self.dtype).eps)
+        return self._stretched(np.array(fields[:-1]), steps, np.clip(fields[-1], 0, 1))
+
+    def _stretched(self, normal: Array, steps: Sequence[float], coherence: Array) -> "Orientation":
+        """That of these normals, on a grid whose samples lie so many of ours apart."""
+        lateral = [step for axis, step in enumerate(steps) if axis != self.zaxis]
+        factors = np.array([*lateral, steps[self.zaxis]], self.dtype).reshape(-1, *[1] * self.ndim)
+        return Orientation.from_normal(normal * factors, self.zaxis, coherence=coherence)
 
     def __getstate__(self) -> dict[str, Any]:
         return stamped(vars(self))

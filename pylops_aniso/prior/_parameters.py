@@ -76,8 +76,8 @@ class PriorParameters:
         return replace(self, weights=self.weights * factor)
 
     def with_term(self, name: str, weight: float, **keywords: Any) -> Self:
-        """These parameters and one more term."""
-        terms = self.terms | {name: keywords}
+        """These parameters and one more term, whose name gets a prime if it is taken."""
+        terms = self.terms | {name + "'" * sum(n.startswith(name) for n in self.terms): keywords}
         return replace(self, terms=terms, weights=np.r_[self.weights, weight])
 
     def proper(self, shape: Shape, variance: float) -> Self:
@@ -91,7 +91,7 @@ class PriorParameters:
         free = 1 if min(sigmas) > 0 else shape[-1]
         return self.with_term("damping", free / math.prod(shape) / variance)
 
-    def build(self, grid: Grid, is_tied: bool = False) -> Precision:
+    def build(self, grid: Grid, is_tied: bool = False, fixed: int = 0) -> Precision:
         """The matrix at full size. ``grid`` is that of one property."""
         terms: dict[str, Term] = {}
         for name, keywords in self.terms.items():
@@ -100,5 +100,5 @@ class PriorParameters:
                 assert isinstance(layers, AlongLayers)
                 terms[name] = AlongLayers(grid, layers.vector, order=2)
             else:
-                terms[name] = _BUILDERS[name](grid, **keywords)
-        return Precision(grid, terms, self.weights, self.coupling, is_tied)
+                terms[name] = _BUILDERS[name.rstrip("'")](grid, **keywords)
+        return Precision(grid, terms, self.weights, self.coupling, is_tied, fixed)

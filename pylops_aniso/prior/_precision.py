@@ -38,6 +38,8 @@ class Precision:
         P, the inverse of the covariance of the properties.
     is_tied : :obj:`bool`
         Whether the weights may only move together. The sum is then the only `part`.
+    fixed : :obj:`int`
+        The number of last terms that are no `part`, since their weights are not for tuning.
     """
 
     grid: Grid
@@ -45,6 +47,7 @@ class Precision:
     weights: Array
     coupling: Array = field(default_factory=lambda: np.ones((1, 1)))
     is_tied: bool = False
+    fixed: int = 0
 
     @cached_property
     def scratch(self) -> Array:
@@ -54,7 +57,15 @@ class Precision:
     @property
     def parts(self) -> int:
         """The number of weights that can be tuned."""
-        return 1 if self.is_tied else len(self.terms)
+        return 1 if self.is_tied else len(self.tuned.terms)
+
+    @property
+    def tuned(self) -> "Precision":
+        """The sum of the terms that are not fixed."""
+        if not self.fixed:
+            return self
+        terms = dict(list(self.terms.items())[: -self.fixed])
+        return replace(self, terms=terms, weights=self.weights[: len(terms)], fixed=0)
 
     def weighted(self) -> list[tuple[Term, float]]:
         return list(zip(self.terms.values(), map(float, self.weights), strict=True))
@@ -68,7 +79,8 @@ class Precision:
 
     def plus(self, term: Term, weight: float) -> "Precision":
         """The sum for one property, with another term before the others."""
-        return Precision(self.grid, {"": term} | self.terms, np.r_[weight, self.weights])
+        terms = {f"term {len(self.terms)}": term} | self.terms
+        return Precision(self.grid, terms, np.r_[weight, self.weights])
 
     def apply_plane(self, m: Array, out: Array) -> None:
         """Write ``sum(w T) m`` for one property."""
@@ -95,7 +107,7 @@ class Precision:
         """The share of ``Q m`` that comes from one of the `parts`."""
         out = np.empty_like(model)
         if self.is_tied:
-            self.apply(model, out)
+            self.tuned.apply(model, out)
             return out
         term, weight = self.weighted()[index]
         for m, part in zip(self.planes(mixed(self.coupling, model)), self.planes(out), strict=True):
@@ -105,9 +117,9 @@ class Precision:
 
     def products(self, x: Array, y: Array) -> Array:
         """The share of ``x' Q y`` that comes from each of the `parts`."""
-        products = np.zeros(len(self.terms))
+        products = np.zeros(len(self.terms) - self.fixed)
         for a, b in zip(self.planes(x), self.planes(mixed(self.coupling, y)), strict=True):
-            for index, (term, weight) in enumerate(self.weighted()):
+            for index, (term, weight) in enumerate(self.weighted()[: len(products)]):
                 term.apply(b, *self.scratch)
                 products[index] += weight * self.grid.dot(a, self.scratch[0])
         return products.sum(keepdims=True) if self.is_tied else products

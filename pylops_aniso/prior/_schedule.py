@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from .._core.boxes import cut, statistics_boxes
 from .._core.evidence import ramp
 from .._core.grid import Grid
@@ -25,6 +27,7 @@ _NARROWEST, _WIDEST = {2: 3.0, 3: 2.5}, 12.0
 _PER_SPACING = 1.4
 _TALL = 1.5  # the ratio of its height to its width where there are gaps
 _OPENING, _CLOSING = 2.2, 0.7  # its first width over its last, and its factor per iteration
+_COOLING = 8.0, 4.0, 14  # the first and last window of a nonlinear problem, and the steps between
 
 # The first and the last width of the averages of the model's steps, and of its envelope. They halve
 # at each iteration, down to an edge between two samples and to a single trace.
@@ -32,10 +35,14 @@ _STEP_WIDTHS, _ENVELOPE_WIDTHS = (3.0, 0.4), (6.0, 0.7)
 
 
 class Gaps(NamedTuple):
-    """The share of the model that is seen, and the mean distance from an unseen trace to data."""
+    """The share of the model that is seen, and the mean distance from an unseen trace to data.
+
+    If they ``are_level``, that is the distance from an unseen depth, which is the greater.
+    """
 
     coverage: float = 1.0
     distance: float = 0.0
+    are_level: bool = False
 
     @property
     def wholeness(self) -> float:
@@ -85,6 +92,12 @@ def validated_schedule(grid: Grid, image: Array, known: Array | None) -> Smoothi
     *lateral, vertical = choose_window(_pieces(grid, image, known))
     windows = tuple((*(width**a for width in lateral), vertical**b) for a, b in _NARROWING)
     return SmoothingSchedule(windows, 1.0)
+
+
+def nonlinear_schedule(ndim: int) -> SmoothingSchedule:
+    """The schedule for a model that sharpens step by step."""
+    widths = np.geomspace(*_COOLING)
+    return SmoothingSchedule(tuple((float(width),) * ndim for width in widths), _CAUTIOUS)
 
 
 def spaced_schedule(ndim: int, gaps: Gaps) -> SmoothingSchedule:

@@ -31,7 +31,7 @@ _ROUNDS, _LONGEST = 6, 10.0  # of iterative scaling, and the largest factor in o
 # The spectrum also holds the checkerboards that the layers' stencil is blind to. So it keeps this
 # share of its first weight.
 _WEAKEST = 0.1
-_RTOL, _STEPS = 2e-3, 500  # of CG for a draw, which goes on from the last
+_ROUGH, _FINE = (2e-3, 500), (2e-4, 3000)  # of CG for a draw, and for the last: rtol and steps
 
 
 def _estimator(grid: Grid, image: Array, dips: Dips) -> PriorEstimator:
@@ -56,7 +56,14 @@ def _most_likely(grid: Grid, image: Array, terms: Terms) -> PriorParameters:
     for left in reversed(range(_ROUNDS)):
         root, inverse = precision.root(), preconditioner(precision)
         rhs = root.rmatvec(np.random.default_rng(0).standard_normal(root.shape[0]))
-        cg(grid, precision.apply, draw, rhs.reshape(grid.shape), inverse, _RTOL, _STEPS)
+        cg(
+            grid,
+            precision.apply,
+            draw,
+            rhs.reshape(grid.shape),
+            inverse,
+            *(_ROUGH if left else _FINE),
+        )
         factors = precision.products(draw, draw) / (precision.weights * energies)
         variance = grid.mean(np.square, draw)
         # The spectrum alone holds a model of constant layers, so it is the one to set the size.

@@ -126,7 +126,7 @@ def test_bad_arguments_are_refused_before_any_block(tmp_path):
 
     np.save(tmp_path / "in.npy", NOISY)
     mapped = [np.load(tmp_path / "in.npy", mmap_mode=mode) for mode in ("r", "r+")]
-    refused(ValueError, "must be finite", np.where(CLEAN[-1, 9] == CLEAN, np.nan, NOISY))
+    refused(ValueError, "must be finite", np.where(CLEAN[-1, 9] == CLEAN, np.inf, NOISY))
     refused(ValueError, "known is empty", job=pa.interpolate, known=KNOWN & False)
     refused(ValueError, "known must have shape", job=pa.interpolate, known=KNOWN[1:])
     refused(ValueError, "x0 must have shape", x0=CLEAN[1:])

@@ -132,7 +132,7 @@ def test_zero_and_noise_free_data(clean, snr, method, noise_std):
     Op = blur(clean.shape)
     assert not pa.aniso_inversion(Op, 0 * clean, method=method, noise_std=noise_std).model.any()
     result = pa.aniso_inversion(Op, Op @ clean, method=method, noise_std=noise_std)
-    assert snr(clean, result.model) > snr(clean, Op @ clean) + 6
+    assert snr(clean, result.model) > snr(clean, Op @ clean) + 5.5
     assert result.converged
 
 

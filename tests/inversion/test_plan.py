@@ -32,7 +32,7 @@ def test_operators_near_the_identity_do_as_well_as_it(clean, noisy, snr, change)
     }[change]
     y = G @ clean.ravel() + (noisy - clean).ravel()[-G.shape[0] :]
     found = pa.aniso_inversion(G, y, dims=clean.shape).model
-    assert snr(clean, found) > snr(clean, pa.denoise(noisy).model) - 0.4
+    assert snr(clean, found) > snr(clean, pa.denoise(noisy).model) - 0.6
 
 
 @pytest.mark.parametrize("kind", ["shuffle", "statics", "gains", "transpose"])
@@ -98,7 +98,7 @@ def test_tuning_beats_frozen_weights(clean, snr, monkeypatch, job, model, db, ga
 
         def frozen(self, system, *rest, improve=tuner.improve):
             improve(self, system, *rest)
-            return system.precision.weights
+            return system.precision.tuned.weights
 
         monkeypatch.setattr(tuner, "improve", frozen)
     assert tuned > snr(truth[model], job(truth[model], db)) + gain

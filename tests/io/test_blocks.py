@@ -132,17 +132,18 @@ def test_a_run_goes_on_in_its_own_blocks_when_more_is_free(run, stop, monkeypatc
     assert "going on from 2 finished blocks" in run("denoise in.npy out.npy")
 
 
-@pytest.mark.parametrize(
-    "change", ["sample", "--strength 1.1", "--null 3", "--removed r.npy", "fits"]
-)
+def test_a_run_goes_on_under_another_limit_of_memory(run, stop):
+    stop(COMMAND)
+    assert "going on from 2 finished blocks" in run("denoise in.npy out.npy")
+
+
+@pytest.mark.parametrize("change", ["sample", "--strength 1.1", "--null 3", "--removed r.npy"])
 def test_blocks_of_other_input_or_options_are_dropped(run, stop, change):
     stop(COMMAND)
     if change == "sample":
         np.save("in.npy", np.where(CLEAN[400, 9] == CLEAN, 0.5, NOISY))
-    command = {"sample": COMMAND, "fits": "denoise in.npy out.npy"}.get(
-        change, f"{COMMAND} {change}"
-    )
-    assert "going on" not in run(command)
+    said = run(COMMAND if change == "sample" else f"{COMMAND} {change}")
+    assert "going on" not in said and "starting anew" in said
     assert ".out.npy.blocks" not in names()
 
 

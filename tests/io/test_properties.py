@@ -39,7 +39,8 @@ def test_one_survey_written_in_many_ways_gives_one_result(build, stored, run, su
     times = first[:, None] + np.arange(length)
     format, name = pick(*((code, "in.sgy") for code in (1, 2, 3, 5, 6)), (5, "in.su"))
     weighting = pick(0 * i, rng.integers(0, 6, 30))
-    traces = data[i[:, None], j[:, None], times] * 2.0 ** weighting[:, None]
+    factor = 2.0 ** weighting[:, None]  # Seismic Unix keeps the field, but has applied it
+    traces = data[i[:, None], j[:, None], times] * (1 if name == "in.su" else factor)
     dead = ~traces.any(axis=1)
     traces[dead] = pick(0, -9999, 77) if format in (2, 3) else pick(0, -999.25, 2.0**110, 0.5)
     a, b, kind, flags = pick(
@@ -50,7 +51,7 @@ def test_one_survey_written_in_many_ways_gives_one_result(build, stored, run, su
         (41, 45, "i4", "--iline-byte 41 --xline-byte 45"),
         (157, 159, "i2", "--iline-byte 157 --xline-byte 159"),
     )
-    scalar = pick(1, -10)
+    scalar = pick(1, 1 if name == "in.su" else -10)
     headers = {a: (kind, 100 + pick(1, 4) * i), b: (kind, j - 2), 169: weighting}
     headers |= {109: (4 * first + pick(0, -40)) * abs(scalar), 215: scalar}
     build(traces, headers, name=name, order=pick("<", ">"), format=format)
@@ -60,7 +61,8 @@ def test_one_survey_written_in_many_ways_gives_one_result(build, stored, run, su
     result = stored(output)[1]
     assert_array_equal(result[dead], traces[dead])
     wanted = expected[i[:, None], j[:, None], times]
-    assert_allclose((result / 2.0 ** weighting[:, None])[~dead], wanted[~dead], atol=0.1)
+    factor = factor if (name, output) == ("in.sgy", "out.sgy") else 1
+    assert_allclose((result / factor)[~dead], wanted[~dead], atol=0.1)
 
 
 # Where the reader looks. Positions count from zero.

@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from ..._core.checks import check_dims
 from ..._core.footprint import Footprint, amount, free_bytes, parse_bytes
-from ..._core.labels import strip
+from ..._core.labels import held, labels_of
 from ..._core.tiling import Tiling, blend, blend_normals, inside
 from ..._core.typing import Array, Box
 from ..._core.warnings import warn
@@ -20,7 +20,8 @@ from ..._layout import Layout, describe
 from ...orientation import Orientation
 from ...orientation.orientation import mapped_fields, unchecked
 from .._minimized import Objective
-from .._problem.arguments import aligned, image_problem
+from .._problem.alignment import aligned
+from .._problem.arguments import image_problem
 from .._problem.options import Options
 from .._problem.problem import Problem
 from ..result import History, Result
@@ -39,10 +40,15 @@ class BoundedJob:
         self._job, self._name = job, "image" if job == "orient" else "data"
         if hasattr(data, "global_shape"):
             raise TypeError("out and max_memory cannot be used with a DistributedArray")
-        data, zaxis, self._labels = strip(self._name, data, options.zaxis)
-        options = aligned(options, zaxis, self._labels)
+        if options.parameter_axis is not None:
+            raise ValueError("parameter_axis cannot be combined with out or max_memory")
+        self._labels = labels_of(data, self._name)
+        options = aligned(options, self._labels, self._labels)
         known = self._labels.align("known", known) if self._labels else known
-        data, shape, self._dtype = describe(self._name, data)
+        if self._labels:  # it may be lazy, so only its blocks are read
+            shape, self._dtype = data.shape, describe(self._name, np.zeros(1, data.dtype))[2]
+        else:
+            data, shape, self._dtype = describe(self._name, data)
         self._layout = Layout(check_dims(self._name, shape), options.zaxis, self._dtype)
         options.check_prior(self._layout)
         self._pieces = Pieces(self._layout, data, known, options)
@@ -51,7 +57,8 @@ class BoundedJob:
         demanding = (
             options.misfit == "robust",
             options.strength != 1,
-            np.ndim(options.noise_std) > 0 or options.x0 is not None,
+            *[np.ndim(options.noise_std) > 0 or options.x0 is not None] * 2,
+            *[options.limits is not None or options.x0_std is not None] * 3,
             *[options.orientation is not None or options.bounds is not None] * 3,
         )
         footprint = Footprint(self._dtype, sum(demanding), options.method_name)
@@ -66,7 +73,7 @@ class BoundedJob:
         self.fits = len(self._tiling) == 1
         if options.prior is not None and not self.fits:
             raise ValueError("prior cannot be used in blocks: pass its orientation, or more memory")
-        inputs = data, known, options.x0, options.noise_std
+        inputs = held(data), known, options.x0, options.noise_std
         if not self.fits and any(mapped.overlap(self._out, given) for given in inputs):
             raise ValueError("out must not be one of the inputs, since the blocks overlap")
 
@@ -118,7 +125,7 @@ class BoundedJob:
                 known, empty = ~known, empty + 1
                 data = np.zeros(data.shape) if options.x0 is None else options.x0
                 data = data.astype(self._dtype)
-            yield index, image_problem(self._job, self._name, data, known, options), options
+            yield index, *image_problem(self._job, self._name, data, known, options)
         if empty:
             message = f"{empty} of {len(tiling)} blocks hold no data, and are left at zero or at x0"
             warn(message)
@@ -131,9 +138,12 @@ class BoundedJob:
         layers = scratch[-ndim - 1 :]
         tiling, history, converged, power = self._tiling, History(), True, np.zeros(2)
         plans: Counter[str] = Counter()
+        leaked = np.zeros(2)
         for index, problem, options in self._problems(show):
             result = solve_problem(None, problem, options, False, None)
             power += problem.count * (not problem.is_blank) * np.array([result.noise_std**2, 1])
+            if result.leakage is not None:
+                leaked += problem.count * result.noise_std**2 * np.array([result.leakage, 1])
             converged &= result.converged
             plans[result.plan] += 1
             for field in fields(history):
@@ -148,7 +158,9 @@ class BoundedJob:
         found = given or unchecked(layers[:-1], layers[-1], self._layout.zaxis)
         noise_std = math.sqrt(power[0] / (power[1] or 1.0))
         plan = " | ".join(f"{count} of {len(tiling)} blocks: {p}" for p, count in plans.items())
-        objective = Objective(plan, level, None)
+        objective = Objective(
+            plan, level, None, float(leaked[0] / leaked[1]) if leaked[1] else None
+        )
         return Result(self._wrapped(model), found, noise_std, history, converged, objective)
 
     def orient(self, find: Callable[[Problem, Options], Orientation]) -> Orientation:

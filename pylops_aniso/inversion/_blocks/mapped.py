@@ -45,6 +45,13 @@ def flush(array: Any) -> None:
         found.flush()
 
 
+def _same_file(one: str, other: str) -> bool:
+    try:
+        return os.path.samefile(one, other)
+    except OSError:  # one has lost its name
+        return one == other
+
+
 def overlap(a: Any, b: Any) -> bool:
     """Whether two arrays may hold the same samples, through one map or through two."""
     if not (isinstance(a, np.ndarray) and isinstance(b, np.ndarray)):
@@ -53,7 +60,7 @@ def overlap(a: Any, b: Any) -> bool:
     if one is None or other is None or one is other or not (one.filename and other.filename):
         return bool(np.may_share_memory(a, b))
     apart = max(one.offset - other.offset - other.nbytes, other.offset - one.offset - one.nbytes)
-    return apart < 0 and os.path.realpath(one.filename) == os.path.realpath(other.filename)
+    return apart < 0 and _same_file(one.filename, other.filename)
 
 
 def part_of(array: Array, box: Box) -> Array:
@@ -80,5 +87,9 @@ def scratch(shape: Shape, dtype: np.dtype[Any], folder: Path | None) -> Array:
         raise OSError(errno.ENOSPC, message, str(folder))
     with tempfile.TemporaryFile(dir=folder) as file:
         if hasattr(os, "posix_fallocate"):  # or a disk that fills later would kill the process
-            os.posix_fallocate(file.fileno(), 0, size)
+            try:
+                os.posix_fallocate(file.fileno(), 0, size)
+            except OSError as error:
+                if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):
+                    raise
         return np.asarray(np.memmap(file, dtype, "r+", shape=shape))

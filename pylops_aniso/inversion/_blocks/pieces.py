@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from pyproximal import Box as Limits
 
+from ..._core.labels import held
 from ..._core.tiling import inside
 from ..._core.typing import Array, Box, Shape
 from ..._layout import Layout
 from ...orientation.orientation import mapped_fields
-from .._problem.arguments import background_of, broadcast_levels
+from .._problem.arguments import background_of
+from .._problem.errors import broadcast_to
 from .._problem.known import check_known
 from .._problem.options import Options
 from .mapped import part_of, slabs
@@ -31,23 +33,32 @@ def fetch(array: Array, box: Box) -> Array:
 class Pieces:
     """Holds the user's arguments as views, once their shapes have been checked."""
 
-    def __init__(self, layout: Layout, data: Array, known: Any, options: Options) -> None:
+    def __init__(self, layout: Layout, data: Any, known: Any, options: Options) -> None:
         self._dims: Shape = layout.dims
         self._data, self._known, self.orientation = data, None, options.orientation
         if known is not None:
             known, shape = check_known(layout, known)
             self._known = np.reshape(known, shape)
-        levels, x0 = options.noise_std, options.x0
-        if levels is not None and not isinstance(levels, float):
-            levels = np.reshape(broadcast_levels(levels, self._dims), self._dims)
+
+        def whole(name: str, value: Any) -> Any:
+            is_field = value is not None and np.ndim(value) > 0
+            return (
+                np.reshape(broadcast_to(name, value, self._dims), self._dims) if is_field else value
+            )
+
+        x0, limits = options.x0, options.limits
+        if isinstance(limits, list | tuple):
+            limits = [whole("limits", side) for side in limits]
+        errors = {name: whole(name, getattr(options, name)) for name in ("noise_std", "x0_std")}
         if x0 is not None:
             x0 = np.reshape(background_of(layout, x0), self._dims)
         if options.orientation is not None:
             layout.check_orientation(options.orientation)
-        self._options = replace(options, noise_std=levels, x0=x0)
+        self._options = replace(options, x0=x0, limits=limits, **errors)
 
     def data(self, box: Box) -> Array:
-        return fetch(self._data, box)
+        data = held(self._data)
+        return np.array(self._data[box].values) if data is None else fetch(data, box)
 
     def known(self, box: Box) -> Array | None:
         return None if self._known is None else fetch(self._known, box)
@@ -65,5 +76,6 @@ class Pieces:
             is_field = np.shape(value)[-len(box) :] == self._dims
             return fetch(np.asanyarray(value), box) if is_field else value
 
-        fields = {name: cut(getattr(options, name)) for name in ("noise_std", "x0", "bounds")}
+        names = "noise_std", "x0", "x0_std", "limits", "bounds"
+        fields = {name: cut(getattr(options, name)) for name in names}
         return replace(options, orientation=given and mapped_fields(given, cut), **fields)

@@ -22,7 +22,8 @@ class Survey:
             if counts is None and self._has_gaps:
                 counts = np.moveaxis(present(np.moveaxis(data, zaxis, -1)), -1, zaxis)
             counts = np.ones((1,) * len(shape), bool) if counts is None else counts
-            if (np.ma.filled(~np.isfinite(data), True) & counts).any():
+            holes = np.ma.filled(np.isnan(data), True) & self._has_gaps  # to denoise, they stay
+            if ((np.ma.filled(np.isinf(data), False) | holes) & counts).any():
                 raise ValueError(f"{name} must be finite, but has NaN, infinite or masked values")
             self._live[*box[:zaxis], :, *box[zaxis + 1 :]] |= counts.any(zaxis, keepdims=True)
             if self._has_gaps:

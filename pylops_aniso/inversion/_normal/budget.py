@@ -4,6 +4,7 @@ import math
 
 from .._problem.forward import Forward
 
+_LEAST_CALLS = 10  # for an iteration
 OPERATOR_STEPS = 25  # of CG in an iteration. The next goes on from there, with a better prior.
 _TUNING_SHARE = 0.7  # of the calls
 
@@ -19,9 +20,9 @@ class CallBudget:
         forward, most = self._forward, self._most
         return math.inf if forward is None or most is None else most - forward.calls
 
-    @property
-    def is_spent(self) -> bool:
-        return self.left < 8
+    def obstacle(self) -> str | None:
+        """What to tell the user if the calls do not suffice for another iteration."""
+        return "it ran out of max_calls" if self.left < _LEAST_CALLS else None
 
     def affords(self, calls: int) -> bool:
         """Whether a tuning may take so many, and leave enough to settle with."""

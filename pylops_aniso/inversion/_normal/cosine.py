@@ -25,6 +25,7 @@ def is_diagonal(data: DataTerm, precision: Precision) -> bool:
     layers, *others = precision.terms.values()
     return (
         data.forward is None
+        and data.limits is None
         and data.weighting.level is None
         and data.weighting.used is None
         and isinstance(layers, AlongLayers)

@@ -13,6 +13,7 @@ from ..._core.typing import Array, Box
 from ..._core.vectors import add, add_weighted
 from ...noise._weighting import Weighting
 from .._problem.forward import Forward
+from .._problem.limits import Limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +21,14 @@ class DataTerm:
     """The data d, their weighting W, and G, which is the identity if ``forward`` is None.
 
     Otherwise G multiplies the model by its ``amplitude``, if it has one, and applies ``forward``.
+    The model must stay within the ``limits``.
     """
 
     data: Array
     weighting: Weighting
     forward: Forward | None = None
     amplitude: Array | None = None
+    limits: Limits | None = None
 
     @property
     def grid(self) -> Grid:

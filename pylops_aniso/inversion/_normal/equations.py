@@ -14,6 +14,7 @@ from ..._core.vectors import add
 from ...prior._precision import Precision, mixed
 from ...prior._preconditioners import ScaledCosine, STFTDiagonal, few_wavenumbers, is_fx
 from ...prior._terms import Spectrum
+from .active_set import solve_within
 from .data import DataTerm
 from .hessian import HessianApproximation, image_hessian
 
@@ -47,13 +48,20 @@ class Equations(Protocol):
 
 
 class NormalEquations:
-    """`Equations` for any data and prior. An operator's come with their approximate ``hessian``."""
+    """`Equations` for any data and prior. An operator's come with their approximate ``hessian``.
+
+    Attributes
+    ----------
+    free : :obj:`numpy.ndarray` or None
+        The mask of the samples that a solve may move. A fit within limits holds the others.
+    """
 
     def __init__(
         self, data: DataTerm, precision: Precision, hessian: HessianApproximation | None = None
     ) -> None:
         self.data, self.precision, self._grid = data, precision, data.grid
         self._hessian = hessian
+        self.free: Array | None = None
 
     @cached_property
     def _seen(self) -> Spectrum:
@@ -106,29 +114,51 @@ class NormalEquations:
             return STFTDiagonal(self.precision, weighting.diagonal(), weighting.stft_colour())
         return ScaledCosine(self.precision.plus(self._seen, 1.0))
 
+    def _projected(self, r: Array, out: Array) -> None:
+        """Precondition the samples that are free."""
+        if self.free is None:
+            self._precondition(r, out)
+        else:
+            self._precondition(r * self.free, out)
+            out *= self.free
+
     def _apply(self, m: Array, out: Array) -> None:
         self.precision.apply(m, out)
         self.data.add_normal(m, out, self.precision.scratch[0])
 
     def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
+        if self.free is not None:
+            x *= self.free
         size = self._grid.dot(x, rhs)  # about the energy of the solution, after a good start
         reference = size if size > 0 else None
         return flexible_cg(
-            self._grid, self._apply, x, rhs, self._precondition, rtol, maxiter, reference
+            self._grid, self._apply, x, rhs, self._projected, rtol, maxiter, reference
         )
 
     def fit(self, model: Array, rtol: float, maxiter: int) -> tuple[Solve, float]:
-        grid, data, residual = self._grid, self.data, self._grid.empty()
-        self.precision.apply(model, residual)
-        # The prior's energy is about the noise's variance times the number of parameters.
-        uncertainty = grid.dot(model, residual) or None
-        add(residual, data.rhs(model if grid.peak(model) > 0 else None), keep=-1.0)
-        limits = rtol, maxiter, uncertainty, _FEWEST if self._hessian else 2, True
-        solve = flexible_cg(grid, self._apply, model, residual, self._precondition, *limits)
-        if data.forward:
-            self.precision.apply(model, residual)
-            return solve, grid.dot(model, residual)
-        return solve, data.balancing_energy(model, grid.dot(model, residual), residual)
+        grid, data, r, energy = self._grid, self.data, self._grid.empty(), 0.0
+
+        def residual() -> Array:
+            nonlocal energy
+            self.precision.apply(model, r)
+            energy = grid.dot(model, r)
+            add(r, data.rhs(model if grid.peak(model) > 0 else None), keep=-1.0)
+            return r
+
+        def solve(r: Array, free: Array | None, steps: int) -> Solve:
+            # The prior's energy is about the noise's variance times the number of parameters.
+            self.free, fewest = free, _FEWEST if self._hessian else 2
+            stops = rtol, steps, energy or None, fewest, True
+            return flexible_cg(grid, self._apply, model, r, self._projected, *stops)
+
+        if data.limits:
+            done = solve_within(grid, data.limits, model, residual, solve, maxiter)
+        else:
+            done = solve(residual(), None, maxiter)
+        if data.forward or data.limits:
+            self.precision.apply(model, r)
+            return done, grid.dot(model, r)
+        return done, data.balancing_energy(model, grid.dot(model, r), r)
 
     def cut(self, box: Box) -> "NormalEquations":
         return NormalEquations(self.data.cut(box), self.precision.cut(box))

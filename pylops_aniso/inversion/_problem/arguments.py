@@ -2,31 +2,39 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pylops
 
 from ..._core import masks
 from ..._core.checks import check_dims
 from ..._core.footprint import require_memory
-from ..._core.labels import Labels, strip
+from ..._core.labels import labels_of
 from ..._core.typing import Array, Shape
 from ..._core.warnings import warn
 from ..._layout import Layout, PropertyLayout, describe
 from . import picks
+from .alignment import aligned, model_labels
+from .depth import depth_weights
+from .errors import balanced, broadcast_to, take_errors, take_spread
 from .forward import Forward
 from .known import live_between, present, take_known, unmuted
+from .limits import take_limits
 from .nulls import find_nulls
+from .oddities import is_noise_free, originals, warn_of_colours
 from .options import Options
+from .physics import Physics
 from .problem import Problem, centred, finite
 from .real import RealView, as_operator
 
-# Data that are given as exact count this many times more than the best of the others. More would
-# change nothing but the conditioning.
-_EXACT = 100.0
+_TRACE = 16  # samples from which a row of zeros is a dead trace, and no accident
 
 
-def _layout(array: Any, dims: Shape, dtype: np.dtype[Any], job: str, options: Options) -> Layout:
+def model_layout(
+    array: Any, dims: Shape, dtype: np.dtype[Any], job: str, options: Options
+) -> Layout:
     layout: Layout
     if options.parameter_axis is None:
         layout = Layout.of(array, dims, options.zaxis, dtype)
@@ -41,11 +49,13 @@ def _layout(array: Any, dims: Shape, dtype: np.dtype[Any], job: str, options: Op
     return layout
 
 
-def background_of(layout: Layout, x0: Any) -> Any:
+def background_of(layout: Layout, x0: Any, name: str = "x0") -> Any:
     """The user's background, with a value for each sample."""
-    x0, shape, _ = describe("x0", x0)
+    x0, shape, _ = describe(name, x0)
     if shape and shape not in (layout.dims, (math.prod(layout.dims),)):
-        raise ValueError(f"x0 must have shape {layout.dims}, be flat or be a scalar, not {shape}")
+        raise ValueError(
+            f"{name} must have shape {layout.dims}, be flat or be a scalar, not {shape}"
+        )
     return x0 if shape else np.broadcast_to(x0, layout.dims)
 
 
@@ -53,51 +63,15 @@ def _background(layout: Layout, x0: Any) -> Array | None:
     return None if x0 is None else finite("x0", layout.grid, layout.take(background_of(layout, x0)))
 
 
-def broadcast_levels(noise_std: Any, shape: Shape) -> Any:
-    """The user's noise levels, one for each datum."""
-    levels, given, _ = describe("noise_std", noise_std)
-    if given in (shape, (math.prod(shape),)):
-        return levels
-    try:
-        return np.broadcast_to(levels, shape)
-    except ValueError:
-        message = f"noise_std must be a scalar or broadcast to the data's {shape}, not {given}"
-        raise ValueError(message) from None
-
-
-def _levels(layout: Layout, levels: Any, known: Array | None) -> tuple[float, Array | None]:
-    """The RMS of the user's noise levels, and their ratio to it if that varies."""
-    grid = layout.grid
-    spread = finite("noise_std", grid, layout.take(levels), known)
-    if grid.sum(lambda s: s < 0, spread):
-        raise ValueError("noise_std must not be negative")
-    peak = grid.peak(spread)
-    if peak == 0:
-        return 0.0, None
-    spread /= peak
-    rms = math.sqrt(grid.dot(spread, spread) / (masks.fraction(grid, known) * grid.size))
-    least = -grid.largest(-float(spread.min(initial=1, where=spread > 0)))
-    spread = np.where(spread > 0, spread, least / _EXACT) / grid.dtype.type(rms)
-    spread = spread if known is None else np.where(known, spread, 1)
-    return peak * rms, spread if grid.peak(spread - 1) > 0 else None
-
-
-def aligned(options: Options, zaxis: Any, labels: Labels | None) -> Options:
-    """The options with plain arrays, in the order of the data's axes."""
-    if labels is None:
-        return options
-    x0, levels = labels.align("x0", options.x0), labels.align("noise_std", options.noise_std)
-    if x0 is not options.x0:
-        x0 = np.broadcast_to(x0, labels.shape)
-    return replace(options, zaxis=zaxis, x0=x0, noise_std=levels)
-
-
-def _nulls(name: str, layout: Layout, data: Array, spare_spikes: bool) -> Array | None:
+def _nulls(
+    name: str, layout: Layout, data: Array, spare_spikes: bool, has_traces: bool = True
+) -> Array | None:
     """The mask of the null values, of which the user is told."""
     values = np.ma.filled(data, 0)
     if layout.grid.sum(lambda v: ~np.isfinite(v), values):  # those are gaps, or an error
         values = np.nan_to_num(values, posinf=0, neginf=0)
-    nulls = find_nulls(layout.grid, values if values.dtype.kind == "f" else values.astype("f4"))
+    values = values if values.dtype.kind == "f" else values.astype("f4")
+    nulls = find_nulls(layout.grid, values, has_traces=has_traces)
     if nulls is None:
         return None
     mask: Array = nulls.mask & ~(nulls.spikes & spare_spikes)
@@ -118,47 +92,88 @@ def _gaps(layout: Layout, data: Array, known: Any, nulls: Array | None) -> Array
     return masks.simplified(layout.grid, mask if nulls is None else mask & ~nulls)
 
 
-def image_problem(job: str, name: str, data: Any, known: Any, options: Options) -> Problem:
-    """The problem of denoising an image or of filling its gaps."""
-    data, zaxis, labels = strip(name, data, options.zaxis)
-    options = aligned(options, zaxis, labels)
-    known = known if labels is None else labels.align("known", known)
+def _of_the_model(layout: Layout, options: Options) -> dict[str, Any]:
+    """The fields of a `Problem` that say what the user knows of the model."""
+    return {
+        "background": _background(layout, options.x0),
+        "x0_std": take_spread(layout, options.x0_std),
+        "limits": take_limits(layout, options.limits, options.wells),
+        "has_mean": options.prior is not None,
+    }
+
+
+def image_problem(
+    job: str, name: str, data: Any, known: Any, options: Options
+) -> tuple[Problem, Options]:
+    """The problem of denoising an image or of filling its gaps, and its options without labels."""
+    if labels := labels_of(data, name):
+        data, known = data.values, labels.align("known", known)
+    options = aligned(options, labels, labels)
     data, shape, dtype = describe(name, data)
-    layout = _layout(data, check_dims(name, shape), dtype, job, options)
+    ndims = (2, 3) if options.parameter_axis is None else (3, 4)
+    layout = model_layout(data, check_dims(name, shape, ndims), dtype, job, options)
     grid, given, robust = layout.grid, layout.take(data), options.misfit == "robust"
     nulls = _nulls(name, layout, given if known is None else _within(layout, given, known), robust)
-    kept, noise_std, spread = None, options.noise_std, None
+    kept, noise_std = None, options.noise_std
     if job == "interpolate":
         known = _gaps(layout, given, known, nulls)
         data = finite(name, grid, given, known)
         live = None if known is None else live_between(grid, data, known)
         noise_std = 0.0 if noise_std is None else noise_std
     else:
-        data = finite(name, grid, given, None if nulls is None else ~nulls)
+        holes = _holes(name, layout, given, nulls)
+        data = finite(name, grid, given, None if holes is None else ~holes)
         known = live = unmuted(grid, data, robust)
-        if nulls is not None:
-            known = live = masks.simplified(grid, ~nulls if live is None else live & ~nulls)
-            kept = nulls, np.ma.getdata(given)
+        if holes is not None:
+            known = live = masks.simplified(grid, ~holes if live is None else live & ~holes)
+            kept = holes, np.ma.filled(given, np.nan) if np.ma.is_masked(given) else given
     if noise_std is not None and not isinstance(noise_std, float):
-        noise_std, spread = _levels(layout, broadcast_levels(noise_std, shape), known)
-    if noise_std == 0:
-        everywhere = known is None or job != "interpolate"
+        noise_std = broadcast_to("noise_std", noise_std, shape)
+    is_blind = noise_std is None and job == "denoise"
+    if is_blind and not robust and is_noise_free(grid, data):
+        noise_std, is_blind = 0.0, False
+    errors = take_errors(layout, noise_std, known)
+    if (copies := originals(layout, data) if is_blind else None) is not None:
+        is_first = (copies == np.arange(len(copies)))[:, None]
+        errors = errors._replace(
+            known=is_first if errors.known is None else errors.known & is_first
+        )
+    warn_of_colours(layout, data)
+    has_gaps = masks.fraction(grid, errors.known) < masks.fraction(grid, known)
+    has_gaps, known = has_gaps or (job == "interpolate" and known is not None), errors.known
+    if errors.typical == 0:
+        everywhere = known is None or not has_gaps
         kept = np.ones((1,) * grid.ndim, bool) if everywhere else known, np.ma.getdata(given)
     problem = Problem(
-        "interpolate" if job == "interpolate" and known is not None else "denoise",
+        "interpolate" if has_gaps else "denoise",
         layout,
         data,
         shape,
         known=known,
         live=live,
         kept=kept,
-        background=_background(layout, options.x0),
-        noise_std=noise_std,
-        spread=spread,
+        copies=copies,
+        noise_std=errors.typical,
+        spread=errors.spread,
+        given_std=errors.given,
         robust=robust,
         labels=labels,
+        **_of_the_model(layout, options),
     )
-    return centred(problem, options.prior is not None)
+    if layout.properties > 1:  # their coupling is learned as behind any operator
+        forward = Forward(pylops.Identity(math.prod(shape), dtype=dtype), layout, layout)
+        problem = replace(problem, job="invert", forward=forward, is_recorded=True)
+    return centred(problem), options
+
+
+def _holes(name: str, layout: Layout, data: Array, nulls: Array | None) -> Array | None:
+    """The mask of the null values, the NaNs and the masked values, if there are any."""
+    holes = np.isnan(np.ma.getdata(data)) | np.ma.getmaskarray(data)
+    holes = np.ascontiguousarray(holes if nulls is None else holes | nulls)
+    share = masks.fraction(layout.grid, holes)
+    if share == 1:
+        raise ValueError(f"{name} must be finite somewhere, but is all NaN, masked or null")
+    return holes if share else None
 
 
 def _within(layout: Layout, data: Array, known: Any) -> Array:
@@ -199,57 +214,99 @@ def _data_layout(layout: Layout, shape: Shape) -> Layout:
     return layout.like((size // length, length), -1)
 
 
-def operator_problem(Op: Any, y: Any, dims: Shape | None, options: Options) -> Problem:
-    """The problem of inverting ``Op``. One that only picks samples is solved as an image."""
-    Op, (y, zaxis, labels) = as_operator(Op), strip("y", y, options.zaxis)
-    x0, _, model_labels = strip("x0", options.x0)
-    levels = options.noise_std if labels is None else labels.align("noise_std", options.noise_std)
-    options = replace(options, zaxis=zaxis, x0=x0, noise_std=levels)
+def _recorded(layout: Layout, data: Array, has_traces: bool, options: Options) -> Array | None:
+    """The mask of an operator's data that are no NaNs, null values or dead traces."""
+    grid, known = layout.grid, np.ascontiguousarray(~np.isnan(data))
+    if not masks.fraction(grid, known):
+        raise ValueError("y must be finite somewhere, but is all NaN or masked")
+    has_traces = has_traces and grid.shape[-1] >= _TRACE and not options.is_exact
+    if has_traces and masks.fraction(grid, alive := present(data)):
+        known = alive
+    nulls = _nulls("y", layout, data, options.misfit == "robust", has_traces)
+    return masks.simplified(grid, known if nulls is None else known & ~nulls)
+
+
+def _real(Op: Any, y: Array, dimsd: Shape) -> tuple[RealView, Array]:
+    """The operator and its flat data as real ones, with NaN where those are absent."""
+    absent = np.ravel(np.ma.getmaskarray(y) | np.isnan(np.ma.getdata(y)))
+    y = np.where(absent, 0, np.ravel(np.ma.getdata(y))) if absent.any() else np.ma.getdata(y)
+    view = RealView(Op, y, dimsd)
+    y = view.real(y)
+    return view, np.where(np.repeat(absent, 1 + view.is_paired), np.nan, y) if absent.any() else y
+
+
+def operator_problem(
+    Op: Any, y: Any, dims: Shape | None, options: Options, physics: Physics | None = None
+) -> tuple[Problem, Options]:
+    """The problem of inverting ``Op``, and its options without labels.
+
+    An operator that only picks samples is solved as an image, unless it is the first Jacobian of
+    some ``physics``.
+    """
+    if "Stacked" in type(y).__name__:
+        raise TypeError("y is a stacked distributed array: stack its parts with MPIVStack instead")
+    Op, data_labels = as_operator(Op), labels_of(y, "y")
+    shape = tuple(getattr(Op, "dims", ())) if dims is None else dims
+    labels = model_labels(options, data_labels, tuple(shape) if np.size(shape) > 1 else None)
+    options = aligned(options, data_labels, labels)
     dims = model_dims(Op, options, dims)
-    y, shape, dtype = describe("y", y, kinds="biufc")
+    y, shape, dtype = describe("y", y.values if data_labels else y, kinds="biufc")
     dimsd = tuple(map(int, getattr(Op, "dimsd", Op.shape[:1])))
     if math.prod(shape) != Op.shape[0] or (min(len(shape), len(dimsd)) > 1 and shape != dimsd):
         raise ValueError(f"y must have shape {dimsd} or be flat, not {shape}")
     dimsd = max(dimsd, shape, key=len)
-    noise_std, spread, is_paired = options.noise_std, None, False
+    noise_std, is_paired = options.noise_std, False
     if noise_std is not None and not isinstance(noise_std, float):
-        noise_std = broadcast_levels(noise_std, dimsd).ravel()
-    layout = _layout(y, dims, dtype, "invert", options)
+        noise_std = broadcast_to("noise_std", noise_std, dimsd).ravel()
+    layout = model_layout(y, dims, dtype, "invert", options)
     if not layout.is_distributed:
-        Op = RealView(Op, y, dimsd)
-        y, dimsd, is_paired = Op.real(y), Op.dimsd, Op.is_paired
+        Op, y = _real(Op, y, dimsd)
+        dimsd, is_paired = Op.dimsd, Op.is_paired
+        noise_std = np.repeat(noise_std, 2) if is_paired and np.ndim(noise_std) else noise_std
     elif np.dtype(y.dtype).kind == "c":
         raise TypeError("under MPI, y must be real")
     with layout.grid.together():
         data_layout = _data_layout(layout, dimsd)
         is_shaped = layout.is_distributed and shape == data_layout.dims
-        data = finite("y", data_layout.grid, data_layout.take(y if is_shaped else y.ravel()))
-        if noise_std is not None and not isinstance(noise_std, float):
-            levels = np.repeat(noise_std, 2) if is_paired else noise_std
-            noise_std, spread = _levels(data_layout, levels, None)
-        forward = Forward(Op, layout, data_layout)
+        given = data_layout.take(y if is_shaped else y.ravel())
+        has_traces = len(dimsd) > 1 or data_layout is layout
+        errors = take_errors(
+            data_layout, noise_std, _recorded(data_layout, given, has_traces, options)
+        )
+        data = finite("y", data_layout.grid, given, errors.known)
+        make, model = partial(Forward, Op, layout, data_layout), _of_the_model(layout, options)
+        forward = physics.bind(Op, make) if physics else make()
+        data = physics.subtract(data, errors.known, model["limits"]) if physics else data
+        is_image = forward.picks and not (physics or is_paired)
+        forward.is_near_identity &= not physics and errors.known is None
+        errors = errors if is_image else balanced(errors, forward, data)
         problem = Problem(
             "invert",
             layout,
             data,
             shape,
             forward=forward,
+            physics=physics,
             gain=forward.gain,
-            background=_background(layout, options.x0),
-            noise_std=noise_std,
-            spread=spread,
+            depth_weights=depth_weights(forward),
+            known=errors.known,
+            noise_std=errors.typical,
+            spread=errors.spread,
+            given_std=errors.given,
             robust=options.misfit == "robust",
             is_paired=is_paired,
-            labels=next((s for s in (model_labels, labels) if s and s.shape == dims), None),
+            labels=labels if labels and labels.shape == dims else None,
+            **model,
         )
-        problem = _as_image(problem, forward) if forward.picks and not is_paired else problem
-        return centred(problem, options.prior is not None)
+        return centred(_as_image(problem, forward) if is_image else problem), options
 
 
 def _as_image(problem: Problem, forward: Forward) -> Problem:
     """The same problem without its operator, which only picks samples."""
     grid = problem.grid
-    image, known, gain, gains, spread = picks.pick(forward, problem.data, problem.spread)
+    image, known, gain, gains, spread = picks.pick(
+        forward, problem.data, problem.known, problem.spread
+    )
     image, live, kept = finite("y", grid, image, known), None, None
     if known is None:
         known = live = unmuted(grid, image, problem.robust)
@@ -268,5 +325,8 @@ def _as_image(problem: Problem, forward: Forward) -> Problem:
         gain=gain,
         gains=gains,
         spread=spread,
-        sources=None if problem.layout.is_distributed else picks.sources(forward, problem.spread),
+        given_std=None,
+        sources=None
+        if problem.layout.is_distributed
+        else picks.sources(forward, problem.known, problem.spread),
     )

@@ -6,17 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.banded import Banded, interpolation
+from ..._core.grid import Grid
 from ..._core.threads import pointwise
 from ..._core.typing import Array
 from ..._layout import Layout
+from ...noise._borders import Leak, profile
 
 _DOT_TEST = 0.1  # the relative error allowed, since many migrations are only nearly adjoints
-_FLIPPED = 0.01  # the share of the energy that the edges of the model may turn in a filter
+_SHIFTED = 5e-3  # the share of their energy by which the data of a convolution may fail to shift
 _NEAR = 0.3  # the most that an operator near the identity may change a model of random signs
-# A filter leaves a laterally smooth model smooth: beyond this share of its power, in this share of
-# the data, it is too rough. The rest may be edges.
-_SMOOTH, _ROUGH, _EDGES = 4.0, 1e-3, 0.25
 _EXACT = 1e-5  # the relative difference that is put down to rounding
+
+
+class AdjointError(ValueError):
+    """An operator has failed the dot test."""
 
 
 class Forward:
@@ -34,12 +38,14 @@ class Forward:
         Whether each datum is a multiple of one sample of the model.
     is_near_identity : :obj:`bool`
         Whether the data are all but the model itself.
-    is_filter : :obj:`bool`
-        Whether it is all but a convolution, so that the data are an image with the model's layers.
+    convolves : :obj:`list`
+        The axes of the data along which a shift of the model only shifts them.
+    leaks : :obj:`list` of `Leak`
+        What the model would add to the data if it went on beyond the ends of those axes.
     """
 
     def __init__(self, Op: Any, model: Layout, data: Layout) -> None:
-        self._Op, self._model, self.data_layout = Op, model, data
+        self._Op, self.layout, self.data_layout = Op, model, data
         self.grid, self.data_grid = model.grid, data.grid
         self.gain, self.calls, self.keeps_layout = 1.0, 0, data is model
         probe = self.grid.signs(1)
@@ -51,7 +57,7 @@ class Forward:
         response = self.adjoint(image)
         energy, echo = self.data_grid.dot(image, image), self.grid.dot(probe, response)
         if abs(echo - energy) > _DOT_TEST * energy:
-            raise ValueError(
+            raise AdjointError(
                 "Op.rmatvec is not the adjoint of Op.matvec: the two sides of the dot test have a "
                 f"ratio of {echo / energy:.3g}"
             )
@@ -61,30 +67,48 @@ class Forward:
             or any(self._sizes_differ(image, seed) for seed in (2, 3))
         )
         rms = math.sqrt(energy / self.grid.size)
-        self.is_near_identity = self.keeps_layout and self.grid.peak(image / rms - probe) < _NEAR
-        self.is_filter = (
-            self.keeps_layout
-            and not self.picks
-            and self._keeps_cosines(probe, response)
-            and self._keeps_neighbours()
-        )
+        is_single = self.keeps_layout and model.properties == 1
+        self.is_near_identity = is_single and self.grid.peak(image / rms - probe) < _NEAR
+        self.convolves: list[int] = []
+        self.leaks: list[Leak] = []
+        if not self.picks and self.grid.shape[-1] == self.data_grid.shape[-1]:
+            for axis in range(0 if self.keeps_layout else self.grid.ndim - 1, self.grid.ndim):
+                self._shift(probe, image, axis, axis + self.data_grid.ndim - self.grid.ndim)
         self.gain *= rms
 
-    def _keeps_cosines(self, probe: Array, response: Array) -> bool:
-        """Whether ``G'G`` keeps the sign of nearly every cosine coefficient."""
-        grid = self.grid
-        probe, response = (grid.transform(x, out=x, whole=True) for x in (probe, response))
-        flipped = grid.sum(lambda z, u: u * u * (z * u < 0), probe, response)
-        return flipped < _FLIPPED * grid.dot(response, response)
+    @property
+    def is_filter(self) -> bool:
+        """Whether it is a convolution along all axes, so that the data have the model's layers."""
+        return self.keeps_layout and len(self.convolves) == self.grid.ndim
 
-    def _keeps_neighbours(self) -> bool:
-        """Whether traces that are alike stay so. ``G'G`` cannot show that they were shuffled."""
-        grid, lateral = self.grid, np.r_[np.ones(self.grid.ndim - 1), 0]
-        rough = data = self.forward(grid.smooth(grid.signs(4), list(_SMOOTH * lateral)))
-        for _ in range(2):
-            rough = rough - grid.smooth(rough, list(lateral))
-        limit = _ROUGH * grid.mean(np.square, data)
-        return grid.mean(lambda r: r * r > limit, rough) < _EDGES
+    def _shift(self, probe: Array, image: Array, along: int, axis: int) -> None:
+        """Shift the model ``along`` an axis, and see how the data fail to follow on ``axis``.
+
+        For a convolution they differ by the response to the sample that came in at one end, and
+        to the one that left at the other: by the two tails of its kernel.
+        """
+        n, grid = self.grid.shape[along], self.data_grid
+
+        def shifted(grid: Grid, x: Array, axis: int) -> Array:
+            if axis or not self.layout.is_distributed:  # round, so a periodic filter has no leak
+                return np.roll(x, 1, axis)
+            matrices: list[Banded | None] = [None] * grid.ndim
+            matrices[axis] = interpolation(n, np.maximum(np.arange(n) - 1.0, 0))
+            return grid.filter(x, *matrices)
+
+        change = self.forward(shifted(self.grid, probe, along)) - shifted(grid, image, axis)
+        tails, third = profile(grid, np.square(change), axis), n // 3
+        tails /= grid.dot(image, image) / n
+        if not third or tails[third:-third].sum() > _SHIFTED * third:
+            return
+        self.convolves.append(axis)
+        tails = np.maximum(tails - tails[third:-third].mean(), 0)
+        for order in slice(None), slice(None, None, -1):
+            # The first datum has no neighbour to follow, and the last lacks half the kernel.
+            tail, shares = tails[order][:third] if order.step else tails[1:third], np.zeros(n)
+            shares[order][: len(tail)] = np.cumsum(tail[::-1])[::-1]
+            if shares.max() > _SHIFTED:
+                self.leaks.append(Leak(axis, shares))
 
     def _sizes_differ(self, image: Array, seed: int) -> bool:
         other = self.forward(self.grid.signs(seed))
@@ -92,10 +116,10 @@ class Forward:
         return self.data_grid.sum(lambda a, b: np.abs(a - b) > _EXACT * a, *sizes) > 0
 
     def forward(self, model: Array) -> Array:
-        return self._call(self._Op.matvec, model, self._model, self.data_layout)
+        return self._call(self._Op.matvec, model, self.layout, self.data_layout)
 
     def adjoint(self, data: Array) -> Array:
-        return self._call(self._Op.rmatvec, data, self.data_layout, self._model)
+        return self._call(self._Op.rmatvec, data, self.data_layout, self.layout)
 
     def _call(self, method: Callable[[Any], Any], x: Array, source: Layout, to: Layout) -> Array:
         # A copy goes in and a copy comes out: operators may keep, change or return their input.

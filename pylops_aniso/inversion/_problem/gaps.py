@@ -6,6 +6,7 @@ from scipy.ndimage import distance_transform_cdt
 from ..._core import masks
 from ..._core.grid import Grid
 from ..._core.typing import Array
+from ...noise._borders import profile
 from ...prior._schedule import Gaps
 
 _UNSEEN = 0.02  # a trace with this share of the mean weight is a gap
@@ -23,5 +24,10 @@ def find_gaps(grid: Grid, weight: Array) -> Gaps:
     weight = weight.astype(grid.dtype, copy=False)
     mean, traces = grid.mean(np.positive, weight), ~seen_traces(grid, weight)
     unseen = masks.mask_grid(grid, traces).gather(traces)[..., 0]
-    distance = distance_transform_cdt(unseen)[unseen].mean() if unseen.any() else 0.0
-    return Gaps(mean * mean / (grid.mean(np.square, weight) or 1.0), max(float(distance), 0.0))
+    depths = profile(grid, weight, grid.ndim - 1) if weight.shape[-1] > 1 else np.ones(1)
+    across, down = (
+        max(float(distance_transform_cdt(gap)[gap].mean()), 0.0) if gap.any() else 0.0
+        for gap in (unseen, depths <= _UNSEEN * depths.mean())
+    )
+    coverage = mean * mean / (grid.mean(np.square, weight) or 1.0)
+    return Gaps(coverage, max(across, down), down > max(across, 1))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core import masks
 from ..._core.grid import Grid
+from ..._core.spectrum import by_frequency, stretched
 from ..._core.typing import Array
 from ...noise._band import has_band_noise, outside_band
 from ...noise._colour import LEAST, noise_spectrum
@@ -15,6 +16,8 @@ from .problem import Problem
 
 _WHOLE = 0.75  # the share of its samples from which an image shows its own noise
 _COLOURED = 4.0  # the ratio of peak to least power from which an operator's noise is not white
+_UNDERRATED = 1.5  # the most that the data may raise a given level, for the tuning
+_EMPTY = 0.3  # the share of zeros from which data are sparse counts
 _AUDIBLE = 1e-4  # the share of the energy below which that noise cannot be told from leakage
 
 
@@ -49,6 +52,26 @@ def _white_level(grid: Grid, data: Array) -> Array | None:
     return uneven(grid, estimate_noise(grid, noise, None).level)[1]
 
 
+def _of_properties(problem: Problem, data: Array) -> NoiseModel:
+    """Each has a level of its own, and all share a colour."""
+    grid, count = problem.layout.space.grid, problem.layout.properties
+    known = [None] * count if problem.known is None else np.split(problem.known, count)
+    found = [estimate_noise(grid, *pair) for pair in zip(np.split(data, count), known, strict=True)]
+    level = np.concatenate([np.broadcast_to(noise.level, grid.shape) for noise in found])
+    std, spread = uneven(problem.grid, level)
+    lines = [by_frequency(noise.spectrum) for noise in found]
+    line = np.mean([stretched(line, max(map(len, lines))) for line in lines], axis=0)
+    return NoiseModel(std, spread, floored(line.reshape((1,) * (grid.ndim - 1) + (-1,))))
+
+
+def are_counts(problem: Problem, data: Array) -> bool:
+    """Whether many data have the least value. Their noise has no typical size, only a mean."""
+    grid, known = problem.grid, True if problem.known is None else problem.known
+    least = -grid.largest(-float(data.min(initial=np.inf, where=known)))
+    count = grid.total(np.count_nonzero((data == least) & known))
+    return bool(problem.count > count > _EMPTY * problem.count) and not problem.robust
+
+
 def find_noise(problem: Problem, data: Array) -> NoiseModel:
     """The noise in ``data``, which are the problem's without their outliers.
 
@@ -59,18 +82,33 @@ def find_noise(problem: Problem, data: Array) -> NoiseModel:
     std = None if problem.noise_std is None else problem.noise_std / problem.scale
     if problem.is_paired and std:
         std /= math.sqrt(2)
+    if problem.is_recorded and std is None:
+        return _of_properties(problem, data)
     is_whole = problem.job != "interpolate" or masks.fraction(grid, problem.known) >= _WHOLE
     if (
         not is_whole
-        or (forward and not forward.is_filter)
+        or (forward and not (forward.is_filter and problem.known is None))
+        or problem.layout.properties > 1
         or (std == 0 and problem.job != "denoise")
     ):
         return NoiseModel(std, problem.level)
     if forward and not has_band_noise(grid, data):
         return NoiseModel(std, problem.level if std is not None else _white_level(grid, data))
     if std is None:
-        return _recorded(problem, data)
-    power = noise_spectrum(grid, data, problem.known, std)
+        if forward or not are_counts(problem, data):
+            return _recorded(problem, data)
+        squares = grid.mean(lambda d: np.square(np.diff(d, 2, append=d[..., -2:])), data)
+        return NoiseModel(math.sqrt(squares / 6 / masks.fraction(grid, problem.known)))
+    even = data if problem.level is None else data / np.maximum(problem.level, 1)
+    if std and not forward:  # no signal lowers the weakest frequencies' noise
+        floor = math.sqrt(noise_spectrum(grid, even, problem.known, None).min())
+        floor /= (
+            1
+            if problem.level is None
+            else math.sqrt(grid.mean(lambda s: np.minimum(s, 1) ** 2, problem.level))
+        )
+        std = min(max(std, floor), _UNDERRATED * std)
+    power = noise_spectrum(grid, even, problem.known, std)
     if forward and power.max() < _COLOURED * power.min():
         return NoiseModel(std, problem.level)
     spectrum = (power / power.mean()).reshape((1,) * (grid.ndim - 1) + (-1,))

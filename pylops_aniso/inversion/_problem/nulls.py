@@ -52,7 +52,9 @@ class Nulls:
     description: str
 
 
-def find_nulls(grid: Processes, data: Array, values: Sequence[float] = ()) -> Nulls | None:
+def find_nulls(
+    grid: Processes, data: Array, values: Sequence[float] = (), has_traces: bool = True
+) -> Nulls | None:
     """The nulls in the local part of a floating-point array, or None if no process has any.
 
     ``values`` are nulls on the user's word. Zeros, NaNs and infinities count only if they are
@@ -71,7 +73,8 @@ def find_nulls(grid: Processes, data: Array, values: Sequence[float] = ()) -> Nu
     )
     for value in _usual(search):
         search.take(f"of {value:g}", partial(_equal, value=value))
-    search.take_traces(_dead_traces(search))
+    if has_traces:
+        search.take_traces(_dead_traces(search))
     if not search.found:
         return None
     spikes = np.broadcast_to(False, data.shape)

@@ -7,10 +7,13 @@ import numpy as np
 from ..._core import masks
 from ..._core.threads import pointwise
 from ..._core.typing import Array
+from ...noise._borders import is_piled, leaked_power
 from ...noise._model import NoiseModel, uneven
 from ...noise._outliers import Outliers
 from ...noise._weighting import Weighting
+from ...noise.leakage import Leakage, measure_leakage
 from .._normal.data import DataTerm
+from .limits import Limits
 from .noise import find_noise
 from .problem import Problem
 
@@ -25,6 +28,8 @@ class Observations:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._grid = problem, problem.data_grid
         self._outliers = None
+        self._may_leak, self.is_window = not problem.is_image and problem.noise_std != 0, False
+        self._borders: Array | None = None
         if problem.robust:
             is_image = self._grid.shape == problem.grid.shape
             self._outliers = Outliers(self._grid, problem.data, problem.known, is_image)
@@ -59,11 +64,17 @@ class Observations:
         """Whether the data need neither balancing nor weights."""
         return self.noise.level is None and not self.is_balanced
 
+    def level(self) -> Array | None:
+        """That of the noise, with what leaks in at the borders."""
+        if self._borders is None:
+            return self.noise.level
+        return np.asarray(np.sqrt(self._borders + self._field(self.noise.level, 1) ** 2))
+
     def _level(self) -> Array | None:
         """That of the noise in the balanced data."""
         noise = self.noise
         if noise.amplitude is None or self._problem.forward:
-            return noise.level
+            return self.level()
         return uneven(self._grid, self._field(noise.level, 1) / noise.amplitude)[1]
 
     def _field(self, field: Array | None, default: float) -> Array:
@@ -76,17 +87,23 @@ class Observations:
         noise, data, forward = self.noise, self._data, self._problem.forward
         weighting = Weighting(self._grid, self.counted(noise), self._level(), noise.spectrum)
         if forward:
-            return DataTerm(data, weighting, forward, noise.amplitude)
+            return DataTerm(data, weighting, forward, noise.amplitude, self.limits())
         if self.is_balanced or noise.offsets is not None:
             fields = self._field(noise.offsets, 0), self._field(noise.amplitude, 1)
             data = pointwise(lambda d, o, a: (d - noise.centre - o) / a, data, *fields)
-        return DataTerm(data, weighting)
+        return DataTerm(data, weighting, limits=self.limits())
+
+    def limits(self) -> Limits | None:
+        """Those of the balanced model."""
+        limits, amplitude = self._problem.inner_limits(), self.noise.amplitude
+        scale = 1.0 if amplitude is None else amplitude
+        return limits and Limits(*((side - self.noise.centre) / scale for side in limits))
 
     def plain_term(self) -> DataTerm:
         """The term of white noise at the user's levels, in which outliers are only replaced."""
         problem = self._problem
         weighting = Weighting(self._grid, problem.known, problem.level)
-        return DataTerm(self._data, weighting, problem.forward)
+        return DataTerm(self._data, weighting, problem.forward, limits=problem.inner_limits())
 
     def unbalance(self, balanced: Array, out: Array) -> Array:
         """Write the problem's model. A quiet zone gets its data back."""
@@ -115,6 +132,42 @@ class Observations:
         """Find the outliers anew."""
         if self._outliers:
             self._outliers.update(predicted)
+
+    def revise_borders(self, predicted: Array | None, variance: float) -> None:
+        """Distrust the borders from now on, if the residual is piled at any.
+
+        Without a model it is that of the best constant. ``variance`` is that of their other noise.
+        """
+        forward, grid, data = self._problem.forward, self._grid, self._data
+        if not (forward and forward.leaks and variance and self._may_leak):
+            return
+        known = self.counted(self.noise)
+        residual = (data if predicted is None else predicted - data) * self._field(known, 1)
+        mean = self._problem.offset * self._problem.gain / self._problem.scale
+        if not self.is_window and (abs(mean) > 1 or predicted is not None):
+            even = residual / self._field(self.noise.level, 1)
+            constant = mean if predicted is None else None
+            self.is_window = is_piled(grid, even, known, forward.leaks, constant)
+        if self.is_window:
+            self._borders = leaked_power(grid, data, residual, forward.leaks) / variance
+
+    def squared_residual(self, predicted: Array) -> tuple[Array, Array]:
+        """The squares at the data that count, over the noise's level, and the mask of those."""
+        known = self.counted(self.noise)
+        weight = Weighting(
+            self._grid, known, self._problem.level if self._borders is None else self.level()
+        )
+        residual = weight.whiten(pointwise(np.subtract, predicted, self._data))
+        return np.square(residual, out=residual), np.broadcast_to(
+            self._field(known, 1), residual.shape
+        )
+
+    def leakage(self, model: Array) -> Leakage:
+        """What a model of an image has lost of the signal in the data that count."""
+        counts = self._field(self.counted(self.noise), 1)
+        offsets = self._field(self.noise.offsets, 0)
+        removed = pointwise(lambda d, o, m, k: (d - o - m) * k, self._data, offsets, model, counts)
+        return measure_leakage(self._grid, removed, pointwise(np.multiply, model, counts))
 
     def misfit(self, predicted: Array, level: Array | None = None) -> float:
         """The squared norm of the residual over the known data, in units of ``level``."""

@@ -1,15 +1,29 @@
 """The keywords that all jobs share."""
 
+import math
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
+from pyproximal import Box
 
 from ..._core.checks import check_choice, check_positive
+from ..._core.warnings import warn
 from ..._layout import Layout
 from ...orientation.bounds import Bounds
 from ...prior import GaussianPrior
 from ..settings import Adaptive, Paper, check_method
+
+
+def _looks_like_limits(bounds: Any) -> bool:
+    """Whether bounds are two numbers that leave out all negative angles, or all positive ones."""
+    sides = (bounds.lower, bounds.upper) if isinstance(bounds, Box) else bounds
+    if not isinstance(sides, list | tuple | np.ndarray) or len(sides) != 2:
+        return False
+    if not all(isinstance(side, Real) for side in sides):
+        return False
+    return bool(0 <= sides[0] < sides[1] or -math.inf == sides[0] < sides[1] <= 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,20 +38,33 @@ class Options:
     x0: Any = None
     misfit: str = "l2"
     zaxis: Any = -1
-    parameter_axis: int | None = None
+    parameter_axis: Any = None
+    x0_std: Any = None
+    limits: Any = None
+    wells: Any = None
     prior: GaussianPrior | None = None
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "Options":
         """The options among all the arguments of a job."""
         given = {f.name: arguments[f.name] for f in fields(cls) if f.name in arguments}
+        if arguments.get("angle_bounds") is not None:
+            if given["bounds"] is not None:
+                raise ValueError("bounds is the old name of angle_bounds: give only one")
+            given["bounds"] = arguments["angle_bounds"]
+        elif _looks_like_limits(given.get("bounds")):
+            warn(
+                "bounds are on the layers' angles, in radians, and these allow dips to one side "
+                "only. For the model's values use limits. For the angles, angle_bounds is silent."
+            )
         return cls(method=check_method(given.pop("method")), **given)
 
     def __post_init__(self) -> None:
-        is_array = hasattr(self.noise_std, "global_shape") or np.ndim(self.noise_std) > 0
-        if self.noise_std is not None and not is_array:
-            noise_std = check_positive("noise_std", np.asarray(self.noise_std), zero=True)
-            object.__setattr__(self, "noise_std", noise_std)
+        for name in "noise_std", "x0_std":
+            value = getattr(self, name)
+            if not (value is None or hasattr(value, "global_shape") or np.ndim(value) > 0):
+                value = check_positive(name, np.asarray(value), zero=name == "noise_std")
+                object.__setattr__(self, name, value)
         object.__setattr__(self, "strength", check_positive("strength", self.strength))
         check_choice("misfit", self.misfit, ("l2", "robust"))
         if self.prior is not None:
@@ -69,6 +96,11 @@ class Options:
         )
         if given != wanted:
             raise ValueError(f"prior has {given}, but the model has {wanted}")
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the user has asked for the exact fit."""
+        return isinstance(self.noise_std, float) and self.noise_std == 0
 
     @property
     def method_name(self) -> str:

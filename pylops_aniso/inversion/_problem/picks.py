@@ -44,10 +44,11 @@ def _uneven(grid: Grid, field: Array, known: Array) -> Array | None:
     return field if grid.peak(field - 1) > _EVEN else None
 
 
-def pick(forward: Forward, data: Array, spread: Array | None) -> Picked:
-    """Carry ``data``, whose noise is in proportion to ``spread``, to the model's grid."""
+def pick(forward: Forward, data: Array, present: Array | None, spread: Array | None) -> Picked:
+    """Carry the ``present`` data, whose noise is in proportion to ``spread``, to the grid."""
     grid = forward.grid
     factors = forward.forward(np.ones(grid.local_shape, grid.dtype))
+    factors = factors if present is None else factors * present
     weights = plain = forward.adjoint(factors)
     if spread is not None:
         weights, data = forward.adjoint(factors / spread**2), data / spread**2
@@ -61,7 +62,7 @@ def pick(forward: Forward, data: Array, spread: Array | None) -> Picked:
     return Picked(image, masks.simplified(grid, known), forward.gain * typical**0.5, gains, spread)
 
 
-def sources(forward: Forward, spread: Array | None) -> Sources | None:
+def sources(forward: Forward, present: Array | None, spread: Array | None) -> Sources | None:
     """Find where the data come from. None stands for the model itself, times a constant."""
     grid, layout = forward.grid, forward.data_layout
     factor = forward.forward(np.ones(grid.local_shape, grid.dtype))
@@ -75,7 +76,10 @@ def sources(forward: Forward, spread: Array | None) -> Sources | None:
     if is_even and factor.flat[0] > 0 and forward.keeps_layout and np.array_equal(index, places):
         return None
     even = float(factor.flat[0]) * forward.gain
-    trust = 1.0 if spread is None else layout.flat(spread**-2)
+    trust: Array | float = 1.0
+    if spread is not None or present is not None:
+        trust = np.ones_like(factor) if spread is None else spread**-2
+        trust = layout.flat(trust if present is None else trust * present)
     return Sources(
         layout.flat(index), even if is_even else layout.flat(factor * forward.gain), trust
     )

@@ -13,7 +13,10 @@ from ..._core.labels import Labels
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Shape
 from ..._layout import Layout
+from ...noise._borders import interior
 from .forward import Forward
+from .limits import Limits
+from .physics import Physics
 from .picks import Sources
 
 _SEES_MEAN = 0.1  # the least power of the data of a constant model, against a random one
@@ -27,7 +30,7 @@ def finite(name: str, grid: Grid, array: Array, known: Array | None = None) -> A
     out, keep = grid.zeros(), np.ones((1,) * grid.ndim, bool) if known is None else known
     hidden = np.ma.getmaskarray(array) & keep if np.ma.is_masked(array) else False
     if grid.total(np.count_nonzero(hidden)):
-        raise ValueError(f"{name} has masked values: interpolate() fills gaps")
+        raise ValueError(f"{name} has masked values")
     blockwise(lambda o, a, k: np.copyto(o, a, "unsafe", k), out, np.ma.getdata(array), keep)
     if count := grid.sum(lambda x: ~np.isfinite(x), out):
         raise ValueError(f"{name} must be finite, but has {count:.0f} NaN or infinite values")
@@ -49,16 +52,29 @@ class Problem:
         The shape of the user's data.
     forward : `Forward` or None
         G, for ``"invert"``.
+    physics : `Physics` or None
+        A nonlinear f. Then G is its Jacobian at the latest model m, and ``data`` is the residual
+        there plus ``G m``. Both change in place.
     known : :obj:`numpy.ndarray` or None
         The mask of the data that count.
     live : :obj:`numpy.ndarray` or None
         The mask outside which the user's model is zero.
     kept : :obj:`tuple` or None
         A mask, and the user's own samples that come back within it as they are.
+    copies : :obj:`numpy.ndarray` or None
+        For each trace, the one that it is a copy of, or itself. Only those are known.
     noise_std : :obj:`float` or None
-        The RMS of the user's ``noise_std``, in the user's units.
-    spread : :obj:`numpy.ndarray` or None
-        The user's ``noise_std`` over that RMS, if it varies.
+        The typical size of the user's ``noise_std``, in the user's units.
+    spread, given_std : :obj:`numpy.ndarray` or None
+        The user's ``noise_std`` over that, if it varies, and as it was given.
+    x0_std, limits
+        The user's, in the user's units. The limits include the wells.
+    depth_weights : :obj:`numpy.ndarray` or None
+        The amplitude that the prior needs at each depth, if the kernel of G fades.
+    has_mean : :obj:`bool`
+        Whether the background is the mean of the user's prior.
+    is_recorded : :obj:`bool`
+        Whether the data are images of several properties, and G is the identity.
     gains : :obj:`numpy.ndarray` or None
         If the user's operator picks samples, its gain at each over ``gain``, if that varies.
     sources : `Sources` or None
@@ -76,12 +92,20 @@ class Problem:
     data: Array
     data_shape: Shape
     forward: Forward | None = None
+    physics: Physics | None = None
     known: Array | None = None
     live: Array | None = None
     kept: tuple[Array, Array] | None = None
+    copies: Array | None = None
     background: Array | None = None
     noise_std: float | None = None
     spread: Array | None = None
+    given_std: Array | None = None
+    x0_std: Array | None = None
+    limits: Limits | None = None
+    depth_weights: Array | None = None
+    has_mean: bool = False
+    is_recorded: bool = False
     robust: bool = False
     gain: float = 1.0
     gains: Array | None = None
@@ -139,19 +163,42 @@ class Problem:
         out = pointwise(lambda m: m * (self.scale / self.gain) + self.offset, model)
         if self.background is not None:
             out += self.background
+        if self.copies is not None:
+            out = out[self.copies]
         if self.live is not None:
             masks.replace(out, np.zeros((1,) * out.ndim, out.dtype), self.live)
         if self.kept is not None:
             keep, given = self.kept
             keep = keep & trusted if trusted is not None and self.noise_std == 0 else keep
             np.copyto(out, given, "unsafe", keep)
+        if self.limits:  # mutes and holes are no values
+            np.clip(out, *self.limits, out=out, where=True if self.live is None else self.live)
         return out
+
+    def inner_limits(self) -> Limits | None:
+        """The limits of m."""
+        if self.limits is None:
+            return None
+        background, factor = (
+            0 if self.background is None else self.background,
+            self.gain / self.scale,
+        )
+        return Limits(*((side - background - self.offset) * factor for side in self.limits))
+
+    def inner_spread(self, amplitude: Array | None = None) -> Array | None:
+        """``x0_std`` for m over an ``amplitude``, within the range that a solve can cope with."""
+        if self.x0_std is None:
+            return None
+        spread = self.x0_std * (self.gain / self.scale) / (1 if amplitude is None else amplitude)
+        return np.asarray(np.clip(spread, 1 / _WILD**0.5, _WILD), self.grid.dtype)
 
     def from_user(self, x: Any, out: Array) -> None:
         """The inverse of `to_user`, for the user's array. ``out`` stays where that hides it."""
         one = np.ones((1,) * out.ndim, bool)
         shown = one if self.live is None else self.live
         shown = shown if self.kept is None else shown & ~self.kept[0]
+        if self.copies is not None:
+            shown = shown & (self.copies == np.arange(len(self.copies)))[:, None]
         factor = self.gain / self.scale
         if shown is one and self.background is None:
             pointwise(lambda x: (x - self.offset) * factor, self.layout.take(x), out=out)
@@ -165,33 +212,44 @@ class Problem:
         blockwise(convert, out, self.layout.take(x), background, shown)
 
 
-def centred(problem: Problem, has_mean: bool) -> Problem:
+def centred(problem: Problem) -> Problem:
     """Take the background and the best constant model out of the data, and scale them, in place.
 
-    If the user's prior ``has_mean``, a constant that is within the spread of the data stays.
+    A constant stays if the problem is nonlinear, if the departure from the background is bounded or
+    compact, or if the prior has a mean and the constant is within the spread of the data.
     """
     grid, data, forward = problem.data_grid, problem.data, problem.forward
     count = max(problem.count, 1)
-    if problem.background is not None:
+    if problem.physics:
+        data += problem.gain * problem.predict(problem.physics.start - problem.background)
+    elif problem.background is not None:
         data -= problem.gain * problem.predict(problem.background)
-    if forward is None:
-        pattern = np.ones((1,) * grid.ndim, bool) if problem.known is None else problem.known
-        power, sees_mean = count, True
-        pointwise(np.multiply, data, pattern, out=data)
-    else:
-        pattern = forward.forward(np.ones(problem.grid.local_shape, grid.dtype))
-        power = grid.dot(pattern, pattern)
-        # Properties have units of their own, so no one constant suits them all.
-        sees_mean = power > _SEES_MEAN * problem.grid.size and problem.layout.properties == 1
+    trust = np.ones((1,) * grid.ndim, bool)
+    pattern, power = trust if problem.known is None else problem.known, count
+    pointwise(np.multiply, data, pattern, out=data)
+    if forward is not None:
+        pattern = forward.forward(np.ones(problem.grid.local_shape, grid.dtype)) * pattern
+    if problem.spread is not None:  # data with a large error may hold anything
+        trust = np.minimum(1 / problem.spread, np.inf if forward else 1)
+    if forward:  # a wavelet that is cut off seems to see a constant
+        trust = trust * interior(grid, forward.leaks)
+    if forward or problem.spread is not None:
+        power = grid.sum(lambda g, t: np.square(g * t), pattern, trust)
+    # Properties have units of their own, so no one constant suits them all.
+    is_strong = power > _SEES_MEAN * problem.grid.size and problem.layout.properties == 1
+    sees_mean = is_strong or forward is None
+    takes_mean = problem.x0_std is None and problem.depth_weights is None and not problem.physics
 
     def moments(mean: float, limit: float) -> tuple[float, float]:
         """The best constant and the RMS about it, with data clipped ``limit`` from ``mean``."""
 
-        def clipped(d: Array, g: Array) -> Array:
-            return np.clip(d - np.float64(mean) * g, -limit, limit) / limit
+        def clipped(d: Array, g: Array, t: Array) -> Array:
+            return np.clip((d - np.float64(mean) * g) * t, -limit, limit) / limit
 
-        shift = grid.sum(lambda d, g: clipped(d, g) * g, data, pattern) / power if sees_mean else 0
-        energy = grid.sum(lambda d, g: (clipped(d, g) - shift * g) ** 2, data, pattern)
+        fields, shift = (data, pattern, trust), 0.0
+        if sees_mean and takes_mean:
+            shift = grid.sum(lambda d, g, t: clipped(d, g, t) * g * t, *fields) / power
+        energy = grid.sum(lambda d, g, t: (clipped(d, g, t) - shift * g * t) ** 2, *fields)
         return mean + shift * limit, limit * math.sqrt(energy / count)
 
     mean, scale = moments(0.0, grid.peak(data) or 1.0)
@@ -203,7 +261,7 @@ def centred(problem: Problem, has_mean: bool) -> Problem:
         mean, scale = middle, size
     if problem.robust and scale:
         mean, scale = moments(mean, _TAME * scale)
-    if has_mean and abs(mean) * math.sqrt(power / count) <= scale:
+    if problem.has_mean and abs(mean) * math.sqrt(power / count) <= scale:
         mean, scale = 0.0, math.hypot(scale, mean * math.sqrt(power / count))
     mean = float(grid.dtype.type(mean))
     pointwise(lambda d, g: d - mean * g.astype(d.dtype), data, pattern, out=data)

@@ -14,12 +14,12 @@ _STRAY = 0.05
 _ROUNDING = 1e-10  # the share of the energy of complex data below which they are real
 
 
-def as_operator(Op: Any) -> Any:
+def as_operator(Op: Any, name: str = "Op") -> Any:
     """``Op`` itself if it has ``matvec`` and ``rmatvec``, or the operator of a matrix."""
     if scipy.sparse.issparse(Op) or (isinstance(Op, np.ndarray) and Op.ndim == 2):
         matrix = scipy.sparse.csr_array(Op) if scipy.sparse.issparse(Op) else np.asarray(Op)
         if matrix.dtype.kind not in "biufc":
-            raise TypeError(f"Op must hold numbers, not {matrix.dtype}")
+            raise TypeError(f"{name} must hold numbers, not {matrix.dtype}")
         transposed = matrix.T
         return pylops.FunctionOperator(
             lambda x: matrix @ x,
@@ -28,7 +28,7 @@ def as_operator(Op: Any) -> Any:
             dtype=np.result_type(matrix.dtype, np.float32),
         )
     if not all(hasattr(Op, name) for name in ("shape", "matvec", "rmatvec")):
-        raise TypeError(f"Op must be a linear operator or a matrix, not {type(Op).__name__}")
+        raise TypeError(f"{name} must be a linear operator or a matrix, not {type(Op).__name__}")
     return Op
 
 
@@ -49,7 +49,7 @@ class RealView:
     """
 
     def __init__(self, Op: Any, y: Array, dimsd: Shape) -> None:
-        self._Op = Op
+        self.Op = Op
         self.is_paired = y.dtype.kind == "c" and not _imaginary_share(y) <= _ROUNDING
         self._is_complex = y.dtype.kind == "c" or np.dtype(getattr(Op, "dtype", None)).kind == "c"
         self._is_complex_y, self._is_first = y.dtype.kind == "c", True
@@ -63,7 +63,7 @@ class RealView:
         return np.stack([data.real, data.imag], axis=-1).ravel()
 
     def matvec(self, x: Array) -> Array:
-        data = np.asarray(self._Op.matvec(x))
+        data = np.asarray(self.Op.matvec(x))
         if self._is_first:  # its model is random, and so shows all that there is
             share = _imaginary_share(data) if data.dtype.kind == "c" else 0.0
             if not self._is_complex_y and share > _STRAY:
@@ -76,4 +76,4 @@ class RealView:
     def rmatvec(self, y: Array) -> Array:
         if self._is_complex:
             y = y[::2] + 1j * y[1::2] if self.is_paired else y + 0j
-        return np.asarray(self._Op.rmatvec(y)).real
+        return np.asarray(self.Op.rmatvec(y)).real

@@ -15,6 +15,7 @@ from ..._core import masks
 from ..._core.boxes import cut
 from ..._core.grid import Grid
 from ..._core.typing import Array, Box
+from ...noise._borders import profile
 from ...prior._schedule import Gaps
 from .._normal.equations import Equations
 
@@ -22,6 +23,7 @@ _RUN = 24  # samples: several periods, so that a run cannot be bridged from its 
 _ENOUGH, _SHORTEST = 8, 8  # few data get shorter runs, to have this many, down to this length
 _EVERY = 12  # one run in this many is held out
 _STAGGER = 5  # runs by which the pattern moves from trace to trace. It shares no factor with 12.
+_LINES = 0.6  # the share of the depths that lines along x may take
 _FEWEST = 200  # runs that the data are cut into at least, where they have no traces
 _SINGLE_BITS = 4  # one sample in 2**4 is held out alone
 _ALIKE = 8  # the most errors of a run that count as one
@@ -59,7 +61,12 @@ def _runs(grid: Grid, known: Array, gaps: Gaps) -> Array:
     traces = np.asarray(known.any(axis=-1, keepdims=True))
     traces = masks.mask_grid(grid, traces).gather(traces)
     number = np.cumsum(traces).reshape(traces.shape)[grid.start : grid.stop]
-    if grid.shape[-1] == 1:
+    depths = profile(grid, known, grid.ndim - 1) > 0 if known.shape[-1] > 1 else np.ones(1)
+    if grid.ndim == 2 and depths.mean() < min(traces.mean(), _LINES):  # the lines run along x
+        length = int(np.clip(depths.sum() * grid.shape[0] // (_EVERY * _ENOUGH), _SHORTEST, _RUN))
+        along = grid.line(np.arange(grid.shape[0]), 0)
+        place, phase = np.cumsum(depths) * _STAGGER, along // length
+    elif grid.shape[-1] == 1:
         place, phase = number // min(max(grid.size // _FEWEST, 1), _RUN), np.zeros(1, int)
     else:
         # Runs lie side by side, so as to open a gap that is about as wide as the real ones.

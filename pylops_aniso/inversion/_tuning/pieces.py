@@ -34,6 +34,10 @@ class Pieces:
             for box in self.boxes
         ] or [np.ones((1,) * data.weighting.grid.ndim, bool)]
 
+    def parts(self, data: DataTerm) -> list[tuple[DataTerm, Array]]:
+        """The data of each piece, and its `counts`."""
+        return list(zip([data.cut(box) for box in self.boxes] or [data], self.counts, strict=True))
+
     def each(
         self,
         task: Callable[[int, Equations, Array, Array], _T],

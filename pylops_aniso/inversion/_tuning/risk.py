@@ -24,12 +24,16 @@ _SHARES = 0.1, 1e-4  # the prior's share of H until it is measured, and the leas
 # Of CG in a box, which goes on from where the last iteration left off. A solve that stops short
 # still has the roughness of a lower weight, and so asks for too high a one.
 _STEPS = 20
+_SPOILED = 0.5  # the share of their true sum below which the biases of a box are not believed
 _STRIDE = math.log(7.5)  # the longest step of a weight: two of them reach that of clean layers
 _POWER = 0.7  # the ratio of variance to bias falls about as this power of the weight,
 _SHORT = 0.02  # or within a factor of two as the last step measured, if its square was above this
 # Tuning ends when the first weight moves by less than this, since the risk is flat there. After the
 # most tunings it would only drift upwards, which costs steps and gains little.
 _NEAR, _FEWEST, _MOST = math.log(1.5), 3, {2: 6, 3: 4}
+# The spectrum was measured, and has a weight of one in a Wiener filter. Noise that its model misses
+# passes for signal, and must not bring the product of that weight and the layers' below this.
+_LEAST_SPECTRUM = 0.1
 
 
 class Risk:
@@ -52,19 +56,25 @@ class Risk:
         gains = precision.products(self._y, self._y)
         share = gains.sum() / max(data.grid.dot(self._probe, self._y), 1e-30)
         self._share = float(np.clip(share, _SHARES[1], 1))
-        return np.array([gains, -precision.products(self._q, model)])
+        losses = -precision.products(self._q, model)
+        if not precision.fixed and data.weighting.is_independent:
+            # The cut faces of a box spoil T m at high weights. But the terms add up to the pull of
+            # the data, which they do not spoil.
+            pull = data.rmatvec(data.weighting.apply(predicted - data.data))
+            if losses.sum() < _SPOILED * (total := data.grid.dot(self._q, pull)):
+                losses += (total - losses.sum()) * gains / (gains.sum() or 1.0)
+        return np.array([gains, losses])
 
 
 class Secant:
     """Steps towards the weights at which each term removes as much variance as it adds bias."""
 
-    def __init__(self, longest: float = _STRIDE) -> None:
-        self._longest = longest
+    def __init__(self) -> None:
         self._last: tuple[Array, Array] | None = None
 
     def step(self, gains: Array, losses: Array) -> Array:
         """The logarithms of the factors on the weights."""
-        tiny, most = 1e-3 * np.abs(gains) + 1e-300, self._longest
+        tiny, most = 1e-3 * np.abs(gains) + 1e-300, _STRIDE
         ratio, power = np.maximum(gains, tiny) / np.maximum(losses, tiny), np.array(_POWER)
         imbalance = np.clip(np.log(ratio), -2 * _POWER * most, 2 * _POWER * most)
         if self._last is not None:
@@ -75,21 +85,6 @@ class Secant:
         return self._last[1]
 
 
-class Risks:
-    """The `Risk` of each of the ``pieces``."""
-
-    def __init__(self, data: DataTerm, pieces: Pieces) -> None:
-        parts = zip([data.cut(box) for box in pieces.boxes] or [data], pieces.counts, strict=True)
-        self._pieces, self._risks = pieces, [Risk(*pair, seed) for seed, pair in enumerate(parts)]
-
-    def gradient(self, system: Equations, model: Array, predicted: Array, maxiter: int) -> Array:
-        """The sum of their `Risk.gradient`."""
-        parts = self._pieces.each(
-            lambda i, *given: self._risks[i].gradient(*given, maxiter), system, model, predicted
-        )
-        return np.asarray(np.sum(parts, axis=0))
-
-
 class RiskTuner(Tuner):
     """Moves each weight towards the least risk."""
 
@@ -98,16 +93,24 @@ class RiskTuner(Tuner):
 
     def __init__(self, data: DataTerm, variance: float, can_cut: bool) -> None:
         self.variance, self._most = variance, _MOST[data.grid.ndim]
-        self._risks, self._secant = Risks(data, Pieces(data, can_cut)), Secant()
+        self._pieces, self._secant = Pieces(data, can_cut), Secant()
+        self._risks = [Risk(*pair, seed) for seed, pair in enumerate(self._pieces.parts(data))]
         self._moves: list[float] = []
 
     def improve(self, system: Equations, model: Array, predicted: Array, solve: Solve) -> Array:
-        gains, losses = self._risks.gradient(system, model, predicted, _STEPS)
-        step, precision = self._secant.step(self.variance * gains, losses), system.precision
+        parts = self._pieces.each(
+            lambda i, *given: self._risks[i].gradient(*given, _STEPS), system, model, predicted
+        )
+        gains, losses = np.sum(parts, axis=0)
+        step, precision = self._secant.step(self.variance * gains, losses), system.precision.tuned
         self._moves.append(abs(step[0]))
-        if not precision.is_tied:  # the risk has next to no opinion on where nothing is
-            step = step * [name != "silence" for name in precision.terms]
-        return np.asarray(precision.weights * np.exp(step))
+        weights = precision.weights * np.exp(step)
+        for index, name in enumerate(() if precision.is_tied else precision.terms):
+            if name == "silence":  # the risk has next to no opinion on where nothing is
+                weights[index] = precision.weights[index]
+            elif name == "spectrum":
+                weights[index] = max(weights[index], _LEAST_SPECTRUM / max(weights[0], 1))
+        return np.asarray(weights)
 
     def is_done(self, change: float, is_late: bool) -> bool:
         count = len(self._moves)

@@ -21,10 +21,16 @@ class Tuner:
     rtols : :obj:`tuple`
         The error at which a solve stops, as a share of the model's uncertainty: while the weights
         are tuned, and afterwards.
+    operator_error : :obj:`float`
+        The share of the data by which the operator is taken to be wrong.
+    is_warm : :obj:`bool`
+        Whether the weights are still so high that a model shows only its best-seen part.
     """
 
     name = "measured"
     rtols = 0.04, 0.02
+    operator_error = 0.0
+    is_warm = False
 
     def __init__(self, variance: float, iterations: int) -> None:
         self.variance, self._left = variance, iterations
@@ -36,7 +42,7 @@ class Tuner:
     def improve(self, system: Equations, model: Array, predicted: Array, solve: Solve) -> Array:
         """Better weights than those of ``system``, whose solution is ``model``."""
         self._left -= 1
-        return system.precision.weights
+        return system.precision.tuned.weights
 
     def is_done(self, change: float, is_late: bool) -> bool:
         """Whether to stop tuning, after this change of the model or so near the last iteration."""

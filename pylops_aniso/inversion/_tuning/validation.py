@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._core import masks
 from ..._core.cg import Solve
+from ..._core.evidence import ramp
 from ..._core.typing import Array
 from ..._core.warnings import ValidationWarning, warn
 from ...prior._schedule import Gaps
@@ -18,9 +19,9 @@ from .._normal.data import DataTerm
 from .._normal.equations import Equations
 from . import holdout
 from .descent import Descent
+from .evidence import Evidence
 from .holdout import Errors
 from .pieces import Pieces
-from .risk import Risks, Secant
 from .tuner import Tuner
 
 _BOX = {2: (512, 96), 3: (40, 40, 48)}  # held-out data are few, so their boxes are wide and short
@@ -34,6 +35,7 @@ _CLOSEST = 1e-3
 # and those are fewer than the data. One that holds more than this share of a single's squared
 # error for each datum is too strong.
 _MOST_ENERGY = 0.6
+_FEW_DATA = 400  # of which some fifty are held out
 _FALL, _RISE = 0.25, 5.0  # the limits of a step in the common level
 _UNFINISHED = 0.75  # the limit of its fall after a solve that ran out, which would only get worse
 
@@ -44,13 +46,20 @@ _PLATEAU = 0.7  # if the errors have kept this share over two iterations, since 
 # An image is solved in full each time. After a few, it is tuned once its squared change is below
 # this share of its error in the gaps.
 _FEW, _STILL = 3, 0.04
+# A residual is coherent if neighbours correlate by the first number. It has stalled if it keeps the
+# second share of its variance over a few iterations, unless its size is below the third.
+_COHERENT, _STALLED, _EXACT = 0.2, 0.55, 0.02
+# A model then fits most of the operator's error, which is this many times the residual. But the
+# error and the noise together are taken for no more than this share of the data.
+_HIDDEN, _WRONG = 12.0, 0.4
+_COVERED = 0.08, 0.16  # noise within the signal's band from which the weights allow for that anyway
 _USELESS = 0.98  # the share of the held-out data's energy that a model must get below
 
 
 class CrossValidation(Tuner):
     """Holds out runs of data if there are ``gaps`` to bridge, and single data to tell the noise.
 
-    If the noise's ``variance`` is known, that sets the weights' common level.
+    If the noise's ``variance`` is known, the weights' common level is at least the most likely one.
 
     Attributes
     ----------
@@ -73,17 +82,17 @@ class CrossValidation(Tuner):
         self._given, self.variance, self._budget = variance, variance or 0.0, budget
         self._is_image, self._is_first = data.is_image, grid.start == 0
         self._maxiter = _IMAGE_STEPS if data.is_image else _OPERATOR_STEPS
-        singles = gaps is None or variance is None or (variance == 0 and not data.is_image)
+        singles = gaps is None or variance != 0 or not data.is_image
         held = holdout.split(grid, known, singles, gaps)
         self._used = ~(held.runs | held.singles)
         boxes = zip(self._pieces.boxes, self._pieces.counts, strict=False)
         self._held = [held.cut(box, counts) for box, counts in boxes] or [held]
-        self._risks = Risks(self.training(data), self._pieces) if variance else None
-        self._secant, self._descent = Secant(-math.log(_FALL)), Descent()
+        self._evidence = Evidence(self._pieces)
+        self._descent = Descent()
         self._count, self._has_gaps = grid.size * masks.fraction(grid, known), gaps is not None
         self._nothing: Errors | None = None  # the errors of the zero model
         self.errors: list[Errors] = []
-        self.is_blocky = False
+        self.is_blocky, self._fewest = False, _FEWEST
         # An error that is smooth across a wide gap has little energy for its size.
         rtol = _RTOL / min(max(gaps.distance if gaps else 0, 1), _WIDE)
         self.rtols = rtol, rtol / 4
@@ -91,9 +100,19 @@ class CrossValidation(Tuner):
     def training(self, data: DataTerm) -> DataTerm:
         return data.with_weighting(used=self._used)
 
+    @property
+    def _needs_evidence(self) -> bool:
+        """Whether the noise is known, or the held-out data are too few to set the level alone."""
+        is_few = self._given is None and self._count < _FEW_DATA
+        return bool(self._given or self.operator_error or is_few)
+
+    def restart(self) -> None:
+        """Forget the steps so far, since the terms are new."""
+        self._descent = Descent()
+
     def affords(self, parts: int) -> bool:
         """Whether the operator's calls allow for the tuning of so many weights."""
-        return self._budget.affords((parts + 2 * bool(self._risks)) * (2 * self._maxiter + 3))
+        return self._budget.affords((parts + self._needs_evidence) * (2 * self._maxiter + 3))
 
     def _measure(self, system: Equations, model: Array, predicted: Array, maxiter: int) -> Errors:
         """The errors of ``model``, and with ``maxiter`` their derivatives."""
@@ -106,30 +125,51 @@ class CrossValidation(Tuner):
         return Errors(*(np.sum(part, axis=0) for part in parts))
 
     def improve(self, system: Equations, model: Array, predicted: Array, solve: Solve) -> Array:
-        precision = system.precision
+        precision = system.precision.tuned
         if self._nothing is None:
             self._nothing = self._measure(system, model, np.zeros_like(predicted), 0)
         maxiter = self._maxiter * self.affords(precision.parts)
         self.errors.append(errors := self._measure(system, model, predicted, maxiter))
-        if self._given is None:
-            self.variance = errors.variance
+        if self._given != 0:
+            self._judge_operator(system.data, predicted)
+            self.variance = max(errors.variance, self._given or 0.0, self.operator_error**2)
         if not maxiter:
             return precision.weights
         shares = np.maximum(precision.products(model, model), 1e-300)
         factors, wanted = self._descent.step(errors, shares)
         runs, singles, fitted = errors.means
-        if self._given is None:
+        if self._given != 0:
             wanted = min(wanted, _MOST_ENERGY * singles * self._count / shares.sum())
         least = math.sqrt(_CLOSEST * (singles or runs) / fitted) if fitted else 1.0
         if self._given == 0:
             wanted = least
         else:
             least = min(least, 1.0)
-        if self._risks:
-            gain, loss = self._risks.gradient(system, model, predicted, maxiter).sum(1)[:, None]
-            wanted = math.exp(self._secant.step(self.variance * gain, loss)[0])
+        if self._needs_evidence:
+            energy, resolved = self._evidence.measure(system, model, maxiter)
+            wanted = max(wanted, self.variance * resolved / energy if energy else 0.0)
         least = max(least, _FALL if solve.converged else _UNFINISHED)
         return np.asarray(precision.weights * factors * min(max(wanted, least), _RISE))
+
+    def _judge_operator(self, data: DataTerm, predicted: Array) -> None:
+        """Take the operator for wrong once the residual is coherent, and has stopped falling.
+
+        That of a right one is white, or else goes on falling as the prior learns.
+        """
+        if self._is_image or self._fewest > _FEWEST or len(self.errors) < _FEW:
+            return
+        variance = self.errors[-1].variance
+        noise = max(variance, self._given or 0.0)
+        if variance < _STALLED * self.errors[-_FEW].variance or noise < _EXACT**2:
+            return
+        grid, r = data.weighting.grid, data.residual(predicted)
+        r = np.moveaxis(r, -1 if grid.shape[-1] > 1 else 0, 0)
+        pairs, squares = grid.total(np.array([np.vdot(r[1:], r[:-1]), np.vdot(r, r)], float))
+        if pairs > (_COHERENT + 2 / math.sqrt(self._count)) * squares:
+            self.operator_error = math.sqrt(max(min(_HIDDEN**2 * noise, _WRONG**2 - noise), 0))
+            if data.weighting.spectrum is not None:
+                self.operator_error *= float(1 - ramp(math.sqrt(noise), *_COVERED))
+            self._fewest = len(self.errors) + _FEW
 
     def is_done(self, change: float, is_late: bool) -> bool:
         errors, count = self.errors, len(self.errors)
@@ -138,7 +178,7 @@ class CrossValidation(Tuner):
         is_still = count >= _FEW and change**2 < _STILL * errors[-1].means[0]
         if is_still and self._is_image and not self.is_blocky:
             return True
-        if count < (_BLOCKY if self.is_blocky else _FEWEST) or change > _CALM:
+        if count < max(self._fewest, _BLOCKY * self.is_blocky) or change > _CALM:
             return False
         return bool(np.all(errors[-1].means >= _PLATEAU * errors[-3].means))
 

@@ -1,0 +1,67 @@
+"""A disk cache for compiled kernels that never goes stale, and never ends a job.
+
+numba renews a kernel when its own file changes, but not when a function or a constant that it
+imports does. It also raises whatever goes wrong in reading or writing its files.
+"""
+
+import hashlib
+import re
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def _source(path: Path) -> tuple[bytes, list[Path]]:
+    """The digest of a module, and the modules of this package that it imports."""
+    text, imported = path.read_bytes(), []
+    for dots, module, names in _IMPORT.findall(text):
+        stem = path.parents[len(dots) - 1].joinpath(*module.decode().split("."))
+        imported += [stem, *(stem / name for name in re.findall(r"\w+", names.decode()))]
+    files = (stem.with_suffix(".py") for stem in imported)
+    return hashlib.sha256(text).digest(), [file for file in files if file.is_file()]
+
+
+@cache
+def source_stamp(path: Path) -> str:
+    """A digest of a module and of all that it imports from this package, directly or not."""
+    found = [path]
+    for file in found:
+        found += [other for other in dict.fromkeys(_source(file)[1]) if other not in found]
+    return hashlib.sha256(b"".join(_source(file)[0] for file in found)).hexdigest()
+
+
+class _Forgiving:
+    """numba's cache of one function, in which a file that fails is a miss."""
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._files, name)
+
+    def load_overload(self, *key: Any) -> Any:
+        try:
+            return self._files.load_overload(*key)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self._files.flush()
+            return None
+
+    def save_overload(self, *item: Any) -> None:
+        with suppress(Exception):
+            self._files.save_overload(*item)
+
+
+def keep_on_disk(kernel: Any) -> None:
+    """Give a numba dispatcher such a cache, if there is a folder for it and this numba allows."""
+    with suppress(RuntimeError, OSError, AttributeError, ImportError):
+        from numba.core.caching import FunctionCache
+
+        files = FunctionCache(kernel.py_func)
+        index, path = files._cache_file, Path(kernel.py_func.__code__.co_filename)
+        index._source_stamp = index._source_stamp, source_stamp(path)
+        kernel._cache = _Forgiving(files)

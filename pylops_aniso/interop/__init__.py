@@ -1,0 +1,1 @@
+"""Adapters for other packages. Import each by name, with its extra installed."""

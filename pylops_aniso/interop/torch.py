@@ -1,0 +1,116 @@
+"""PyTorch: a differentiable function as a forward model, and a prior as a penalty."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pylops
+import torch
+from numpy.typing import ArrayLike
+from torch.autograd import forward_ad
+
+from .._core.typing import Array
+from ..prior import GaussianPrior
+
+__all__ = ["ForwardModel", "penalty"]
+
+
+def _array(tensor: Any) -> Array:
+    return np.asarray(tensor.detach().cpu().resolve_conj().numpy())
+
+
+class ForwardModel:
+    """A function of a tensor as the two functions of :func:`pylops_aniso.nonlinear_inversion`.
+
+    Parameters
+    ----------
+    function : :obj:`callable`
+        From a tensor of the model's shape to one of data, which may be complex. It must have
+        forward-mode or double-backward derivatives. Give Deepwave a fixed ``max_vel``, or its time
+        step and absorbing layers would change with the model.
+    dtype, device : optional
+        Those of its input. The precision defaults to the model's.
+    """
+
+    def __init__(
+        self, function: Callable[[Any], Any], dtype: Any = None, device: Any = None
+    ) -> None:
+        self._function, self._dtype, self._device = function, dtype, device
+        self._has_forward_mode = True
+
+    def _tensor(self, model: ArrayLike) -> Any:
+        return torch.tensor(np.array(model), dtype=self._dtype, device=self._device)
+
+    def forward(self, model: ArrayLike) -> Array:
+        """The predicted data."""
+        with torch.no_grad():
+            return _array(self._function(self._tensor(model)))
+
+    def _tangent(self, at: Any, step: Any) -> Any:
+        if self._has_forward_mode:
+            try:
+                with forward_ad.dual_level():
+                    dual = self._function(forward_ad.make_dual(at, step))
+                    if (tangent := forward_ad.unpack_dual(dual).tangent) is not None:
+                        return tangent
+            except NotImplementedError:
+                pass
+            self._has_forward_mode = False
+        return torch.autograd.functional.jvp(self._function, at, step, strict=True)[1]
+
+    def jacobian(self, model: ArrayLike) -> pylops.LinearOperator:
+        """Their derivative. It holds the function's graph at that model."""
+        at = self._tensor(model).requires_grad_()
+        with torch.enable_grad():
+            data = self._function(at)
+        if not getattr(data, "requires_grad", False):
+            raise TypeError("function must return a tensor that is differentiable in the model")
+
+        def matvec(x: Array) -> Array:
+            step = torch.tensor(x.real.copy()).to(at).reshape(at.shape)
+            return _array(self._tangent(at.detach(), step)).ravel()
+
+        def rmatvec(y: Array) -> Array:
+            weights = torch.tensor(y.copy()).to(data).reshape(data.shape)
+            return _array(torch.autograd.grad(data, at, weights, retain_graph=True)[0]).ravel()
+
+        dtype = _array(data.ravel()[:1]).dtype
+        Op = pylops.FunctionOperator(matvec, rmatvec, data.numel(), at.numel(), dtype=dtype)
+        Op.dims, Op.dimsd = tuple(at.shape), tuple(data.shape)
+        return Op
+
+
+class _Product(torch.autograd.Function):  # type: ignore[misc]
+    """A symmetric operator times a tensor, with derivatives of any order."""
+
+    @staticmethod
+    def forward(context: Any, x: Any, Op: pylops.LinearOperator) -> Any:
+        context.Op = Op
+        return torch.tensor(Op.matvec(_array(x).ravel())).to(x).reshape(x.shape)
+
+    @staticmethod
+    def backward(context: Any, gradient: Any) -> tuple[Any, None]:
+        return _Product.apply(gradient, context.Op), None
+
+
+def penalty(prior: GaussianPrior, model: Any) -> Any:
+    """``(m - b)' Q (m - b)`` as a differentiable scalar, to add to a loss.
+
+    Beside the sum of the squared residuals over the noise's variance, it has the prior's own weight.
+
+    Parameters
+    ----------
+    prior : :class:`pylops_aniso.GaussianPrior`
+    model : :obj:`torch.Tensor`
+        Of the prior's ``dims``, on any device. Q itself is applied on the CPU.
+
+    Returns
+    -------
+    :obj:`torch.Tensor`
+    """
+    if tuple(model.shape) != prior.dims:
+        raise ValueError(
+            f"model must have the prior's shape {prior.dims}, not {tuple(model.shape)}"
+        )
+    departure = model - torch.tensor(prior.mean).to(model)
+    return (departure * _Product.apply(departure, prior.precision)).sum()

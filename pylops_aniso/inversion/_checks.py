@@ -1,0 +1,98 @@
+"""The last look at a result, which names the likely cause of what is wrong with it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._core.typing import Array
+from ..noise._borders import profile
+from ._problem.forward import Forward
+from ._problem.observations import Observations
+from ._problem.problem import Problem
+
+ADJOINT_CALLS = 6
+_NEARLY = 0.15  # the relative error of an adjoint that a solve copes with
+_ROUNDING = 1e-3
+_DIVERGED = 100.0  # times the misfit of the background
+# A model has run away if it has outgrown the first one by this factor, and the operator passes less
+# than this share of the power that it would pass of a random model.
+_GROWN, _BLIND = 1.6, 0.2
+_PILED, _SHORTEST = 10.0, 16  # the power at a border over the median, along an axis of this length
+_AUDIBLE = 1e-4  # the share of the data's power below which a residual says nothing
+_BEYOND = 1.15  # the residual over the given noise that chance does not reach, in many data
+
+
+def adjoint_error(forward: Forward) -> float:
+    """The size of ``rmatvec - matvec'`` against that of either, from random dot tests.
+
+    Unlike the test with a model's own data, it sees a fault in a small part of either space.
+    """
+    grid, data_grid, seeds = forward.grid, forward.data_grid, range(ADJOINT_CALLS // 2)
+    (ahead, back), size = np.zeros((2, len(seeds), len(seeds))), 0.0
+    for i in seeds:
+        data, model = forward.forward(grid.signs(30 + i)), forward.adjoint(data_grid.signs(40 + i))
+        size += data_grid.dot(data, data) / len(seeds)
+        for j in seeds:
+            ahead[i, j] = data_grid.dot(data, data_grid.signs(40 + j))
+            back[j, i] = grid.dot(grid.signs(30 + j), model)
+    return math.sqrt(np.mean((ahead - back) ** 2) / size)
+
+
+def _wrong_adjoint(error: float) -> str:
+    return (
+        f"Op.rmatvec differs from the adjoint of Op.matvec by {error:.0%}, perhaps in a part of "
+        "the model or of the data alone: look at their ends and masks, with pylops.utils.dottest"
+    )
+
+
+def check_divergence(problem: Problem, cost: list[float]) -> None:
+    """Stop an inversion that a wrong adjoint has led astray."""
+    if problem.forward and cost[-1] ** 2 > _DIVERGED * cost[0] ** 2:
+        error = adjoint_error(problem.forward)
+        if error > _ROUNDING:
+            raise ValueError(f"the inversion diverges: {_wrong_adjoint(error)}")
+
+
+def faults(
+    problem: Problem,
+    observations: Observations,
+    model: Array,
+    predicted: Array,
+    first_size: float,
+    may_call: bool,
+    is_free: bool,
+) -> Iterator[str]:
+    """What speaks against a model. ``first_size`` is the squared norm of the first one.
+
+    Only a model that ``is_free`` to fit the data is expected to.
+    """
+    grid, forward, count = problem.data_grid, problem.forward, max(problem.count, 1)
+    if forward and may_call and (error := adjoint_error(forward)) > _NEARLY:
+        yield _wrong_adjoint(error)
+        return
+    squares, counts = observations.squared_residual(predicted)
+    power = grid.sum(np.positive, squares) / max(grid.sum(np.asarray, counts), 1)
+    given = (problem.noise_std or 0) / problem.scale / math.sqrt(1 + problem.is_paired)
+    if given and is_free and power > max((given * (_BEYOND + 2 / math.sqrt(count))) ** 2, _AUDIBLE):
+        yield (
+            f"the residual is {math.sqrt(power) / given:.2g} times noise_std, and the model was "
+            "not made to fit it: noise_std is too low, or the operator does not explain the data"
+        )
+    if not forward:
+        return
+    size = problem.grid.dot(model, model)
+    if size > _GROWN**2 * first_size > 0 and grid.dot(predicted, predicted) < _BLIND * size:
+        yield (
+            "the model has run away where the operator is nearly blind, which a small error of the "
+            "operator can cause: set x0_std to the departure from x0 that you expect"
+        )
+    for axis in range(grid.ndim) if power > _AUDIBLE and is_free else ():
+        number = profile(grid, counts, axis)
+        line = (profile(grid, squares, axis) / np.maximum(number, 1))[number > 0]
+        if len(line) >= _SHORTEST and max(line[0], line[-1]) > _PILED * np.median(line):
+            yield (
+                "the misfit is piled at the edges of the data, as if they were cut from a longer "
+                "record: give those data a large or infinite noise_std, or extend the model"
+            )
+            return

@@ -1,0 +1,83 @@
+"""The damping that keeps a model near its background: by the user's word, or for a wrong operator.
+
+If G is off by a random matrix E, the expected misfit has the further term ``m' E'E m``, which is a
+damping (Chandrasekaran and others, 1998, SIAM J. Matrix Anal. Appl. 19, 235). A bound on the
+model's size is one too, whose weight is the bound's Lagrange multiplier.
+"""
+
+import math
+
+import numpy as np
+
+from .._core.grid import Grid
+from .._core.typing import Array
+from ..prior._parameters import PriorParameters
+
+_LOOSE = 3.0  # times the user's spread, at which the damping holds a model that obeys it anyway
+_NEAR = 1.1  # the model's size, in units of that spread, that meets the bound
+_STEP = 0.7  # the share of a Newton step of the multiplier, which would overshoot
+
+
+class Damping:
+    """For a model on ``grid``, which is to stay within about ``spread`` of zero, if that is given.
+
+    Attributes
+    ----------
+    is_met, is_slack : :obj:`bool`
+        Whether the latest model did, and whether it would without the bound.
+    """
+
+    def __init__(self, grid: Grid, spread: Array | None) -> None:
+        self._grid, self._gain, self.is_met = grid, None if spread is None else 1 / spread, True
+        self._for_spread = 0.0
+        self._for_operator: Array | None = None
+        self.is_slack = True
+
+    def update(
+        self,
+        model: Array,
+        fit: float,
+        energy: float,
+        variance: float,
+        error: float,
+        seen: Array | None = None,
+    ) -> None:
+        """Set the weights from a model, whose data hold ``fit`` and whose prior holds ``energy``.
+
+        ``variance`` is that of the noise, and ``error`` the relative error of the operator.
+        """
+        grid, gain = self._grid, self._gain
+        if error:
+            seen = np.ones((1,) * grid.ndim, grid.dtype) if seen is None else np.square(seen)
+            self._for_operator = seen * (
+                error**2 * fit / (grid.sum(lambda m, s: m * m * s, model, seen) or 1.0)
+            )
+        if gain is None:
+            return
+        total = grid.sum(lambda m, g: (m * g) ** 2, model, gain)
+        # A small part that is tightly bound must not hide among the rest.
+        weights = np.square(gain / grid.peak(gain))
+        tight = grid.mean(lambda m, g, w: (m * g) ** 2 * w, model, gain, weights)
+        size = math.sqrt(max(total / grid.size, tight / grid.mean(np.positive, weights)))
+        stiffness = (fit + energy) / (total or 1.0)
+        step = _STEP * (size - 1) * (stiffness if size > 1 else self._for_spread)
+        self._for_spread = max(self._for_spread + step, variance / _LOOSE**2)
+        self.is_met, self.is_slack = size < _NEAR, size < 1 / _NEAR
+
+    def weight(self) -> Array | None:
+        """The weight of each squared sample, in a shape that broadcasts, if there is any."""
+        if self._gain is not None and self._for_spread:
+            return np.asarray(
+                self._for_spread * np.square(self._gain)
+                + (0 if self._for_operator is None else self._for_operator)
+            )
+        return self._for_operator
+
+
+def with_damping(prior: PriorParameters, weight: Array | None) -> PriorParameters:
+    """A prior with the term of a `Damping.weight` after its others."""
+    if weight is None:
+        return prior
+    if weight.size == 1:
+        return prior.with_term("damping", weight.item())
+    return prior.with_term("damping", 1.0, scale=np.sqrt(weight))

@@ -1,0 +1,105 @@
+"""Draws of the error of a model, by simulated inversions whose size is fitted to the real one."""
+
+import math
+
+import numpy as np
+
+from .._core.cg import cg
+from .._core.typing import Array
+from ..prior._precision import Precision, mixed
+from ..prior._preconditioners import preconditioner
+from ._normal.data import DataTerm
+from ._normal.equations import NormalEquations
+from ._normal.hessian import probe_hessian
+
+_RTOL, _STEPS = 0.02, 60  # of an inversion
+_PRIOR_RTOL, _PRIOR_STEPS = 0.01, 300  # of a draw from the prior, which calls no operator
+ROUNDS = 3  # of the calibration
+_WIDTH = 4.0  # samples over which a model's roughness is averaged
+_DOUBT = 0.3  # the share of the mean roughness below which a place says little
+
+
+class ErrorSampler:
+    """Draws ``H^-1 (B' T z - s G' W^(1/2) n)`` for white z and n, where ``H = G' W G + B' B``.
+
+    That is the error of the estimate, if the noise has the size s, and the truth's residuals under
+    the prior have the local size T. With both at one it is the Gaussian posterior (Bardsley and
+    others, 2014, SIAM J. Sci. Comput. 36, A1895). Only the samples that are ``free`` may err.
+    """
+
+    def __init__(self, data: DataTerm, precision: Precision, free: Array | None, seed: int) -> None:
+        self._data, self._precision, self._grid = data, precision, precision.grid
+        hessian = None if data.forward is None else probe_hessian(data, precision.grid)
+        self._system, self._rng = (
+            NormalEquations(data, precision, hessian),
+            np.random.default_rng(seed),
+        )
+        self._system.free, self._inverse = free, preconditioner(precision)
+        self._roots = [math.sqrt(w) * term.root() for term, w in precision.weighted()]
+        self._lower = np.linalg.cholesky(precision.coupling)
+        self._noise, self._size = 1.0, np.ones((1,) * self._grid.ndim)
+
+    def _images(self, rows: Array) -> Array:
+        """The rows of a term's root as images. Those of a term in frequency have no place."""
+        grid = self._grid
+        return rows.reshape(-1, *(grid.shape if rows.size % grid.size == 0 else [1] * grid.ndim))
+
+    def _perturbations(self) -> tuple[Array, Array]:
+        """``B' T z``, and ``s n`` in the whitened data."""
+        rng, planes = self._rng, self._grid.zeros(len(self._lower))
+        for plane in planes:
+            for root in self._roots:
+                rows = self._images(rng.standard_normal(root.shape[0]))
+                rows *= self._size if rows[0].size > 1 else math.sqrt(np.mean(self._size**2))
+                plane += root.rmatvec(rows.ravel()).reshape(plane.shape)
+        noise = self._noise * rng.standard_normal(self._data.weighting.grid.shape)
+        return mixed(self._lower, planes.reshape(self._data.grid.shape)), noise
+
+    def _truth(self, pull: Array) -> Array:
+        """``Q^-1 pull``, the draw from the prior."""
+        precision, truth = self._precision, np.zeros_like(pull)
+        parts = precision.planes(mixed(np.linalg.inv(precision.coupling), pull.copy()))
+        for x, rhs in zip(precision.planes(truth), parts, strict=True):
+            cg(self._grid, precision.apply_plane, x, rhs, self._inverse, _PRIOR_RTOL, _PRIOR_STEPS)
+        return truth
+
+    def _error(self, pull: Array, noise: Array, error: Array) -> Array:
+        data = self._data
+        rhs = pull - data.rmatvec(data.weighting.transpose(noise.copy()))
+        self._system.solve(error, rhs, _RTOL, _STEPS)
+        return error
+
+    def draw(self) -> Array:
+        """The truth less the model.
+
+        Behind an operator it starts as the whole truth, as a real inversion's error does. So what
+        the solver does not reach in its steps widens the bars, and does not narrow them.
+        """
+        pull, noise = self._perturbations()
+        return self._error(pull, noise, self._truth(pull) if self._data.forward else 0 * pull)
+
+    def _roughness(self, model: Array) -> Array:
+        """The local average of a model's squared residuals under the prior."""
+        grid, energy = self._grid, self._grid.zeros()
+        for plane in self._precision.planes(mixed(self._lower.T, model)):
+            for root in self._roots:
+                squares = np.square(self._images(root.matvec(plane.ravel()))).sum(axis=0)
+                energy += squares * (squares.size / grid.size)
+        return np.asarray(grid.smooth(energy, [_WIDTH] * grid.ndim) + _DOUBT * energy.mean())
+
+    def calibrate(self, model: Array, misfit: float | None) -> None:
+        """Improve T and s, so that a simulated estimate is as rough as ``model``, and misses as much.
+
+        Without a ``misfit``, s stays.
+        """
+        data, (pull, noise) = self._data, self._perturbations()
+        truth = self._truth(pull)
+        error = self._error(pull, noise, truth * bool(data.forward))
+        missed = (data.weighting.whiten(data.matvec(error)) + noise) * (
+            data.weighting.diagonal() > 0
+        )
+        if misfit is not None and missed.any():
+            self._noise *= math.sqrt(misfit / np.vdot(missed, missed))
+        simulated = self._roughness(truth - error)
+        if simulated.min() > 0:
+            self._size = self._size * np.sqrt(self._roughness(model) / simulated)

@@ -1,0 +1,111 @@
+"""The default method for a nonlinear problem: each model update is a Gauss-Newton step."""
+
+import numpy as np
+
+from .._core.cg import Solve
+from .._core.typing import Array
+from ..prior._dips import Dips
+from ..prior._precision import Precision
+from ..prior.gaussian import Definition
+from ._adaptive import AdaptiveScheme
+from ._normal.equations import Equations
+from ._problem.observations import Observations
+from ._problem.problem import Problem
+from ._tuning.cooling import Cooling
+from .settings import Adaptive
+
+_LENGTHS = 6  # that the line search tries, each half the last
+_ARMIJO = 0.02  # the share of the promised fall of the objective that a step must give
+_TRUSTED = 0.5  # the share after which the next step may be longer
+_SLIGHT = 0.1  # the share of the objective below which a promise that is broken is no stall
+_STALLS = 2  # in a row, that end the run
+
+
+class GaussNewtonScheme(AdaptiveScheme):
+    """An `AdaptiveScheme` that searches along each solve, and linearizes anew where that ends.
+
+    With a ``strength``, there is no pilot model: it multiplies the weight that the tuner aims at.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        observations: Observations,
+        settings: Adaptive,
+        strength: float,
+        dips: Dips,
+        given: Definition | None = None,
+    ) -> None:
+        super().__init__(problem, observations, settings, 1.0, dips, given)
+        assert isinstance(self._tuner, Cooling) and problem.physics
+        self._tuner.strength = strength
+        self._physics, self._cooling, self._stalls = problem.physics, self._tuner, 0
+        self._at, self._length = self._pilot.copy(), 1.0
+        self._residual = problem.data - problem.predict(self.model)
+
+    def _user_model(self, model: Array) -> Array:
+        return self._problem.to_user(self._observations.unbalance(model, np.empty_like(model)))
+
+    def _evaluate(self, model: Array) -> Array:
+        """The residual of a balanced model."""
+        return self._physics.residual(self._user_model(model)) / self._problem.scale
+
+    def _move(self, model: Array, residual: Array) -> None:
+        """Linearize at a balanced model."""
+        observations = self._observations
+        self._physics.linearize(self._user_model(model))
+        self._at[...], self._residual = model, residual
+        predicted = observations.term().matvec(model)
+        np.add(predicted, residual, out=self._problem.data)
+        observations.revise(predicted)
+        self._solver.probe(observations.term())
+
+    def _fit(self, precision: Precision, model: Array) -> tuple[Equations, Solve, float]:
+        grid, start, scratch = self._problem.grid, self._at, np.empty_like(model)
+        model[...] = start
+        system, solve, _ = super()._fit(precision, model)
+        weighting, step = system.data.weighting, model - start
+
+        def objective(model: Array, residual: Array) -> tuple[float, float]:
+            precision.apply(model, scratch)
+            with np.errstate(over="ignore", invalid="ignore"):
+                white = weighting.whiten(residual.copy()).astype(float)
+                energy = grid.dot(model, scratch)
+                return float(np.vdot(white, white)) + energy, energy
+
+        before, energy = objective(start, self._residual)
+        promise = before - objective(model, self._residual - system.data.matvec(step))[0]
+        length = self._length
+        for _ in range(int(min(_LENGTHS, self.calls_left() - 2)) if promise > 0 else 0):
+            model[...] = start + length * step
+            after, new = objective(model, residual := self._evaluate(model))
+            if after <= before - _ARMIJO * length * promise:  # which a NaN is not
+                self._move(model, residual)
+                is_linear = before - after > _TRUSTED * length * (2 - length) * promise
+                energy, self._length = new, min((1 + is_linear) * length, 1.0)
+                break
+            length /= 2
+        else:
+            model[...], after, self._length = start, before, 1.0
+        has_stalled = promise > _SLIGHT * before and not before - after > _ARMIJO * promise
+        self._stalls = (self._stalls + 1) * has_stalled
+        system = self._solver.equations(self._observations.term(), precision, 0.0)
+        return system, solve, energy
+
+    def update_orientation(self) -> tuple[float, ...]:
+        norms = super().update_orientation()
+        energy = self._precision().products(self._pilot, self._pilot).sum()
+        if energy and self._cooling.energy:
+            self._prior = self._prior.scaled(self._cooling.energy / energy)
+        return norms
+
+    def has_settled(self, change: float) -> bool:
+        return super().has_settled(change) and not self._stalls
+
+    def obstacle(self) -> str | None:
+        if self._stalls >= _STALLS:
+            return (
+                "it has stalled, since no step along the Jacobian's lowers the misfit. Check "
+                "jacobian and limits, or begin with lower frequencies or a better start"
+            )
+        return super().obstacle()

@@ -1,0 +1,60 @@
+"""Match every labelled argument of a job to the data or to the model, by name and coordinate."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyproximal import Box
+
+from ..._core.labels import Labels, is_labelled, labels_of
+from ..._core.typing import Shape
+from .options import Options
+
+_OF_THE_MODEL = "x0", "wells", "x0_std", "limits", "bounds"
+
+
+def _nested(labels: Labels, name: str, value: Any) -> Any:
+    """Align the arrays in an argument, which may be a pair or a dictionary of pairs."""
+    if isinstance(value, Box):
+        return Box(*_nested(labels, name, (value.lower, value.upper)))
+    if isinstance(value, Mapping):
+        return {key: _nested(labels, name, part) for key, part in value.items()}
+    if isinstance(value, list | tuple) and name in ("limits", "bounds"):
+        return type(value)(_nested(labels, name, part) for part in value)
+    aligned = labels.align(name, value)
+    is_partial = is_labelled(value) and np.ndim(aligned) and aligned.shape != labels.shape
+    return np.broadcast_to(aligned, labels.shape) if is_partial else aligned
+
+
+def model_labels(options: Options, data: Labels | None, dims: Shape | None) -> Labels | None:
+    """The labels of an operator's model, whose shape is ``dims`` if that is known yet.
+
+    They are the data's if those fit. Or else they come from an argument of the model's shape, in
+    the order of the data's dimensions if that fits, or else in its own.
+    """
+    values = [getattr(options, name) for name in _OF_THE_MODEL[:3]]
+    values = [v for v in values if is_labelled(v) and v.ndim >= (len(dims) if dims else 2)]
+    is_alike = data is not None and all(set(v.dims) == set(data.dims) for v in values)
+    if data and is_alike and data.shape == dims:
+        return data
+    if not values:
+        return None
+    if data and is_alike and values[0].transpose(*data.dims).shape == dims:
+        return labels_of(values[0].transpose(*data.dims))
+    return labels_of(values[0])
+
+
+def aligned(options: Options, data: Labels | None, model: Labels | None) -> Options:
+    """The options with plain arrays and numbered axes, for data and a model with these labels."""
+    changes = {"noise_std": data.align("noise_std", options.noise_std)} if data else {}
+    for name in _OF_THE_MODEL if model else ():
+        assert model is not None
+        changes[name] = _nested(model, name, getattr(options, name))
+    for name in "zaxis", "parameter_axis":
+        axis, owner = getattr(options, name), model or data
+        if isinstance(axis, str) and not owner:
+            raise ValueError(f"{name} must be an integer, not {axis!r}: there are no named axes")
+        if owner and axis is not None and (model or isinstance(axis, str)):
+            changes[name] = owner.vertical(axis) if name == "zaxis" else owner.axis(name, axis)
+    return replace(options, **changes)

@@ -1,0 +1,42 @@
+"""Depth weighting, for an operator whose kernel fades with depth, as in gravity and magnetics.
+
+Few data can be fitted at any depth, and a stationary prior would put all at the top, where it is
+cheapest. So the prior's amplitude is the inverse root of the kernel's peak, as a power of the depth
+(Li and Oldenburg, 1996, Geophysics 61, 394).
+"""
+
+import numpy as np
+
+from ..._core.typing import Array
+from ...noise._borders import profile
+from .forward import Forward
+
+_FEW = 0.2  # data for each sample of the model, below which they cannot tell the depth
+_PROBES = 6  # each costs one call of the adjoint
+_FADING = 5.0  # the ratio of the kernel's energy at the two ends that is no accident
+_FIT = 0.7  # the share of the variation of its logarithm that a power of the depth must explain
+_TOP = 1.5  # the depth of the first sample
+
+
+def depth_weights(forward: Forward) -> Array | None:
+    """The amplitude along z at which the operator keeps its gain, if the problem needs one.
+
+    Depth may run either way.
+    """
+    grid, data_grid = forward.grid, forward.data_grid
+    if forward.picks or data_grid.size > _FEW * grid.size or grid.shape[-1] < 4:
+        return None
+    probes = (forward.adjoint(data_grid.signs(50 + seed)) for seed in range(_PROBES))
+    energy = np.sum([profile(grid, np.square(x), grid.ndim - 1) for x in probes], axis=0)
+    if not energy.min() > 0:
+        return None
+    logs, depth = np.log(energy), np.log(np.arange(len(energy)) + _TOP)
+    lines = [(np.polyfit(x, logs, 1), x) for x in (depth, depth[::-1])]
+    line, depth = min(lines, key=lambda pair: float(np.var(np.polyval(*pair) - logs)))
+    fit = np.polyval(line, depth)
+    if -line[0] * np.ptp(depth) < np.log(_FADING) or np.var(fit) < _FIT * np.var(logs):
+        return None
+    # The kernel widens with depth, so its peak fades faster than its energy alone would say.
+    amplitude = np.exp(depth * (grid.ndim - 1 - line[0]) / 4)
+    amplitude /= np.sqrt(np.average(amplitude**2, weights=energy))
+    return grid.line(amplitude.astype(grid.dtype), -1)

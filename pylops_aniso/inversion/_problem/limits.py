@@ -1,0 +1,70 @@
+"""The user's ``limits`` on the model's values, and ``wells``, where both limits are the log."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.typing import Array
+from ..._layout import Layout, describe
+from .errors import broadcast_to
+
+
+class Limits(NamedTuple):
+    """The least and the greatest value of each sample, on a grid. They broadcast."""
+
+    lower: Array
+    upper: Array
+
+    def clip(self, model: Array) -> Array:
+        """Bring a model within them, in place."""
+        return np.clip(model, self.lower, self.upper, out=model)
+
+
+def _side(layout: Layout, value: Any, default: float) -> Array:
+    values, shape, _ = describe("limits", default if value is None else value)
+    if not shape:
+        side = np.full((1,) * layout.grid.ndim, values, float)
+    else:
+        side = layout.take(broadcast_to("limits", values, layout.dims))
+        side = np.ma.filled(np.ma.asarray(side, float), default)
+    if layout.grid.sum(np.isnan, side):
+        raise ValueError("limits must not be NaN: use None or an infinity for no limit")
+    return side
+
+
+def _inwards(side: Array, dtype: np.dtype[Any], towards: float) -> Array:
+    """A limit in the model's precision, rounded so that it is no wider."""
+    with np.errstate(over="ignore"):
+        rounded = side.astype(dtype)
+    is_wider = rounded < side if towards > 0 else rounded > side
+    return np.where(is_wider, np.nextafter(rounded, dtype.type(towards)), rounded)
+
+
+def take_limits(layout: Layout, limits: Any, wells: Any) -> Limits | None:
+    """Both arguments on the model's grid, in the user's units, or None if they limit nothing."""
+    if limits is None and wells is None:
+        return None
+    try:
+        low, high = (None, None) if limits is None else limits
+    except (TypeError, ValueError):
+        raise ValueError("limits must be a pair (low, high)") from None
+    grid, lower, upper = layout.grid, _side(layout, low, -np.inf), _side(layout, high, np.inf)
+    if grid.sum(lambda a, b: (a > b) | (a == np.inf) | (b == -np.inf), lower, upper):
+        raise ValueError("limits are crossed: the low one exceeds the high one")
+    if wells is not None:
+        logs, shape, _ = describe("wells", wells)
+        if shape != layout.dims:
+            raise ValueError(
+                f"wells must have the model's shape {layout.dims}, with NaN where there is no log, "
+                f"not {shape}"
+            )
+        logs = np.ma.filled(np.ma.asarray(layout.take(logs), float), np.nan)
+        if grid.sum(np.isinf, logs) or not grid.sum(np.isfinite, logs):
+            raise ValueError("wells must hold finite logs, and NaN where there are none")
+        if count := grid.sum(lambda w, a, b: (w < a) | (w > b), logs, lower, upper):
+            raise ValueError(f"wells have {count:.0f} samples outside the limits")
+        lower, upper = (np.where(np.isnan(logs), side, logs) for side in (lower, upper))
+    if not grid.sum(lambda a, b: np.isfinite(a) | np.isfinite(b), lower, upper):
+        return None
+    lower, upper = _inwards(lower, grid.dtype, np.inf), _inwards(upper, grid.dtype, -np.inf)
+    return Limits(np.minimum(lower, upper) if grid.sum(np.greater, lower, upper) else lower, upper)

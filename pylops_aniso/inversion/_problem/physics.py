@@ -1,0 +1,122 @@
+"""The user's nonlinear forward model, and its Jacobian."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._core.typing import Array, Shape
+from .forward import AdjointError, Forward
+from .limits import Limits
+from .real import RealView, as_operator
+
+# The finite difference changes the data by these shares of the residual, and may miss by the last.
+_STEPS, _MISS = (1e-2, 1e-3), 0.2
+
+
+class Physics:
+    """``function`` and ``jacobian`` for models of shape ``dims``, beside the data ``y``.
+
+    Its models are in the user's units, and all its arrays are on the grids of the `Forward` that it
+    is bound to. That applies the Jacobian at the latest model, and counts all calls.
+
+    Attributes
+    ----------
+    start : :obj:`numpy.ndarray`
+        The first model, as the user's array until it is bound.
+    """
+
+    def __init__(
+        self, function: Callable[[Array], Any], jacobian: Callable[[Array], Any], start: Array
+    ) -> None:
+        self._function, self._jacobian, self.start = function, jacobian, start
+        self._dims: Shape = start.shape
+
+    def first(self, count: int) -> Any:
+        """The Jacobian at the start, for so many data."""
+        self._count, self._first = count, self._call(self.start, count)
+        if not np.isfinite(self._first).all():
+            raise ValueError("forward gives NaN or infinite data at the first model")
+        return self._operator(self.start)
+
+    def _call(self, model: Array, count: int) -> Array:
+        data = np.array(self._function(model.copy()))
+        if data.dtype.kind not in "biufc" or data.size != count:
+            raise ValueError(
+                f"forward must return {count} numbers, as y has, not {data.dtype} of shape "
+                f"{data.shape}"
+            )
+        return data
+
+    def _operator(self, model: Array) -> Any:
+        Op = as_operator(self._jacobian(model.copy()), "jacobian(m)")
+        if tuple(Op.shape) != (shape := (self._count, model.size)):
+            raise ValueError(f"jacobian(m) must have shape {shape}, not {tuple(Op.shape)}")
+        return Op
+
+    def bind(self, view: RealView, make: Callable[[], Forward]) -> Forward:
+        """Make the `Forward` of the first Jacobian, which ``view`` holds."""
+        try:
+            self._view, self._forward = view, make()
+        except AdjointError as error:
+            raise ValueError(f"jacobian(m) fails the dot test: {error}") from None
+        self._forward.calls += 1
+        self.start = np.ascontiguousarray(self._forward.layout.take(self.start))
+        return self._forward
+
+    def subtract(self, y: Array, known: Array | None, limits: Limits | None) -> Array:
+        """Take in the data, check the Jacobian, and return the residual at the start."""
+        self._y, self._known = y, True if known is None else known
+        residual = self._residual(self._first)
+        del self._first
+        self._check(residual, limits)
+        return residual
+
+    def _residual(self, data: Array) -> Array:
+        layout = self._forward.data_layout
+        residual = np.where(self._known, self._y - layout.take(self._view.real(data)), 0)
+        with np.errstate(over="ignore"):
+            return np.ascontiguousarray(residual, layout.grid.dtype)
+
+    def residual(self, model: Array) -> Array:
+        """``y - f(model)`` at the known data. It need not be finite."""
+        self._forward.calls += 1
+        return self._residual(self._call(self._forward.layout.give(model), self._count))
+
+    def linearize(self, model: Array) -> None:
+        """Let the `Forward` apply the Jacobian at this model from now on."""
+        self._view.Op = None  # two Jacobians may not fit in memory
+        self._view.Op = self._operator(self._forward.layout.give(model))
+
+    def _check(self, residual: Array, limits: Limits | None) -> None:
+        """Compare the Jacobian with a finite difference, in the direction of steepest descent."""
+        forward, start, size = self._forward, self.start, self._forward.data_grid.peak(residual)
+        if not size:
+            return
+
+        def change(step: Array) -> Array:
+            return np.asarray(forward.forward(step) * self._known * (forward.gain / size))
+
+        direction = forward.grid.smooth(forward.adjoint(residual / size), [1.0] * start.ndim)
+        reach = np.linalg.norm(change(direction)) / np.linalg.norm(residual / size)
+        wrong = ""
+        for share in _STEPS if reach else ():
+            trial = start + direction * float(share / reach)
+            trial = limits.clip(trial) if limits else trial
+            step = trial - start
+            if forward.grid.peak(step) <= 1e3 * np.finfo(step.dtype).eps * forward.grid.peak(start):
+                continue  # rounding would drown it
+            expected, found = change(step), (residual - self.residual(trial)) / size
+            if not np.isfinite(found).all():
+                continue
+            miss = np.linalg.norm(found - expected) / np.linalg.norm(expected)
+            if miss <= _MISS:
+                return
+            ratio = np.vdot(found, expected) / np.vdot(expected, expected)
+            wrong = f"they differ by {miss:.0%}, and their ratio is {ratio:.3g}"
+        if wrong and math.isfinite(reach):
+            raise ValueError(
+                f"jacobian(m) fails the finite-difference test against forward: {wrong}. Check its "
+                "sign and scale, the order of the model's axes, and any logarithm or inverse"
+            )

@@ -1,0 +1,35 @@
+"""The common level of the weights that has the greatest marginal likelihood.
+
+There ``m' Q m = s2 g``, where s2 is the noise's variance and ``g = tr(G H^-1 G' W)`` the number of
+parameters that the data resolve (MacKay, 1992, Neural Computation 4, 415). One probe of random
+signs estimates that trace.
+"""
+
+import numpy as np
+
+from ..._core.typing import Array
+from .._normal.equations import Equations
+from .pieces import Pieces
+
+_RTOL = 0.1  # of the probe's solve, which goes on from the last
+
+
+class Evidence:
+    """Counts the resolved parameters of the ``pieces``."""
+
+    def __init__(self, pieces: Pieces) -> None:
+        self._pieces = pieces
+        self._solutions: dict[int, Array] = {}
+
+    def measure(self, system: Equations, model: Array, maxiter: int) -> tuple[float, float]:
+        """``m' Q m`` and g. The level of ``system`` is the most likely one if s2 is their ratio."""
+
+        def task(index: int, system: Equations, model: Array, _: Array) -> tuple[float, float]:
+            data, grid = system.data, system.data.grid
+            probe = data.rmatvec(data.weighting.transpose(data.weighting.grid.signs(index)))
+            y = self._solutions.setdefault(index, grid.zeros())
+            system.solve(y, probe.copy(), _RTOL, maxiter)
+            return float(system.precision.products(model, model).sum()), grid.dot(probe, y)
+
+        energy, resolved = np.sum(self._pieces.each(task, system, model, model), axis=0)
+        return float(energy), max(float(resolved), 1e-300)

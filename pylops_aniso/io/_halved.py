@@ -1,0 +1,59 @@
+"""An input as if it had a missing trace between each two of its own."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._core.typing import Array
+from ._geometry import Geometry
+from ._npy import NpySource
+from ._segy import SegySource
+from ._source import ALL, Source
+
+
+def _spaced(array: Array, ndim: int, fill: int) -> Array:
+    out = np.full(
+        [2 * n - 1 for n in array.shape[:ndim]] + [*array.shape[ndim:]], fill, array.dtype
+    )
+    out[(slice(None, None, 2),) * ndim] = array
+    return out
+
+
+def _numbers(lines: Sequence[int] | None) -> Sequence[int] | None:
+    """Line numbers with one more between each two. Without room for it, their steps double."""
+    if lines is None or len(lines) < 2:
+        return lines
+    numbers = np.array(lines)
+    if (np.diff(numbers) % 2).any():
+        numbers = 2 * numbers - numbers[0]
+    places = np.arange(2 * len(numbers) - 1) / 2
+    return tuple(np.interp(places, np.arange(len(numbers)), numbers).astype(int).tolist())
+
+
+class _HalvedArray(NpySource):
+    def __init__(self, source: NpySource) -> None:
+        vars(self).update(vars(source))
+        self._source = source
+
+    def read(self, rows: slice = ALL, *others: slice) -> Array:
+        *box, times = (rows, *others, ALL, ALL)[: len(self.shape)]
+        spans = [range(n)[side] for n, side in zip(self.shape, box, strict=False)]
+        data = self._source.read(*(slice(s.start // 2, s.stop // 2 + 1) for s in spans), times)
+        inside = (slice(s.start % 2, s.start % 2 + len(s)) for s in spans)
+        return np.ascontiguousarray(_spaced(data, len(spans), 0)[*inside])
+
+
+def halved(source: Source) -> Source:
+    """The source with half its spacing along each lateral axis."""
+    old, ndim = source.geometry, source.geometry.index.ndim
+    new = _HalvedArray(source) if isinstance(source, NpySource) else copy.copy(source)
+    new.geometry = Geometry(
+        _spaced(old.index, ndim, -1), *map(_numbers, (old.inlines, old.crosslines))
+    )
+    new.shape = (*new.geometry.index.shape, source.shape[-1])
+    if isinstance(new, SegySource):
+        new.codes, new.is_halved = _spaced(new.codes, ndim, 0), True
+    if source.calibration:
+        new.calibration = source.calibration[np.ix_(*(np.arange(n) // 2 for n in new.shape[:-1]))]
+    return new

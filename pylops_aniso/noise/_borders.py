@@ -1,0 +1,68 @@
+"""The error near the borders of a window that was cut from a longer record.
+
+What lies outside the window leaks in, as far as the operator's kernel reaches. A model can fit most
+of that, by growing where the operator is weak, so a small rise of the residual is enough to tell.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.grid import Grid
+from .._core.typing import Array
+
+_CHANCE = 3.5, 2.5  # the power at a border over its median that is no leak: in a residual, in data
+# A leak is shared by neighbouring traces, and partly fitted. So it is weighted for this many times
+# the residual's power at the border, within these multiples of what the kernel leads one to expect.
+_ALIKE, _RANGE = 4.0, (0.3, 10.0)
+_SLIGHT = 1e-3  # a share of the kernel's energy
+_OUTER = 2  # data at a border that show it
+
+
+class Leak(NamedTuple):
+    """The share of a kernel's energy that lies beyond one end of an ``axis``, at each datum."""
+
+    axis: int
+    shares: Array
+
+
+def profile(grid: Grid, field: Array, axis: int) -> Array:
+    """The sum over all other axes, whole on every process."""
+    others, out = tuple(a for a in range(grid.ndim) if a != axis), np.zeros(grid.shape[axis])
+    out[grid.line(np.arange(len(out)), axis).ravel()] = field.sum(others, float)
+    return np.asarray(grid.total(out))
+
+
+def is_piled(
+    grid: Grid, values: Array, known: Array | None, leaks: list[Leak], mean: float | None
+) -> bool:
+    """Whether a residual is far larger at a border. That of a constant model needs its ``mean``."""
+    counts = np.broadcast_to(True if known is None else known, values.shape)
+    for axis, shares in leaks:
+        number = profile(grid, counts, axis)
+        line = profile(grid, np.square(values) * counts, axis) / np.maximum(number, 1)
+        chance = _CHANCE[mean is not None] * np.median(line[number > 0])
+        if line[np.argsort(shares)[-_OUTER:]].max() > max(chance, _SLIGHT * (mean or 0) ** 2):
+            return True
+    return False
+
+
+def interior(grid: Grid, leaks: list[Leak]) -> Array:
+    """The mask of the data that next to nothing can leak into. It broadcasts."""
+    inside = np.ones((*grid.local_shape[:-1], 1), bool)
+    for axis, shares in leaks:
+        inside = inside & grid.line(shares < _SLIGHT, axis)
+    return inside
+
+
+def leaked_power(grid: Grid, data: Array, residual: Array, leaks: list[Leak]) -> Array:
+    """The variance to weight for what leaks into ``data``, in a shape that broadcasts."""
+    total = np.zeros((*grid.local_shape[:-1], 1), grid.dtype)
+    for axis, shares in leaks:
+        power, found = (
+            profile(grid, np.square(x), axis) * len(shares) / grid.size for x in (data, residual)
+        )
+        power = max(np.average(power, weights=np.sqrt(shares)), power.mean())
+        shown = _ALIKE * found[np.argsort(shares)[-_OUTER:]].max() / shares.max()
+        total = total + grid.line(shares * np.clip(shown, *np.multiply(_RANGE, power)), axis)
+    return total.astype(grid.dtype)

@@ -1,0 +1,178 @@
+"""Between depth and geologic time, trace by trace."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import map_coordinates
+
+from .._core.checks import check_axis, check_count, check_image
+from .._core.labels import Labels, is_labelled, labels_of, strip
+from .._core.typing import Array
+from ._picks import sampling, take_points
+
+_SLOWEST = 0.02  # of its mean rate, at which a time is made to rise
+_ORDER = 5  # of the splines that resample a trace, which keep its high frequencies
+_LOSS, _LONGER = 5e-3, (1, 1.5, 2, 3)  # the energy that a flat image may lose, and its lengths
+_TRACES = 256  # that stand for all in a mean
+
+
+def _lookup(values: Array, keys: Array, table: Array) -> Array:
+    """Linear interpolation in a table of depths or times, which goes on at a slope of one."""
+    inside = np.clip(values, keys[0], keys[-1])
+    return np.asarray(np.interp(inside, keys, table) + (values - inside))
+
+
+def _some(array: Array) -> Array:
+    """A few traces from all over an array with z last."""
+    count = array.size // array.shape[-1]
+    chosen = np.unique(np.linspace(0, count - 1, _TRACES).astype(int))
+    return np.asarray(array[np.unravel_index(chosen, array.shape[:-1])])
+
+
+def in_samples(time: Array) -> Array:
+    """A time with z last, made to rise on each trace, and relabelled by its layers' mean depths."""
+    depth, steps = np.arange(time.shape[-1]), np.diff(time)
+    least = _SLOWEST * max(float(steps.mean()), _SLOWEST)
+    ramp = (least * depth).astype(time.dtype)
+    level = time - ramp  # the mean of its two monotone envelopes is itself, where it rises
+    lower = np.minimum.accumulate(level[..., ::-1], axis=-1)[..., ::-1]
+    time = (np.maximum.accumulate(level, axis=-1) + lower) / 2 + ramp
+    time /= max(float(np.diff(time).mean()), least)
+    traces = time.reshape(-1, len(depth))
+    ages = np.linspace(time.min(), time.max(), 2 * len(depth))
+    means = np.mean([_lookup(ages, trace, depth) for trace in _some(traces)], axis=0)
+    for trace in traces:
+        trace[:] = np.interp(trace, ages, means)
+    return np.asarray(traces.reshape(time.shape))
+
+
+def _take_time(time: Any, zaxis: int | str) -> tuple[Array, int, Labels | None]:
+    """The user's time with z last, the axis that this was, and its labels."""
+    time, axis, labels = strip("time", time, zaxis)
+    time = check_image("time", time)
+    time = np.moveaxis(time, axis := check_axis("zaxis", axis, time.ndim), -1)
+    if time.shape[-1] < 2 or np.diff(time).min() <= 0:
+        raise ValueError(f"time must rise along zaxis, which is axis {axis}, on every trace")
+    return time, axis, labels
+
+
+def _take(name: str, image: Any, time: Any, zaxis: int | str) -> tuple[Array, Array, int, Any]:
+    """An image and its time from zero to one, with z last. Then that axis, and its labels."""
+    image, zaxis, labels = strip(name, image, zaxis)
+    image = check_image(name, image)
+    if labels and is_labelled(time) and set(time.dims) == set(labels.dims):
+        time = (
+            labels.align("time", time) if image.size == time.size else time.transpose(*labels.dims)
+        )
+    time, axis, _ = _take_time(time, zaxis)
+    if image.ndim != time.ndim or np.moveaxis(image, axis, -1).shape[:-1] != time.shape[:-1]:
+        raise ValueError(f"{name} has shape {image.shape}, and time has other traces than that")
+    return np.moveaxis(image, axis, -1), (time - time.min()) / np.ptp(time), axis, labels
+
+
+def _resampled(image: Array, time: Array, samples: int, to_flat: bool) -> Array:
+    """Each trace in so many samples of the other domain, and zero beyond its ends."""
+    out, depth = np.empty((*image.shape[:-1], samples), image.dtype), np.arange(time.shape[-1])
+    for index in np.ndindex(time.shape[:-1]):
+        at = time[index].astype(float) * ((samples if to_flat else image.shape[-1]) - 1)
+        at = _lookup(np.arange(samples), at, depth) if to_flat else at
+        out[index] = map_coordinates(image[index], [at], order=_ORDER, mode="mirror")
+        out[index] *= (at >= -1) & (at <= image.shape[-1])
+    return out
+
+
+def _enough_samples(image: Array, time: Array) -> int:
+    image, time, depths = _some(image).astype(float), _some(time), image.shape[-1]
+    for samples in (round(factor * depths) for factor in _LONGER):
+        lost = _resampled(_resampled(image, time, samples, True), time, depths, False) - image
+        if (
+            np.mean(lost[:, _ORDER:-_ORDER] ** 2 if depths > 2 * _ORDER else 0)
+            <= _LOSS * image.var()
+        ):
+            break
+    return samples
+
+
+def _give(image: Array, axis: int, labels: Labels | None) -> Any:
+    image = np.ascontiguousarray(np.moveaxis(image, -1, axis))
+    return labels.with_length(axis, image.shape[axis]).wrap(image) if labels else image
+
+
+def flatten(
+    image: ArrayLike, time: ArrayLike, *, samples: int | None = None, zaxis: int | str = -1
+) -> Array:
+    """Resample an image in geologic time, where its layers are flat.
+
+    Parameters
+    ----------
+    image : :obj:`numpy.ndarray`
+        A section or a cube, or any property on its grid.
+    time : :obj:`numpy.ndarray`
+        From :func:`geologic_time`.
+    samples : :obj:`int`, optional
+        The length of the flat traces. By default it is the image's, or up to three times that if
+        thick layers would be squeezed so far as to lose their high frequencies.
+    zaxis : :obj:`int` or :obj:`str`, optional
+        The time or depth axis of both.
+
+    Returns
+    -------
+    :obj:`numpy.ndarray`
+        The layers at evenly spaced times, from the least to the greatest. It is zero where a layer
+        is outside a trace.
+    """
+    image, time, axis, labels = _take("image", image, time, zaxis)
+    if image.shape != time.shape:
+        raise ValueError(f"image has {image.shape[-1]} samples in depth, and time {time.shape[-1]}")
+    samples = (
+        _enough_samples(image, time) if samples is None else check_count("samples", samples, 2)
+    )
+    return _give(_resampled(image, time, samples, True), axis, labels)  # type: ignore[no-any-return]
+
+
+def unflatten(flat: ArrayLike, time: ArrayLike, *, zaxis: int | str = -1) -> Array:
+    """Bring a flat image back to depth.
+
+    Parameters
+    ----------
+    flat : :obj:`numpy.ndarray`
+        From :func:`flatten`, with traces of any length.
+    time, zaxis
+        As they were for that.
+
+    Returns
+    -------
+    :obj:`numpy.ndarray`
+        Of the shape of ``time``.
+    """
+    labels = labels_of(time, "time")
+    flat, time, axis, own = _take("flat", flat, time, zaxis)
+    labels = labels if labels and own and labels.dims == own.dims else own
+    return _give(_resampled(flat, time, time.shape[-1], False), axis, labels)  # type: ignore[no-any-return]
+
+
+def horizon(time: ArrayLike, point: ArrayLike, *, zaxis: int | str = -1) -> Array:
+    """Follow the layer of one point through a geologic time.
+
+    Parameters
+    ----------
+    time : :obj:`numpy.ndarray`
+        From :func:`geologic_time`.
+    point : :obj:`tuple`
+        ``(x, z)`` or ``(x, y, z)`` in samples, with z last whatever ``zaxis`` is.
+    zaxis : :obj:`int` or :obj:`str`, optional
+        The time or depth axis.
+
+    Returns
+    -------
+    :obj:`numpy.ndarray`
+        The layer's depth on each trace, in samples. It is NaN where the layer has left the image.
+    """
+    time = _take_time(time, zaxis)[0]
+    where = take_points("point", [point], time.shape)
+    age = (sampling(where, time.shape) @ time.ravel())[0]
+    below = np.clip((time <= age).sum(axis=-1, keepdims=True), 1, time.shape[-1] - 1)
+    first, second = (np.take_along_axis(time, below - k, -1).astype(float) for k in (1, 0))
+    depth = (below - 1 + (age - first) / (second - first))[..., 0]
+    return np.where((depth >= -0.5) & (depth <= time.shape[-1] - 0.5), depth, np.nan)
