@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ._core.checks import check_axis, check_count, check_dims, check_positive, check_real
+from ._core.signatures import shorten
 from ._core.typing import Array
 from ._units import set_units
 from .orientation import Orientation
@@ -407,3 +408,6 @@ def plot_history(
     if label is not None:
         panels[0].legend()
     return panels
+
+
+shorten(globals())

@@ -1,6 +1,7 @@
 """PyLops' whole ``LinearOperator`` and ``Solver`` interface, over all our classes."""
 
 import copy
+import inspect
 import pickle
 
 import numpy as np
@@ -141,3 +142,10 @@ def test_memory_usage(make, capsys):
     solver.setup(IMAGE)
     assert solver.memory_usage(show=True, unit="MB") >= max(before, 5 * IMAGE.nbytes)
     assert capsys.readouterr().out.endswith(" MB\n")
+
+
+@pytest.mark.parametrize("module", [pa, pa.plotting, pa.io, pa.datasets])
+def test_signatures_fit_a_screen(module):
+    for name in module.__all__:
+        if callable(member := getattr(module, name)) and not name.endswith("Warning"):
+            assert len(str(inspect.signature(member))) < 400, name

@@ -10,13 +10,16 @@ import scipy.fft
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import percentile_filter
 
-from pylops_aniso._core._simd.lowering import BYTES
+import pylops_aniso as pa
+from pylops_aniso._core._simd.lanes import ARE_VECTORS
 from pylops_aniso._core._simd.plans import Kind
+from pylops_aniso._core._simd.processor import BYTES
 from pylops_aniso._core.banded import gaussian
 from pylops_aniso._core.cosine import along_axis
 from pylops_aniso._core.evidence import quantile, running_quantile
 from pylops_aniso._core.grid import Grid
 from pylops_aniso._core.spectrum import binned, expanded
+from pylops_aniso.operators._kernels import shifted
 from pylops_aniso.operators._kernels.layered import layered_gram
 
 
@@ -127,17 +130,46 @@ if numba.config.DISABLE_JIT:  # the other kernels take long to compile
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)
 
 
-def test_kernels_agree_at_the_other_width_of_vector(tmp_path):
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_shift_has_all_its_taps_however_few_a_vector_holds(dtype):
+    x, z = np.indices((5, 60))
+    wave, slopes = np.sin(0.7 * (z - 2.6 * x)).astype(dtype), np.full((5, 60), 2.6, dtype)
+    shifted.pairs(wave, change := np.empty_like(wave), slopes, 0)
+    assert abs(change[:, 6:-6]).max() < 0.02
+    wave[-1] = 0  # the last trace has no pair
+    shifted.add_transpose(wave, back := np.zeros_like(wave), slopes, 0)
+    shifted.pairs(other := random(5, 60, dtype=dtype), change, slopes, 0)
+    assert np.vdot(back, other) == pytest.approx(np.vdot(wave, change), rel=1e-3)
+
+
+def test_a_job_runs_on_plain_kernels_if_the_vectors_do_not_compile(tmp_path):
     code = """
 import sys, numpy as np
 from pylops_aniso._core._simd import lowering
-lowering.BYTES = int(sys.argv[1])
+lowering._load = None
+import pylops_aniso as pa
+from pylops_aniso._core._simd import lanes
+assert not lanes.ARE_VECTORS
+np.save(sys.argv[1], pa.denoise(np.load(sys.argv[1])).model)"""
+    noisy = pa.datasets.add_noise(pa.datasets.faulted_section((70, 90)).image, 3)[0]
+    np.save(path := tmp_path / "image.npy", noisy)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", code, path], env=environment, check=True)
+    assert ARE_VECTORS
+    assert_allclose(np.load(path), pa.denoise(noisy).model, atol=5e-3)
+
+
+def test_kernels_agree_at_the_other_width_of_vector(tmp_path):
+    code = """
+import sys, numpy as np
+from pylops_aniso._core._simd import processor
+processor.BYTES = int(sys.argv[1])
 from pylops_aniso._core._simd import lanes
 from pylops_aniso._core.banded import gaussian
 from pylops_aniso._core.grid import Grid
 from pylops_aniso.operators._kernels.layered import layered_gram
 x, *v = np.random.default_rng(0).standard_normal((4, 9, 21, 70), "f4")
-assert 4 * lanes.width(x) == lowering.BYTES
+assert 4 * lanes.width(x) == processor.BYTES and lanes.ARE_VECTORS
 out = np.empty_like(x)
 layered_gram(x, out, np.array(v))
 np.save(sys.argv[2], [out, Grid(x.shape, "f4").transform(x), gaussian(70, 1.5).apply(x, 2)])"""

@@ -9,7 +9,7 @@ from functools import lru_cache
 import scipy.fft
 
 from ._simd import butterflies
-from ._simd.lanes import width
+from ._simd.lanes import ARE_VECTORS, width
 from ._simd.plans import Kind, plan, radices
 from .threads import blockwise, spread, threads_for
 from .typing import Array
@@ -20,7 +20,7 @@ _CACHED = 1 << 20  # samples beyond which a cube is transformed a few planes at 
 
 @lru_cache(maxsize=256)
 def _suits_kernels(n: int) -> bool:
-    return max(radices(n), default=1) <= _LARGEST_PRIME
+    return ARE_VECTORS and max(radices(n), default=1) <= _LARGEST_PRIME
 
 
 def along_axis(x: Array, out: Array, axis: int, kind: Kind) -> None:

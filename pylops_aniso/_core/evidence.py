@@ -12,6 +12,7 @@ from .typing import Array
 
 TINY = 1e-14  # a power that is rounding error, in single-precision data of unit power
 _BAND = 0.05  # ranks on either side of a quantile that share in it, so that none enters abruptly
+_FEW = 1 << 16  # comparisons that are not worth compiling a kernel for
 _RUN = 128  # running quantiles that are taken at a time, to stay in the cache
 
 
@@ -76,7 +77,11 @@ def running_quantile(x: Array, share: float, size: int, axis: int, mode: str = "
     padded = np.pad(lines.reshape(len(lines), -1), [(size // 2, size // 2), (0, 0)], mode)  # type: ignore[call-overload]
     out = np.empty((len(lines), padded.shape[1]), x.dtype)
     rank = min(int(share * size), size - 1)
-    spread(_ranked, out.shape[1], x.size * size, np.ascontiguousarray(padded), out, rank)
+    if x.size * size <= _FEW:
+        windows = np.lib.stride_tricks.sliding_window_view(padded, size, 0)
+        out[...] = np.partition(windows, rank)[..., rank]
+    else:
+        spread(_ranked, out.shape[1], x.size * size, np.ascontiguousarray(padded), out, rank)
     return np.moveaxis(out.reshape(lines.shape), 0, axis)
 
 

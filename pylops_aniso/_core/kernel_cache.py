@@ -6,12 +6,14 @@ imports does. It also raises whatever goes wrong in reading or writing its files
 
 import hashlib
 import re
+import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 _IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+variants: list[str] = []  # all else that the kernels from here on depend on
 
 
 @cache
@@ -34,6 +36,14 @@ def source_stamp(path: Path) -> str:
     return hashlib.sha256(b"".join(_source(file)[0] for file in found)).hexdigest()
 
 
+@cache
+def _explain_wait() -> None:
+    with suppress(AttributeError, OSError, ValueError):  # there may be no standard error
+        if sys.stderr.isatty():
+            message = "pylops_aniso: compiling kernels for this processor. Later runs reuse them."
+            print(message, file=sys.stderr, flush=True)
+
+
 class _Forgiving:
     """numba's cache of one function, in which a file that fails is a miss."""
 
@@ -45,11 +55,14 @@ class _Forgiving:
 
     def load_overload(self, *key: Any) -> Any:
         try:
-            return self._files.load_overload(*key)
+            found = self._files.load_overload(*key)
         except Exception:  # a damaged pickle can raise anything
+            found = None
             with suppress(OSError):
                 self._files.flush()
-            return None
+        if found is None:
+            _explain_wait()
+        return found
 
     def save_overload(self, *item: Any) -> None:
         with suppress(Exception):
@@ -63,5 +76,5 @@ def keep_on_disk(kernel: Any) -> None:
 
         files = FunctionCache(kernel.py_func)
         index, path = files._cache_file, Path(kernel.py_func.__code__.co_filename)
-        index._source_stamp = index._source_stamp, source_stamp(path)
+        index._source_stamp = index._source_stamp, source_stamp(path), *variants
         kernel._cache = _Forgiving(files)

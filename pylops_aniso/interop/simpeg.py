@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 from simpeg.regularization import BaseRegularization
 
+from .._core.signatures import shorten
 from .._core.typing import Array, Shape
 from ..prior import GaussianPrior
 
@@ -162,3 +163,6 @@ class PriorRegularization(BaseRegularization):  # type: ignore[misc]
         """The Hessian ``2 Q``, or its product with ``v``."""
         hessian = self._on_cells(self._prior.precision, 2.0)
         return hessian if v is None else hessian @ v
+
+
+shorten(globals())

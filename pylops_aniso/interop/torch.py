@@ -9,6 +9,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch.autograd import forward_ad
 
+from .._core.signatures import shorten
 from .._core.typing import Array
 from ..prior import GaussianPrior
 
@@ -96,7 +97,7 @@ class _Product(torch.autograd.Function):  # type: ignore[misc]
 def penalty(prior: GaussianPrior, model: Any) -> Any:
     """``(m - b)' Q (m - b)`` as a differentiable scalar, to add to a loss.
 
-    Beside the sum of the squared residuals over the noise's variance, it has the prior's own weight.
+    It has the prior's own weight beside the squared residuals over the noise's variance.
 
     Parameters
     ----------
@@ -114,3 +115,6 @@ def penalty(prior: GaussianPrior, model: Any) -> Any:
         )
     departure = model - torch.tensor(prior.mean).to(model)
     return (departure * _Product.apply(departure, prior.precision)).sum()
+
+
+shorten(globals())

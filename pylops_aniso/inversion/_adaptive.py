@@ -107,14 +107,17 @@ class AdaptiveScheme:
         system = solver.equations(data, precision, tuner.variance)
         return system, *solver.fit(system, model, tuner.rtols[not self._is_tuning])
 
+    def _end_tuning(self) -> None:
+        self._is_tuning = False
+        self._tuner.finish()
+        self._solver.probe(self._observations.term())
+
     def update_model(self, left: int) -> Update:
         observations, strength = self._observations, self._strength
         if self.model is not self._balanced:
             observations.balance(self.model, self._balanced)
         if self._is_tuning and self._tuner.is_done(self._change, left < _SETTLING):
-            self._is_tuning = False
-            self._tuner.finish()
-            self._solver.probe(observations.term())
+            self._end_tuning()
         self._layers = None  # the solve needs the room
         self._used = with_damping(self._prior, self._damping.weight())
         fixed = len(self._used.terms) - len(self._prior.terms)

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from .._core.cg import cg
 from .._core.typing import Array
 from ..prior._precision import Precision, mixed
-from ..prior._preconditioners import preconditioner
+from ..prior._preconditioners import inverted, preconditioner
 from ._normal.data import DataTerm
 from ._normal.equations import NormalEquations
 from ._normal.hessian import probe_hessian
@@ -57,11 +56,7 @@ class ErrorSampler:
 
     def _truth(self, pull: Array) -> Array:
         """``Q^-1 pull``, the draw from the prior."""
-        precision, truth = self._precision, np.zeros_like(pull)
-        parts = precision.planes(mixed(np.linalg.inv(precision.coupling), pull.copy()))
-        for x, rhs in zip(precision.planes(truth), parts, strict=True):
-            cg(self._grid, precision.apply_plane, x, rhs, self._inverse, _PRIOR_RTOL, _PRIOR_STEPS)
-        return truth
+        return inverted(self._precision, self._inverse, pull, _PRIOR_RTOL, _PRIOR_STEPS)
 
     def _error(self, pull: Array, noise: Array, error: Array) -> Array:
         data = self._data
@@ -78,6 +73,14 @@ class ErrorSampler:
         pull, noise = self._perturbations()
         return self._error(pull, noise, self._truth(pull) if self._data.forward else 0 * pull)
 
+    def complete(self, model: Array, hidden: Array) -> None:
+        """Fill in the samples that have no data, and that the job did not hand to the user."""
+        system, step = NormalEquations(self._data, self._precision), np.zeros_like(model)
+        system.free = hidden
+        self._precision.apply(model, pull := np.empty_like(model))
+        system.solve(step, pull, _PRIOR_RTOL, _PRIOR_STEPS)
+        model -= step
+
     def _roughness(self, model: Array) -> Array:
         """The local average of a model's squared residuals under the prior."""
         grid, energy = self._grid, self._grid.zeros()
@@ -88,9 +91,9 @@ class ErrorSampler:
         return np.asarray(grid.smooth(energy, [_WIDTH] * grid.ndim) + _DOUBT * energy.mean())
 
     def calibrate(self, model: Array, misfit: float | None) -> None:
-        """Improve T and s, so that a simulated estimate is as rough as ``model``, and misses as much.
+        """Improve T and s, so that a simulated estimate is as rough as ``model``.
 
-        Without a ``misfit``, s stays.
+        It is to have its ``misfit`` too. Without one, s stays.
         """
         data, (pull, noise) = self._data, self._perturbations()
         truth = self._truth(pull)

@@ -24,7 +24,7 @@ _STALLS = 2  # in a row, that end the run
 class GaussNewtonScheme(AdaptiveScheme):
     """An `AdaptiveScheme` that searches along each solve, and linearizes anew where that ends.
 
-    With a ``strength``, there is no pilot model: it multiplies the weight that the tuner aims at.
+    With a ``strength``, there is no pilot model: it multiplies the weights once they have cooled.
     """
 
     def __init__(
@@ -38,7 +38,7 @@ class GaussNewtonScheme(AdaptiveScheme):
     ) -> None:
         super().__init__(problem, observations, settings, 1.0, dips, given)
         assert isinstance(self._tuner, Cooling) and problem.physics
-        self._tuner.strength = strength
+        self._wanted = strength
         self._physics, self._cooling, self._stalls = problem.physics, self._tuner, 0
         self._at, self._length = self._pilot.copy(), 1.0
         self._residual = problem.data - problem.predict(self.model)
@@ -92,10 +92,13 @@ class GaussNewtonScheme(AdaptiveScheme):
         system = self._solver.equations(self._observations.term(), precision, 0.0)
         return system, solve, energy
 
+    def _end_tuning(self) -> None:
+        self._is_tuning, self._prior = False, self._prior.scaled(self._wanted)
+
     def update_orientation(self) -> tuple[float, ...]:
         norms = super().update_orientation()
         energy = self._precision().products(self._pilot, self._pilot).sum()
-        if energy and self._cooling.energy:
+        if energy and self._cooling.energy and self._is_tuning:
             self._prior = self._prior.scaled(self._cooling.energy / energy)
         return norms
 

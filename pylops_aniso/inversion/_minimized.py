@@ -57,7 +57,7 @@ class Objective:
         """The inverse of `state`."""
         noise = state["noise"]
         noise = DataWeight.restored(noise) if isinstance(noise, dict) else noise
-        return cls(**state | {"noise": noise})
+        return replace(cls(**state), noise=noise)
 
 
 def data_weight(problem: Problem, observations: Observations, learned: Learned) -> DataWeight:

@@ -34,7 +34,7 @@ from ..prior._schedule import (
 from ..prior._statistics import sparseness
 from ..prior.gaussian import Definition
 from ._normal.solver import ModelSolver
-from ._problem.gaps import find_gaps
+from ._problem.gaps import find_gaps, seen_traces
 from ._problem.noise import are_counts
 from ._problem.observations import Observations
 from ._problem.problem import Problem
@@ -59,6 +59,7 @@ _MIXING = 0.1, 0.4
 # it was learned from, and it fades an event on its way through a gap: the second is for those.
 _SPECTRUM_SHARE = 0.5, 0.2
 _MAP_SHARE = 15.0  # that of the roughness in a map, whose layers are in doubt. Depth squares it.
+_FAR = 4.0  # traces from the data, beyond which given layers alone carry them
 _SPARSE = 0.4  # the most data for each sample that a map has
 _EDGE_SHARE = 5.0  # that of the edges, where a model whose mean is seen shows them
 # Spikes only come apart under a prior that gives way slowly. So it starts with at least this energy
@@ -290,6 +291,10 @@ class Planner:
             )
         estimator = self._estimator(tuple(names), schedule)
         estimator = replace(estimator, fixed=estimator.fixed or plain, fx=fx, has_gaps=has_gaps)
+        if self._dips.is_fixed and self._gaps.distance > _FAR and not self._gaps.are_level:
+            seen = seen_traces(grid, np.asarray(problem.known))
+            reach = np.where(seen, 1, 1 / self._gaps.distance).astype(grid.dtype)
+            estimator = replace(estimator, reach=reach)
         shares = dict.fromkeys(("spectrum", "roughness"), _SPECTRUM_SHARE[has_gaps])
         if is_map and not self._dips.is_fixed:
             shares["roughness"] = _MAP_SHARE * (1 if problem.depth_weights is None else _MAP_SHARE)

@@ -19,7 +19,8 @@ _SLACK, _ROUNDING = 1.2, 1e-4  # by which a check may be missed: as a factor, an
 
 
 def _double(layout: Layout) -> Layout:
-    return restored_layout(**layout.state() | {"dtype": "float64"})
+    state: dict[str, Any] = layout.state() | {"dtype": "float64"}
+    return restored_layout(**state)
 
 
 def _take_data(result: Result, y: Any, shape: tuple[int, ...], is_image: bool) -> Array:

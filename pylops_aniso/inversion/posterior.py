@@ -24,7 +24,7 @@ _KEPT = 0.25  # the share of the free memory that the draws may take unasked
 def _like(model: Any, values: Array) -> Array:
     """``values`` with the labels and the precision of ``model``."""
     values, labels = np.asarray(values, model.dtype), labels_of(model)
-    return labels.wrap(values) if labels else values  # type: ignore[no-any-return]
+    return labels.wrap(values) if labels else values
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -172,19 +172,17 @@ def sample_posterior(
         keep = n * model.nbytes < _KEPT * available_bytes()
     samples = np.empty((n, *model.shape), model.dtype) if keep else None
 
-    shown = np.ones(layout.grid.shape, bool)  # where the job has replaced the data
-    if data.forward is None:
-        live = weight.live if weight.noise.heard is None else weight.noise.heard
-        shown &= True if live is None else live
-        if weight.is_exact:
-            shown &= False if weight.known is None else ~weight.known
+    live = weight.live if weight.noise.heard is None else weight.noise.heard
+    shown = np.ones(layout.grid.shape, bool) & (True if live is None else live)
+    if data.forward is None and weight.is_exact:  # the job has handed such data back
+        shown &= False if weight.known is None else ~weight.known
     estimate = np.nan_to_num(prior._take(model - prior.mean) / prior._size)
-    if data.forward is None and weight.live is not None:
-        estimate *= weight.live
     sampler, (spread, squares) = (
         ErrorSampler(data, prior._terms, free, seed),
         np.zeros((2, *model.shape)),
     )
+    if live is not None:
+        sampler.complete(np.multiply(estimate, live, out=estimate), ~live)
     for index in tqdm(range(-ROUNDS, n), "posterior", unit="solve", disable=not show):
         if index < 0:
             sampler.calibrate(estimate, misfit)

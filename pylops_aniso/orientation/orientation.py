@@ -75,8 +75,8 @@ class Orientation:
     r"""The local orientation of the layers in a section or a volume.
 
     It keeps the arrays that it was built from, without copying them, and computes the others on
-    each access. Cut it with slices, as you cut the image. All arrays have the shape and the axis order of the image. z points down, and distances
-    are counted in samples.
+    each access. Cut it with slices, as you cut the image. All arrays have the shape and the axis
+    order of the image. z points down, and distances are counted in samples.
 
     Parameters
     ----------
@@ -310,7 +310,9 @@ class Orientation:
         check_dims("the window", coherence.shape)
         if set(steps) != {1}:
             return self._stretched(self.normal[:, *window], steps, coherence)
-        cut = mapped_fields(self, lambda field: field[..., *window])
+        cut = mapped_fields(
+            self, lambda field: field[(slice(None),) * (field.ndim - self.ndim) + window]
+        )
         cut._coherence = coherence
         return cut
 

@@ -24,6 +24,8 @@ class PriorEstimator:
         That of the layers, unless it follows from the model's spectrum.
     known, live : :obj:`numpy.ndarray` or None
         The masks of the samples that were recorded, and of those that are not muted.
+    reach : :obj:`numpy.ndarray` or None
+        A factor on the stationary terms, which would fade the model on its way along the layers.
     has_gaps, sees_mean : :obj:`bool`
         Whether whole parts of the model are unseen, and whether its mean is seen.
     """
@@ -37,6 +39,7 @@ class PriorEstimator:
     whitening_filter: Array | None = None
     known: Array | None = None
     live: Array | None = None
+    reach: Array | None = None
     has_gaps: bool = False
     sees_mean: bool = True
 
@@ -69,4 +72,9 @@ class PriorEstimator:
             found = FoundLayers(grid, images, window, dips, self.known, self.live)
             layers = found.parameters(schedule.irls_exponent)
             terms["layers"] = layers | {"whitening_filter": whitening}
-        return found, {name: (terms | self.fixed)[name] for name in self.names}
+        terms |= self.fixed
+        if self.reach is not None:
+            for name in {"spectrum", "roughness"} & set(terms):
+                scale = terms[name].get("scale")
+                terms[name] = terms[name] | {"scale": self.reach * (1 if scale is None else scale)}
+        return found, {name: terms[name] for name in self.names}

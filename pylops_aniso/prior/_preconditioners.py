@@ -4,13 +4,13 @@ import operator
 
 import numpy as np
 
-from .._core.cg import Map
+from .._core.cg import Map, cg
 from .._core.grid import Grid
 from .._core.stft import FREQUENCIES, STFT
 from .._core.threads import blockwise, pointwise
 from .._core.typing import Array
 from ._fx_terms import FXTerm
-from ._precision import Precision
+from ._precision import Precision, mixed
 
 _SMALL = 24  # wavenumbers along an axis that stand for all in a mean
 _DEGREE, _SPAN, _POWERS = 15, 200.0, 12  # of Chebyshev's polynomial, its interval and its estimate
@@ -93,6 +93,14 @@ def preconditioner(terms: Precision) -> Map:
     if is_fx(terms):
         return STFTDiagonal(terms, np.zeros((1,) * terms.grid.ndim, terms.grid.dtype))
     return ScaledCosine(terms)
+
+
+def inverted(terms: Precision, rough: Map, rhs: Array, rtol: float, maxiter: int) -> Array:
+    """About ``Q^-1 rhs`` for all properties, by CG with the `preconditioner` ``rough``."""
+    out, parts = np.zeros_like(rhs), terms.planes(mixed(np.linalg.inv(terms.coupling), rhs.copy()))
+    for x, part in zip(terms.planes(out), parts, strict=True):
+        cg(terms.grid, terms.apply_plane, x, part, rough, rtol, maxiter)
+    return out
 
 
 class Chebyshev:

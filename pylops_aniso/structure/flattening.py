@@ -91,7 +91,7 @@ def _enough_samples(image: Array, time: Array) -> int:
             <= _LOSS * image.var()
         ):
             break
-    return samples
+    return int(samples)
 
 
 def _give(image: Array, axis: int, labels: Labels | None) -> Any:

@@ -41,15 +41,15 @@ def test_misfit_at_the_edges_is_told():
 
 
 def test_a_model_that_runs_away_is_told_and_x0_std_holds_it(snr):
-    """The true wavelet holds low frequencies that the operator's all but lacks."""
+    """The true wavelet holds high frequencies that the operator's all but lacks."""
     truth, D = (
         np.cumsum(gaussian_filter(TRUTH, (3, 0)) > 0.8, axis=1) % 7 / 7.0,
         pylops.FirstDerivative(SHAPE),
     )
-    lower = pylops.utils.wavelets.ricker(np.arange(21) * 0.004, f0=12)[0]
-    y = noisy(convolve1d(D @ truth, lower), 25)
+    higher = pylops.utils.wavelets.ricker(np.arange(21) * 0.004, f0=30)[0]
+    y = noisy(convolve1d(D @ truth, higher), 35)
     with pytest.warns(pa.ValidationWarning, match="run away.*x0_std"):
-        pa.aniso_inversion(FILTER @ D, y, noise_std=0, method=pa.Adaptive(tol=0.2))
+        pa.aniso_inversion(FILTER @ D, y)
     assert pa.aniso_inversion(FILTER @ D, y, x0_std=0.3).model.std() < 0.34
 
 

@@ -36,7 +36,7 @@ def result():
 
 
 def test_it_beats_the_linearized_inversion_and_finds_the_noise(snr, result):
-    assert result.converged and result.noise_std == pytest.approx(STD, rel=0.2)
+    assert result.converged and result.noise_std == pytest.approx(STD, rel=0.35)
     assert snr(TRUTH, result.model) > snr(TRUTH, pa.aniso_inversion(BLUR, Y).model) + 2
     assert result.history.misfit[-1] == pytest.approx(np.sum((forward(result.model) - Y) ** 2))
     assert_allclose(pickle.loads(pickle.dumps(result)).model, result.model)

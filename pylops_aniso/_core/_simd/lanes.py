@@ -5,17 +5,21 @@ lines of an array. Kernels that need more use these. They have 64 bytes with AVX
 otherwise 32, which any processor can split. The Python bodies say what each function does, and
 serve under ``NUMBA_DISABLE_JIT``.
 
+They lean on numba's internals. Where they do not compile, or ``PYLOPS_ANISO_PLAIN`` is set,
+`scalars` take their place, and the transforms are SciPy's.
+
 Arrays are C-contiguous and indexed as if flat, and no index is checked.
 """
 
+import os
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from .. import kernel_cache
 from ..threads import inlined, kernel
 from ..typing import Array
-from . import lowering
-from .lowering import BYTES
+from .processor import BYTES
 
 Lanes: TypeAlias = Array
 
@@ -71,7 +75,35 @@ def transpose(a: Array, start: int) -> None:
     square[...] = square.T.copy()
 
 
-lowering.register(width, zeros, load, store, total, signed, ahead, behind, prefetch, transpose)
+@kernel
+def _exercise(a: Array) -> float:
+    """Use each function once, on a square of vectors that count up from zero."""
+    prefetch(a, 0)
+    transpose(a, 0)
+    one, two = load(a, 0), load(a, width(a), 2)
+    store(a, 0, signed(ahead(one, two), zeros(a) - two) + 2.0 * behind(two, one), 3)
+    return total(load(a, 0) * two)
+
+
+def _compile() -> bool:
+    """Teach numba the vectors, and see that it gets the answer of the Python bodies."""
+    try:
+        from . import lowering
+
+        functions = width, zeros, load, store, total, signed, ahead, behind, prefetch, transpose
+        lowering.register(*functions)
+        a = np.arange((BYTES // 4) ** 2, dtype=np.float32)
+        return bool(_exercise(a.copy()) == getattr(_exercise, "py_func", _exercise)(a))
+    except Exception:  # a later numba may raise anything
+        return False
+
+
+ARE_VECTORS = not os.environ.get("PYLOPS_ANISO_PLAIN") and _compile()
+if not ARE_VECTORS:
+    from .scalars import FUNCTIONS
+
+    globals().update(FUNCTIONS)
+    kernel_cache.variants.append("scalars")
 
 
 @kernel

@@ -7,13 +7,12 @@ from itertools import product
 from typing import Any
 
 from llvmlite import ir
-from numba import config, types
-from numba.core import cgutils, codegen
+from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-# Wider vectors than the processor's run out of registers. numba keys its cache by these features.
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-BYTES = 64 if "+avx512f" in _FEATURES else 32
+from .processor import BYTES
+
 _INDEX, _FLAGS = ir.IntType(32), ("contract", "nsz")
 _OPERATORS = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul"}
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..typing import Array
-from .lowering import BYTES
+from .processor import BYTES
 
 _CACHED = 160  # complex vectors that leave room in a first-level cache of 32 KB
 

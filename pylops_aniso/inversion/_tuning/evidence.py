@@ -8,10 +8,12 @@ signs estimates that trace.
 import numpy as np
 
 from ..._core.typing import Array
+from ...prior._preconditioners import inverted, preconditioner
 from .._normal.equations import Equations
 from .pieces import Pieces
 
 _RTOL = 0.1  # of the probe's solve, which goes on from the last
+_PRIOR_STEPS = 100  # of a solve with the prior alone, which calls no operator
 
 
 class Evidence:
@@ -21,12 +23,24 @@ class Evidence:
         self._pieces = pieces
         self._solutions: dict[int, Array] = {}
 
+    def shares(self, system: Equations) -> Array:
+        """The part of g that each term answers for, ``tr(T (Q^-1 - H^-1))``, after `measure`.
+
+        The problem must be in one piece.
+        """
+        precision = system.precision
+        smoothed = inverted(
+            precision, preconditioner(precision), self._probe, _RTOL / 3, _PRIOR_STEPS
+        )
+        return precision.products(smoothed, self._solutions[0])
+
     def measure(self, system: Equations, model: Array, maxiter: int) -> tuple[float, float]:
         """``m' Q m`` and g. The level of ``system`` is the most likely one if s2 is their ratio."""
 
         def task(index: int, system: Equations, model: Array, _: Array) -> tuple[float, float]:
             data, grid = system.data, system.data.grid
             probe = data.rmatvec(data.weighting.transpose(data.weighting.grid.signs(index)))
+            self._probe = probe
             y = self._solutions.setdefault(index, grid.zeros())
             system.solve(y, probe.copy(), _RTOL, maxiter)
             return float(system.precision.products(model, model).sum()), grid.dot(probe, y)

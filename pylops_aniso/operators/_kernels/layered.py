@@ -17,8 +17,19 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from ..._core._simd.lanes import Lanes, ahead, aligned, behind, load, prefetch, store, width, zeros
-from ..._core._simd.lowering import BYTES
+from ..._core._simd.lanes import (
+    ARE_VECTORS,
+    Lanes,
+    ahead,
+    aligned,
+    behind,
+    load,
+    prefetch,
+    store,
+    width,
+    zeros,
+)
+from ..._core._simd.processor import BYTES
 from ..._core.threads import inlined, kernel, spread
 from ..._core.typing import Array
 
@@ -210,6 +221,9 @@ def layered_gram(x: Array, out: Array, vector: Array) -> None:
         twice = np.repeat(out, 2, axis)
         layered_gram(np.repeat(x, 2, axis), twice, np.repeat(vector, 2, axis + 1))
         twice.sum(axis, out=out, keepdims=True)
+    elif x.size and not ARE_VECTORS:  # the kernels find their neighbours within a vector
+        slopes = CrossGradient(vector)
+        out[...] = slopes.adjoint(slopes.forward(x))
     elif x.size:
         shape = (1, *x.shape)[-3:]
         volumes = x.reshape(shape), out.reshape(shape), vector.reshape(x.ndim, *shape)

@@ -7,7 +7,7 @@ is none where the event leaves the volume.
 
 import numpy as np
 
-from ..._core._simd.lanes import Lanes, load, store, total
+from ..._core._simd.lanes import Lanes, load, store, total, width, zeros
 from ..._core.threads import inlined, kernel, spread
 from ..._core.typing import Array
 
@@ -28,8 +28,9 @@ _TABLE = _table()
 
 
 @inlined
-def _taps(table: Array, row: int) -> Lanes:
-    return load(table, row * _TAPS, _TAPS)
+def _taps(table: Array, row: int, first: int) -> Lanes:
+    """As many as a vector holds, from the ``first`` on."""
+    return load(table, row * _TAPS + first, _TAPS - first)
 
 
 @inlined
@@ -66,9 +67,12 @@ def _pairs(
             for z in range(n):
                 row, shift = rows[z], shifts[z]
                 if row >= 0:
-                    early = _taps(table, _PHASES - row) * load(here, z - shift, _TAPS)
-                    late = _taps(table, row) * load(there, z + shift + 1, _TAPS)
-                    out[x, y, z] = total(late + real(sign) * early)
+                    sums = zeros(m)
+                    for t in range(0, _TAPS, width(m)):
+                        early = _taps(table, _PHASES - row, t) * load(here, z - shift + t, _TAPS)
+                        late = _taps(table, row, t) * load(there, z + shift + 1 + t, _TAPS)
+                        sums = sums + late + real(sign) * early
+                    out[x, y, z] = total(sums)
 
 
 @kernel
@@ -88,9 +92,11 @@ def _add_transpose(
                 for offset in range(_APART):
                     for z in range(offset, n, _APART):
                         if rows[z] >= 0:
-                            taps = _taps(table, rows[z] if side else _PHASES - rows[z])
+                            row = rows[z] if side else _PHASES - rows[z]
                             at, value = z + sign * shifts[z] + side, r.dtype.type(sign) * r[i, j, z]
-                            store(sums, at, load(sums, at, _TAPS) + value * taps, _TAPS)
+                            for t in range(0, _TAPS, width(r)):
+                                added = load(sums, at + t, _TAPS) + value * _taps(table, row, t)
+                                store(sums, at + t, added, _TAPS)
             for z in range(n):
                 out[x, y, z] += sums[_PAD + z]
             out[x, y, 0] += sums[:_PAD].sum()
