@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-mpi test-interop lint docs quality operators release speed scaling large memory picture clean
+.PHONY: demo test test-mpi test-interop lint docs quality operators realistic nonlinear interpretation release speed scaling large memory picture clean
 .PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/with-demo
@@ -32,12 +32,11 @@ lint: $(VENV)/with-lint
 docs: $(VENV)/with-docs
 	$(BIN)/sphinx-build -W -b html docs docs/_build/html
 
-quality operators release speed scaling large memory: $(VENV)/with-benchmarks
-	$(BIN)/python benchmarks/$@.py
+nonlinear: $(VENV)/with-test-interop
 
-picture: $(VENV)/with-docs
-	MPLBACKEND=agg $(BIN)/python -W ignore:FigureCanvasAgg -c "import runpy, matplotlib.pyplot as plt; \
-	runpy.run_path('tutorials/plot_06_field_line.py'); plt.figure(1).savefig('docs/npra.png', dpi=90)"
+quality operators realistic nonlinear interpretation release speed scaling large memory picture: \
+		$(VENV)/with-benchmarks
+	$(BIN)/python benchmarks/$@.py
 
 clean:
 	rm -rf $(VENV) build demo.png seams.png docs/_build docs/gallery docs/generated

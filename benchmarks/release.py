@@ -1,4 +1,6 @@
-"""Time the default beside that of an earlier commit, in turns, in float32 and after compilation.
+"""Time the default beside that of an earlier commit, in turns, in float32.
+
+The first row includes the compilation, and the others come after it.
 
 python benchmarks/release.py [COMMIT]
 """
@@ -14,12 +16,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-from timing import SECTION, cases, gather, header, row, size, snr
+from timing import SECTION, cases, gather, header, image, noisy, row, size, snr
 
 import pylops_aniso as pa
 
-RELEASE = "a4161cd"  # version 0.1.0
-TURNS, ROOT = 7, Path(__file__).resolve().parent.parent
+RELEASE = "1f1f945"  # version 0.2.0
+TURNS, ROOT = 5, Path(__file__).resolve().parent.parent
 
 
 def gathers():
@@ -60,17 +62,20 @@ def main(commit=RELEASE):
                     [sys.executable, __file__, "--serve", folder],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
-                    env=os.environ | {"PYTHONPATH": str(path)},
+                    env=os.environ
+                    | {"PYTHONPATH": str(path), "NUMBA_CACHE_DIR": f"{folder}/cache"},
                     text=True,
                 )
             )
             for path in (ROOT, folder)
         ]
         header("Work", "Now", commit, "Ratio", "S/N now", "S/N then")
-        for job, name, data, clean in *cases(), *gathers():
+        first = "denoise", f"{size(SECTION)}, the first call", noisy(SECTION), image(SECTION)
+        for job, name, data, clean in first, *cases(), *gathers():
             np.save(Path(folder, "case.npy"), [clean, data])
-            turns = [[ask(worker, job) for worker in workers] for _ in range(1 + TURNS)]
-            (now, ours), (then, theirs) = np.median(turns[1:], axis=0)
+            count = 1 if data is first[2] else 1 + TURNS
+            turns = [[ask(worker, job) for worker in workers] for _ in range(count)]
+            (now, ours), (then, theirs) = np.median(turns[-TURNS:], axis=0)
             times = f"{now:.2f} s", f"{then:.2f} s", f"{then / now:.2f}"
             row(f"`{job}`, {name}", *times, f"{ours:.1f} dB", f"{theirs:.1f} dB")
 

@@ -71,7 +71,9 @@ axes[0, 0].set_title("Input")
 plot_tilt(truth, axes[0, 1]).set_title("Tilt of the layers alone")
 for row, method in zip(axes[1:], ("adaptive", "paper"), strict=True):
     for ax, limit in zip(row, (90, 20), strict=True):
-        found = pa.estimate_orientation(crossed, method=method, bounds=np.radians([-limit, limit]))
+        found = pa.estimate_orientation(
+            crossed, method=method, angle_bounds=np.radians([-limit, limit])
+        )
         name = f"{method}, within {limit} degrees"
         plot_tilt(found, ax).set_title(name)
         steepest = np.degrees(np.abs(found.tilt).max())

@@ -1,91 +1,68 @@
 """
-The learned regularizer in PyProximal
-=====================================
+A learned prior in other solvers
+================================
 
-A :class:`~pylops_aniso.Result` holds the problem that its model solves: a regularizer Q, a data
-weight W and a background b. Any other solver can go on from there. Here PyProximal adds what the
-wells say about an impedance: that it lies between two limits.
+:func:`~pylops_aniso.learn_prior` turns an image into a :class:`~pylops_aniso.GaussianPrior`. Here
+a baseline survey teaches one, and the solvers of PyLops and PyProximal use it to deblur a noisy
+monitor survey, whose reflectors have the same shapes and other amplitudes.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pylops
 import pyproximal
+from pylops.optimization.leastsquares import regularized_inversion
 from pylops.utils.metrics import snr
-from scipy.ndimage import gaussian_filter
-from scipy.sparse.linalg import eigsh
 
 import pylops_aniso as pa
-from pylops_aniso.plotting import set_units
+
+baseline = pa.datasets.faulted_section((96, 80)).image.astype(float)
+x, z = np.indices(baseline.shape)
+truth = baseline * (1 + 0.5 * np.sin(x / 14 + z / 9))
+
+G = pylops.Smoothing2D((3, 5), truth.shape)
+y, std = pa.datasets.add_noise(G @ truth, snr_db=3)
+prior = pa.learn_prior(pa.datasets.add_noise(baseline, snr_db=20)[0])
 
 # %%
-# Sands and shales alternate, so most of the model is near one limit or the other. The model is the
-# logarithm of the impedance, with its vertical axis first.
+# In PyLops
+# ---------
+# ``prior.root`` is a regularization operator. The prior has the size of its image, so its weight is
+# the noise's standard deviation, and needs no tuning.
 
-lowest, highest = np.log([4500, 6500])
-sand = (1 + np.tanh(4 * pa.datasets.faulted_section((128, 112)).image.T)) / 2
-truth = highest + (lowest - highest) * sand
-x0 = gaussian_filter(truth, 12)
-
-wavelet = pylops.utils.wavelets.ricker(np.arange(31) * 0.004, f0=20)[0]
-G = pylops.avo.poststack.PoststackLinearModelling(wavelet / 2, nt0=112, spatdims=128)
-y = pa.datasets.add_noise(G @ truth, snr_db=8)[0]
-
-result = pa.aniso_inversion(G, y, x0=x0, zaxis=0)
+B, b = prior.root, prior.mean.ravel()
+change = regularized_inversion(G, y.ravel() - G @ b, [B], epsRs=[std], iter_lim=300)[0]
+models = {"PyLops": b + change}
 
 # %%
-# Adding the limits
-# -----------------
-# The model minimizes :math:`(Gm - y)^T W (Gm - y) + (m - b)^T Q (m - b)`. That is a quadratic in
-# :math:`m - b`, which accelerated proximal gradients minimize within a ``Box``.
+# In PyProximal
+# -------------
+# ``prior.penalty`` has a gradient and a proximal operator.
 
-
-def within_limits(Q, W, b, start, niter):
-    H = G.H @ W @ G + Q
-    b = b.ravel()
-    cost = pyproximal.Quadratic(H, -G.rmatvec(W.matvec(y.ravel() - G.matvec(b))))
-    largest = eigsh(H, 1, tol=0.01, v0=np.cos(np.arange(b.size) ** 2), return_eigenvectors=False)[0]
-    box = pyproximal.Box(lowest - b, highest - b)
-    change = pyproximal.optimization.primal.ProximalGradient(
-        cost, box, start.ravel() - b, tau=0.95 / largest, niter=niter, acceleration="fista"
-    )
-    return (b + change).reshape(truth.shape)
-
-
-bounded = within_limits(
-    result.regularizer, result.data_weight, result.background, result.model, 300
+misfit = pyproximal.L2(G, y.ravel(), sigma=1 / std**2)
+models["PyProximal"] = pyproximal.optimization.primal.ProximalGradient(
+    misfit, prior.penalty, b, tau=std**2, niter=12, acceleration="fista"
 )
 
 # %%
-# The rival is isotropic Tikhonov in the same solver and the same box, with its order and its weight
-# tuned on the truth. The S/N is that of the departure from ``x0``.
+# Our own job keeps the prior's structure and tunes its weight. The rival is a Laplacian, with its
+# weight tuned on the truth.
 
+models["aniso_inversion"] = pa.aniso_inversion(G, y, prior=prior).model.ravel()
+trials = (
+    regularized_inversion(G, y.ravel(), [pylops.Laplacian(truth.shape)], epsRs=[w], iter_lim=100)[0]
+    for w in (0.2, 0.4, 0.8, 1.6)
+)
+models["Laplacian"] = max(trials, key=lambda model: snr(truth.ravel(), model))
 
-def score(model):
-    return snr(truth - x0, model - x0)
-
-
-D, identity = pylops.Gradient(truth.shape, kind="forward"), pylops.Identity(truth.shape)
-trials = [
-    within_limits(w * R, identity, x0, x0, 100)
-    for R in (identity, D.H @ D, D.H @ D @ D.H @ D)
-    for w in 0.003 * 3.0 ** np.arange(5)
-]
-models = {
-    "Isotropic, within limits": max(trials, key=score),
-    "Learned, without limits": result.model,
-    "Learned, within limits": bounded,
-}
+panels = {"Truth": truth, "A draw from the prior": prior.sample(1)[0]}
 for name, model in models.items():
-    low, high = np.exp([model.min(), model.max()])
-    print(f"{name:>24}: {score(model):4.1f} dB, from {low:.0f} to {high:.0f}")
-print(f"{'Learned, then clipped':>24}: {score(result.model.clip(lowest, highest)):4.1f} dB")
+    panels[label := f"{name}: {snr(truth.ravel(), model):.1f} dB"] = model.reshape(truth.shape)
+    print(label)
 
-fig, axes = plt.subplots(2, 2, figsize=(10, 7.5), sharex=True, sharey=True, layout="constrained")
-for ax, (name, model) in zip(axes.flat, ({"Truth": truth} | models).items(), strict=True):
-    picture = ax.imshow(np.exp(model), vmin=4000, vmax=7000, aspect="auto")
+fig, axes = plt.subplots(2, 3, figsize=(12, 7), sharex=True, sharey=True, layout="constrained")
+for ax, (name, image) in zip(axes.flat, panels.items(), strict=True):
+    ax.imshow(image.T, "gray", vmin=-3, vmax=3, aspect="auto")
     ax.set_title(name)
-fig.colorbar(picture, ax=axes, shrink=0.6, label="Impedance (m/s g/cm³)")
-set_units(axes, x=("Distance (km)", 0.0125), z=("Time (s)", 0.004))
 
 plt.show()

@@ -82,13 +82,17 @@ class ErrorSampler:
         model -= step
 
     def _roughness(self, model: Array) -> Array:
-        """The local average of a model's squared residuals under the prior."""
+        """The local mean size of a model's residuals under the prior.
+
+        A few sharp edges would decide their RMS, but not how often an interval holds the truth.
+        """
         grid, energy = self._grid, self._grid.zeros()
         for plane in self._precision.planes(mixed(self._lower.T, model)):
             for root in self._roots:
                 squares = np.square(self._images(root.matvec(plane.ravel()))).sum(axis=0)
                 energy += squares * (squares.size / grid.size)
-        return np.asarray(grid.smooth(energy, [_WIDTH] * grid.ndim) + _DOUBT * energy.mean())
+        size = np.sqrt(energy)
+        return np.asarray(grid.smooth(size, [_WIDTH] * grid.ndim) + _DOUBT * size.mean())
 
     def calibrate(self, model: Array, misfit: float | None) -> None:
         """Improve T and s, so that a simulated estimate is as rough as ``model``.
@@ -105,4 +109,4 @@ class ErrorSampler:
             self._noise *= math.sqrt(misfit / np.vdot(missed, missed))
         simulated = self._roughness(truth - error)
         if simulated.min() > 0:
-            self._size = self._size * np.sqrt(self._roughness(model) / simulated)
+            self._size = self._size * self._roughness(model) / simulated

@@ -53,6 +53,14 @@ def test_a_model_that_runs_away_is_told_and_x0_std_holds_it(snr):
     assert pa.aniso_inversion(FILTER @ D, y, x0_std=0.3).model.std() < 0.34
 
 
+def test_dead_traces_do_not_spoil_the_impedance_beside_them(snr):
+    truth, Op = np.tanh(SCENE), sp.Convolve1D(SCENE.shape, WAVELET, offset=20)
+    Op = Op @ pylops.FirstDerivative(SCENE.shape)
+    y = noisy(Op @ truth, 5)
+    whole, y[48:60] = pa.aniso_inversion(Op, y).model, 0
+    assert snr(truth[:42], pa.aniso_inversion(Op, y).model[:42]) > snr(truth[:42], whole[:42]) - 2
+
+
 def test_cropped_image_with_a_mean(snr):
     y = uniform_filter(4 + SCENE, 5)[10:-10, 20:-20] + 0.02 * white(SHAPE)
     assert snr(4 + TRUTH, pa.aniso_inversion(pylops.Smoothing2D((5, 5), SHAPE), y).model) > 14

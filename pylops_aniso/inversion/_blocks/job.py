@@ -57,6 +57,7 @@ class BoundedJob:
         demanding = (
             options.misfit == "robust",
             options.strength != 1,
+            job == "interpolate" and options.noise_std is not None,
             *[np.ndim(options.noise_std) > 0 or options.x0 is not None] * 2,
             *[options.limits is not None or options.x0_std is not None] * 3,
             *[options.orientation is not None or options.bounds is not None] * 3,
