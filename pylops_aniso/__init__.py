@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from .proximal import DirectionalTV
     from .structure import flatten, geologic_time, horizon, unflatten
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Adaptive",

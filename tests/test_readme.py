@@ -1,6 +1,8 @@
 import re
 from pathlib import Path
 
+import pytest
+
 README = Path(__file__).parents[1] / "README.md"
 
 
@@ -23,3 +25,13 @@ def test_readme_links_lead_to_files():
     links = re.findall(r"\]\(((?!http)[^)]+)\)", README.read_text())
     assert links
     assert [link for link in links if not (README.parent / link).exists()] == []
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "page", ["images", "inverting", "nonlinear", "uncertainty", "interpreting"]
+)
+def test_the_first_example_of_each_job_runs_without_a_warning(page):
+    text, names = (README.parent / "docs" / f"{page}.md").read_text(), {}
+    exec(re.search(r"```python\n(.*?)```", text, re.S)[1], names)
+    assert "pa" in names

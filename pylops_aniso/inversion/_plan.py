@@ -265,7 +265,7 @@ class Planner:
         )
         if hessian:
             hidden = float(ramp(hessian.mixing, *_MIXING))
-            # Edges that nothing has shown would wall in a gap, and let the lowest frequencies drift.
+            # Edges that nothing has shown would wall in a gap, and let low frequencies drift.
             hidden *= hidden > FAINT and (problem.sees_mean or gaps.distance <= _DENSE[1])
         edges = max(_EDGE_SHARE * sharp * problem.sees_mean, hidden)
         sharp = max(sharp, hidden) * settings.local_weights

@@ -15,6 +15,7 @@ _CHANCE = 3.5, 2.5  # the power at a border over its median that is no leak: in 
 # A leak is shared by neighbouring traces, and partly fitted. So it is weighted for this many times
 # the residual's power at the border, within these multiples of what the kernel leads one to expect.
 _ALIKE, _RANGE = 4.0, (0.3, 10.0)
+_BORNE_OUT = 0.5  # the least multiple that a true leak shows once the model has stopped fitting it
 _SLIGHT = 1e-3  # a share of the kernel's energy
 _OUTER = 2  # data at a border that show it
 
@@ -55,8 +56,12 @@ def interior(grid: Grid, leaks: list[Leak]) -> Array:
     return inside
 
 
-def leaked_power(grid: Grid, data: Array, residual: Array, leaks: list[Leak]) -> Array:
-    """The variance to weight for what leaks into ``data``, in a shape that broadcasts."""
+def leaked_power(grid: Grid, data: Array, residual: Array, leaks: list[Leak]) -> tuple[Array, bool]:
+    """The variance to weight for what leaks into ``data``, in a shape that broadcasts.
+
+    Also whether the residual bears a leak out, if its model has distrusted the borders already.
+    """
+    is_borne_out = False
     total = np.zeros((*grid.local_shape[:-1], 1), grid.dtype)
     for axis, shares in leaks:
         power, found = (
@@ -65,4 +70,5 @@ def leaked_power(grid: Grid, data: Array, residual: Array, leaks: list[Leak]) ->
         power = max(np.average(power, weights=np.sqrt(shares)), power.mean())
         shown = _ALIKE * found[np.argsort(shares)[-_OUTER:]].max() / shares.max()
         total = total + grid.line(shares * np.clip(shown, *np.multiply(_RANGE, power)), axis)
-    return total.astype(grid.dtype)
+        is_borne_out |= bool(shown > _BORNE_OUT * power)
+    return total.astype(grid.dtype), is_borne_out

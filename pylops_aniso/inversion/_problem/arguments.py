@@ -288,7 +288,7 @@ def operator_problem(
             forward=forward,
             physics=physics,
             gain=forward.gain,
-            depth_weights=depth_weights(forward),
+            depth_weights=None if physics else depth_weights(forward),
             known=errors.known,
             noise_std=errors.typical,
             spread=errors.spread,

@@ -11,7 +11,9 @@ from ..._core.typing import Array
 from ...noise._borders import profile
 from .forward import Forward
 
-_FEW = 0.2  # data for each sample of the model, below which they cannot tell the depth
+# Data for each trace of the model, and for each sample, up to which they cannot tell the depth. A
+# sounding has more, and the weights would inflate what lies below its reach.
+_PER_TRACE, _FEW = 2.0, 0.2
 _PROBES = 6  # each costs one call of the adjoint
 _FADING = 5.0  # the ratio of the kernel's energy at the two ends that is no accident
 _FIT = 0.7  # the share of the variation of its logarithm that a power of the depth must explain
@@ -24,7 +26,8 @@ def depth_weights(forward: Forward) -> Array | None:
     Depth may run either way.
     """
     grid, data_grid = forward.grid, forward.data_grid
-    if forward.picks or data_grid.size > _FEW * grid.size or grid.shape[-1] < 4:
+    most = min(_FEW, _PER_TRACE / grid.shape[-1]) * grid.size
+    if forward.picks or data_grid.size > most or grid.shape[-1] < 4:
         return None
     probes = (forward.adjoint(data_grid.signs(50 + seed)) for seed in range(_PROBES))
     energy = np.sum([profile(grid, np.square(x), grid.ndim - 1) for x in probes], axis=0)

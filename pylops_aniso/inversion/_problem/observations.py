@@ -134,8 +134,9 @@ class Observations:
             self._outliers.update(predicted)
 
     def revise_borders(self, predicted: Array | None, variance: float) -> None:
-        """Distrust the borders from now on, if the residual is piled at any.
+        """Distrust the borders if the residual is piled at any.
 
+        If the model then predicts them well, they are trusted again, for good.
         Without a model it is that of the best constant. ``variance`` is that of their other noise.
         """
         forward, grid, data = self._problem.forward, self._grid, self._data
@@ -149,7 +150,11 @@ class Observations:
             constant = mean if predicted is None else None
             self.is_window = is_piled(grid, even, known, forward.leaks, constant)
         if self.is_window:
-            self._borders = leaked_power(grid, data, residual, forward.leaks) / variance
+            power, is_borne_out = leaked_power(grid, data, residual, forward.leaks)
+            if self._borders is None or is_borne_out:
+                self._borders = power / variance
+            else:
+                self._borders, self.is_window, self._may_leak = None, False, False
 
     def squared_residual(self, predicted: Array) -> tuple[Array, Array]:
         """The squares at the data that count, over the noise's level, and the mask of those."""
