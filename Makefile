@@ -49,10 +49,10 @@ $(VENV)/with-demo: pyproject.toml | $(BIN)/python
 	@touch $@
 
 # pyseistr, a peer in the benchmarks, imports NumPy while it builds and does not declare that, so it
-# is built without isolation. The flag lets it compile under NumPy 2.
+# is built without isolation. The macro lets it compile under NumPy 2, and CFLAGS replaces -O3.
 $(VENV)/with-pyseistr: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet numpy setuptools wheel
-	CFLAGS="$(CFLAGS) -DNPY_IN_ARRAY=NPY_ARRAY_IN_ARRAY" \
+	CFLAGS="-O3 $(CFLAGS) -DNPY_IN_ARRAY=NPY_ARRAY_IN_ARRAY" \
 	$(BIN)/python -m pip install --quiet --no-build-isolation pyseistr
 	@touch $@
 
