@@ -17,7 +17,7 @@ from .typing import Array, Box, Shape
 # The least that neighbours share: traces of a section and of a cube, and samples along the traces.
 # Each block fades out over them, so its edges, where it knows least, do not count.
 _LATERAL, _VERTICAL = {2: 64, 3: 16}, 96
-_SHORTEST = 3  # overlaps in a block, below which most of the work is done twice
+_SHORTEST = 2.5  # overlaps in a block, below which most of the work is done twice
 # The least leaves a faint line in very clean layers. So an overlap grows with the blocks, by this
 # share of the distance between them, up to this many times its least.
 _GROWTH, _WIDEST = 0.25, 1.5
@@ -42,7 +42,7 @@ def _fewest(n: int, most: int, least: int, room: int) -> int:
 
 def _most_counts(shape: Shape, zaxis: int, whole_traces: bool) -> list[int]:
     pairs = zip(shape, _least_overlaps(shape, zaxis), strict=True)
-    counts = [max((n - overlap) // ((_SHORTEST - 1) * overlap), 1) for n, overlap in pairs]
+    counts = [max((n - overlap) // int((_SHORTEST - 1) * overlap), 1) for n, overlap in pairs]
     counts[zaxis] = 1 if whole_traces else counts[zaxis]
     return counts
 

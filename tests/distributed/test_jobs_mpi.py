@@ -14,7 +14,7 @@ def image(rows):
 """
 BAD_INPUT = """
 holed = image(20)
-holed[2, 2] = np.nan if holed.rank else 1
+holed[2, 2] = np.inf if holed.rank else 1
 for data in holed, image(5):
     try:
         pa.denoise(data)

@@ -9,11 +9,17 @@ import numpy as np
 
 from ..._core.typing import Array
 from ...prior._preconditioners import inverted, preconditioner
+from .._normal.data import DataTerm
 from .._normal.equations import Equations
 from .pieces import Pieces
 
 _RTOL = 0.1  # of the probe's solve, which goes on from the last
 _PRIOR_STEPS = 100  # of a solve with the prior alone, which calls no operator
+
+
+def _probe(data: DataTerm, seed: int) -> Array:
+    """``G' W^(1/2)`` times random signs."""
+    return data.rmatvec(data.weighting.transpose(data.weighting.grid.signs(seed)))
 
 
 class Evidence:
@@ -30,7 +36,7 @@ class Evidence:
         """
         precision = system.precision
         smoothed = inverted(
-            precision, preconditioner(precision), self._probe, _RTOL / 3, _PRIOR_STEPS
+            precision, preconditioner(precision), _probe(system.data, 0), _RTOL / 3, _PRIOR_STEPS
         )
         return precision.products(smoothed, self._solutions[0])
 
@@ -38,9 +44,7 @@ class Evidence:
         """``m' Q m`` and g. The level of ``system`` is the most likely one if s2 is their ratio."""
 
         def task(index: int, system: Equations, model: Array, _: Array) -> tuple[float, float]:
-            data, grid = system.data, system.data.grid
-            probe = data.rmatvec(data.weighting.transpose(data.weighting.grid.signs(index)))
-            self._probe = probe
+            grid, probe = system.data.grid, _probe(system.data, index)
             y = self._solutions.setdefault(index, grid.zeros())
             system.solve(y, probe.copy(), _RTOL, maxiter)
             return float(system.precision.products(model, model).sum()), grid.dot(probe, y)
