@@ -199,3 +199,13 @@ def test_bad_errors_are_named():
     ]:
         with pytest.raises(ValueError, match=words):
             pa.aniso_inversion(BLUR, y, **options)
+
+
+def test_an_operator_is_not_blamed_while_its_predictions_improve(snr):
+    shots, z = np.indices((40, 160))
+    arrivals = (np.hypot(top, 1.6 * (shots - 20)) for top in (30, 62, 95, 125))
+    truth = sum((1 - (z - t) ** 2 / 4) * np.exp(-((z - t) ** 2) / 8) for t in arrivals)
+    fired = 0.004 * 80 * (np.arange(40) + np.random.default_rng(0).random(40))
+    Op = pylops.waveeqprocessing.BlendingContinuous(160, 1, 40, 0.004, fired - fired[0])
+    result = pa.aniso_inversion(Op, Op.matvec(truth.ravel()), dims=truth.shape)
+    assert "wrong" not in result.plan and snr(truth, result.model) > 20

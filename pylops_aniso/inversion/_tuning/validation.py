@@ -164,7 +164,7 @@ class CrossValidation(Tuner):
         if variance < _STALLED * self.errors[-_FEW].variance or noise < _EXACT**2:
             return
         _, singles, fitted = self.errors[-1].means
-        if singles > _YIELDING * fitted:
+        if not _STALLED * self.errors[-_FEW].means[1] <= singles <= _YIELDING * fitted:
             return
         grid, r = data.weighting.grid, data.residual(predicted)
         r = np.moveaxis(r, -1 if grid.shape[-1] > 1 else 0, 0)
