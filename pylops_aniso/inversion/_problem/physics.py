@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.typing import Array, Shape
+from ..._core.typing import Array
 from .forward import AdjointError, Forward
 from .limits import Limits
 from .real import RealView, as_operator
@@ -16,7 +16,7 @@ _STEPS, _MISS = (1e-2, 1e-3), 0.2
 
 
 class Physics:
-    """``function`` and ``jacobian`` for models of shape ``dims``, beside the data ``y``.
+    """``function`` and ``jacobian`` for models of the shape of ``start``.
 
     Its models are in the user's units, and all its arrays are on the grids of the `Forward` that it
     is bound to. That applies the Jacobian at the latest model, and counts all calls.
@@ -31,7 +31,6 @@ class Physics:
         self, function: Callable[[Array], Any], jacobian: Callable[[Array], Any], start: Array
     ) -> None:
         self._function, self._jacobian, self.start = function, jacobian, start
-        self._dims: Shape = start.shape
 
     def first(self, count: int) -> Any:
         """The Jacobian at the start, for so many data."""
