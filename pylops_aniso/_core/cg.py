@@ -25,6 +25,11 @@ class Solve(NamedTuple):
     converged: bool
 
 
+def latest_gain(gains: list[float]) -> float:
+    """The fall of the error's energy in the latest steps, which stands for what is left of it."""
+    return sum(gains[-max(2, round(_WATCHED * len(gains))) :])
+
+
 def _curvature(grid: Grid, apply: Map, p: Array, q: Array) -> float:
     """Write ``H p`` to ``q``, and return ``p' H p``."""
     local = apply(p, q)
@@ -129,9 +134,7 @@ def flexible_cg(
         add(x, p, slope / curvature)
         add(r, q, -slope / curvature)
         gains.append(slope * slope / curvature)
-        latest = sum(gains[-max(2, round(_WATCHED * len(gains))) :])
-        if step + 1 >= fewest and latest <= rtol**2 * (
-            sum(gains) if reference is None else reference
-        ):
+        goal = rtol**2 * (sum(gains) if reference is None else reference)
+        if step + 1 >= fewest and latest_gain(gains) <= goal:
             return Solve(step + 1, True)
     return Solve(maxiter, False)

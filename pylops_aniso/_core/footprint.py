@@ -40,6 +40,10 @@ _VERBS = {
     "learn": "learn a prior",
 }
 
+# The solves with an operator recycle as many models, each with its data, as fit in so many bytes,
+# within these limits. More would save few calls.
+_RECYCLED_BYTES, _RECYCLED = 1 << 29, (10, 24)
+
 KERNELS = 170_000_000  # bytes that the kernels take while they are compiled
 _OURS = 0.85  # the share of the free memory that blocks take by default
 _UNITS = {"": 1, "k": 1000, "m": 1000**2, "g": 1000**3, "t": 1000**4}
@@ -68,6 +72,11 @@ def required_bytes(shape: Shape, dtype: DTypeLike, job: str, method: str = "adap
     sets = {"invert": 0, "interpolate": 1 + is_cube}.get(job, 1) if method == "adaptive" else 1
     boxes = sets * _BOX_ARRAYS * min(size, _BOXED)
     return int((_VOLUMES[method][job][is_cube] * size + boxes) * np.dtype(dtype).itemsize)
+
+
+def recycled_models(samples: int, dtype: DTypeLike) -> int:
+    """The size of a recycled subspace, where a model and its data have so many ``samples``."""
+    return int(np.clip(_RECYCLED_BYTES // (samples * np.dtype(dtype).itemsize), *_RECYCLED))
 
 
 class Footprint:

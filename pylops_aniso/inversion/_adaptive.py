@@ -51,7 +51,7 @@ class AdaptiveScheme:
         self._problem, self._observations = problem, observations
         self._tol, self._strength, self._is_tied = settings.tol, strength, given is not None
         self._grid = problem.layout.space.grid
-        self._solver = ModelSolver(self._grid, problem.forward, settings)
+        self._solver = ModelSolver(self._grid, problem.forward, settings, problem.subspace_size())
         parts = Planner(problem, observations, settings, dips, self._solver, given).parts()
         self._plan, self._pilot = parts.plan, parts.model
         self._estimator, self._tuner = parts.estimator, parts.tuner
@@ -72,7 +72,8 @@ class AdaptiveScheme:
         self._learn()
         weights = parts.first_weights(self._precision, self._pilot)
         self._used = self._prior = replace(self._prior, weights=weights)
-        self._damping = Damping(problem.grid, problem.inner_spread(observations.noise.amplitude))
+        spread = problem.inner_spread(observations.noise.amplitude)
+        self._damping = Damping(problem.grid, spread, problem.layout.properties)
         if problem.x0_std is not None:
             self._damp(observations.term(), None)
 
@@ -110,7 +111,8 @@ class AdaptiveScheme:
     def _end_tuning(self) -> None:
         self._is_tuning = False
         self._tuner.finish()
-        self._solver.probe(self._observations.term())
+        if self._solver.notices_held_out:
+            self._solver.probe(self._observations.term())
 
     def update_model(self, left: int) -> Update:
         observations, strength = self._observations, self._strength
@@ -133,7 +135,8 @@ class AdaptiveScheme:
         if not self._is_tuning:
             solve = Solve(solve.steps, self._solver.has_done_enough(solve))
         self._is_solved, weight = solve.converged, float(self._used.weights[0])
-        return Update(solve, 1 / weight, self._energy / weight)
+        predicted = system.predict(self._balanced) if self._solver.budget.recycles else None
+        return Update(solve, 1 / weight, self._energy / weight, predicted)
 
     def update_weights(self, predicted: Array) -> None:
         assert self._solved is not None
@@ -141,7 +144,7 @@ class AdaptiveScheme:
         if system.data.forward is None:
             predicted = pilot
         elif self._is_apart:
-            predicted = system.data.matvec(pilot)
+            predicted = system.predict(pilot)
         if self._is_tuning:
             self._tune(system, solve, predicted)
         if self._problem.x0_std is not None or self._tuner.operator_error:

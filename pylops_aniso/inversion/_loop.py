@@ -34,8 +34,8 @@ def _noise_std(problem: Problem, observations: Observations) -> float:
         return observations.noise.rms(problem.data_grid, problem.known)
     scheme = AdaptiveScheme(problem, observations, Adaptive(), 1.0, Dips(problem.grid, None, ()))
     for _ in range(_PILOT_ITERATIONS):
-        scheme.update_model(Adaptive.niter)
-        scheme.update_weights(problem.predict(scheme.model))
+        known = scheme.update_model(Adaptive.niter).predicted
+        scheme.update_weights(problem.predict(scheme.model) if known is None else known)
         scheme.update_orientation()
     return scheme.learned(None).noise.rms(problem.data_grid, problem.known)
 
@@ -91,8 +91,8 @@ class Loop:
         """Run one iteration from ``x``, after which at most ``left`` follow."""
         problem, scheme, grid = self.problem, self.scheme, self.problem.grid
         problem.from_user(x, scheme.model)
-        update, self._leakage = scheme.update_model(left), None
-        predicted = problem.predict(scheme.model)
+        update, self._leakage, self._predicted = scheme.update_model(left), None, None
+        predicted = problem.predict(scheme.model) if update.predicted is None else update.predicted
         self._observations.revise(predicted)
         misfit = self._observations.misfit(predicted)
         scheme.update_weights(predicted)

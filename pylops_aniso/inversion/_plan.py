@@ -278,7 +278,7 @@ class Planner:
             fx = FXFilterEstimator(grid, noisy, self._dips, settings.window, True)
             fx.first_model(noisy, model)
 
-        tuner.is_blocky = edges > 1
+        tuner.is_blocky, tuner.is_low_cut = edges > 1, problem.is_low_cut
         names = (
             [*NAMES] if fx else ["layers", *["curvature"] * (has_gaps and settings.second_order)]
         )

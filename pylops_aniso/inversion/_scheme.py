@@ -10,11 +10,15 @@ from ..prior._parameters import PriorParameters
 
 
 class Update(NamedTuple):
-    """The figures of one model update, as `History` defines them."""
+    """The figures of one model update, as `History` defines them.
+
+    ``predicted`` is the new model's data, if they are known without a call of the operator.
+    """
 
     solve: Solve
     mu: float
     regularization: float
+    predicted: Array | None = None
 
 
 class Learned(NamedTuple):

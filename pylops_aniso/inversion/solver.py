@@ -11,7 +11,7 @@ from pylops.optimization.basesolver import Solver
 from pylops.optimization.callback import Callbacks
 
 from .._core.checks import check_count
-from .._core.footprint import required_bytes
+from .._core.footprint import recycled_models, required_bytes
 from .._core.solvers import ITERSHOW, check_itershow, is_shown, report_memory
 from .._core.typing import Array, Shape
 from .._core.warnings import ConvergenceWarning, warn
@@ -100,11 +100,15 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         if self._loop:
             problem, method = self._loop.problem, self._loop.options.method_name
             size = required_bytes(problem.grid.local_shape, problem.grid.dtype, problem.job, method)
+            size += problem.subspace_size() * problem.pair_bytes * (method == "adaptive")
         else:
             jobs = {pylops.Identity: "denoise", pylops.Restriction: "interpolate"}
             shape = getattr(self.Op, "dims", None) or self.Op.shape[1:]
             dtype = np.result_type(np.empty(0, self.Op.dtype).real, np.float32)
             size = required_bytes(shape, dtype, jobs.get(type(self.Op), "invert"))
+            if type(self.Op) not in jobs:
+                pair = int(self.Op.shape[0]) + int(self.Op.shape[1])
+                size += recycled_models(pair, dtype) * pair * dtype.itemsize
             size //= getattr(getattr(self.Op, "base_comm", None), "size", 1)
         return report_memory("AnisoInversion", size, show, unit)
 

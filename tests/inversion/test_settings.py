@@ -78,7 +78,8 @@ def test_memory_usage_is_near_the_measured_peak(job, shape):
     elif job == "invert":
         Op = pylops.FirstDerivative(shape, dtype="f4")
     y, solver = pa.datasets.add_noise(Op @ image, 10)[0], pa.AnisoInversion(Op)
-    method = pa.Paper(cg_niter=2) if job == "paper" else pa.Adaptive(cg_niter=2, max_calls=400)
+    steps = 8 if job == "invert" else 2  # which fill the recycled subspace
+    method = pa.Paper(cg_niter=2) if job == "paper" else pa.Adaptive(cg_niter=steps, max_calls=400)
     pa.AnisoInversion(Op).solve(y, niter=1, method=method)  # compiling takes memory too
     tracemalloc.start()
     solver.solve(y, niter=3, method=method)

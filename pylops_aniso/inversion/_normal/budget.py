@@ -4,16 +4,28 @@ import math
 
 from .._problem.forward import Forward
 
-_LEAST_CALLS = 10  # for an iteration
-OPERATOR_STEPS = 25  # of CG in an iteration. The next goes on from there, with a better prior.
-_TUNING_SHARE = 0.7  # of the calls
+OPERATOR_STEPS = 25  # of a solve for the model. The next goes on from there, with a better prior.
+_TUNING_SHARE = 0.75  # of the calls
+_SHARES = 20  # a solve takes at most one step for so many calls of the budget
+_TIGHT = 250  # the calls that a typical inversion would like
+_RESTART = 5  # calls that a solve by CG takes beyond its steps, for residuals and predictions
 
 
 class CallBudget:
-    """At most so many calls of ``forward``. Without either there is no limit."""
+    """At most so many calls of ``forward``. Without either there is no limit.
 
-    def __init__(self, forward: Forward | None, most: int | None) -> None:
-        self._forward, self._most = forward, most
+    Attributes
+    ----------
+    recycles : :obj:`bool`
+        Whether the solves share a subspace, and so cost no more than their steps.
+    is_tight : :obj:`bool`
+        Whether the solves must be cut short.
+    """
+
+    def __init__(self, forward: Forward | None, most: int | None, recycles: bool) -> None:
+        self._forward, self._most, self.recycles = forward, most, recycles
+        self._spare = 1 if recycles else _RESTART
+        self.is_tight = most is not None and most < _TIGHT
 
     @property
     def left(self) -> float:
@@ -22,15 +34,23 @@ class CallBudget:
 
     def obstacle(self) -> str | None:
         """What to tell the user if the calls do not suffice for another iteration."""
-        return "it ran out of max_calls" if self.left < _LEAST_CALLS else None
+        return "it ran out of max_calls" if self.left <= 2 * self._spare else None
 
-    def affords(self, calls: int) -> bool:
-        """Whether a tuning may take so many, and leave enough to settle with."""
-        return self.left - calls - 2 >= (1 - _TUNING_SHARE) * (self._most or 0)
+    def affords(self, solves: int, steps: int) -> bool:
+        """Whether a tuning may take so many solves, and leave enough calls to settle with."""
+        calls = solves * (2 * steps + self._spare - 2) + self._spare
+        return self.left - calls >= (1 - _TUNING_SHARE) * (self._most or 0)
+
+    def derivative_steps(self, weights: int) -> int:
+        """The steps of a solve for the model's derivative in one of so many weights.
+
+        They only set the length of a damped step, and so can be few where calls are to be saved.
+        """
+        return 3 if not self.recycles else 1 if self.is_tight or weights == 1 else 2
 
     def steps(self, wanted: int) -> int:
-        """The steps of CG that the next solve may take."""
+        """The steps that the next solve for the model may take."""
         if self._forward is None:
             return wanted
-        most = self._most or math.inf
-        return int(min(wanted, OPERATOR_STEPS, most / 16, max(self.left - 5, 0) // 2))
+        most = max((self._most or math.inf) / _SHARES, 2)
+        return int(min(wanted, OPERATOR_STEPS, most, max(self.left - self._spare, 0) // 2))

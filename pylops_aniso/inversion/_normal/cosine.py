@@ -100,6 +100,13 @@ class CosineEquations:
 
         return apply
 
+    def predict(self, model: Array) -> Array:
+        return self.data.matvec(model)
+
+    def response(self, rhs: Array, rtol: float, maxiter: int) -> Array:
+        self.solve(x := np.zeros_like(rhs), rhs, rtol, maxiter)
+        return self.predict(x)
+
     def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
         found, residual = self._coefficients(x), self._coefficients(rhs)
         solve = cg(self._kept, self._product(x, rhs), found, residual, self._inverse, rtol, maxiter)

@@ -33,6 +33,12 @@ class Equations(Protocol):
     data: DataTerm
     precision: Precision
 
+    def predict(self, model: Array) -> Array:
+        """``G m``, as a new array. For a solution it may cost no call of the operator."""
+
+    def response(self, rhs: Array, rtol: float, maxiter: int) -> Array:
+        """About ``G H^-1 rhs``, from a solve that starts at zero and spoils ``rhs``."""
+
     def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
         """Improve ``x`` in place towards ``H^-1 rhs``, and spoil ``rhs``."""
 
@@ -125,6 +131,13 @@ class NormalEquations:
     def _apply(self, m: Array, out: Array) -> None:
         self.precision.apply(m, out)
         self.data.add_normal(m, out, self.precision.scratch[0])
+
+    def predict(self, model: Array) -> Array:
+        return self.data.matvec(model)
+
+    def response(self, rhs: Array, rtol: float, maxiter: int) -> Array:
+        self.solve(x := np.zeros_like(rhs), rhs, rtol, maxiter)
+        return self.predict(x)
 
     def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
         if self.free is not None:

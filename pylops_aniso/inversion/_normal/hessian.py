@@ -53,6 +53,10 @@ class HessianApproximation:
     error: float = 0.0
     mixing: float = 0.0
 
+    @property
+    def is_rough(self) -> bool:
+        return self.error >= _ROUGH
+
 
 def image_hessian(term: DataTerm) -> HessianApproximation:
     """The Hessian where G is the identity, which is known without probing."""
@@ -102,7 +106,7 @@ def probe_hessian(term: DataTerm, grid: Grid) -> HessianApproximation:
         wrong = error(gain * Filter(grid, spectrum).apply(gain * signs, grid.empty()))
         if wrong < best.error:
             best = replace(best, gain=gain, spectrum=spectrum, error=wrong)
-    if best.spectrum is None or best.error < _ROUGH:
+    if best.spectrum is None or not best.is_rough:
         return best
     evened = pointwise(lambda t, e: t / (e * e + _DIM), tested, best.gain)
     rms = np.sqrt(smoothed(binned(grid, grid.transform(evened))))

@@ -11,10 +11,14 @@ from .cosine import CosineEquations, is_diagonal
 from .data import DataTerm
 from .equations import Equations, NormalEquations
 from .hessian import CALLS, HessianApproximation, probe_hessian
+from .projected import ProjectedEquations
+from .subspace import Subspace
 
 
 class ModelSolver:
     """Builds and solves the normal equations of a model whose properties are each on ``grid``.
+
+    The solves with an operator share a subspace of so many ``recycled`` models.
 
     Attributes
     ----------
@@ -24,9 +28,12 @@ class ModelSolver:
         The share of the frequencies that the model may have, if that is known.
     """
 
-    def __init__(self, grid: Grid, forward: Forward | None, settings: Adaptive) -> None:
-        self._grid, self._steps = grid, settings.cg_niter
-        self.budget = CallBudget(forward, settings.max_calls)
+    def __init__(
+        self, grid: Grid, forward: Forward | None, settings: Adaptive, recycled: int = 0
+    ) -> None:
+        self._grid, self._steps, self._recycled = grid, settings.cg_niter, recycled
+        self._space: Subspace | None = None
+        self.budget = CallBudget(forward, settings.max_calls, recycled > 0)
         self.hessian: HessianApproximation | None = None
         self.bandwidth = 1.0
 
@@ -35,10 +42,18 @@ class ModelSolver:
         if not data.is_image and (self.hessian is None or self.budget.left > 4 * CALLS):
             self.hessian = probe_hessian(data, self._grid)
 
+    @property
+    def notices_held_out(self) -> bool:
+        """Whether to probe again when such data return. A rough Hessian does not show them."""
+        return not (self._recycled and self.hessian and self.hessian.is_rough)
+
     def equations(self, data: DataTerm, precision: Precision, variance: float) -> Equations:
         """The equations for noise of this variance. The choice changes the time alone."""
         if variance and is_diagonal(data, precision):
             return CosineEquations(data, precision, variance, self.bandwidth)
+        if self.hessian and self._recycled:
+            self._space = self._space or Subspace(data, self._recycled)
+            return ProjectedEquations(data, precision, self.hessian, self._space)
         return NormalEquations(data, precision, self.hessian)
 
     def fit(self, system: Equations, model: Array, rtol: float) -> tuple[Solve, float]:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._core import masks
-from ..._core.footprint import require_memory
+from ..._core.footprint import recycled_models, require_memory, required_bytes
 from ..._core.grid import Grid
 from ..._core.labels import Labels
+from ..._core.memory import shortage
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Shape
 from ..._layout import Layout
@@ -82,7 +83,9 @@ class Problem:
     is_paired : :obj:`bool`
         Whether the user's data are complex.
     sees_mean : :obj:`bool`
-        Whether the data respond to a constant model.
+        Whether the data respond to a constant model, of a single property.
+    is_low_cut : :obj:`bool`
+        Whether they hardly respond to a constant in all properties.
     is_blank : :obj:`bool`
         Whether the background and the offset explain the data exactly.
     """
@@ -115,6 +118,7 @@ class Problem:
     offset: float = 0.0
     scale: float = 1.0
     sees_mean: bool = True
+    is_low_cut: bool = False
     is_blank: bool = False
 
     @property
@@ -150,6 +154,24 @@ class Problem:
         """Refuse a kind of work that the data turn out to need, if it cannot fit."""
         gather = self.layout.gather if self.layout.is_distributed else None
         require_memory(self.grid.local_shape, self.grid.dtype, work, gather=gather)
+
+    @property
+    def pair_bytes(self) -> int:
+        """Those of a model and its data, on this process."""
+        samples = math.prod(self.grid.local_shape) + math.prod(self.data_grid.local_shape)
+        return samples * self.grid.dtype.itemsize
+
+    def subspace_size(self) -> int:
+        """How many models the solves can recycle. None can, if G changes or the model is limited.
+
+        Nor can they if memory is short, and then they take more calls. An image has none to save.
+        """
+        if self.is_image or self.is_recorded or self.physics or self.limits:
+            return 0
+        grid, gather = self.grid, self.layout.gather if self.layout.is_distributed else None
+        size = recycled_models(grid.size + self.data_grid.size, grid.dtype)
+        needed = required_bytes(grid.local_shape, grid.dtype, "invert")
+        return 0 if shortage(needed + size * self.pair_bytes, gather) else size
 
     def predict(self, model: Array) -> Array:
         """The data of a model, which may be the model itself."""
@@ -235,9 +257,9 @@ def centred(problem: Problem) -> Problem:
         trust = trust * interior(grid, forward.leaks)
     if forward or problem.spread is not None:
         power = grid.sum(lambda g, t: np.square(g * t), pattern, trust)
+    is_low_cut = forward is not None and power <= _SEES_MEAN * problem.grid.size
     # Properties have units of their own, so no one constant suits them all.
-    is_strong = power > _SEES_MEAN * problem.grid.size and problem.layout.properties == 1
-    sees_mean = is_strong or forward is None
+    sees_mean = forward is None or (not is_low_cut and problem.layout.properties == 1)
     takes_mean = problem.x0_std is None and problem.depth_weights is None and not problem.physics
 
     def moments(mean: float, limit: float) -> tuple[float, float]:
@@ -269,4 +291,5 @@ def centred(problem: Problem) -> Problem:
     scale = 1.0 if is_blank or not scale else scale
     pointwise(lambda d: np.clip(d / np.float64(scale), -_WILD, _WILD), data, out=data)
     offset = mean / problem.gain
-    return replace(problem, offset=offset, scale=scale, sees_mean=sees_mean, is_blank=is_blank)
+    problem = replace(problem, sees_mean=sees_mean, is_low_cut=is_low_cut, is_blank=is_blank)
+    return replace(problem, offset=offset, scale=scale)

@@ -116,9 +116,8 @@ def measure(
     """The errors of ``model``. Of the fitted data, those in the mask ``counts`` count."""
     data, grid, rows = system.data, held.grid, []
     for index in range(system.precision.parts if maxiter else 0):
-        slope = np.zeros_like(model)
-        system.solve(slope, system.precision.part(index, model), _RTOL, maxiter)
-        slope = data.weighting.whiten(data.matvec(slope))
+        slope = system.response(system.precision.part(index, model), _RTOL, maxiter)
+        slope = data.weighting.whiten(slope)
         rows.append([-slope[held.runs], -slope[held.singles]])
     residual = data.residual(predicted)
     rows.append([residual[held.runs], residual[held.singles]])

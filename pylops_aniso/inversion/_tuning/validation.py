@@ -25,7 +25,7 @@ from .pieces import Pieces
 from .tuner import Tuner
 
 _BOX = {2: (512, 96), 3: (40, 40, 48)}  # held-out data are few, so their boxes are wide and short
-_IMAGE_STEPS, _OPERATOR_STEPS = 40, 3  # of CG for a derivative: an operator's are dear
+_IMAGE_STEPS = 40  # of CG for a derivative
 _RTOL = 0.07  # of a solve while the weights are tuned, and four times that afterwards
 _WIDE = 5  # traces from the data beyond which a gap tightens that no further
 # Once the fitted data have this share of the squared error of those held out, a closer fit gains
@@ -35,9 +35,14 @@ _CLOSEST = 1e-3
 # and those are fewer than the data. One that holds more than this share of a single's squared
 # error for each datum is too strong.
 _MOST_ENERGY = 0.6
+# Behind an operator that is blind to a constant, the spectrum alone holds the lowest frequencies.
+# No data can speak for it there, so it keeps this share of the prior's energy.
+_LEAST_SPECTRUM = 0.12
 _FEW_DATA = 400  # of which some fifty are held out
 _FALL, _RISE = 0.25, 5.0  # the limits of a step in the common level
-_UNFINISHED = 0.75  # the limit of its fall after a solve that ran out, which would only get worse
+# The limit of its fall after a solve that ran out, which would only get worse. On a tight budget
+# all solves do, and the second number holds.
+_UNFINISHED = 0.75, 0.5
 
 _FEWEST, _MOST = 5, 14  # tunings
 _BLOCKY = 7  # the fewest where edges show: they sharpen with little gain in the errors
@@ -82,7 +87,6 @@ class CrossValidation(Tuner):
         self._pieces = Pieces(data, can_cut, _BOX[data.grid.ndim])
         self._given, self.variance, self._budget = variance, variance or 0.0, budget
         self._is_image, self._is_first = data.is_image, grid.start == 0
-        self._maxiter = _IMAGE_STEPS if data.is_image else _OPERATOR_STEPS
         singles = gaps is None or variance != 0 or not data.is_image
         held = holdout.split(grid, known, singles, gaps)
         self._used = ~(held.runs | held.singles)
@@ -93,7 +97,7 @@ class CrossValidation(Tuner):
         self._count, self._has_gaps = grid.size * masks.fraction(grid, known), gaps is not None
         self._nothing: Errors | None = None  # the errors of the zero model
         self.errors: list[Errors] = []
-        self.is_blocky, self._fewest = False, _FEWEST
+        self.is_blocky, self.is_low_cut, self._fewest = False, False, _FEWEST
         # An error that is smooth across a wide gap has little energy for its size.
         rtol = _RTOL / min(max(gaps.distance if gaps else 0, 1), _WIDE)
         self.rtols = rtol, rtol / 4
@@ -111,9 +115,13 @@ class CrossValidation(Tuner):
         """Forget the steps so far, since the terms are new."""
         self._descent = Descent()
 
+    def _steps(self, parts: int) -> int:
+        """Those of each solve that the tuning of so many weights takes."""
+        return _IMAGE_STEPS if self._is_image else self._budget.derivative_steps(parts)
+
     def affords(self, parts: int) -> bool:
         """Whether the operator's calls allow for the tuning of so many weights."""
-        return self._budget.affords((parts + self._needs_evidence) * (2 * self._maxiter + 3))
+        return self._budget.affords(parts + 2 * self._needs_evidence, self._steps(parts))
 
     def _measure(self, system: Equations, model: Array, predicted: Array, maxiter: int) -> Errors:
         """The errors of ``model``, and with ``maxiter`` their derivatives."""
@@ -129,7 +137,7 @@ class CrossValidation(Tuner):
         precision = system.precision.tuned
         if self._nothing is None:
             self._nothing = self._measure(system, model, np.zeros_like(predicted), 0)
-        maxiter = self._maxiter * self.affords(precision.parts)
+        maxiter = self._steps(precision.parts) * self.affords(precision.parts)
         self.errors.append(errors := self._measure(system, model, predicted, maxiter))
         if self._given != 0:
             self._judge_operator(system.data, predicted)
@@ -138,6 +146,10 @@ class CrossValidation(Tuner):
             return precision.weights
         shares = np.maximum(precision.products(model, model), 1e-300)
         factors, wanted = self._descent.step(errors, shares)
+        if self.is_low_cut and "spectrum" in precision.terms and not precision.is_tied:
+            index = list(precision.terms).index("spectrum")
+            rise = _LEAST_SPECTRUM * (shares @ factors) / shares[index]
+            factors[index] = max(factors[index], min(rise, 2))
         runs, singles, fitted = errors.means
         if self._given != 0:
             wanted = min(wanted, _MOST_ENERGY * singles * self._count / shares.sum())
@@ -147,9 +159,11 @@ class CrossValidation(Tuner):
         else:
             least = min(least, 1.0)
         if self._needs_evidence:
-            energy, resolved = self._evidence.measure(system, model, maxiter)
+            energy, resolved = self._evidence.measure(
+                system, model, 1 if self._budget.recycles else maxiter
+            )
             wanted = max(wanted, self.variance * resolved / energy if energy else 0.0)
-        least = max(least, _FALL if solve.converged else _UNFINISHED)
+        least = max(least, _FALL if solve.converged else _UNFINISHED[self._budget.is_tight])
         return np.asarray(precision.weights * factors * min(max(wanted, least), _RISE))
 
     def _judge_operator(self, data: DataTerm, predicted: Array) -> None:

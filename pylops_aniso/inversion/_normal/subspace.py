@@ -1,0 +1,112 @@
+"""A space of models whose data are known, so that any sum of them costs no call of the operator."""
+
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import scipy.linalg
+
+from ..._core.grid import Grid
+from ..._core.typing import Array
+from ..._core.vectors import add, dot
+from .data import DataTerm
+
+_CHUNK = 1 << 14  # samples of each vector that a restart mixes at a time
+_DEPENDENT = 1e-8  # a singular value of the marked models whose direction would be rounding error
+
+
+def products(grid: Grid, vectors: Sequence[Array], x: Array) -> Array:
+    """The inner product of each vector with ``x``."""
+    return np.asarray(grid.total(np.array([dot(vector, x) for vector in vectors], float)))
+
+
+def _add_sum(out: Array, vectors: Sequence[Array], factors: Array) -> Array:
+    for vector, factor in zip(vectors, factors, strict=False):
+        add(out, vector, factor)
+    return out
+
+
+def _mix(vectors: list[Array], matrix: Array) -> None:
+    """Replace the vectors, in place, by their sums with the columns of ``matrix`` as factors."""
+    flat = [vector.reshape(-1) for vector in vectors]
+    for start in range(0, len(flat[0]), _CHUNK):
+        parts = [vector[start : start + _CHUNK] for vector in flat]
+        for part, new in zip(parts, np.einsum("ij,ik->jk", matrix, parts), strict=False):
+            part[...] = new
+    del vectors[matrix.shape[1] :]
+
+
+class Subspace:
+    """At most ``size`` orthonormal models V, and their data ``G V``.
+
+    It holds no weight, so it outlasts any change of the prior or of the noise. When it is full, it
+    restarts from the half of that many models that were marked last.
+
+    Attributes
+    ----------
+    models, data : :obj:`list`
+        The columns of V and of ``G V``.
+    restarts : :obj:`int`
+        Their number so far. Each one changes all coordinates.
+    """
+
+    def __init__(self, term: DataTerm, size: int) -> None:
+        self._matvec, self._grid, self._data_grid = term.matvec, term.grid, term.weighting.grid
+        self._size, self.restarts = size, 0
+        self.models: list[Array] = []
+        self.data: list[Array] = []
+        self._marks: dict[Hashable, Array] = {}
+        # The share of its energy by which a model may be off, after a trip to the user's units.
+        self._rounding = float(np.finfo(self._grid.dtype).eps)
+
+    def mark(self, name: Hashable, coordinates: Array) -> None:
+        """Keep a model through the next restarts."""
+        self._marks.pop(name, None)
+        self._marks[name] = coordinates
+        if len(self._marks) > self._size // 2:
+            del self._marks[next(iter(self._marks))]
+
+    def marked(self, name: Hashable) -> Array:
+        """The present coordinates of a marked model."""
+        coordinates = self._marks[name]
+        return np.pad(coordinates, (0, len(self.models) - len(coordinates)))
+
+    def include(self, model: Array) -> Array:
+        """The coordinates of a model. It costs a call if it lies outside the space."""
+        grid, rest, coordinates = self._grid, model.copy(), np.zeros(len(self.models))
+        energy = left = grid.dot(model, model)
+        for _ in range(2):  # Gram-Schmidt, and again if much has cancelled
+            before, part = left, products(grid, self.models, rest)
+            coordinates, left = (
+                coordinates + part,
+                grid.dot(_add_sum(rest, self.models, -part), rest),
+            )
+            if left <= self._rounding * energy:
+                return coordinates
+            if left > before / 4:
+                break
+        if len(self.models) == self._size:
+            del rest
+            self._restart()
+            return self.include(model)
+        rest /= math.sqrt(left)
+        self.data.append(self._matvec(rest))
+        self.models.append(rest)
+        return np.append(coordinates, math.sqrt(left))
+
+    def model(self, coordinates: Array, out: Array) -> Array:
+        """Write the model that has these coordinates."""
+        out[...] = 0
+        return _add_sum(out, self.models, coordinates)
+
+    def predict(self, coordinates: Array) -> Array:
+        """The data of that model, as a new array."""
+        return _add_sum(self._data_grid.zeros(), self.data, coordinates)
+
+    def _restart(self) -> None:
+        kept = np.array([self.marked(name) for name in self._marks]).reshape(-1, self._size).T
+        basis = scipy.linalg.orth(kept / (np.linalg.norm(kept, axis=0) + 1e-300), _DEPENDENT)
+        self._marks = dict(zip(self._marks, kept.T @ basis, strict=True))
+        _mix(self.models, basis)
+        _mix(self.data, basis)
+        self.restarts += 1
