@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy.sparse
 
-from ._simd.lanes import aligned, give_lines, load, store, take_lines, width, zeros
+from ._simd.lanes import give_lines, load, squares, store, take_lines, width, with_work, zeros
+from .kernels import kernel
 from .rows import SLAB, Rows, in_slabs
-from .threads import kernel, spread
+from .threads import spread
 from .typing import Array
 
 _TILE = 2048  # samples of a row that are summed at a time, to stay in the cache
@@ -32,19 +34,33 @@ def _mix_rows(first: int, stop: int, x: Array, out: Array, starts: Array, taps: 
 
 
 @kernel
-def _mix_samples(first: int, stop: int, x: Array, out: Array, starts: Array, taps: Array) -> None:
-    """Filter the last of two axes, with a line in each lane. ``first:stop`` counts vectors."""
-    lanes, columns = width(x), x.shape[1]
-    sums = (columns // lanes + 1) * lanes * lanes
-    work = aligned(sums + (len(starts) + lanes) * lanes, x.dtype)
+def _mix_samples(
+    first: int,
+    stop: int,
+    x: Array,
+    out: Array,
+    columns: int,
+    starts: Array,
+    taps: Array,
+    sums: int,
+    work: Array,
+) -> None:
+    """Filter the lines of flat arrays, one in each lane. ``first:stop`` counts vectors.
+
+    ``work`` holds the lines, and from ``sums`` on their filtered copies.
+    """
+    lanes = width(x)
     for i in range(first, stop):
-        take_lines(x, i * lanes, work, 0)
-        for j in range(len(starts)):
-            at, total = starts[j] * lanes, zeros(x)
+        take_lines(x, columns, i * lanes, work, 0)
+        for j in range(0, len(starts), 2):  # two sums at once, so that neither waits for itself
+            k = j + (j + 1 < len(starts))
+            a, b, one, two = starts[j] * lanes, starts[k] * lanes, zeros(x), zeros(x)
             for t in range(taps.shape[1]):
-                total = total + taps[j, t] * load(work, at + t * lanes)
-            store(work, sums + j * lanes, total)
-        give_lines(out, i * lanes, work, sums)
+                one = one + taps[j, t] * load(work, a + t * lanes)
+                two = two + taps[k, t] * load(work, b + t * lanes)
+            store(work, sums + j * lanes, one)
+            store(work, sums + k * lanes, two)
+        give_lines(out, len(starts), i * lanes, work, sums)
 
 
 @dataclass(frozen=True)
@@ -66,6 +82,19 @@ class Banded:
         high = int(starts.max()) + self.taps.shape[1] if len(starts) else 0
         return Banded(starts - low, self.taps[first:stop], high - low), low, high
 
+    @cached_property
+    def _sparse(self) -> scipy.sparse.csr_array:
+        count = self.taps.shape[1]
+        columns, ends = self.starts[:, None] + np.arange(count), count * np.arange(self.rows + 1)
+        entries = self.taps.ravel(), columns.ravel(), ends
+        return scipy.sparse.csr_array(entries, (self.rows, self.columns))
+
+    def apply_small(self, x: Array, axis: int) -> Array:
+        """`apply` in double precision, for arrays that are not worth compiling a kernel for."""
+        lines = x.swapaxes(0, axis)
+        product = self._sparse @ lines.reshape(self.columns, -1)
+        return np.ascontiguousarray(product.reshape(-1, *lines.shape[1:]).swapaxes(0, axis))
+
     def apply(self, x: Array, axis: int, out: Array | None = None) -> Array:
         """The product with ``x`` along ``axis``. ``out`` is contiguous."""
         if not x.flags.carray:  # a read-only array would need kernels of its own
@@ -77,8 +106,9 @@ class Banded:
         before, taps = math.prod(x.shape[:axis]), self.taps.astype(x.dtype)
         work = max(x.size, out.size) * max(2, self.taps.shape[1] // 3) // 2
         if axis == x.ndim - 1:
-            lines = x.reshape(before, -1), out.reshape(before, -1)
-            spread(_mix_samples, -(-before // width(x)), work, *lines, self.starts, taps)
+            sums, lines = squares(self.columns, x), (x.reshape(-1), out.reshape(-1), self.columns)
+            task = with_work(_mix_samples, sums + squares(self.rows, x), x.dtype)
+            spread(task, -(-before // width(x)), work, *lines, self.starts, taps, sums)
         else:
             slabs = x.reshape(before, self.columns, -1), out.reshape(before, self.rows, -1)
             spread(_mix_rows, before * self.rows, work, *slabs, self.starts, taps)

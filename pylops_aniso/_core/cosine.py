@@ -4,23 +4,36 @@ SciPy's takes two to four times as long, because it is compiled for the narrowes
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
+import numpy as np
 import scipy.fft
 
 from ._simd import butterflies
-from ._simd.lanes import ARE_VECTORS, width
+from ._simd.lanes import ARE_VECTORS, width, with_work
 from ._simd.plans import Kind, plan, radices
 from .threads import blockwise, spread, threads_for
-from .typing import Array
+from .typing import Array, Shape
 
 _LARGEST_PRIME = 500  # in a length, beyond which SciPy's chirp transform is quicker
 _CACHED = 1 << 20  # samples beyond which a cube is transformed a few planes at a time
 
 
 @lru_cache(maxsize=256)
-def _suits_kernels(n: int) -> bool:
-    return ARE_VECTORS and max(radices(n), default=1) <= _LARGEST_PRIME
+def _call(
+    source: Shape, target: Shape, axis: int, kind: Kind, dtype: np.dtype[Any]
+) -> tuple[Callable[..., None], int, tuple[Any, ...]] | None:
+    """The kernel for arrays of these shapes, its pairs of vectors, and its last arguments."""
+    lengths, lanes = (source[axis], target[axis]), width(np.empty(0, dtype))
+    if not ARE_VECTORS or max(radices(max(lengths)), default=1) > _LARGEST_PRIME:
+        return None
+    slabs, stride = math.prod(source[:axis]), math.prod(source[axis + 1 :])
+    vectors = -(-slabs // lanes) if stride == 1 else slabs * -(-stride // lanes)
+    tables, half, room = plan(max(lengths), kind, dtype)
+    task = with_work(butterflies.transform, room, dtype)
+    return task, -(-vectors // 2), (lengths, stride, tables, half)
 
 
 def along_axis(x: Array, out: Array, axis: int, kind: Kind) -> None:
@@ -28,21 +41,15 @@ def along_axis(x: Array, out: Array, axis: int, kind: Kind) -> None:
 
     Along the last axis, the coefficients may be fewer than the samples. The others are then zero.
     """
-    n, pair = max(x.shape[axis], out.shape[axis]), 2 * width(x)
     if x.size == 0:
         return
-    if not _suits_kernels(n):
+    if call := _call(x.shape, out.shape, axis, kind, x.dtype):
+        task, pairs, last = call
+        spread(task, pairs, max(x.size, out.size), x.reshape(-1), out.reshape(-1), *last)
+    else:
+        n = max(x.shape[axis], out.shape[axis])
         found = scipy.fft.dct(x, kind.value, n, axis, "ortho", workers=threads_for(x.size))
         out[...] = found[..., : out.shape[-1]]
-    elif axis == x.ndim - 1:
-        lines = x.reshape(-1, x.shape[-1]), out.reshape(-1, out.shape[-1])
-        pairs, size = -(-len(lines[0]) // pair), max(x.size, out.size)
-        spread(butterflies.along, pairs, size, *lines, *plan(n, kind, x.dtype))
-    else:
-        shape = math.prod(x.shape[:axis]), n, -1
-        slabs = x.reshape(shape), out.reshape(shape)
-        vectors = shape[0] * -(-slabs[0].shape[2] // width(x))
-        spread(butterflies.across, -(-vectors // 2), x.size, *slabs, *plan(n, kind, x.dtype))
 
 
 def in_planes(x: Array, out: Array, inverse: bool) -> None:

@@ -6,14 +6,15 @@ exactly even answer. It then rises gradually, so a small change of the data has 
 
 import numpy as np
 
+from ._simd.lanes import choose, load, store, width, with_work, zeros
 from .grid import Grid
-from .threads import kernel, spread
+from .kernels import kernel
+from .threads import spread
 from .typing import Array
 
 TINY = 1e-14  # a power that is rounding error, in single-precision data of unit power
 _BAND = 0.05  # ranks on either side of a quantile that share in it, so that none enters abruptly
 _FEW = 1 << 16  # comparisons that are not worth compiling a kernel for
-_RUN = 128  # running quantiles that are taken at a time, to stay in the cache
 
 
 def ramp(x: Array | float, start: Array | float, stop: Array | float) -> Array:
@@ -44,29 +45,31 @@ def quantile(x: Array, share: float, weights: Array) -> Array:
 
 
 @kernel
-def _ranked(first: int, stop: int, x: Array, out: Array, rank: int) -> None:
-    """Write the value of this rank in each window of rows of ``x``, for a share of the columns.
+def _ranked(first: int, stop: int, x: Array, out: Array, rank: int, work: Array) -> None:
+    """Write the value of this rank in each window of rows of ``x``, with a column in each lane.
 
-    A window stays sorted, between two infinities. As one value leaves it and another enters, each
-    place takes one of its neighbours or the new value, a choice that vectorizes.
+    ``first:stop`` counts vectors. The window stays sorted in ``work``, up to an infinity. As one
+    value leaves it and another enters, each place takes one of its neighbours or the new value.
     """
-    size = len(x) - len(out) + 1
-    windows, absent = np.empty((2, size + 2, _RUN), x.dtype), np.full(_RUN, np.inf, x.dtype)
-    for start in range(first, stop, _RUN):
-        n = min(_RUN, stop - start)
-        windows[:, 0], windows[:, 1:] = -np.inf, np.inf
+    size, lanes, stride = len(x) - len(out) + 1, width(x), x.shape[1]
+    infinite = zeros(x) + np.inf
+    for start in range(first * lanes, stop * lanes, lanes):
+        for i in range(size + 1):
+            store(work, i * lanes, infinite)
         for row in range(len(x)):
-            new, old = x[row, start:], x[row - size, start:] if row >= size else absent
-            before, after = windows[row % 2], windows[1 - row % 2]
-            for i in range(1, size + 1):
-                for k in range(n):
-                    a, b, c = before[i - 1, k], before[i, k], before[i + 1, k]
-                    low, high = a if a < old[k] else b, b if b < old[k] else c
-                    after[i, k] = max(low, min(high, new[k]))
+            new, old = load(x, row * stride + start, stride - start), infinite
+            if row >= size:
+                old = load(x, (row - size) * stride + start, stride - start)
+            low, here = zeros(x) - infinite, load(work, 0)
+            for i in range(size):
+                following = load(work, (i + 1) * lanes)
+                high = choose(here, old, here, following)
+                least = choose(high, new, high, new)
+                store(work, i * lanes, choose(low, least, least, low))
+                low, here = high, following
             if row >= size - 1:
-                ranked = out[row - size + 1, start:]
-                for k in range(n):
-                    ranked[k] = after[rank + 1, k]
+                ranked = load(work, rank * lanes)
+                store(out, (row - size + 1) * stride + start, ranked, stride - start)
 
 
 def running_quantile(x: Array, share: float, size: int, axis: int, mode: str = "reflect") -> Array:
@@ -81,7 +84,11 @@ def running_quantile(x: Array, share: float, size: int, axis: int, mode: str = "
         windows = np.lib.stride_tricks.sliding_window_view(padded, size, 0)
         out[...] = np.partition(windows, rank)[..., rank]
     else:
-        spread(_ranked, out.shape[1], x.size * size, np.ascontiguousarray(padded), out, rank)
+        task, vectors = (
+            with_work(_ranked, (size + 1) * width(x), x.dtype),
+            -(-out.shape[1] // width(x)),
+        )
+        spread(task, vectors, x.size * size, np.ascontiguousarray(padded), out, rank)
     return np.moveaxis(out.reshape(lines.shape), 0, axis)
 
 

@@ -9,6 +9,7 @@ make the same calls in the same order whatever its own rows contain.
 import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -25,6 +26,10 @@ from .vectors import dot, fill_signs
 _T = TypeVar("_T")
 
 _WIDE = 4  # samples from which a Gaussian average loses nothing on a coarser grid
+
+# glibc hands freed memory back to the system, and each new volume then costs its page faults. Once
+# it has freed a block of up to 32 MB, it keeps twice that much. This one is never touched.
+np.empty(31 << 20, np.uint8)
 
 
 class Share(tuple[slice, ...]):
@@ -164,7 +169,7 @@ class Grid:
         fill_signs(out, self.start * math.prod(self.shape[1:]), seed)
         return out
 
-    @property
+    @cached_property
     def laps(self) -> LappedDCT:
         """The blocks of x in `transform`."""
         return laps(self.shape[0], self.ndim)

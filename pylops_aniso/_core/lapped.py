@@ -16,7 +16,8 @@ import numpy as np
 
 from ._simd.plans import Kind
 from .cosine import along_axis
-from .threads import each, kernel, spread, threads_for
+from .kernels import kernel
+from .threads import each, spread, threads_for
 from .typing import Array
 
 _BLOCK = {2: 512, 3: 32}  # rows of a block, in a section and in a cube. The last takes the rest.
@@ -65,6 +66,9 @@ class LappedDCT(NamedTuple):
 
     def apply(self, x: Array, inverse: bool) -> None:
         """Transform a contiguous array that has all the rows."""
+        if len(self.edges) == 2:
+            _block(x, Kind.INVERSE if inverse else Kind.FORWARD)
+            return
         for stage in self.stages(inverse):
             steps = [(step, x[rows]) for rows, step in stage]
             if len(steps) >= _SHARED * threads_for(x.size):

@@ -50,7 +50,7 @@ def pooled(grid: Grid, power: Array, shape: Shape) -> Array:
             block[first - rows.start : stop - rows.start] = power[
                 first - grid.start : stop - grid.start
             ]
-            total += down(n, shape[0]).apply(block, 0) * (n / grid.shape[0])
+            total += down(n, shape[0]).apply_small(block, 0) * (n / grid.shape[0])
     return np.asarray(grid.total(total))
 
 
@@ -60,7 +60,10 @@ def binned(grid: Grid, coefficients: Array) -> Array:
 
 
 def smoothed(power: Array) -> Array:
-    return Grid(power.shape, power.dtype).smooth(power, [_BLUR] * power.ndim)
+    """A coarse spectrum, averaged over its neighbouring cells."""
+    for axis, n in enumerate(power.shape):
+        power = gaussian(n, _BLUR).apply_small(power, axis)
+    return power
 
 
 @lru_cache(maxsize=256)
@@ -81,7 +84,7 @@ def expanded(grid: Grid, power: Array, band: int | None = None) -> Array:
 
 def stretched(line: Array, n: int) -> Array:
     """A function of the vertical frequency, at ``n`` evenly spread frequencies."""
-    return np.asarray(linear(len(line), n).apply(line[None].astype(np.float64), 1)[0])
+    return linear(len(line), n).apply_small(line, 0)
 
 
 def by_frequency(power: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Compile kernels and spread them over threads.
+"""Spread kernels, and pointwise NumPy code, over threads.
 
 Kernels are serial, release the GIL and run on a pool of Python threads. numba's own ``prange``
 compiles several times slower, and each of its threading layers that is always present is unsafe
@@ -14,42 +14,21 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from .kernel_cache import keep_on_disk
 from .typing import Array
 
 _T = TypeVar("_T")
-_F = TypeVar("_F", bound=Callable[..., Any])
 
 _GRAIN = 3 << 16  # samples below which waking a thread costs more than it saves
 _SHARE = 1 << 20  # samples from which a thread takes its work in parts, to even out the load
 _BLOCK = 1 << 18  # samples that NumPy handles at a time, so that temporaries stay in cache
-_COMPILING = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "nsz"},
-    "no_cfunc_wrapper": True,
-}
 _inside = ContextVar("inside", default=False)  # whether this thread is doing a share already
 _limiting = threading.Lock()  # held by the thread that has limited BLAS, and will restore it
-
-
-def kernel(function: _F) -> _F:
-    """Compile ``function`` on first use, and cache it on disk."""
-    compiled = numba.njit(**_COMPILING)(function)
-    keep_on_disk(compiled)
-    return cast(_F, compiled)
-
-
-def inlined(function: _F) -> _F:
-    """Compile ``function`` into the kernels that call it. It can make no array of its own."""
-    inside = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
-    return cast(_F, numba.njit(**inside, **_COMPILING)(function))
 
 
 def most_threads() -> int:
@@ -147,10 +126,9 @@ def each(function: Callable[..., _T], arguments: Sequence[Sequence[Any]], sample
 
 def spread(task: Callable[..., _T], count: int, samples: int, *args: Any) -> list[_T]:
     """Call ``task(first, stop, *args)`` on shares of ``range(count)``, which hold ``samples``."""
-    threads = threads_for(samples)
-    shares = min(count, threads * max(1, min(4, samples // (threads * _SHARE))))
-    if threads == 1 or shares <= 1:
+    if samples < 2 * _GRAIN or count <= 1 or (threads := threads_for(samples)) == 1:
         return [task(0, count, *args)]
+    shares = min(count, threads * max(1, min(4, samples // (threads * _SHARE))))
     edges = pairwise(count * i // shares for i in range(shares + 1))
     return each(task, [(*share, *args) for share in edges], -(-samples // shares))
 

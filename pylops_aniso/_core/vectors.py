@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .threads import kernel, spread
+from .kernels import kernel
+from .threads import spread
 from .typing import Array
 
 # Sums run in the vector's precision over this many terms, which vectorizes, and in double beyond.

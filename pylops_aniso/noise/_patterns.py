@@ -125,7 +125,7 @@ def with_patterns(grid: Grid, data: Array, spectrum: Array, known: Array | None)
     tones = _tones(_binned(grid, data, _VERTICAL[grid.ndim]), share * grid.size)
     power = _binned(grid, data, _LATERAL[grid.ndim])
     cells = Grid(power.shape, float)
-    noise, slow = expanded(cells, spectrum), _slow(power)
+    noise, slow = expanded(Grid(power.shape, grid.dtype), spectrum).astype(float), _slow(power)
     extra = _stripes(power, noise, slow) + (_footprint(power, slow) if grid.ndim == 3 else 0)
     extra *= _density(grid, known)
     if spectrum.size > spectrum.shape[-1]:  # windows blur a fan, which has no more than the data

@@ -5,10 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core._simd.lanes import Lanes, aligned, give_lines, load, signed, store, take_lines, width
+from .._core._simd.lanes import (
+    Lanes,
+    give_lines,
+    load,
+    signed,
+    squares,
+    store,
+    take_lines,
+    width,
+    with_work,
+)
 from .._core.banded import Banded, interpolation, separable
 from .._core.grid import Grid
-from .._core.threads import inlined, kernel, spread
+from .._core.kernels import inlined, kernel
+from .._core.threads import spread
 from .._core.typing import Array
 from ..operators._rotations import fill, rotation
 
@@ -64,9 +75,11 @@ def _interpolate_rows(
     starts: Array,
     taps: Array,
     is_cube: bool,
+    columns: int,
+    n: int,
 ) -> None:
-    """Along the middle of three axes; ``first:stop`` runs over the first two of ``out``."""
-    (_, columns, n), last = x[0].shape, taps.shape[1] - 1
+    """Among ``columns`` rows of ``n`` samples. ``first:stop`` runs over the rows of ``out``."""
+    last = taps.shape[1] - 1
     for index in range(first, stop):
         i, j = divmod(index, len(starts))
         at, pair = (
@@ -90,40 +103,45 @@ def _interpolate_samples(
     starts: Array,
     taps: Array,
     is_cube: bool,
+    columns: int,
+    sums: int,
+    work: Array,
 ) -> None:
-    """Along the last of two axes, with a line in each lane. ``first:stop`` counts vectors."""
-    lanes, last = width(taps), taps.shape[1] - 1
-    sums = (x[0].shape[1] // lanes + 1) * lanes * lanes
-    size = sums + (len(starts) + lanes) * lanes
-    work = aligned(size, taps.dtype), aligned(size, taps.dtype), aligned(size, taps.dtype)
+    """Along lines of ``columns`` samples, one in each lane. ``first:stop`` counts vectors.
+
+    A third of ``work`` holds the lines of a component, and from ``sums`` on the new ones.
+    """
+    lanes, last, size = width(taps), taps.shape[1] - 1, len(work) // 3
+    parts = work, work[size:], work[2 * size :]
     for i in range(first, stop):
         for part in range(0, 3, 2 - is_cube):
-            take_lines(x[part], i * lanes, work[part], 0)
+            take_lines(x[part], columns, i * lanes, work, part * size)
         for j in range(len(starts)):
             at, pair = starts[j] * lanes, (taps[j, 0], taps[j, last] * taps.dtype.type(last))
-            a, b, c = _between(work, at, at + last * lanes, lanes, pair, is_cube)
-            store(work[0], sums + j * lanes, a)
-            store(work[1], sums + j * lanes, b)
-            store(work[2], sums + j * lanes, c)
+            a, b, c = _between(parts, at, at + last * lanes, lanes, pair, is_cube)
+            store(work, sums + j * lanes, a)
+            store(work, size + sums + j * lanes, b)
+            store(work, 2 * size + sums + j * lanes, c)
         for part in range(0, 3, 2 - is_cube):
-            give_lines(out[part], i * lanes, work[part], sums)
+            give_lines(out[part], len(starts), i * lanes, work, part * size + sums)
 
 
 def _interpolate(matrix: Banded, vector: Array, axis: int, out: Array | None) -> Array:
     """`Banded.apply` for components that are contiguous. A section's x stands in for its y."""
     if out is None:
         out = np.empty((*vector.shape[:axis], matrix.rows, *vector.shape[axis + 1 :]), vector.dtype)
-    if out.size:
-        lines, is_last = math.prod(out.shape[1:axis]), axis == out.ndim - 1
-        views = (
-            tuple(v[i].reshape((lines, v.shape[axis], -1)[: 3 - is_last]) for i in (0, -2, -1))
-            for v in (vector, out)
-        )
-        given = *views, matrix.starts, matrix.taps.astype(out.dtype), len(out) == 3
-        if is_last:
-            spread(_interpolate_samples, -(-lines // width(out)), out.size, *given)
-        else:
-            spread(_interpolate_rows, lines * matrix.rows, out.size, *given)
+    if not out.size:
+        return out
+    lines, taps = math.prod(out.shape[1:axis]), matrix.taps.astype(out.dtype)
+    flat = (tuple(v[i].reshape(-1) for i in (0, -2, -1)) for v in (vector, out))
+    given = *flat, matrix.starts, taps, len(out) == 3, vector.shape[axis]
+    if axis == out.ndim - 1:
+        sums = squares(vector.shape[axis], out)
+        task = with_work(_interpolate_samples, 3 * (sums + squares(matrix.rows, out)), out.dtype)
+        spread(task, -(-lines // width(out)), out.size, *given, sums)
+    else:
+        stride = math.prod(out.shape[axis + 1 :])
+        spread(_interpolate_rows, lines * matrix.rows, out.size, *given, stride)
     return out
 
 

@@ -11,10 +11,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._core._simd.lanes import load, signed, store, width
+from .._core._simd.lanes import load, signed, store, width, with_work
 from .._core.banded import Banded, gaussian
 from .._core.grid import Grid
-from .._core.threads import each, kernel, spread
+from .._core.kernels import kernel
+from .._core.threads import each, spread
 from .._core.typing import Array
 
 _SLAB = 1 << 17  # samples to work on at a time
@@ -91,16 +92,17 @@ def _dominant_in_plane(first: int, stop: int, tensor: tuple[Array, ...], out: Ar
 
 
 @kernel
-def _dominant_in_space(first: int, stop: int, tensor: tuple[Array, ...], out: Array) -> None:
+def _dominant_in_space(
+    first: int, stop: int, tensor: tuple[Array, ...], out: Array, run: Array
+) -> None:
     """From the 16th power of the tensor, in runs that share no memory and so vectorize."""
-    real, work = out.dtype.type, np.zeros((6, _RUN), out.dtype)
+    real = out.dtype.type
     for start in range(first, stop, _RUN):
         n = min(_RUN, stop - start)
         for part in range(6):
             source = tensor[part][start:]
             for k in range(n):
-                work[part, k] = source[k]
-        run = work.reshape(-1)
+                run[part * _RUN + k] = source[k]
         for k in range(_RUN):
             a, b, c = run[k], run[k + _RUN], run[k + 2 * _RUN]
             d, e, f = run[k + 3 * _RUN], run[k + 4 * _RUN], run[k + 5 * _RUN]
@@ -125,13 +127,14 @@ def _dominant_in_space(first: int, stop: int, tensor: tuple[Array, ...], out: Ar
         for part in range(3):
             target = out[part, start:]
             for k in range(n):
-                target[k] = work[part, k]
+                target[k] = run[part * _RUN + k]
 
 
 def _dominant(tensor: list[Array], out: Array) -> Array:
     """The leading eigenvector, which is vertical where the tensor vanishes."""
     size, parts = out[0].size, tuple(part.ravel() for part in tensor)
-    task, passes = (_dominant_in_plane, 1) if len(out) == 2 else (_dominant_in_space, 4)
+    in_space = with_work(_dominant_in_space, 6 * _RUN, out.dtype)
+    task, passes = (_dominant_in_plane, 1) if len(out) == 2 else (in_space, 4)
     spread(task, size, passes * size, parts, out.reshape(len(out), size))
     return out
 

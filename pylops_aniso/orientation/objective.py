@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.threads import kernel, spread
+from .._core.kernels import kernel
+from .._core.threads import spread
 from .._core.typing import Array
 from ..operators._rotations import fill
 

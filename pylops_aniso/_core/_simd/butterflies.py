@@ -8,9 +8,9 @@ ones. A plan addresses it in numbers, and keeps its complex factors as pairs.
 import math
 from typing import TypeAlias
 
-from ..threads import inlined, kernel
+from ..kernels import inlined, kernel
 from ..typing import Array
-from .lanes import Lanes, aligned, give_lines, load, prefetch, store, take_lines, width, zeros
+from .lanes import Lanes, give_lines, load, prefetch, store, take_lines, width, zeros
 
 Complex: TypeAlias = tuple[Lanes, Lanes]
 Work: TypeAlias = tuple[Array, int]  # with the start of the imaginary parts
@@ -144,7 +144,7 @@ def _mix(work: Work, pairs: Array, factors: Array) -> None:
             _set(work, pairs[i, 2 + j], _two(one, _times(b, factors[i, j, 2], factors[i, j, 3]))[0])
 
 
-@kernel
+@inlined
 def _run(array: Array, half: int, plan: tuple[Array, ...]) -> None:
     work, (before, first, steps, places, turns, roots, after, last) = (array, half), plan
     _mix(work, before, first)
@@ -161,45 +161,51 @@ def _run(array: Array, half: int, plan: tuple[Array, ...]) -> None:
 
 
 @inlined
-def _vector(x: Array, number: int) -> tuple[int, int]:
-    """Where a vector of lines along the middle axis starts, and how many lanes it fills."""
-    slab, place = divmod(number, -(-x.shape[2] // width(x)))
-    count = x.shape[2] - place * width(x) if slab < len(x) else 0
-    return slab * x.shape[1] * x.shape[2] + place * width(x), count
+def _vector(x: Array, n: int, stride: int, number: int) -> tuple[int, int]:
+    """Where a vector of lines that lie side by side starts, and how many lanes it fills."""
+    slab, place = divmod(number, -(-stride // width(x)))
+    start = slab * n * stride + place * width(x)
+    return start, stride - place * width(x) if start < x.size else 0
 
 
 @kernel
-def across(
-    first: int, stop: int, x: Array, out: Array, plan: tuple[Array, ...], half: int, size: int
+def transform(
+    first: int,
+    stop: int,
+    x: Array,
+    out: Array,
+    lengths: tuple[int, int],
+    stride: int,
+    plan: tuple[Array, ...],
+    half: int,
+    work: Array,
 ) -> None:
-    """Transform the middle of three axes. ``first:stop`` runs over pairs of vectors of lines."""
-    lanes, work, (_, n, stride) = width(x), aligned(size, x.dtype), x.shape
-    for i in range(2 * first, 2 * stop, 2):
-        (a, a_count), (b, b_count) = _vector(x, i), _vector(x, i + 1)
-        coming = _vector(x, i + 2)[0], _vector(x, i + 3)[0]
-        for j in range(n):
-            at = j * stride
-            _set((work, half), j * lanes, (load(x, a + at, a_count), load(x, b + at, b_count)))
-            prefetch(x, coming[0] + at)
-            prefetch(x, coming[1] + at)
-        _run(work, half, plan)
-        for j in range(n):
-            real, imaginary = _get((work, half), half // 2 + j * lanes)
-            store(out, a + j * stride, real, a_count)
-            store(out, b + j * stride, imaginary, b_count)
+    """Transform the lines of flat arrays. ``first:stop`` runs over pairs of vectors of lines.
 
-
-@kernel
-def along(
-    first: int, stop: int, x: Array, out: Array, plan: tuple[Array, ...], half: int, size: int
-) -> None:
-    """Transform the last of two axes. ``first:stop`` runs over pairs of vectors of lines."""
-    lanes, work = width(x), aligned(size, x.dtype)
+    The samples of a line are ``stride`` apart. If that is one, the lines of ``x`` and ``out`` may
+    have different ``lengths``.
+    """
+    lanes, (n, m) = width(x), lengths
     for i in range(2 * first, 2 * stop, 2):
-        for part in range(2):
-            take_lines(x, (i + part) * lanes, work, part * half)
-            for j in range(x.shape[1], out.shape[1]):
-                store(work, part * half + j * lanes, zeros(x))
+        (a, a_count), (b, b_count) = _vector(x, n, stride, i), _vector(x, n, stride, i + 1)
+        if stride == 1:
+            for part in range(2):
+                take_lines(x, n, (i + part) * lanes, work, part * half)
+                for j in range(n, m):
+                    store(work, part * half + j * lanes, zeros(x))
+        else:
+            c, d = _vector(x, n, stride, i + 2)[0], _vector(x, n, stride, i + 3)[0]
+            for j in range(n):
+                at = j * stride
+                _set((work, half), j * lanes, (load(x, a + at, a_count), load(x, b + at, b_count)))
+                prefetch(x, c + at)
+                prefetch(x, d + at)
         _run(work, half, plan)
-        for part in range(2):
-            give_lines(out, (i + part) * lanes, work, part * half + half // 2)
+        if stride == 1:
+            for part in range(2):
+                give_lines(out, m, (i + part) * lanes, work, part * half + half // 2)
+        else:
+            for j in range(n):
+                real, imaginary = _get((work, half), half // 2 + j * lanes)
+                store(out, a + j * stride, real, a_count)
+                store(out, b + j * stride, imaginary, b_count)

@@ -11,17 +11,19 @@ They lean on numba's internals. Where they do not compile, or ``PYLOPS_ANISO_PLA
 Arrays are C-contiguous and indexed as if flat, and no index is checked.
 """
 
-import os
-from typing import Any, TypeAlias
+import threading
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from .. import kernel_cache
-from ..threads import inlined, kernel
+from ..kernels import IS_PLAIN, inlined, kernel
 from ..typing import Array
 from .processor import BYTES
 
 Lanes: TypeAlias = Array
+_T = TypeVar("_T")
 
 
 def width(a: Array) -> int:
@@ -55,6 +57,11 @@ def signed(lanes: Lanes, by: Lanes) -> Lanes:
     return np.where(by < 0, -lanes, lanes)
 
 
+def choose(a: Lanes, b: Lanes, less: Lanes, other: Lanes) -> Lanes:
+    """``less`` where ``a < b``, and elsewhere ``other``."""
+    return np.where(a < b, less, other)
+
+
 def ahead(lanes: Lanes, following: Lanes) -> Lanes:
     """The vector that starts one number later."""
     return np.concatenate([lanes[1:], following[:1]])
@@ -82,7 +89,7 @@ def _exercise(a: Array) -> float:
     transpose(a, 0)
     one, two = load(a, 0), load(a, width(a), 2)
     store(a, 0, signed(ahead(one, two), zeros(a) - two) + 2.0 * behind(two, one), 3)
-    return total(load(a, 0) * two)
+    return total(load(a, 0) * choose(one, two, two, one))
 
 
 def _compile() -> bool:
@@ -90,15 +97,15 @@ def _compile() -> bool:
     try:
         from . import lowering
 
-        functions = width, zeros, load, store, total, signed, ahead, behind, prefetch, transpose
-        lowering.register(*functions)
+        functions = width, zeros, load, store, total, signed, choose
+        lowering.register(*functions, ahead, behind, prefetch, transpose)
         a = np.arange((BYTES // 4) ** 2, dtype=np.float32)
         return bool(_exercise(a.copy()) == getattr(_exercise, "py_func", _exercise)(a))
     except Exception:  # a later numba may raise anything
         return False
 
 
-ARE_VECTORS = not os.environ.get("PYLOPS_ANISO_PLAIN") and _compile()
+ARE_VECTORS = not IS_PLAIN and _compile()
 if not ARE_VECTORS:
     from .scalars import FUNCTIONS
 
@@ -106,35 +113,61 @@ if not ARE_VECTORS:
     kernel_cache.variants.append("scalars")
 
 
-@kernel
-def aligned(size: int, dtype: np.dtype[Any]) -> Array:
-    """Zeros in which no vector straddles two cache lines, and so is twice as quick to load."""
-    spare = np.zeros(size + BYTES, dtype)
-    start = (BYTES - np.int64(spare.ctypes.data) % BYTES) // spare.itemsize
-    return spare[start : start + size]
+class _Work(threading.local):
+    """Each thread's scratch space for kernels, which only grows."""
+
+    room = np.zeros(0, np.uint8)
+
+    def take(self, size: int) -> Array:
+        if size > len(self.room):
+            spare = np.zeros(size + BYTES, np.uint8)
+            self.room = spare[-spare.ctypes.data % BYTES :]
+        return self.room[:size]
+
+
+_work = _Work()
+
+
+def with_work(task: Callable[..., _T], size: int, dtype: np.dtype[Any]) -> Callable[..., _T]:
+    """``task``, with a last argument of ``size`` zeros.
+
+    No vector of these straddles two cache lines, and so it is twice as quick to load.
+    """
+
+    def bound(*arguments: Any) -> _T:
+        work = _work.take(size * dtype.itemsize)
+        work.fill(0)
+        return task(*arguments, work.view(dtype))
+
+    return bound
+
+
+def squares(n: int, a: Array) -> int:
+    """The room that `take_lines` and `give_lines` need for lines of ``n`` numbers like ``a``'s."""
+    return -(-n * a.itemsize // BYTES) * (BYTES // a.itemsize) ** 2
 
 
 @inlined
-def take_lines(x: Array, first: int, work: Array, start: int) -> None:
-    """Copy rows of a matrix from ``first`` on to ``work``, one to each lane, in whole squares.
+def take_lines(x: Array, n: int, first: int, work: Array, start: int) -> None:
+    """Copy lines of ``n`` numbers from the ``first`` on to ``work``, one to each lane.
 
-    Those beyond the end of ``x`` are zero.
+    It goes in whole squares. Lines beyond the end of the flat array ``x`` are zero.
     """
-    lanes, n = width(x), x.shape[1]
+    lanes = width(x)
     for j in range(0, n, lanes):
         for i in range(first, first + lanes):
-            piece = load(x, i * n + j, n - j if i < len(x) else 0)
+            piece = load(x, i * n + j, n - j if i * n < x.size else 0)
             store(work, start + (j + i - first) * lanes, piece)
             prefetch(x, (i + 2 * lanes) * n + j)
         transpose(work, start + j * lanes)
 
 
 @inlined
-def give_lines(x: Array, first: int, work: Array, start: int) -> None:
+def give_lines(x: Array, n: int, first: int, work: Array, start: int) -> None:
     """The inverse of `take_lines`, which spoils ``work``."""
-    lanes, n = width(x), x.shape[1]
+    lanes = width(x)
     for j in range(0, n, lanes):
         transpose(work, start + j * lanes)
-        for i in range(first, min(first + lanes, len(x))):
+        for i in range(first, min(first + lanes, x.size // n)):
             store(x, i * n + j, load(work, start + (j + i - first) * lanes), n - j)
             prefetch(x, (i + 2 * lanes) * n + j)

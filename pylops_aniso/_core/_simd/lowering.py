@@ -124,6 +124,10 @@ def _signed(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", by, by.type(None)), builder.fneg(lanes), lanes)
 
 
+def _choose(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", *args[:2]), *args[2:])
+
+
 def _ahead(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.shuffle_vector(*args, _indices(range(1, signature.args[0].count + 1)))
 
@@ -202,6 +206,7 @@ def register(*functions: Callable[..., Any]) -> None:
         ),
         (lambda lanes: lanes.dtype, _total),
         (lambda lanes, by: lanes, _signed),
+        (lambda a, b, less, other: less, _choose),
         (lambda lanes, following: lanes, _ahead),
         (lambda lanes, preceding: lanes, _behind),
         (lambda a, start: types.none, _prefetch),

@@ -51,6 +51,11 @@ def signed(lanes: Any, by: Any) -> Any:
 
 
 @_compiled
+def choose(a: Any, b: Any, less: Any, other: Any) -> Any:
+    return less if a < b else other
+
+
+@_compiled
 def beside(lanes: Any, other: Any) -> Any:
     """Both `lanes.ahead` and `lanes.behind`."""
     return other
@@ -62,4 +67,5 @@ def nothing(a: Array, start: int) -> None:
 
 
 FUNCTIONS = {function.__name__: function for function in (width, zeros, load, store, total, signed)}
+FUNCTIONS["choose"] = choose
 FUNCTIONS |= {"ahead": beside, "behind": beside, "prefetch": nothing, "transpose": nothing}

@@ -7,13 +7,13 @@ thread owns the planes ``first:stop`` of ``out``, and so repeats one plane of it
 
 import numpy as np
 
-from ..._core.threads import kernel
+from ..._core.kernels import allocating_kernel, inlined
 from ..._core.typing import Array
 
 _TILE = 8192  # cells at a time, so that their fluxes stay in the second-level cache
 
 
-@kernel
+@allocating_kernel
 def gram_2d(first: int, stop: int, x: Array, out: Array, tensor: Array) -> None:
     nx, nz = x.shape
     quarter = x.dtype.type(0.25)
@@ -37,7 +37,7 @@ def gram_2d(first: int, stop: int, x: Array, out: Array, tensor: Array) -> None:
                 target[k] = (e_before[k] - e[k + 1]) + (f_before[k + 1] - f[k])
 
 
-@kernel
+@inlined
 def _fluxes(x: Array, tensor: Array, i: int, start: int, count: int, nz: int, e: Array) -> None:
     """Write the fluxes of ``count`` cells of plane i to ``e``, from column ``nz + 1`` on."""
     a, b, c, d = x[i, start:], x[i, start + nz :], x[i + 1, start:], x[i + 1, start + nz :]
@@ -56,7 +56,7 @@ def _fluxes(x: Array, tensor: Array, i: int, start: int, count: int, nz: int, e:
         e0[k], e1[k], e2[k], e3[k] = fx + fy + fz, fx + fy - fz, fx - fy + fz, fx - fy - fz
 
 
-@kernel
+@allocating_kernel
 def gram_3d(first: int, stop: int, x: Array, out: Array, tensor: Array, nz: int) -> None:
     """Planes come flattened, so that the loops are long however short the rows are."""
     nx, plane = x.shape

@@ -21,17 +21,18 @@ from ..._core._simd.lanes import (
     ARE_VECTORS,
     Lanes,
     ahead,
-    aligned,
     behind,
     load,
     prefetch,
     store,
     width,
+    with_work,
     zeros,
 )
 from ..._core._simd.processor import BYTES
-from ..._core.threads import inlined, kernel, spread
-from ..._core.typing import Array
+from ..._core.kernels import inlined, kernel
+from ..._core.threads import spread
+from ..._core.typing import Array, Shape
 
 ALPHA = 0.1
 WIDTH = 3  # rows of halo
@@ -44,7 +45,6 @@ _SUMS, _SLOPES, _FLUXES, _BACK_SUMS, _BACK_SLOPES, _SLOTS = 0, 3, 5, 8, 11, 13
 Taps: TypeAlias = tuple[float, float, float, float]
 
 
-@lru_cache(maxsize=64)
 def _taps(n: int, dtype: np.dtype[Any]) -> Array:
     """Rows 0 to 3 give the derivative in cell i from samples i - 1 to i + 2.
 
@@ -170,11 +170,10 @@ def _from_fluxes(
 
 @kernel
 def _section(
-    first: int, stop: int, x: Array, out: Array, v: Array, taps: tuple[Array, ...]
+    first: int, stop: int, x: Array, out: Array, v: Array, taps: tuple[Array, ...], work: Array
 ) -> None:
     """``first:stop`` runs over the rows of the only plane."""
     (_, ny, nz), (_, ty, tz) = x.shape, taps
-    work = aligned(_SLOTS * (nz + 3 * width(x)), x.dtype)
     for j in range(first - 5, stop + 1):
         row, t = min(max(j + 2, 0), ny - 1) * nz, _four(ty, max(j, 0))
         cells = j * nz if max(first - 2, 0) <= j < ny - 1 else -1
@@ -183,31 +182,55 @@ def _section(
         _from_fluxes(out, (row, row, row, row), None, t, tz, work)
 
 
+@inlined
+def _sources(shape: Shape, i: int, j: int) -> tuple[int, ...]:
+    """Where row j starts in the planes ``i - 1`` to ``i + 2``, or the nearest row that exists."""
+    (nx, ny, nz), plane = shape, shape[1] * shape[2]
+    row = min(max(j, 0), ny - 1) * nz
+    low, high = max(i - 1, 0) * plane, min(i + 2, nx - 1) * plane
+    return low + row, i * plane + row, (i + 1) * plane + row, high + row
+
+
+@inlined
+def _targets(shape: Shape, i: int, j: int, first: int, stop: int) -> tuple[int, ...]:
+    """Like `_sources`, but -1 outside the planes ``first:stop``, and for a negative j."""
+    plane, at, stop = shape[1] * shape[2], (i * shape[1] + j) * shape[2], stop if j >= 0 else 0
+    return (
+        at - plane if first <= i - 1 < stop else -1,
+        at if first <= i < stop else -1,
+        at + plane if first <= i + 1 < stop else -1,
+        at + 2 * plane if first <= i + 2 < stop else -1,
+    )
+
+
 @kernel
-def _cube(first: int, stop: int, x: Array, out: Array, v: Array, taps: tuple[Array, ...]) -> None:
+def _cube(
+    first: int, stop: int, x: Array, out: Array, v: Array, taps: tuple[Array, ...], work: Array
+) -> None:
     """``first:stop`` runs over the planes."""
     (nx, ny, nz), (tx, ty, tz) = x.shape, taps
     tiles = max(1, ny // max(_TILE // nz, _FEWEST))
-    work = aligned(_SLOTS * (nz + 3 * width(x)), x.dtype)
-    out[first : min(stop, 2)] = 0
-
-    def source(i: int, j: int) -> int:
-        return int((min(max(i, 0), nx - 1) * ny + min(max(j, 0), ny - 1)) * nz)
-
-    def target(i: int, j: int) -> int:
-        return (i * ny + j) * nz if first <= i < stop and j >= 0 else -1
-
+    for i in range(first * ny * nz, min(stop, 2) * ny * nz, width(x)):
+        store(out, i, zeros(x), min(stop, 2) * ny * nz - i)
     for tile in range(tiles):
         top, end = ny * tile // tiles, ny * (tile + 1) // tiles
         for i in range(max(first - 2, 0), min(stop + 1, nx - 1)):
             for j in range(max(top - 5, -2), end + 1):
                 a, b, k = _four(tx, i), _four(ty, max(j, 0)), j + 2
-                rows = source(i - 1, k), source(i, k), source(i + 1, k), source(i + 2, k)
+                rows = _sources(x.shape, i, k)
                 cells = (i * ny + j) * nz if max(top - 2, 0) <= j < ny - 1 else -1
                 _to_fluxes(x, v, rows, cells, a, b, tz, work)
                 k = j - 1 if j > top else -1
-                rows = target(i - 1, k), target(i, k), target(i + 1, k), target(i + 2, k)
+                rows = _targets(x.shape, i, k, first, stop)
                 _from_fluxes(out, rows, a, b, tz, work)
+
+
+@lru_cache(maxsize=64)
+def _call(shape: Shape, dtype: np.dtype[Any]) -> tuple[Any, Shape, tuple[Array, ...]]:
+    """The kernel for arrays of this shape, the shape in which it takes them, and its taps."""
+    room, cube = _SLOTS * (shape[-1] + 3 * BYTES // dtype.itemsize), (1, *shape)[-3:]
+    task = with_work(_section if len(shape) == 2 else _cube, room, dtype)
+    return task, cube, tuple(_taps(n, dtype) for n in cube)
 
 
 def layered_gram(x: Array, out: Array, vector: Array) -> None:
@@ -225,15 +248,9 @@ def layered_gram(x: Array, out: Array, vector: Array) -> None:
         slopes = CrossGradient(vector)
         out[...] = slopes.adjoint(slopes.forward(x))
     elif x.size:
-        shape = (1, *x.shape)[-3:]
+        task, shape, taps = _call(x.shape, x.dtype)
         volumes = x.reshape(shape), out.reshape(shape), vector.reshape(x.ndim, *shape)
-        spread(
-            _section if x.ndim == 2 else _cube,
-            len(x),
-            x.size,
-            *volumes,
-            tuple(_taps(n, x.dtype) for n in shape),
-        )
+        spread(task, len(x), x.size, *volumes, taps)
 
 
 def _to_cells(n: int) -> tuple[Any, Any]:

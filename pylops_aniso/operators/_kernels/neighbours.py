@@ -1,11 +1,13 @@
 """The Laplacian of a graph that joins each sample to its neighbours, with a weight on each link."""
 
 import math
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
-from ..._core.threads import kernel, spread
+from ..._core.kernels import kernel
+from ..._core.threads import spread
 from ..._core.typing import Array, Shape
 
 WIDTH = 1  # rows of halo
@@ -18,6 +20,7 @@ def links(ndim: int) -> list[Shape]:
     return [step for step in steps if ndim == 2 or np.count_nonzero(step) == 1]
 
 
+@lru_cache(maxsize=64)
 def _offsets(shape: Shape) -> Array:
     strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
     return np.asarray(np.array(links(len(shape))) @ strides)

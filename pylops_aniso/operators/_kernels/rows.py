@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.threads import kernel, spread
+from ..._core.kernels import allocating_kernel, inlined
+from ..._core.threads import spread
 from ..._core.typing import Array, Shape
 from .._stencils import partial_derivative
 
@@ -35,7 +36,7 @@ def _bands(shape: Shape, kind: str, dtype: np.dtype[Any]) -> Bands:
     return axes[0], middle, axes[-1]
 
 
-@kernel
+@inlined
 def _gather(x: Array, i: int, j: int, bands: Bands, line: Array, g: Array) -> None:
     """Set ``g`` to the gradient on row (i, j). ``line`` is a row with a zero at each end."""
     n = x.shape[2]
@@ -54,7 +55,7 @@ def _gather(x: Array, i: int, j: int, bands: Bands, line: Array, g: Array) -> No
             target[k] = z[0, k] * line[k] + z[1, k] * line[k + 1] + z[2, k] * line[k + 2]
 
 
-@kernel
+@inlined
 def _scatter(
     out: Array, i: int, j: int, bands: Bands, line: Array, g: Array, first: int, stop: int
 ) -> None:
@@ -77,7 +78,7 @@ def _scatter(
                         row[k] += weight * line[k + 1]
 
 
-@kernel
+@inlined
 def _mix(coefficients: Array, table: Array, i: int, j: int, g: Array, f: Array) -> None:
     """Set ``f`` to the product of ``g`` with the matrices on row (i, j)."""
     for a in range(len(f)):
@@ -90,7 +91,7 @@ def _mix(coefficients: Array, table: Array, i: int, j: int, g: Array, f: Array) 
                 target[k] += entry[k] * source[k]
 
 
-@kernel
+@allocating_kernel
 def _sweep(
     first: int, stop: int, x: Array, out: Array, coefficients: Array, table: Array, bands: Bands
 ) -> None:
