@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pylops
 import pytest
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.sparse.linalg import lsqr
 
 import pylops_aniso as pa
@@ -154,3 +154,15 @@ def test_the_response_to_a_weight_is_that_of_cg_whatever_was_solved_before():
     found = system.response(rhs.copy(), 0, 2)
     assert made.G.calls == 3
     np.testing.assert_allclose(found, plain.response(rhs.copy(), 0, 2), atol=1e-10)
+
+
+def test_an_operator_is_not_blamed_while_single_data_are_still_predicted_better(snr):
+    truth = pa.datasets.faulted_section((72, 88), seed=27).image.astype(float)
+    places = np.arange(1.3, 69, 2.4)
+    true = np.meshgrid(places + RNG(1).normal(0, 0.5, len(places)), np.arange(88), indexing="ij")
+    y = map_coordinates(truth, true, mode="nearest")
+    y += 0.1 * y.std() * RNG(0).standard_normal(y.shape)
+    Op = pylops.signalprocessing.Interp(truth.shape, places, axis=0, kind="linear")[0]
+    result = pa.aniso_inversion(Op, y)
+    assert "wrong" not in result.plan
+    assert snr(truth, result.model) > 17

@@ -54,6 +54,7 @@ _FEW, _STILL = 3, 0.04
 # A residual is coherent if neighbours correlate by the first number. It has stalled if it keeps the
 # second share of its variance over a few iterations, unless its size is below the third.
 _COHERENT, _STALLED, _EXACT = 0.2, 0.55, 0.02
+_STEADY = 0.88  # the share of their error that singles must keep in the last iteration, too
 _YIELDING = 6.0  # the squared error of singles over that of the fit, where all can be fitted
 # A model then fits most of the operator's error, which is this many times the residual. But the
 # error and the noise together are taken for no more than this share of the data.
@@ -178,7 +179,8 @@ class CrossValidation(Tuner):
         if variance < _STALLED * self.errors[-_FEW].variance or noise < _EXACT**2:
             return
         _, singles, fitted = self.errors[-1].means
-        if not _STALLED * self.errors[-_FEW].means[1] <= singles <= _YIELDING * fitted:
+        before = max(_STALLED * self.errors[-_FEW].means[1], _STEADY * self.errors[-2].means[1])
+        if not before <= singles <= _YIELDING * fitted:
             return
         grid, r = data.weighting.grid, data.residual(predicted)
         r = np.moveaxis(r, -1 if grid.shape[-1] > 1 else 0, 0)
