@@ -35,15 +35,18 @@ _PASSES = (
 
 
 class _Kernel(JITCodeLibrary):  # type: ignore[misc]
-    """Code that is optimized once, with its helpers."""
+    """Code that is optimized once, with its helpers, and lightly.
+
+    That vectorizes a loop of plain arithmetic. One with branches needs explicit vectors.
+    """
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        tuning = binding.create_pipeline_tuning_options(2)
+        tuning = binding.create_pipeline_tuning_options(1)
         tuning.loop_vectorization = True
-        tuning.loop_unrolling = tuning.loop_interleaving = False  # they gain these kernels nothing
+        tuning.loop_unrolling = tuning.loop_interleaving = False
         builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 

@@ -11,15 +11,14 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._core._simd.lanes import load, signed, store, width, with_work
+from .._core._simd.lanes import Lanes, choose, inverse_root, load, signed, store, width, zeros
 from .._core.banded import Banded, gaussian
 from .._core.grid import Grid
-from .._core.kernels import kernel
+from .._core.kernels import inlined, kernel
 from .._core.threads import each, spread
 from .._core.typing import Array
 
 _SLAB = 1 << 17  # samples to work on at a time
-_RUN = 256  # and tensors
 _BELL = 0.6  # width in samples of the average that keeps a derivative from the highest frequencies
 _HALVING = 0.83  # width in samples of the average before every other one is dropped
 _COHERENCE = 4  # samples over which the coherence is averaged
@@ -81,61 +80,65 @@ def _energies(
 @kernel
 def _dominant_in_plane(first: int, stop: int, tensor: tuple[Array, ...], out: Array) -> None:
     """At half the angle of ``(2 xz, zz - xx)``, by whichever formula does not cancel."""
-    xx, xz, zz = tensor[0][first:], tensor[1][first:], tensor[2][first:]
-    x, z, tiny = out[0, first:stop], out[1, first:stop], out.dtype.type(_TINY)
-    for k in range(len(x)):
-        sine, cosine = xz[k] + xz[k], zz[k] - xx[k] + tiny
-        large = np.sqrt(sine * sine + cosine * cosine) + abs(cosine) + tiny
-        scale = out.dtype.type(1) / np.sqrt(sine * sine + large * large)
-        x[k] = scale * (sine if cosine >= 0 else -large if sine < 0 else large)
-        z[k] = scale * (large if cosine >= 0 else abs(sine))
+    size, zero = out.shape[1], zeros(out)
+    for at in range(first * width(out), stop * width(out), width(out)):
+        n = size - at
+        sine = 2.0 * load(tensor[1], at, n)
+        cosine = load(tensor[2], at, n) - load(tensor[0], at, n) + _TINY
+        square = sine * sine + cosine * cosine + _TINY * _TINY
+        large = square * inverse_root(square) + signed(cosine, cosine)
+        scale = inverse_root(sine * sine + large * large)
+        store(out, at, scale * choose(cosine, zero, signed(large, sine), sine), n)
+        store(out, size + at, scale * choose(cosine, zero, signed(sine, sine), large), n)
+
+
+@inlined
+def _of_largest(diagonal: tuple[Lanes, ...], x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+    """One of three values, by which of three entries is the largest."""
+    a, d, f = diagonal
+    return choose(choose(f, d, d, f), a, x, choose(f, d, y, z))
 
 
 @kernel
-def _dominant_in_space(
-    first: int, stop: int, tensor: tuple[Array, ...], out: Array, run: Array
-) -> None:
-    """From the 16th power of the tensor, in runs that share no memory and so vectorize."""
-    real = out.dtype.type
-    for start in range(first, stop, _RUN):
-        n = min(_RUN, stop - start)
-        for part in range(6):
-            source = tensor[part][start:]
-            for k in range(n):
-                run[part * _RUN + k] = source[k]
-        for k in range(_RUN):
-            a, b, c = run[k], run[k + _RUN], run[k + 2 * _RUN]
-            d, e, f = run[k + 3 * _RUN], run[k + 4 * _RUN], run[k + 5 * _RUN]
-            f += real(1e-4) * (a + d + f) + real(_TINY)
-            # Taking half the mean eigenvalue off shrinks the two lesser ones, whatever the noise.
-            shift = (a + d + f) * real(1 / 6)
-            a, d, f = a - shift, d - shift, f - shift
-            for _ in range(4):
-                s = real(1) / (a + d + f)
-                a, b, c, d, e, f = s * a, s * b, s * c, s * d, s * e, s * f
-                a, d, f, b, c, e = (
-                    a * a + b * b + c * c,
-                    b * b + d * d + e * e,
-                    c * c + e * e + f * f,
-                    b * (a + d) + c * e,
-                    c * (a + f) + b * e,
-                    e * (d + f) + b * c,
-                )
-            x, y, z = (a, b, c) if (a > d) & (a > f) else (b, d, e) if d > f else (c, e, f)
-            s = real(1) / np.sqrt(x * x + y * y + z * z)
-            run[k], run[k + _RUN], run[k + 2 * _RUN] = s * x, s * y, s * z
-        for part in range(3):
-            target = out[part, start:]
-            for k in range(n):
-                target[k] = run[part * _RUN + k]
+def _dominant_in_space(first: int, stop: int, tensor: tuple[Array, ...], out: Array) -> None:
+    """From the 16th power of the tensor."""
+    size = out.shape[1]
+    for at in range(first * width(out), stop * width(out), width(out)):
+        n = size - at
+        a, b, c = load(tensor[0], at, n), load(tensor[1], at, n), load(tensor[2], at, n)
+        d, e, f = load(tensor[3], at, n), load(tensor[4], at, n), load(tensor[5], at, n)
+        f = f + 1e-4 * (a + d + f) + _TINY
+        # Taking half the mean eigenvalue off shrinks the two lesser ones, whatever the noise.
+        shift = (a + d + f) * (1 / 6)
+        a, d, f = a - shift, d - shift, f - shift
+        for _ in range(4):
+            s = inverse_root(signed(a + d + f, a + d + f))
+            s = s * s
+            a, b, c, d, e, f = s * a, s * b, s * c, s * d, s * e, s * f
+            a, d, f, b, c, e = (
+                a * a + b * b + c * c,
+                b * b + d * d + e * e,
+                c * c + e * e + f * f,
+                b * (a + d) + c * e,
+                c * (a + f) + b * e,
+                e * (d + f) + b * c,
+            )
+        x, y = _of_largest((a, d, f), a, b, c), _of_largest((a, d, f), b, d, e)
+        z = _of_largest((a, d, f), c, e, f)
+        s = inverse_root(x * x + y * y + z * z)
+        store(out, at, s * x, n)
+        store(out, size + at, s * y, n)
+        store(out, 2 * size + at, s * z, n)
 
 
 def _dominant(tensor: list[Array], out: Array) -> Array:
-    """The leading eigenvector, which is vertical where the tensor vanishes."""
+    """The leading eigenvector, which is vertical where the tensor vanishes.
+
+    The kernels' ``first:stop`` counts vectors.
+    """
     size, parts = out[0].size, tuple(part.ravel() for part in tensor)
-    in_space = with_work(_dominant_in_space, 6 * _RUN, out.dtype)
-    task, passes = (_dominant_in_plane, 1) if len(out) == 2 else (in_space, 4)
-    spread(task, size, passes * size, parts, out.reshape(len(out), size))
+    task, passes = (_dominant_in_plane, 1) if len(out) == 2 else (_dominant_in_space, 4)
+    spread(task, -(-size // width(out)), passes * size, parts, out.reshape(len(out), size))
     return out
 
 

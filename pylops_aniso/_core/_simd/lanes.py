@@ -57,6 +57,10 @@ def signed(lanes: Lanes, by: Lanes) -> Lanes:
     return np.where(by < 0, -lanes, lanes)
 
 
+def inverse_root(lanes: Lanes) -> Lanes:
+    return np.asarray(1 / np.sqrt(lanes))
+
+
 def choose(a: Lanes, b: Lanes, less: Lanes, other: Lanes) -> Lanes:
     """``less`` where ``a < b``, and elsewhere ``other``."""
     return np.where(a < b, less, other)
@@ -89,6 +93,7 @@ def _exercise(a: Array) -> float:
     transpose(a, 0)
     one, two = load(a, 0), load(a, width(a), 2)
     store(a, 0, signed(ahead(one, two), zeros(a) - two) + 2.0 * behind(two, one), 3)
+    store(a, 3, inverse_root(zeros(a) + 4.0), 1)
     return total(load(a, 0) * choose(one, two, two, one))
 
 
@@ -98,7 +103,7 @@ def _compile() -> bool:
         from . import lowering
 
         functions = width, zeros, load, store, total, signed, choose
-        lowering.register(*functions, ahead, behind, prefetch, transpose)
+        lowering.register(*functions, inverse_root, ahead, behind, prefetch, transpose)
         a = np.arange((BYTES // 4) ** 2, dtype=np.float32)
         return bool(_exercise(a.copy()) == getattr(_exercise, "py_func", _exercise)(a))
     except Exception:  # a later numba may raise anything

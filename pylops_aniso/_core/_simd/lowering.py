@@ -128,6 +128,12 @@ def _choose(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", *args[:2]), *args[2:])
 
 
+def _inverse_root(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    kind, vector = signature.return_type, args[0].type
+    root = _call(builder, f"llvm.sqrt.v{kind.count}f{kind.dtype.bitwidth}", vector, list(args))
+    return builder.fdiv(vector([1.0] * kind.count), root)
+
+
 def _ahead(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.shuffle_vector(*args, _indices(range(1, signature.args[0].count + 1)))
 
@@ -207,6 +213,7 @@ def register(*functions: Callable[..., Any]) -> None:
         (lambda lanes: lanes.dtype, _total),
         (lambda lanes, by: lanes, _signed),
         (lambda a, b, less, other: less, _choose),
+        (lambda lanes: lanes, _inverse_root),
         (lambda lanes, following: lanes, _ahead),
         (lambda lanes, preceding: lanes, _behind),
         (lambda a, start: types.none, _prefetch),

@@ -3,6 +3,7 @@
 They use numba's public interface alone, and serve where `lowering` fails.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -56,6 +57,11 @@ def choose(a: Any, b: Any, less: Any, other: Any) -> Any:
 
 
 @_compiled
+def inverse_root(lanes: Any) -> Any:
+    return 1 / math.sqrt(lanes)
+
+
+@_compiled
 def beside(lanes: Any, other: Any) -> Any:
     """Both `lanes.ahead` and `lanes.behind`."""
     return other
@@ -67,5 +73,5 @@ def nothing(a: Array, start: int) -> None:
 
 
 FUNCTIONS = {function.__name__: function for function in (width, zeros, load, store, total, signed)}
-FUNCTIONS["choose"] = choose
+FUNCTIONS |= {"choose": choose, "inverse_root": inverse_root}
 FUNCTIONS |= {"ahead": beside, "behind": beside, "prefetch": nothing, "transpose": nothing}
