@@ -172,27 +172,33 @@ def tikhonov(Op, y, truth):
     return min((m.real.reshape(dims) for m in trials), key=lambda m: np.linalg.norm(m - truth))
 
 
+def title(problem):
+    return problem.__name__.replace("_", " ").replace(" 3d", ", 3D")
+
+
+def recorded(problem):
+    """The truth, the operator, the noisy data and the background."""
+    truth, Op, db, x0 = problem()
+    x0 = np.zeros(truth.shape) if x0 is None else x0
+    signal = np.real_if_close(Op.matvec((truth - x0).ravel()), 1e6)
+    noise = np.random.default_rng(0).standard_normal((2, signal.size))
+    noise = [1, 1j] @ noise / 2**0.5 if signal.imag.any() else noise[0]
+    return truth, Op, signal + noise * signal.std() * 10 ** (-db / 20) + Op.matvec(x0.ravel()), x0
+
+
 def main():
     print("| Operator | S/N of the data | Adaptive | Calls | Tikhonov |\n|---|---|---|---|---|")
     for problem in (p for p in PROBLEMS if "".join(sys.argv[1:2]) in p.__name__):
-        truth, Op, db, x0 = problem()
-        x0 = np.zeros(truth.shape) if x0 is None else x0
-        signal = Op.matvec((truth - x0).ravel())
-        signal = np.real_if_close(signal, 1e6)
-        noise = np.random.default_rng(0).standard_normal((2, signal.size))
-        noise = [1, 1j] @ noise / 2**0.5 if signal.imag.any() else noise[0]
-        y = signal + noise * signal.std() * 10 ** (-db / 20)
+        (truth, Op, y, x0), db = recorded(problem), problem()[2]
         counted = Counted(Op, False)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            ours = pa.aniso_inversion(counted, y + Op.matvec(x0.ravel()), x0=x0).model
-        rival = x0 + tikhonov(Op, y, truth - x0)
+            ours = pa.aniso_inversion(counted, y, x0=x0).model
+        rival = x0 + tikhonov(Op, y - Op.matvec(x0.ravel()), truth - x0)
         ours, rival = (
             10 * np.log10((truth - x0).var() / np.mean((m - truth) ** 2)) for m in (ours, rival)
         )
-        name = problem.__name__.replace("_", " ").replace(" 3d", ", 3D") + " (warned)" * bool(
-            caught
-        )
+        name = title(problem) + " (warned)" * bool(caught)
         print(f"| {name} | {db} | {ours:.2f} | {counted.calls} | {rival:.2f} |", flush=True)
 
 

@@ -1,15 +1,21 @@
-"""Draw the README's figure: an inversion and a field line, each beside a tuned rival."""
+"""Draw the figures of the README and of the manual."""
 
+import warnings
+
+import calls
 import matplotlib.pyplot as plt
 import numpy as np
 import peers
-from operators import limited_angle_projections, tikhonov
+from operators import limited_angle_projections, recorded, tikhonov
 from pylops.utils.metrics import snr
+from scipy.fft import dctn
+from scipy.ndimage import gaussian_filter
 
 import pylops_aniso as pa
 
 
-def main():
+def overview():
+    """An inversion and a field line, each beside a tuned rival."""
     truth, Op, db, x0 = limited_angle_projections()
     y = pa.datasets.add_noise((Op @ (truth - x0).ravel())[None], db)[0][0]
     truth -= x0
@@ -37,5 +43,58 @@ def main():
     fig.savefig("docs/overview.png", dpi=80)
 
 
+def noise():
+    """The level and the spectrum of a generated noise, beside those that the job finds."""
+    clean, rng = pa.datasets.faulted_section((300, 260)).image, np.random.default_rng(0)
+    coloured = gaussian_filter(rng.standard_normal(clean.shape), (0, 1))
+    level = np.linspace(0.3, 0.9, 260) * np.where(np.arange(300) % 70 == 35, 4, 1)[:, None]
+    data = clean + level * coloured / coloured.std()
+    result = pa.denoise(data)
+
+    def power(x):
+        spectrum = gaussian_filter(dctn(x / x.std(), norm="ortho") ** 2, 3)
+        return 10 * np.log10(spectrum)
+
+    image = {"cmap": "gray", "vmin": -2.5, "vmax": 2.5}
+    levels = {"cmap": "magma", "vmin": 0, "vmax": 2}
+    spectra = {"cmap": "viridis", "vmin": -25, "vmax": 8, "extent": (0, 0.5, 0.5, 0)}
+    panels = [
+        ("Data", data, image),
+        ("Level L: true", level, levels),
+        ("Spectrum N in dB: true", power(coloured), spectra),
+        ("Result", result.model, image),
+        ("Level L: result.noise_level", result.noise_level, levels),
+        (
+            "Spectrum of what was removed, over L",
+            power((data - result.model) / result.noise_level),
+            spectra,
+        ),
+    ]
+    fig, axes = plt.subplots(2, 3, figsize=(12, 6.6), layout="constrained")
+    for ax, (title, field, style) in zip(axes.flat, panels, strict=True):
+        fig.colorbar(ax.imshow(field.T, aspect="auto", **style))
+        x, z = ("Cycles a trace", "Cycles a sample") if style is spectra else ("Trace", "Sample")
+        ax.set(title=title, xlabel=x, ylabel=z)
+    fig.savefig("docs/noise.png", dpi=70)
+
+
+def solves():
+    """What each number of calls buys in a least-squares migration, and in a tomography."""
+    budgets = 60, 90, 120, 180, 240
+    fig, axes = plt.subplots(1, 2, figsize=(11, 3.8), layout="constrained")
+    problems = {"Least-squares migration": calls.migration, "Tomography": limited_angle_projections}
+    for ax, (title, make) in zip(axes, problems.items(), strict=True):
+        problem = recorded(make)
+        with warnings.catch_warnings(action="ignore"):
+            scores, spent = zip(*(calls.invert(*problem, most) for most in budgets), strict=True)
+        ax.plot(spent, scores, "o-", label="Adaptive(max_calls=...)")
+        ax.plot(np.arange(2, 241, 2), calls.lsqr(*problem, 240), label="LSQR, at each iteration")
+        ax.set(title=title, xlabel="Calls of matvec and rmatvec", ylabel="S/N (dB)", ylim=0)
+    axes[0].legend()
+    fig.savefig("docs/solves.png", dpi=80)
+
+
 if __name__ == "__main__":
-    main()
+    overview()
+    noise()
+    solves()

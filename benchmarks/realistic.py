@@ -9,7 +9,7 @@ import warnings
 
 import numpy as np
 import pylops
-from operators import Counted, ricker, section, tikhonov, velocity
+from operators import Counted, ricker, section, tikhonov, title, velocity
 from pylops import signalprocessing as sp
 from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.signal import hilbert
@@ -92,11 +92,17 @@ PROBLEMS = [
 ]
 
 
+def recorded(problem):
+    """The truth, the operator, the data with white noise too, and the background."""
+    truth, Op, y, x0 = problem()
+    noise = 0.1 * (y - Op @ x0).std() * np.random.default_rng(0).standard_normal(y.shape)
+    return truth, Op, y + noise, x0
+
+
 def main():
     header("Error of the operator", "Adaptive", "Calls", "Tikhonov", "In the 90% intervals")
     for problem in (p for p in PROBLEMS if "".join(sys.argv[1:2]) in p.__name__):
-        truth, Op, y, x0 = problem()
-        y = y + 0.1 * (y - Op @ x0).std() * np.random.default_rng(0).standard_normal(y.shape)
+        truth, Op, y, x0 = recorded(problem)
         counted = Counted(Op, False)
         counted.dims, counted.dimsd = Op.dims, Op.dimsd
         with warnings.catch_warnings(record=True) as caught:
@@ -106,7 +112,7 @@ def main():
         ours, rival = (pylops.utils.metrics.snr(truth - x0, m - x0) for m in (result.model, rival))
         low, high = pa.sample_posterior(result, Op, y, 12).interval(0.9)
         held = np.mean((low <= truth) & (truth <= high))
-        name = problem.__name__.replace("_", " ") + " (warned)" * bool(caught)
+        name = title(problem) + " (warned)" * bool(caught)
         row(name, f"{ours:.1f}", counted.calls, f"{rival:.1f}", f"{held:.0%}")
 
 
