@@ -6,9 +6,11 @@ import pickle
 import re
 from dataclasses import fields, replace
 from functools import reduce
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pylops
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -16,22 +18,29 @@ import pylops_aniso as pa
 from pylops_aniso.cli import main
 
 FOLDER = Path(__file__).with_name("release")
-VERSIONS = "0.1.0", "0.2.0"
+VERSIONS = "0.1.0", "0.2.0", "0.3.0"
 
 
 def lines(name):
     return sorted({s for v in VERSIONS for s in (FOLDER / v / name).read_text().splitlines()})
 
 
+def unpacked(version, name, stored_again):
+    objects = pickle.loads(lzma.decompress((FOLDER / version / f"{name}.pickle.xz").read_bytes()))
+    return pickle.loads(pickle.dumps(objects)) if stored_again else objects
+
+
 NAMES = [line.partition("(") for line in lines("names.txt")]
 FLAGS = [line.split() for line in lines("flags.txt")]
-RESULTS = lzma.decompress((FOLDER / "0.2.0" / "results.pickle.xz").read_bytes())
 NEW_DEFAULTS = {("Adaptive", "niter")}  # a count then, and a limit now
 
 
 @pytest.mark.parametrize(("name", "bracket", "rest"), NAMES, ids=[name for name, *_ in NAMES])
 def test_names_and_arguments(name, bracket, rest):
     *path, last = name.split(".")
+    if path[:1] == ["interop"]:
+        pytest.importorskip(path[1])
+        import_module(f"pylops_aniso.interop.{path[1]}")
     owner = reduce(getattr, path, pa)
     assert last in (owner.__all__ if inspect.ismodule(owner) else dir(owner))
     if not bracket:
@@ -86,9 +95,9 @@ def assert_same_product(Op, expected, name):
 
 
 @pytest.mark.parametrize("stored_again", [False, True])
-def test_pickled_results_keep_their_objective(stored_again):
-    results = pickle.loads(RESULTS)
-    results = pickle.loads(pickle.dumps(results)) if stored_again else results
+@pytest.mark.parametrize("version", VERSIONS[1:])
+def test_pickled_results_keep_their_objective(version, stored_again):
+    results = unpacked(version, "results", stored_again)
     for name, stored in results.items():
         result = stored["result"]
         assert_allclose(result.noise_level, stored["noise_level"], rtol=1e-6)
@@ -102,6 +111,30 @@ def test_pickled_results_keep_their_objective(stored_again):
     fill = results["fill"]
     for Op, key in zip(fill["operators"], ("regularizer", "data_weight"), strict=True):
         assert_same_product(Op, fill[key], key)
+
+
+@pytest.mark.parametrize("stored_again", [False, True])
+def test_pickled_priors_keep_their_members(stored_again):
+    for name, stored in unpacked("0.3.0", "distributions", stored_again)["priors"].items():
+        prior, root = stored["prior"], stored["root"]
+        for Q in prior.precision, stored["precision"], root.H @ root:
+            assert_same_product(Q, stored["product"], name)
+        assert_array_equal(prior.mean, stored["mean"])
+        assert stored["penalty"](stored["mean"]) == 0
+
+
+@pytest.mark.parametrize("stored_again", [False, True])
+def test_pickled_posteriors_keep_their_bars(stored_again):
+    for name, stored in unpacked("0.3.0", "distributions", stored_again)["posteriors"].items():
+        posterior, (result, y) = stored["posterior"], stored["given"]
+        assert_allclose(posterior.interval(0.8), stored["interval"], rtol=1e-6)
+        assert posterior.is_linearized == (name == "nonlinear")
+        if name != "x0_std":
+            assert posterior.samples.shape == (2, *result.model.shape)
+        Op = None if name == "image" else pylops.Smoothing2D((3, 3), y.shape)
+        Op = Op @ pylops.Diagonal(np.exp(result.model)) if name == "nonlinear" else Op
+        again = pa.sample_posterior(result, Op, y, 2)
+        assert again.std.mean() == pytest.approx(posterior.std.mean(), rel=0.1), name
 
 
 @pytest.mark.parametrize("ndim", [2, 3])

@@ -19,8 +19,10 @@ import pylops
 
 import pylops_aniso as pa
 
-MODULES = "datasets distributed inversion io operators orientation plotting proximal"
-COMMANDS = "denoise interpolate orient info"
+# The adapters need SimPEG and PyTorch, so a release is recorded where both are installed.
+MODULES = """datasets distributed interop.simpeg interop.torch inversion io noise operators
+orientation plotting prior proximal structure"""
+COMMANDS = "denoise interpolate orient flatten info"
 
 
 def signature(function):
@@ -143,6 +145,55 @@ def jobs():
     pair = np.stack([noisy[:10, :16], 30 * np.tanh(noisy[:10, :16])], axis=1)
     Op = pylops.signalprocessing.FFT(pair.shape, axis=2)
     yield "complex properties", pa.aniso_inversion(Op, Op @ pair, parameter_axis=1)
+    yield "map", pa.interpolate(np.sin(x / 7) * np.cos(z / 9), rng.random(x.shape) < 0.1)
+    for name, result, *_ in inversions():
+        yield name, result
+
+
+def inversions():
+    """Yield a name, a result, its operator and its data, for each kind of error bar."""
+    image = pa.datasets.faulted_section((24, 32)).image
+    noisy, blur = pa.datasets.add_noise(image, 8)[0], pylops.Smoothing2D((3, 3), image.shape)
+    yield "image", pa.denoise(noisy), None, noisy
+    y, logs = pa.datasets.add_noise(blur @ image, 15)[0], np.full(image.shape, np.nan)
+    logs[9] = image[9].clip(-1, 1)
+    yield "limits and wells", pa.aniso_inversion(blur, y, limits=(-1, 1), wells=logs), blur, y
+    yield "x0_std", pa.aniso_inversion(blur, y, x0=0.0, x0_std=0.2 + abs(image)), blur, y
+    yield "given prior", pa.aniso_inversion(blur, y, prior=pa.learn_prior(image)), blur, y
+
+    def jacobian(m):
+        return blur @ pylops.Diagonal(np.exp(m))
+
+    y = pa.datasets.add_noise(blur @ np.expm1(image / 3), 15)[0]
+    result = pa.nonlinear_inversion(lambda m: blur @ np.expm1(m), jacobian, y, 0 * y)
+    yield "nonlinear", result, jacobian(result.model), y
+
+
+def distributions():
+    """Priors and posteriors, with their products, their intervals and what they were drawn for."""
+    image, dome = pa.datasets.faulted_section((24, 64)), pa.datasets.faulted_dome((6, 7, 16))
+    steep = np.array([np.roll(image.image[0], 3 * trace) for trace in range(24)])
+    layers = pa.Orientation.from_slopes(image.slopes)
+    priors = {
+        "section": pa.learn_prior(image.image),
+        "cube": pa.learn_prior(dome.image.T, zaxis=0),
+        "fixed": pa.learn_prior(image.image, layers),
+        "gather": pa.learn_prior(steep),
+    }
+    stored = {"priors": {}, "posteriors": {}}
+    for name, prior in priors.items():
+        probe = np.cos(np.arange(np.prod(prior.dims)) ** 2.0)
+        members = {"precision": prior.precision, "root": prior.root, "penalty": prior.penalty}
+        figures = {"product": prior.precision.matvec(probe), "mean": prior.mean}
+        stored["priors"][name] = {"prior": prior, **members, **figures}
+    for name, result, Op, y in inversions():
+        posterior = pa.sample_posterior(result, Op, y, 2, keep=name != "x0_std")
+        stored["posteriors"][name] = {
+            "posterior": posterior,
+            "interval": posterior.interval(0.8),
+            "given": (result, y),
+        }
+    return stored
 
 
 def objectives():
@@ -163,8 +214,8 @@ def objectives():
 if __name__ == "__main__":
     folder = Path(__file__).with_name(pa.__version__)
     folder.mkdir(exist_ok=True)
-    if hasattr(pa.Result, "regularizer"):
-        (folder / "results.pickle.xz").write_bytes(lzma.compress(pickle.dumps(objectives())))
+    for name, make in ("results", objectives), ("distributions", distributions):
+        (folder / f"{name}.pickle.xz").write_bytes(lzma.compress(pickle.dumps(make())))
     (folder / "names.txt").write_text("\n".join(names()) + "\n")
     (folder / "flags.txt").write_text("\n".join(flags()) + "\n")
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects()))
