@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 
-from .._core.kernels import allocating_kernel, inlined
+from .._core.kernels import inlined, kernel
 from .._core.stft import FREQUENCIES, TraceBlocks
 from .._core.typing import Array
 
@@ -96,7 +96,7 @@ def _sides(power: Array, factor: Array, other: Array, floor: Array, out: Array) 
         found[j] = expected[j] * (power[j] * root * root)
 
 
-@allocating_kernel
+@kernel
 def _update(power: Array, shape: Array, floor: Array, signal: Array, out: Array) -> None:
     """Improve ``signal``, and write the two sides of the step of the shares.
 

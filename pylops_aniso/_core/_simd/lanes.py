@@ -11,6 +11,7 @@ They lean on numba's internals. Where they do not compile, or ``PYLOPS_ANISO_PLA
 Arrays are C-contiguous and indexed as if flat, and no index is checked.
 """
 
+import os
 import threading
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
@@ -18,7 +19,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from .. import kernel_cache
-from ..kernels import IS_PLAIN, inlined, kernel
+from ..kernels import inlined, kernel
 from ..typing import Array
 from .processor import BYTES
 
@@ -110,7 +111,7 @@ def _compile() -> bool:
         return False
 
 
-ARE_VECTORS = not IS_PLAIN and _compile()
+ARE_VECTORS = not os.environ.get("PYLOPS_ANISO_PLAIN") and _compile()
 if not ARE_VECTORS:
     from .scalars import FUNCTIONS
 

@@ -7,13 +7,13 @@ thread owns the planes ``first:stop`` of ``out``, and so repeats one plane of it
 
 import numpy as np
 
-from ..._core.kernels import allocating_kernel, inlined
+from ..._core.kernels import inlined, kernel
 from ..._core.typing import Array
 
 _TILE = 8192  # cells at a time, so that their fluxes stay in the second-level cache
 
 
-@allocating_kernel
+@kernel
 def gram_2d(first: int, stop: int, x: Array, out: Array, tensor: Array) -> None:
     nx, nz = x.shape
     quarter = x.dtype.type(0.25)
@@ -56,7 +56,7 @@ def _fluxes(x: Array, tensor: Array, i: int, start: int, count: int, nz: int, e:
         e0[k], e1[k], e2[k], e3[k] = fx + fy + fz, fx + fy - fz, fx - fy + fz, fx - fy - fz
 
 
-@allocating_kernel
+@kernel
 def gram_3d(first: int, stop: int, x: Array, out: Array, tensor: Array, nz: int) -> None:
     """Planes come flattened, so that the loops are long however short the rows are."""
     nx, plane = x.shape

@@ -6,11 +6,11 @@ A run of traces uses the filter of the block that holds its middle, both forward
 
 import numpy as np
 
-from ..._core.kernels import allocating_kernel, kernel
+from ..._core.kernels import kernel
 from ..._core.typing import Array, Shape
 
 
-@allocating_kernel
+@kernel
 def add_gram(c: Array, out: Array, filters: Array, axis: int, size: int, offset: int) -> None:
     """Add the gradient of half the squared errors of the runs along ``axis`` that fit in ``c``.
 

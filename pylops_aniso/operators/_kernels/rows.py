@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.kernels import allocating_kernel, inlined
+from ..._core.kernels import inlined, kernel
 from ..._core.threads import spread
 from ..._core.typing import Array, Shape
 from .._stencils import partial_derivative
@@ -91,7 +91,7 @@ def _mix(coefficients: Array, table: Array, i: int, j: int, g: Array, f: Array) 
                 target[k] += entry[k] * source[k]
 
 
-@allocating_kernel
+@kernel
 def _sweep(
     first: int, stop: int, x: Array, out: Array, coefficients: Array, table: Array, bands: Bands
 ) -> None:

@@ -8,7 +8,7 @@ is none where the event leaves the volume.
 import numpy as np
 
 from ..._core._simd.lanes import Lanes, load, store, total, width, zeros
-from ..._core.kernels import allocating_kernel, inlined
+from ..._core.kernels import inlined, kernel
 from ..._core.threads import spread
 from ..._core.typing import Array
 
@@ -53,7 +53,7 @@ def _place(slopes: Array, shifts: Array, rows: Array) -> None:
         rows[z] = np.int32((half - whole) * real(_PHASES) + real(0.5)) if is_inside else -1
 
 
-@allocating_kernel
+@kernel
 def _pairs(
     first: int, stop: int, m: Array, out: Array, slopes: Array, table: Array, axis: int, sign: int
 ) -> None:
@@ -76,7 +76,7 @@ def _pairs(
                     out[x, y, z] = total(sums)
 
 
-@allocating_kernel
+@kernel
 def _add_transpose(
     first: int, stop: int, r: Array, out: Array, slopes: Array, table: Array, axis: int
 ) -> None:
