@@ -154,7 +154,8 @@ np.save(sys.argv[1], pa.denoise(np.load(sys.argv[1])).model)"""
     noisy = pa.datasets.add_noise(pa.datasets.faulted_section((70, 90)).image, 3)[0]
     np.save(path := tmp_path / "image.npy", noisy)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    subprocess.run([sys.executable, "-c", code, path], env=environment, check=True)
+    done = subprocess.run([sys.executable, "-c", code, path], env=environment, capture_output=True)
+    assert done.returncode == 0 and b"6 times slower" in done.stderr
     assert ARE_VECTORS
     assert_allclose(np.load(path), pa.denoise(noisy).model, atol=5e-3)
 

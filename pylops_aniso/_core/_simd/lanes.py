@@ -16,11 +16,13 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
+import numba
 import numpy as np
 
 from .. import kernel_cache
 from ..kernels import inlined, kernel
 from ..typing import Array
+from ..warnings import warn
 from .processor import BYTES
 
 Lanes: TypeAlias = Array
@@ -99,16 +101,23 @@ def _exercise(a: Array) -> float:
 
 
 def _compile() -> bool:
-    """Teach numba the vectors, and see that it gets the answer of the Python bodies."""
+    """Teach numba the vectors, and warn unless it gets the answer of the Python bodies."""
     try:
         from . import lowering
 
         functions = width, zeros, load, store, total, signed, choose
         lowering.register(*functions, inverse_root, ahead, behind, prefetch, transpose)
         a = np.arange((BYTES // 4) ** 2, dtype=np.float32)
-        return bool(_exercise(a.copy()) == getattr(_exercise, "py_func", _exercise)(a))
-    except Exception:  # a later numba may raise anything
-        return False
+        if _exercise(a.copy()) == getattr(_exercise, "py_func", _exercise)(a):
+            return True
+        cause = "a test of them gives the wrong answer"
+    except Exception as error:  # a later numba may raise anything
+        cause = f"they raise {type(error).__name__}"
+    warn(
+        f"the vector kernels do not work with numba {numba.__version__} ({cause}), so jobs are "
+        "about 6 times slower: try another version of numba, and report this"
+    )
+    return False
 
 
 ARE_VECTORS = not os.environ.get("PYLOPS_ANISO_PLAIN") and _compile()
