@@ -27,10 +27,6 @@ _T = TypeVar("_T")
 
 _WIDE = 4  # samples from which a Gaussian average loses nothing on a coarser grid
 
-# glibc hands freed memory back to the system, and each new volume then costs its page faults. Once
-# it has freed a block of up to 32 MB, it keeps twice that much. This one is never touched.
-np.empty(31 << 20, np.uint8)
-
 
 class Share(tuple[slice, ...]):
     """A box that only the process which `Grid.owns` it needs."""
