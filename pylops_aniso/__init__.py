@@ -5,7 +5,6 @@ Names are imported on first use, so that the command line and ``io`` start witho
 
 import sys
 from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -97,28 +96,17 @@ _HOMES = {
 }
 
 
-class _Package(ModuleType):
-    """This module, with its names loaded on demand."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name in _SUBMODULES:
-            return import_module(f"{__name__}.{name}")
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        value = getattr(import_module(f"{__name__}.{_HOMES.get(name, 'inversion')}"), name)
-        setattr(self, name, value)
-        return value
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, value)
-        if name == "inversion":  # however the jobs were imported, they take distributed arrays
-            import_module(f"{__name__}.distributed")
-
-    def __dir__(self) -> list[str]:
-        return sorted({*vars(self), *__all__, *_SUBMODULES})
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"{__name__}.{name}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'inversion')}"), name)
 
 
-sys.modules[__name__].__class__ = _Package
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, *_SUBMODULES})
+
 
 if "numpy" in sys.modules:  # in a user's program, that is, and not in the command
     # A limit that the user sets on BLAS around a job reaches only the libraries already loaded.

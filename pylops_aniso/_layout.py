@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -24,9 +24,6 @@ class Layout:
     A cube with a single line is laid out as a section.
     """
 
-    #: Each returns the layout for an array of its own kind, and None for any other array.
-    providers: ClassVar[list[Callable[[Any, Shape, int, DTypeLike], "Layout | None"]]] = []
-
     is_distributed = False
     properties = 1
 
@@ -37,12 +34,6 @@ class Layout:
         single = [axis for axis in (1, 0) if len(dims) == 3 and self._moved[axis] == 1]
         self._dropped = single[0] if single else None
         self.grid = Grid(tuple(n for a, n in enumerate(self._moved) if a != self._dropped), dtype)
-
-    @classmethod
-    def of(cls, array: Any, dims: Shape, zaxis: int, dtype: DTypeLike) -> "Layout":
-        """The layout for a job on ``array``."""
-        found = (provider(array, dims, zaxis, dtype) for provider in cls.providers)
-        return next(filter(None, found), None) or Layout(dims, zaxis, dtype)
 
     def state(self) -> dict[str, Any]:
         """The keywords of `restored_layout`."""

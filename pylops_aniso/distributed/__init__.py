@@ -26,13 +26,11 @@ def __getattr__(name: str) -> Any:
     return MPIAnisoGram
 
 
-def _layout(array: Any, dims: Shape, zaxis: int, dtype: DTypeLike) -> Layout | None:
+def layout_for(array: Any, dims: Shape, zaxis: int, dtype: DTypeLike) -> Layout:
+    """Return the layout of a job on ``array``, which spans the ranks if that is distributed."""
     engine = sys.modules.get("pylops_mpi")
     if engine is None or not isinstance(array, engine.DistributedArray):
-        return None
+        return Layout(dims, zaxis, dtype)
     from .layout import MPILayout
 
     return MPILayout.for_array(array, dims, zaxis, dtype)
-
-
-Layout.providers.append(_layout)

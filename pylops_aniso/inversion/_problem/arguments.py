@@ -15,6 +15,7 @@ from ..._core.labels import labels_of
 from ..._core.typing import Array, Shape
 from ..._core.warnings import warn
 from ..._layout import Layout, PropertyLayout, describe
+from ...distributed import layout_for
 from . import picks
 from .alignment import aligned, model_labels
 from .depth import depth_weights
@@ -37,7 +38,7 @@ def model_layout(
 ) -> Layout:
     layout: Layout
     if options.parameter_axis is None:
-        layout = Layout.of(array, dims, options.zaxis, dtype)
+        layout = layout_for(array, dims, options.zaxis, dtype)
     elif hasattr(array, "global_shape"):
         raise ValueError("parameter_axis cannot be used under MPI")
     else:
