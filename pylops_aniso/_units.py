@@ -1,5 +1,7 @@
 """Physical units on axes that were drawn in samples."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from typing import Any, TypeAlias

@@ -3,6 +3,8 @@
 Each function draws on the matplotlib axes that it is given, or on a new figure, and returns them.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -17,7 +19,6 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ._core.checks import check_axis, check_count, check_dims, check_positive, check_real
-from ._core.signatures import shorten
 from ._core.typing import Array
 from ._units import set_units
 from .orientation import Orientation
@@ -309,7 +310,7 @@ def plot_slices(
 
 
 def plot_posterior(
-    posterior: "Posterior",
+    posterior: Posterior,
     trace: int | None = None,
     axes: Sequence[Axes] | None = None,
     *,
@@ -408,6 +409,3 @@ def plot_history(
     if label is not None:
         panels[0].legend()
     return panels
-
-
-shorten(globals())

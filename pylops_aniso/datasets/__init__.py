@@ -1,6 +1,5 @@
 """Generated models with known slopes, and public field lines. The vertical axis is last."""
 
-from .._core.signatures import shorten
 from .field import FieldLine, f3_line, gulf_gather, land_migration, land_stack, npra_line, teapot
 from .synthetic import Synthetic, add_noise, faulted_dome, faulted_section
 
@@ -17,5 +16,3 @@ __all__ = [
     "npra_line",
     "teapot",
 ]
-
-shorten(globals())

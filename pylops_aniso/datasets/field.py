@@ -1,5 +1,7 @@
 """Public seismic lines, downloaded on first use or read from ``PYLOPS_ANISO_DATA``."""
 
+from __future__ import annotations
+
 import hashlib
 import os
 from collections.abc import Callable

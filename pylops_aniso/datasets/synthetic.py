@@ -4,6 +4,8 @@ A model is a few units, cut apart by faults and unconformities. Each has a smoot
 constant along its layers, and the image is one random trace read at that age.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple

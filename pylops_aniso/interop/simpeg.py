@@ -5,6 +5,8 @@ with z down. With ``active_cells`` it is the smallest box that holds them, so pa
 The layers are measured in cells, so keep the cells within that box about even.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,6 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 from simpeg.regularization import BaseRegularization
 
-from .._core.signatures import shorten
 from .._core.typing import Array, Shape
 from ..prior import GaussianPrior
 
@@ -163,6 +164,3 @@ class PriorRegularization(BaseRegularization):  # type: ignore[misc]
         """The Hessian ``2 Q``, or its product with ``v``."""
         hessian = self._on_cells(self._prior.precision, 2.0)
         return hessian if v is None else hessian @ v
-
-
-shorten(globals())

@@ -1,5 +1,7 @@
 """PyTorch: a differentiable function as a forward model, and a prior as a penalty."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +11,6 @@ import torch
 from numpy.typing import ArrayLike
 from torch.autograd import forward_ad
 
-from .._core.signatures import shorten
 from .._core.typing import Array
 from ..prior import GaussianPrior
 
@@ -115,6 +116,3 @@ def penalty(prior: GaussianPrior, model: Any) -> Any:
         )
     departure = model - torch.tensor(prior.mean).to(model)
     return (departure * _Product.apply(departure, prior.precision)).sum()
-
-
-shorten(globals())

@@ -1,6 +1,5 @@
 """The alternating loop, and the jobs that wrap it."""
 
-from .._core.signatures import shorten
 from .jobs import aniso_inversion, denoise, estimate_orientation, interpolate
 from .nonlinear import nonlinear_inversion
 from .posterior import Posterior, sample_posterior
@@ -22,5 +21,3 @@ __all__ = [
     "nonlinear_inversion",
     "sample_posterior",
 ]
-
-shorten(globals())

@@ -1,5 +1,7 @@
 """The jobs: one call each, with nothing to tune."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias

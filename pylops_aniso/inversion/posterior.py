@@ -1,5 +1,7 @@
 """Error bars, from draws of the posterior."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """What an inversion returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The alternating loop, as a PyLops solver."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager

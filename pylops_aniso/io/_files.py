@@ -1,5 +1,7 @@
 """Choose a format by a file's suffix, and read or write it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import partial

@@ -1,5 +1,7 @@
 """Place traces on a grid by their line numbers."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,12 +34,12 @@ class Geometry:
     crosslines: Sequence[int] | None = None
 
     @classmethod
-    def in_order(cls, shape: Shape) -> "Geometry":
+    def in_order(cls, shape: Shape) -> Geometry:
         """A full grid of the given shape, in file order."""
         return cls(np.arange(math.prod(shape)).reshape(shape))
 
     @classmethod
-    def from_lines(cls, inline: Array, crossline: Array) -> "Geometry":
+    def from_lines(cls, inline: Array, crossline: Array) -> Geometry:
         """The smallest regular grid that holds traces with these distinct pairs of numbers."""
         (ilines, i), (xlines, j) = regular_axis(inline), regular_axis(crossline)
         check_fill(inline.size, ilines, xlines)

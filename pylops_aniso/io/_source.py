@@ -1,5 +1,7 @@
 """What every file format offers: a source and a writer that work on ranges of rows."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
@@ -53,7 +55,7 @@ class Source(ABC):
     geometry: Geometry
     interval: float | None = None
     format: str
-    calibration: "Calibration | None" = None
+    calibration: Calibration | None = None
 
     @property
     def auxiliary(self) -> Array:

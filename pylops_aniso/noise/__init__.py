@@ -1,8 +1,5 @@
 """The model of the noise, its inverse covariance, and estimates of it from an image."""
 
-from .._core.signatures import shorten
 from .leakage import signal_leakage
 
 __all__ = ["signal_leakage"]
-
-shorten(globals())

@@ -1,5 +1,7 @@
 """How much of what a filter removed was signal."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

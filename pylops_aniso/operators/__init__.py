@@ -1,9 +1,6 @@
 """Derivatives along and across the structure, as PyLops operators."""
 
-from .._core.signatures import shorten
 from .anisogradient import AnisoGradient2D, AnisoGradient3D
 from .riesz import RieszDerivative
 
 __all__ = ["AnisoGradient2D", "AnisoGradient3D", "RieszDerivative"]
-
-shorten(globals())

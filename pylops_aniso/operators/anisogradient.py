@@ -1,5 +1,7 @@
 """The gradient, rotated into the structure's frame and weighted."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from functools import cached_property

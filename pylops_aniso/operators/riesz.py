@@ -1,5 +1,7 @@
 """The Riesz transform: a derivative's phase without its gain at high wavenumbers."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 

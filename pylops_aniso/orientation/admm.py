@@ -1,5 +1,7 @@
 """The published orientation solver, as a PyProximal class solver."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

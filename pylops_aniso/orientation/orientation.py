@@ -1,5 +1,7 @@
 """The local orientation of the layers, and its conversions."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -300,7 +302,7 @@ class Orientation:
         options["dtype"] = self.dtype if dtype is None else dtype
         return operator(self.dims, *rotation_angles(self), **options)
 
-    def __getitem__(self, window: slice | tuple[slice, ...]) -> "Orientation":
+    def __getitem__(self, window: slice | tuple[slice, ...]) -> Orientation:
         """The orientation of ``image[window]``, for slices. Steps rescale or mirror the slopes."""
         window = window if isinstance(window, tuple) else (window,)
         if len(window) > self.ndim or not all(isinstance(side, slice) for side in window):
@@ -316,7 +318,7 @@ class Orientation:
         cut._coherence = coherence
         return cut
 
-    def resample(self, dims: Shape) -> "Orientation":
+    def resample(self, dims: Shape) -> Orientation:
         """The same layers on a grid of another size, with their slopes in its samples.
 
         Parameters
@@ -343,7 +345,7 @@ class Orientation:
         fields[-2] = np.maximum(fields[-2], np.finfo(self.dtype).eps)
         return self._stretched(np.array(fields[:-1]), steps, np.clip(fields[-1], 0, 1))
 
-    def _stretched(self, normal: Array, steps: Sequence[float], coherence: Array) -> "Orientation":
+    def _stretched(self, normal: Array, steps: Sequence[float], coherence: Array) -> Orientation:
         """That of these normals, on a grid whose samples lie so many of ours apart."""
         lateral = [step for axis, step in enumerate(steps) if axis != self.zaxis]
         factors = np.array([*lateral, steps[self.zaxis]], self.dtype).reshape(-1, *[1] * self.ndim)

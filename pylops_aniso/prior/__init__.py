@@ -3,10 +3,7 @@
 Nothing here sees an operator or its data.
 """
 
-from .._core.signatures import shorten
 from .gaussian import GaussianPrior
 from .learning import learn_prior
 
 __all__ = ["GaussianPrior", "learn_prior"]
-
-shorten(globals())

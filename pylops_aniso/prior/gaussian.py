@@ -1,5 +1,7 @@
 """The prior as an object to hold and to pass on."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import cached_property
@@ -99,7 +101,7 @@ class GaussianPrior:
         raise TypeError("a GaussianPrior comes from learn_prior() or from Result.prior")
 
     @classmethod
-    def _of(cls, definition: Definition, orientation: Orientation) -> "GaussianPrior":
+    def _of(cls, definition: Definition, orientation: Orientation) -> GaussianPrior:
         self = cls.__new__(cls)
         self._definition, self.dims, self.orientation = (
             definition,

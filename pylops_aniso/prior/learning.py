@@ -1,5 +1,7 @@
 """Learn a prior from an image."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

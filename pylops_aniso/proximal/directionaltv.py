@@ -1,5 +1,7 @@
 """Total variation in the structure's frame."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

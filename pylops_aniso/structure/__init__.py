@@ -1,9 +1,6 @@
 """What an interpreter gets from the layers: geologic time, horizons and flat images."""
 
-from .._core.signatures import shorten
 from .flattening import flatten, horizon, unflatten
 from .time import geologic_time
 
 __all__ = ["flatten", "geologic_time", "horizon", "unflatten"]
-
-shorten(globals())

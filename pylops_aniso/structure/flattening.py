@@ -1,5 +1,7 @@
 """Between depth and geologic time, trace by trace."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Relative geologic time, by least squares."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
