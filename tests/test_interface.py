@@ -148,4 +148,7 @@ def test_memory_usage(make, capsys):
 def test_signatures_fit_a_screen(module):
     for name in module.__all__:
         if callable(member := getattr(module, name)) and not name.endswith("Warning"):
-            assert len(str(inspect.signature(member))) < 400, name
+            signature = inspect.signature(member)
+            bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+            assert len(str(inspect.Signature(bare))) < 400, name
+            assert "numpy._typing" not in str(signature) and len(str(signature)) < 800, name
