@@ -78,6 +78,7 @@ _SUBMODULES = (
     "prior",
     "proximal",
     "structure",
+    "tuning",
 )
 # Where the public names are that do not come from `inversion`.
 _HOMES = {

@@ -11,11 +11,8 @@ from pyproximal import Box
 from ._core.checks import check_axis
 from ._core.grid import Grid
 from ._core.typing import Array, Shape
-from .operators._rotations import fill
-from .orientation import Orientation
-from .orientation._normals import unit
-from .orientation.bounds import Bounds, angle_box
-from .orientation.orientation import given_angles
+from .operators import fill
+from .orientation import Bounds, Orientation, angle_box, given_angles, unit
 
 
 class Layout:

@@ -11,7 +11,7 @@ from pylops_aniso._core.banded import gaussian, linear
 from pylops_aniso._core.cg import cg
 from pylops_aniso._core.grid import Grid
 from pylops_aniso._core.rows import Rows
-from pylops_aniso.orientation._normals import resample
+from pylops_aniso.orientation.normals import resample
 
 
 @pytest.mark.parametrize("sigma", [1.5, 6])

@@ -118,7 +118,7 @@ assert abs(Grid(x.shape, "f4").transform(x) - scipy.fft.dctn(x, norm="ortho")).m
 if numba.config.DISABLE_JIT:  # the other kernels take long to compile
     from pylops_aniso.operators._kernels.layered import layered_gram
     from pylops_aniso.operators._kernels.shifted import pairs
-    from pylops_aniso.orientation._normals import resample, to_cells
+    from pylops_aniso.orientation.normals import resample, to_cells
     ramp, out = np.add(*np.indices((7, 35), "f4")), np.empty((7, 35), "f4")
     layered_gram(ramp, out, np.ones((2, 7, 35), "f4"))
     assert abs(out).max() < 1e-4

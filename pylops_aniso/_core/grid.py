@@ -159,6 +159,12 @@ class Grid:
         parts = blockwise(lambda b: max(float(b.max(initial=0)), -float(b.min(initial=0))), x)
         return self.largest(max(parts, default=0.0))
 
+    def profile(self, field: Array, axis: int) -> Array:
+        """Sum a field over all axes but one. Every process gets the whole line."""
+        others, out = tuple(a for a in range(self.ndim) if a != axis), np.zeros(self.shape[axis])
+        out[self.line(np.arange(len(out)), axis).ravel()] = field.sum(others, float)
+        return np.asarray(self.total(out))
+
     def signs(self, seed: int) -> Array:
         """Random +-1, a function of the seed and the global position alone."""
         out = self.empty()

@@ -12,8 +12,8 @@ import pylops_aniso as pa
 
 from .._core.tiling import Tiling, blend, blend_normals, inside
 from .._core.typing import Array
-from ..inversion._problem.nulls import Padding
-from ..io._source import chunks
+from ..inversion import Padding
+from ..io import chunks
 from ._budget import Budget
 from ._energy import Energy
 from ._file_job import FileJob

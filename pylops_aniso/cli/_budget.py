@@ -9,7 +9,7 @@ from .._core.footprint import KERNELS, Footprint, amount, free_bytes
 from .._core.memory import available_bytes
 from .._core.tiling import Tiling
 from .._core.typing import Shape
-from ..io._segy import SegySource
+from ..io import SegySource
 from ._file_job import FileJob
 
 INTERPRETER = 190_000_000  # bytes of Python and the libraries, before any kernel is loaded

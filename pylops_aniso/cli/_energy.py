@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from .._core.typing import Array
-from ..io._source import chunks
+from ..io import chunks
 from ._ranks import Ranks
 
 _WORK = 64  # bytes of temporaries for each sample

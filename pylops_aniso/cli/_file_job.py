@@ -8,9 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from .._core.typing import Array, Box
-from ..io._atomic import AtomicFile
-from ..io._files import make_writer
-from ..io._source import Writer
+from ..io import AtomicFile, Writer, make_writer
 from ._energy import Energy
 from ._info import corrections, scan_input
 from ._job import Job

@@ -15,13 +15,16 @@ from .._core.footprint import KERNELS
 from .._core.memory import available_bytes
 from .._core.threads import most_threads
 from .._core.typing import Array
-from ..io._content import Content
-from ..io._files import format_of, scan_gathers
-from ..io._gathers import LEAST_TRACES
-from ..io._output import Output
-from ..io._segy import SegySource
-from ..io._segy_writer import GridWriter
-from ..io._source import varying
+from ..io import (
+    LEAST_TRACES,
+    Content,
+    GridWriter,
+    Output,
+    SegySource,
+    format_of,
+    scan_gathers,
+    varying,
+)
 from ._budget import INTERPRETER, footprint, require_limit
 from ._energy import Energy
 from ._job import Job

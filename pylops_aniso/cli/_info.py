@@ -8,10 +8,7 @@ import numpy as np
 
 from .._core.footprint import amount, required_bytes
 from .._core.typing import Shape
-from ..io import Source, scan
-from ..io._files import scan_gathers
-from ..io._halved import halved
-from ..io._source import chunks, varying
+from ..io import Source, chunks, halved, scan, scan_gathers, varying
 from ._console import show
 from ._ranks import Ranks
 

@@ -17,10 +17,8 @@ from tqdm import tqdm
 
 from .._core.footprint import require_memory
 from .._core.typing import Shape
-from ..inversion.settings import Adaptive
-from ..io._atomic import AtomicFile
-from ..io._content import Content
-from ..io._files import format_of
+from ..inversion import Adaptive
+from ..io import AtomicFile, Content, format_of
 from ._console import show
 from ._plot import IMAGES
 from ._ranks import Ranks

@@ -15,7 +15,7 @@ import psutil
 
 from .._core.tiling import Tiling
 from .._core.typing import Array, Shape
-from ..io._atomic import sync
+from ..io import sync
 
 _PLAN, _LOCK, _PARTS = "plan.json", "lock", "block-*"
 

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from .._core.typing import Array
-from ..io._source import chunks
+from ..io import chunks
 
 _WORK = 64  # bytes of temporaries for each sample
 

@@ -10,8 +10,8 @@ import numpy as np
 import pylops_aniso as pa
 
 from .._core.typing import Array
-from ..inversion._problem.nulls import find_nulls
-from ..io._calibration import Calibration
+from ..inversion import find_nulls
+from ..io import Calibration
 from ._energy import Energy
 from ._ranks import Ranks
 from ._resample import bridge_holes, delayed

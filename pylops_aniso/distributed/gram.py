@@ -9,9 +9,8 @@ from pylops_mpi import DistributedArray, MPILinearOperator
 
 from .._core.checks import check_choice, check_positive
 from .._core.typing import Array
-from ..operators._gram import WIDTH, gram
-from ..operators._rotations import structure_tensor
-from ..orientation.orientation import rotation_angles
+from ..operators import WIDTH, gram, structure_tensor
+from ..orientation import rotation_angles
 from .exchange import slabs
 from .layout import MPILayout, edges_of
 from .orientation import DistributedOrientation

@@ -10,7 +10,7 @@ from pylops_mpi import DistributedArray, Partition
 
 from .._core.typing import Array, Box, Shape
 from .._layout import Layout
-from ..operators._kernels.layered import WIDTH
+from ..operators import layered
 from ..orientation import Orientation
 from .exchange import exchange, extent, shares, slabs
 from .grid import MPIGrid
@@ -48,9 +48,9 @@ class MPILayout(Layout):
                 raise ValueError(f"the array must be split along a lateral axis, not zaxis={zaxis}")
             self.axis, self.edges = array.axis % len(dims), edges_of(array)
         thinnest = min(np.diff(self.edges).min(), np.diff(self.grid.edges).min())
-        if self._comm.size > 1 and thinnest < WIDTH:
+        if self._comm.size > 1 and thinnest < layered.WIDTH:
             raise ValueError(
-                f"a slab of {thinnest} rows is thinner than the halo of {WIDTH}: "
+                f"a slab of {thinnest} rows is thinner than the halo of {layered.WIDTH}: "
                 "use fewer ranks, or split the array more evenly"
             )
         return self

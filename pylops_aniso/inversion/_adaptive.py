@@ -8,22 +8,23 @@ import numpy as np
 from .._core.cg import Solve
 from .._core.threads import pointwise
 from .._core.typing import Array
+from .._solves import (
+    DataTerm,
+    Equations,
+    ModelSolver,
+    NormalEquations,
+    first_coupling,
+    learned_coupling,
+    uncorrelated,
+)
 from ..orientation import Orientation
-from ..prior._dips import Dips, FoundSlopes
-from ..prior._layers import FoundLayers
-from ..prior._parameters import PriorParameters
-from ..prior._precision import Precision
-from ..prior.gaussian import Definition
+from ..prior import Definition, Dips, FoundLayers, FoundSlopes, Precision, PriorParameters
+from ..tuning import RiskTuner
 from ._damping import Damping, with_damping
-from ._normal.data import DataTerm
-from ._normal.equations import Equations, NormalEquations
-from ._normal.solver import ModelSolver
 from ._plan import Planner
 from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._scheme import Learned, Update
-from ._tuning.properties import first_coupling, learned_coupling, uncorrelated
-from ._tuning.risk import RiskTuner
 from .settings import Adaptive
 
 _SETTLING = 2  # iterations that a model needs at least after data that were held out return
@@ -51,7 +52,13 @@ class AdaptiveScheme:
         self._problem, self._observations = problem, observations
         self._tol, self._strength, self._is_tied = settings.tol, strength, given is not None
         self._grid = problem.layout.space.grid
-        self._solver = ModelSolver(self._grid, problem.forward, settings, problem.subspace_size())
+        self._solver = ModelSolver(
+            self._grid,
+            problem.forward,
+            settings.cg_niter,
+            settings.max_calls,
+            problem.subspace_size(),
+        )
         parts = Planner(problem, observations, settings, dips, self._solver, given).parts()
         self._plan, self._pilot = parts.plan, parts.model
         self._estimator, self._tuner = parts.estimator, parts.tuner
@@ -66,7 +73,7 @@ class AdaptiveScheme:
         self._solved: tuple[Equations, Solve] | None = None
         self._layers: FoundLayers | FoundSlopes | None
 
-        coupling = first_coupling(problem, self._solver.hessian)
+        coupling = first_coupling(problem.background, self._solver.hessian)
         self._prior = PriorParameters({}, np.ones(len(self._plan.terms)), coupling)
         self._prior = given.parameters if given else self._prior
         self._learn()

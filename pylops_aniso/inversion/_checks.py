@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._core.typing import Array
-from ..noise._borders import profile
-from ._problem.forward import Forward
+from .._solves import Forward
 from ._problem.observations import Observations
 from ._problem.problem import Problem
 
@@ -88,8 +87,8 @@ def faults(
             "operator can cause: set x0_std to the departure from x0 that you expect"
         )
     for axis in range(grid.ndim) if power > _AUDIBLE and is_free else ():
-        number = profile(grid, counts, axis)
-        line = (profile(grid, squares, axis) / np.maximum(number, 1))[number > 0]
+        number = grid.profile(counts, axis)
+        line = (grid.profile(squares, axis) / np.maximum(number, 1))[number > 0]
         if len(line) >= _SHORTEST and max(line[0], line[-1]) > _PILED * np.median(line):
             yield (
                 "the misfit is piled at the edges of the data, as if they were cut from a longer "

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core.grid import Grid
 from .._core.typing import Array
-from ..prior._parameters import PriorParameters
+from ..prior import PriorParameters
 
 _LOOSE = 3.0  # times the user's spread, at which the damping holds a model that obeys it anyway
 _NEAR = 1.1  # the model's size, in units of that spread, that meets the bound

@@ -5,11 +5,8 @@ import math
 import numpy as np
 
 from .._core.typing import Array
-from ..prior._precision import Precision, mixed
-from ..prior._preconditioners import inverted, preconditioner
-from ._normal.data import DataTerm
-from ._normal.equations import NormalEquations
-from ._normal.hessian import probe_hessian
+from .._solves import DataTerm, NormalEquations, probe_hessian
+from ..prior import Precision, inverted, mixed, preconditioner
 
 _RTOL, _STEPS = 0.02, 60  # of an inversion
 _PRIOR_RTOL, _PRIOR_STEPS = 0.01, 300  # of a draw from the prior, which calls no operator

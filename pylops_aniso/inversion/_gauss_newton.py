@@ -4,14 +4,12 @@ import numpy as np
 
 from .._core.cg import Solve
 from .._core.typing import Array
-from ..prior._dips import Dips
-from ..prior._precision import Precision
-from ..prior.gaussian import Definition
+from .._solves import Equations
+from ..prior import Definition, Dips, Precision
+from ..tuning import Cooling
 from ._adaptive import AdaptiveScheme
-from ._normal.equations import Equations
 from ._problem.observations import Observations
 from ._problem.problem import Problem
-from ._tuning.cooling import Cooling
 from .settings import Adaptive
 
 _LENGTHS = 6  # that the line search tries, each half the last

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._core.typing import Array
 from .._core.warnings import ValidationWarning, warn
-from ..noise.leakage import ADVICE, Leakage
-from ..prior._dips import Dips
+from ..noise import ADVICE, Leakage
+from ..prior import Dips
 from ._adaptive import AdaptiveScheme
 from ._checks import ADJOINT_CALLS, check_divergence, faults
 from ._gauss_newton import GaussNewtonScheme

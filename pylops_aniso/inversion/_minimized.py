@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.typing import Array
 from ..orientation import Orientation
-from ..prior.gaussian import Definition, GaussianPrior
+from ..prior import Definition, GaussianPrior
 from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._scheme import Learned

@@ -11,18 +11,12 @@ from .._core.cg import Map, Solve, cg
 from .._core.typing import Array
 from .._core.vectors import add
 from .._layout import from_angles
-from ..noise._model import NoiseModel
-from ..operators._gram import WIDTH, gram
-from ..operators._rotations import fill, rotation, structure_tensor
-from ..orientation import Orientation, _normals
-from ..orientation._angles import AngleADMM
-from ..orientation._tensor import Tensor
-from ..orientation.orientation import given_angles, rotation_angles
-from ..prior._parameters import PriorParameters
-from ..prior._preconditioners import few_wavenumbers
-from ..prior.gaussian import Definition
+from .._solves import solve_within
+from ..noise import NoiseModel
+from ..operators import WIDTH, fill, gram, rotation, structure_tensor
+from ..orientation import AngleADMM, Orientation, Tensor, given_angles, normals, rotation_angles
+from ..prior import Definition, PriorParameters, few_wavenumbers
 from ._damping import Damping, with_damping
-from ._normal.active_set import solve_within
 from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._scheme import Learned, Update
@@ -198,8 +192,8 @@ class PaperScheme:
 
     def orientation(self, image: Array | None = None) -> Orientation:
         grid, tensor = self._grid, Tensor(self._grid, self.model if image is None else image)
-        coherence = tensor.coherence(_normals.coarsened(grid, self._normal, tensor.grid))
-        coherence = tensor.grid.filter(coherence, *_normals.to_samples(tensor.grid, grid))
+        coherence = tensor.coherence(normals.coarsened(grid, self._normal, tensor.grid))
+        coherence = tensor.grid.filter(coherence, *normals.to_samples(tensor.grid, grid))
         return from_angles(self._admm.angles.copy(), np.clip(coherence, 0, 1))
 
     def learned(self, orientation: Orientation | None) -> Learned:

@@ -15,25 +15,28 @@ import numpy as np
 from .._core import masks
 from .._core.evidence import ramp
 from .._core.typing import Array
-from ..noise._model import NoiseModel
-from ..prior._aliasing import suits_fx, white_floor
-from ..prior._dips import Dips
-from ..prior._estimator import PriorEstimator
-from ..prior._fx_estimator import NAMES, FXFilterEstimator
-from ..prior._parameters import Terms
-from ..prior._precision import Precision
-from ..prior._schedule import (
+from .._solves import ModelSolver, first_coupling, uncorrelated
+from ..noise import NoiseModel
+from ..prior import (
     FAINT,
+    NAMES,
+    Definition,
+    Dips,
+    FXFilterEstimator,
     Gaps,
+    Precision,
+    PriorEstimator,
     SmoothingSchedule,
+    Terms,
     image_sharpness,
     nonlinear_schedule,
     spaced_schedule,
+    sparseness,
+    suits_fx,
     validated_schedule,
+    white_floor,
 )
-from ..prior._statistics import sparseness
-from ..prior.gaussian import Definition
-from ._normal.solver import ModelSolver
+from ..tuning import TERMS, Cooling, CrossValidation, RiskTuner, Tuner, shared_weights
 from ._problem.gaps import find_gaps, seen_traces
 from ._problem.noise import are_counts
 from ._problem.observations import Observations
@@ -41,11 +44,6 @@ from ._problem.problem import Problem
 from ._start.scan import aliased_model, is_gather, noisy_image
 from ._start.smooth import compactness, initial_smooth_solve, isotropy, layering, near_background
 from ._start.wiener import wiener_filter
-from ._tuning.cooling import TERMS, Cooling
-from ._tuning.properties import first_coupling, uncorrelated
-from ._tuning.risk import RiskTuner
-from ._tuning.tuner import Tuner, shared_weights
-from ._tuning.validation import CrossValidation
 from .settings import Adaptive
 
 _EXACT = 1e-3  # the noise that exact data are weighted for, where the weights are measured
@@ -249,7 +247,7 @@ class Planner:
             gaps = find_gaps(grid, np.square(hessian.gain))
             used = masks.fraction(problem.data_grid, data.weighting.used)
             gaps = gaps._replace(coverage=gaps.coverage / used)
-        coupling, has_gaps = first_coupling(problem, hessian), gaps.wholeness == 0
+        coupling, has_gaps = first_coupling(problem.background, hessian), gaps.wholeness == 0
         choices = self._rivals(gaps)
         model, energy, choice = initial_smooth_solve(
             grid, self._observations, list(choices.values()), coupling, tuner, solver, std == 0

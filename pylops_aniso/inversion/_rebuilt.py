@@ -10,8 +10,7 @@ import pylops
 from .._core.labels import labels_of
 from .._core.typing import Array
 from .._layout import Layout, describe, restored_layout
-from ._normal.data import DataTerm
-from ._problem.forward import Forward
+from .._solves import DataTerm, Forward
 from ._problem.real import RealView, as_operator
 from .result import Result
 

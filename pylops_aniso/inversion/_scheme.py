@@ -4,9 +4,9 @@ from typing import NamedTuple, Protocol
 
 from .._core.cg import Solve
 from .._core.typing import Array
-from ..noise._model import NoiseModel
+from ..noise import NoiseModel
 from ..orientation import Orientation
-from ..prior._parameters import PriorParameters
+from ..prior import PriorParameters
 
 
 class Update(NamedTuple):

@@ -10,8 +10,7 @@ import numpy as np
 from .._core.grid import Grid
 from .._core.typing import Array, Shape
 from .._layout import Layout, restored_layout
-from ..noise._model import NoiseModel
-from ..noise._weighting import Weighting
+from ..noise import NoiseModel, Weighting
 from ._problem.picks import Sources
 
 

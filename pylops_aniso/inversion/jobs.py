@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._core.typing import Array, Shape
 from .._core.warnings import ConvergenceWarning, warn
-from ..orientation import Orientation
-from ..orientation.bounds import Bounds
+from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
 from ._blocks.job import BoundedJob
 from ._paper import PaperScheme

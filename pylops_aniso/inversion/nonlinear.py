@@ -12,8 +12,7 @@ from .._core.checks import check_dims
 from .._core.labels import labels_of
 from .._core.typing import Array, Shape
 from .._layout import describe
-from ..orientation import Orientation
-from ..orientation.bounds import Bounds
+from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
 from ._problem.alignment import aligned, model_labels
 from ._problem.arguments import background_of, model_layout, operator_problem

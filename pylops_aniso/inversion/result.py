@@ -11,7 +11,7 @@ import pylops
 from .. import _compat
 from .._core.stored import stamped, unstamped
 from .._core.typing import Array
-from ..operators._real import MemberOperator
+from ..operators import MemberOperator
 from ..orientation import Orientation
 from ..prior import GaussianPrior
 from ._minimized import Objective

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from .._core.checks import ENGINES, check_choice, check_count, check_positive
-from ..operators._gram import WIDTH
+from ..operators import WIDTH
 
 _FEWEST_CALLS = 40  # to probe an operator takes half of these
 

@@ -17,8 +17,7 @@ from .._core.footprint import recycled_models, required_bytes
 from .._core.solvers import ITERSHOW, check_itershow, is_shown, report_memory
 from .._core.typing import Array, Shape
 from .._core.warnings import ConvergenceWarning, warn
-from ..orientation import Orientation
-from ..orientation.bounds import Bounds
+from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
 from ._loop import Loop
 from ._problem.arguments import operator_problem

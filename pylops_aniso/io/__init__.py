@@ -1,7 +1,22 @@
 """Read SEG-Y, Seismic Unix and ``.npy`` files, and write arrays back with the headers intact."""
 
-from ._files import read, scan, write
+from ._atomic import AtomicFile as AtomicFile, sync as sync
+from ._calibration import Calibration as Calibration
+from ._content import Content as Content
+from ._files import (
+    format_of as format_of,
+    make_writer as make_writer,
+    read,
+    scan,
+    scan_gathers as scan_gathers,
+    write,
+)
+from ._gathers import LEAST_TRACES as LEAST_TRACES
 from ._geometry import Geometry
-from ._source import Source
+from ._halved import halved as halved
+from ._output import Output as Output
+from ._segy import SegySource as SegySource
+from ._segy_writer import GridWriter as GridWriter
+from ._source import Source, Writer as Writer, chunks as chunks, varying as varying
 
 __all__ = ["Geometry", "Source", "read", "scan", "write"]

@@ -27,21 +27,14 @@ class Leak(NamedTuple):
     shares: Array
 
 
-def profile(grid: Grid, field: Array, axis: int) -> Array:
-    """The sum over all other axes, whole on every process."""
-    others, out = tuple(a for a in range(grid.ndim) if a != axis), np.zeros(grid.shape[axis])
-    out[grid.line(np.arange(len(out)), axis).ravel()] = field.sum(others, float)
-    return np.asarray(grid.total(out))
-
-
 def is_piled(
     grid: Grid, values: Array, known: Array | None, leaks: list[Leak], mean: float | None
 ) -> bool:
     """Whether a residual is far larger at a border. That of a constant model needs its ``mean``."""
     counts = np.broadcast_to(True if known is None else known, values.shape)
     for axis, shares in leaks:
-        number = profile(grid, counts, axis)
-        line = profile(grid, np.square(values) * counts, axis) / np.maximum(number, 1)
+        number = grid.profile(counts, axis)
+        line = grid.profile(np.square(values) * counts, axis) / np.maximum(number, 1)
         chance = _CHANCE[mean is not None] * np.median(line[number > 0])
         if line[np.argsort(shares)[-_OUTER:]].max() > max(chance, _SLIGHT * (mean or 0) ** 2):
             return True
@@ -65,7 +58,7 @@ def leaked_power(grid: Grid, data: Array, residual: Array, leaks: list[Leak]) ->
     total = np.zeros((*grid.local_shape[:-1], 1), grid.dtype)
     for axis, shares in leaks:
         power, found = (
-            profile(grid, np.square(x), axis) * len(shares) / grid.size for x in (data, residual)
+            grid.profile(np.square(x), axis) * len(shares) / grid.size for x in (data, residual)
         )
         power = max(np.average(power, weights=np.sqrt(shares)), power.mean())
         shown = _ALIKE * found[np.argsort(shares)[-_OUTER:]].max() / shares.max()

@@ -11,7 +11,7 @@ from .._core.cg import cg
 from .._core.grid import Grid
 from .._core.threads import blockwise, pointwise
 from .._core.typing import Array
-from ..operators.riesz import riesz
+from ..operators import riesz
 from .objective import linearize, rotate
 
 # Each solve is for a correction, so its tolerance sets the pace and not the point reached.

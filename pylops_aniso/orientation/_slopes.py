@@ -11,7 +11,7 @@ from .._core.banded import gaussian, interpolation, linear
 from .._core.grid import Grid
 from .._core.threads import pointwise
 from .._core.typing import Array
-from ..operators._kernels import shifted
+from ..operators import shifted
 from ._scan import STEEPEST
 
 _CELL = 2, 4  # the traces and the samples in a cell of the coarse grid

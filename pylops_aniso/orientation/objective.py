@@ -11,7 +11,7 @@ import numpy as np
 from .._core.kernels import kernel
 from .._core.threads import spread
 from .._core.typing import Array
-from ..operators._rotations import fill
+from ..operators import fill
 
 # The two components that each angle mixes, in the order in which the angles act.
 _PLANES = {2: [(0, 1)], 3: [(0, 1), (0, 2), (1, 2)]}

@@ -23,8 +23,7 @@ from .._core.checks import (
 from .._core.stored import stamped, unstamped
 from .._core.threads import blockwise
 from .._core.typing import Array, Shape
-from ..operators import AnisoGradient2D, AnisoGradient3D
-from ..operators._rotations import fill, rotation
+from ..operators import AnisoGradient2D, AnisoGradient3D, fill, rotation
 
 
 def _check_vectors(name: str, value: ArrayLike, missing: int) -> Array:

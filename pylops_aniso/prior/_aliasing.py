@@ -17,7 +17,7 @@ from .._core.grid import Grid
 from .._core.stft import FREQUENCIES, GAIN, HOP, STFT
 from .._core.threads import serial_blas
 from .._core.typing import Array, Box
-from ..orientation._scan import SLOPES
+from ..orientation import SLOPES
 from ._dips import Dips, within
 
 _FEWEST = 12  # traces along an axis that show a slope

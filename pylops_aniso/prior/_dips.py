@@ -11,10 +11,8 @@ from .._core.stft import STFT, TraceBlocks
 from .._core.threads import pointwise
 from .._core.typing import Array
 from .._layout import from_angles
-from ..operators._rotations import fill
-from ..orientation import Orientation, _normals
-from ..orientation._scan import SLOPES, STEEPEST
-from ..orientation._slopes import Cells, paired
+from ..operators import fill
+from ..orientation import SLOPES, STEEPEST, Cells, Orientation, normals, paired
 
 # Samples a trace by which an allowed slope may stray: the scan spreads a plane wave this far.
 _SLACK = 0.2
@@ -53,9 +51,9 @@ class Dips:
         """The allowed orientation that is nearest to ``normal``, which it may overwrite."""
         if self.limits:
             angles = self._grid.empty(len(self.limits) // 2)
-            fill(angles, _normals.bounded_angles, *normal, *self.limits)
+            fill(angles, normals.bounded_angles, *normal, *self.limits)
             return from_angles(angles, coherence)
-        return Orientation.from_normal(fill(normal, _normals.unit, *normal), coherence=coherence)
+        return Orientation.from_normal(fill(normal, normals.unit, *normal), coherence=coherence)
 
     def range(self, axis: int) -> list[Array]:
         """The least and the greatest slope along an axis, in shapes that broadcast."""

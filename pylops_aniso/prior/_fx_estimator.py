@@ -11,8 +11,7 @@ from .._core.grid import Grid
 from .._core.stft import GAIN, STFT, TraceBlocks
 from .._core.threads import pointwise, serial_blas
 from .._core.typing import Array
-from ..orientation._scan import Mixture, dominant, pooled, scan
-from ..orientation._slopes import Cells, paired, refined
+from ..orientation import Cells, Mixture, dominant, paired, pooled, refined, scan
 from . import _fx_filters as filters
 from ._aliasing import long_axes
 from ._dips import Dips

@@ -12,8 +12,8 @@ from .._core.grid import Grid
 from .._core.spectrum import expanded
 from .._core.stft import FREQUENCIES, STFT, TraceBlocks
 from .._core.typing import Array, Box
-from ..operators._kernels import prediction, shifted
-from ..orientation._slopes import Cells
+from ..operators import prediction, shifted
+from ..orientation import Cells
 from ._terms import flat_operator
 
 # The traces that predict the next, and so the most slopes at a point. More gain nothing on gathers.

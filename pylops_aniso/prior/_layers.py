@@ -11,8 +11,7 @@ from .._core import masks
 from .._core.grid import Grid
 from .._core.threads import pointwise
 from .._core.typing import Array
-from ..orientation import Orientation, _normals
-from ..orientation._tensor import Tensor
+from ..orientation import Orientation, Tensor, normals
 from ._dips import Dips
 
 _BREAK_WIDTH = 2  # samples over which the change along the layers is averaged: a fault's width
@@ -25,7 +24,7 @@ def _coarse(grid: Grid, coarse: Grid, mask: Array) -> Array:
     """The share of each cell of the tensor's grid that is in a mask."""
     source = masks.mask_grid(grid, mask)
     target = coarse.like((*coarse.shape[:-1], coarse.shape[-1] if mask.shape[-1] > 1 else 1))
-    return source.filter(mask.astype(grid.dtype), *_normals.from_samples(source, target))
+    return source.filter(mask.astype(grid.dtype), *normals.from_samples(source, target))
 
 
 class FoundLayers:
@@ -58,7 +57,7 @@ class FoundLayers:
         for image in images[1:]:
             tensor.include(Tensor(grid, image))
         if dips.fixed:
-            self._normal = _normals.coarsened(grid, dips.fixed.normal, tensor.grid)
+            self._normal = normals.coarsened(grid, dips.fixed.normal, tensor.grid)
         else:
             trust = None if known is None else _coarse(grid, tensor.grid, known) + _IN_GAPS
             self._normal = tensor.normal(window, trust)
@@ -91,9 +90,9 @@ class FoundLayers:
         """The orientation at the samples, with the coherence of ``image`` or of the model."""
         grid, coarse = self._grid, self._tensor.grid
         tensor = self._tensor if image is None else Tensor(grid, image)
-        up = _normals.to_samples(coarse, grid)
+        up = normals.to_samples(coarse, grid)
         coherence = np.clip(coarse.filter(tensor.coherence(self._normal), *up), 0, 1)
         if self._live is not None:
             coherence *= self._live
-        normal = _normals.resample(coarse, self._normal, up)
+        normal = normals.resample(coarse, self._normal, up)
         return self._dips.orientation(normal, coherence)

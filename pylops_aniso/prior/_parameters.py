@@ -9,9 +9,8 @@ import numpy as np
 
 from .._core.grid import Grid
 from .._core.typing import Array, Shape
-from ..operators._rotations import fill
-from ..orientation import Orientation, _normals
-from ..orientation.orientation import rotation_angles
+from ..operators import fill
+from ..orientation import Orientation, normals, rotation_angles
 from ._fx_terms import FXPredictionError, PlaneWaveDestructor
 from ._precision import Precision
 from ._terms import AlongLayers, Edges, RotatedGradient, Spectrum, Term
@@ -34,14 +33,14 @@ def _layers(
     of its angles.
     """
     source, vector = grid.like(coarse), vector.astype(grid.dtype, copy=False)
-    up = _normals.to_samples(source, grid, cells=True)
+    up = normals.to_samples(source, grid, cells=True)
     if fixed:
         cells = fixed.normal.astype(grid.dtype, copy=False)
-        cells = _normals.resample(grid, cells, _normals.to_cells(grid))
+        cells = normals.resample(grid, cells, normals.to_cells(grid))
         cells *= source.filter(np.sqrt(np.sum(vector * vector, axis=0)), *up)
     else:
-        cells = _normals.resample(source, vector, up)
-        cells = fill(cells, _normals.bounded_vector, *cells, *limits) if limits else cells
+        cells = normals.resample(source, vector, up)
+        cells = fill(cells, normals.bounded_vector, *cells, *limits) if limits else cells
     return AlongLayers(grid, cells, whitening_filter)
 
 

@@ -9,7 +9,7 @@ from .._core.boxes import cut, statistics_boxes
 from .._core.evidence import ramp
 from .._core.grid import Grid
 from .._core.typing import Array
-from ..orientation._window import choose_window
+from ..orientation import choose_window
 from ._statistics import sharpness
 
 # In a gap nothing shows where a fault is, and weights that let go freely would invent one. So

@@ -11,7 +11,7 @@ from .._core.grid import Grid
 from .._core.spectrum import binned, by_frequency, smoothed
 from .._core.threads import pointwise
 from .._core.typing import Array
-from ..operators._kernels import neighbours
+from ..operators import neighbours
 
 _WHITENING = 0.28  # the power of the signal's inverse spectrum that the whitening filter follows
 _WEAK = 0.02  # the share of the peak power below which that filter rises no further

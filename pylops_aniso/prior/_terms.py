@@ -15,10 +15,15 @@ from .._core.spectrum import Filter, expanded, stretched
 from .._core.threads import blockwise, pointwise
 from .._core.typing import Array, Box, Shape
 from .._core.vectors import outer_sum, squared_length
-from ..operators import AnisoGradient2D, AnisoGradient3D
-from ..operators._gram import WIDTH, gram
-from ..operators._kernels import layered, neighbours
-from ..operators._rotations import structure_tensor
+from ..operators import (
+    WIDTH,
+    AnisoGradient2D,
+    AnisoGradient3D,
+    gram,
+    layered,
+    neighbours,
+    structure_tensor,
+)
 
 
 class Term(Protocol):

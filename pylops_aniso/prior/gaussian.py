@@ -18,7 +18,7 @@ from .._core.stored import stamped, unstamped
 from .._core.typing import Array, Shape
 from .._core.warnings import ConvergenceWarning, warn
 from .._layout import Layout, restored_layout
-from ..operators._real import MemberOperator
+from ..operators import MemberOperator
 from ..orientation import Orientation
 from ._parameters import PriorParameters
 from ._penalty import QuadraticPenalty

@@ -8,10 +8,8 @@ from .._core.boxes import cut, statistics_boxes
 from .._core.cg import cg
 from .._core.grid import Grid
 from .._core.typing import Array
-from ..operators._kernels.layered import layered_gram
-from ..orientation import Orientation, _normals
-from ..orientation._tensor import Tensor
-from ..orientation._window import choose_window
+from ..operators import layered_gram
+from ..orientation import Orientation, Tensor, choose_window, normals
 
 # Each pass smooths the image along its layers, so that the next can take a narrower window: these
 # are the powers of its width. The smoothing has this weight, and so many steps.
@@ -52,13 +50,13 @@ def weighted_normals(grid: Grid, image: Array, given: Orientation | None) -> tup
     model = image
     for power in _NARROWING:
         coarse = (tensor := Tensor(grid, model)).grid
-        up = _normals.to_samples(coarse, grid, cells=True)
+        up = normals.to_samples(coarse, grid, cells=True)
         if given:
-            normal = _normals.coarsened(grid, given.normal, coarse)
-            vector = _normals.resample(grid, given.normal, _normals.to_cells(grid))
+            normal = normals.coarsened(grid, given.normal, coarse)
+            vector = normals.resample(grid, given.normal, normals.to_cells(grid))
         else:
             normal = tensor.normal([width**power for width in window])
-            vector = _normals.resample(coarse, normal, up)
+            vector = normals.resample(coarse, normal, up)
         weight = np.exp(coarse.filter(np.log(_weights(tensor, normal)), *up))
         vector *= np.sqrt(weight / (np.sum(vector * vector, axis=0) + 1e-12))
         if power != _NARROWING[-1]:

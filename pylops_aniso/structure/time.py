@@ -15,7 +15,7 @@ from .._core.labels import strip
 from .._core.typing import Array
 from .._core.warnings import ConvergenceWarning, warn
 from .._layout import Layout
-from ..operators._kernels.layered import layered_gram
+from ..operators import layered_gram
 from ..orientation import Orientation
 from ._layers import weighted_normals
 from ._picks import sampling, take_horizons

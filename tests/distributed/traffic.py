@@ -34,7 +34,7 @@ rows, own = grid.within(2)
 assert np.shares_memory(grid.reader(slab, *rows)[own], slab)
 
 # Boxes of a fixed number and size are gathered too. These cubes are too thin to hide them.
-pa.inversion._tuning.validation._BOX[3] = pa._core.boxes._TILE[3] = 8, 8, 24
+pa.tuning._validation._BOX[3] = pa._core.boxes._TILE[3] = 8, 8, 24
 method, found = pa.Adaptive(niter=4, cg_niter=12), {}
 for rows in (128, 512) if comm.size == 2 else ():
     cube = np.tile(pa.datasets.faulted_dome((64, 12, 24)).image, (rows // 64, 1, 1))

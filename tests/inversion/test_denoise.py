@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import pylops_aniso as pa
-from pylops_aniso.inversion._tuning import risk
+from pylops_aniso.tuning import _risk as risk
 
 METHODS = ["adaptive", "paper"]
 

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from pylops_aniso._core.grid import Grid
-from pylops_aniso.inversion._normal.cosine import CosineEquations
-from pylops_aniso.inversion._normal.data import DataTerm
-from pylops_aniso.inversion._normal.equations import NormalEquations
-from pylops_aniso.inversion._tuning import holdout
-from pylops_aniso.inversion._tuning.risk import Risk
+from pylops_aniso._solves.cosine import CosineEquations
+from pylops_aniso._solves.data import DataTerm
+from pylops_aniso._solves.equations import NormalEquations
 from pylops_aniso.noise._colour import noise_spectrum
 from pylops_aniso.noise._weighting import Weighting
 from pylops_aniso.operators._kernels.neighbours import links
 from pylops_aniso.prior._precision import Precision
 from pylops_aniso.prior._schedule import Gaps
 from pylops_aniso.prior._terms import AlongLayers, Edges, Spectrum
+from pylops_aniso.tuning import _holdout as holdout
+from pylops_aniso.tuning._risk import Risk
 
 RNG = np.random.default_rng
 
@@ -143,16 +143,16 @@ def test_slopes_of_the_risk_against_finite_differences(grid):
 def test_slopes_of_the_held_out_error_against_finite_differences(grid, monkeypatch):
     monkeypatch.setattr(holdout, "_RTOL", 1e-9)
     whole, prior = data_term(grid, True), everything(grid)
-    held = holdout.split(grid, whole.weighting.known, True, Gaps())
+    held = holdout.hold_out(grid, whole.weighting.known, True, Gaps())
     data = whole.with_weighting(used=~(held.runs | held.singles))
 
     def error(prior):
         return np.sum(data.residual(solution(data, prior)[0])[held.runs] ** 2)
 
     model, counts = solution(data, prior)[0], np.ones(grid.shape, bool)
-    runs = holdout.measure(NormalEquations(data, prior), held, counts, model, model, 999).products[
-        0
-    ]
+    runs = holdout.held_out_errors(
+        NormalEquations(data, prior), held, counts, model, model, 999
+    ).products[0]
     assert 0 < error(prior) == pytest.approx(runs[-1, -1])
     for index, slope in enumerate(2 * runs[:-1, -1]):
         change = error(nudged(prior, index)) - error(prior)

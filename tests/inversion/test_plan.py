@@ -7,8 +7,8 @@ import scipy.sparse
 from pylops import signalprocessing as sp
 
 import pylops_aniso as pa
-from pylops_aniso.inversion._tuning.risk import RiskTuner
-from pylops_aniso.inversion._tuning.validation import CrossValidation
+from pylops_aniso.tuning._risk import RiskTuner
+from pylops_aniso.tuning._validation import CrossValidation
 
 WAVELET = pylops.utils.wavelets.ricker(np.arange(17) * 0.004, f0=25)[0]
 

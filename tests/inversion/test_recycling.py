@@ -11,12 +11,12 @@ from scipy.sparse.linalg import lsqr
 
 import pylops_aniso as pa
 from pylops_aniso._core.grid import Grid
+from pylops_aniso._solves.data import DataTerm
+from pylops_aniso._solves.equations import NormalEquations
+from pylops_aniso._solves.hessian import probe_hessian
+from pylops_aniso._solves.projected import ProjectedEquations
+from pylops_aniso._solves.subspace import Subspace
 from pylops_aniso.inversion._damping import Damping
-from pylops_aniso.inversion._normal.data import DataTerm
-from pylops_aniso.inversion._normal.equations import NormalEquations
-from pylops_aniso.inversion._normal.hessian import probe_hessian
-from pylops_aniso.inversion._normal.projected import ProjectedEquations
-from pylops_aniso.inversion._normal.subspace import Subspace
 from pylops_aniso.noise._weighting import Weighting
 from pylops_aniso.prior._precision import Precision
 from pylops_aniso.prior._terms import Spectrum

@@ -17,8 +17,7 @@ from ..._core.tiling import Tiling, blend, blend_normals, inside
 from ..._core.typing import Array, Box
 from ..._core.warnings import warn
 from ..._layout import Layout, describe
-from ...orientation import Orientation
-from ...orientation.orientation import mapped_fields, unchecked
+from ...orientation import Orientation, mapped_fields, unchecked
 from .._minimized import Objective
 from .._problem.alignment import aligned
 from .._problem.arguments import image_problem

@@ -11,7 +11,7 @@ from ..._core.labels import held
 from ..._core.tiling import inside
 from ..._core.typing import Array, Box, Shape
 from ..._layout import Layout
-from ...orientation.orientation import mapped_fields
+from ...orientation import mapped_fields
 from .._problem.arguments import background_of
 from .._problem.errors import broadcast_to
 from .._problem.known import check_known

@@ -15,12 +15,12 @@ from ..._core.labels import labels_of
 from ..._core.typing import Array, Shape
 from ..._core.warnings import warn
 from ..._layout import Layout, PropertyLayout, describe
+from ..._solves import Forward
 from ...distributed import layout_for
 from . import picks
 from .alignment import aligned, model_labels
 from .depth import depth_weights
 from .errors import balanced, broadcast_to, take_errors, take_spread
-from .forward import Forward
 from .known import live_between, present, take_known, unmuted
 from .limits import take_limits
 from .nulls import find_nulls

@@ -8,8 +8,7 @@ cheapest. So the prior's amplitude is the inverse root of the kernel's peak, as 
 import numpy as np
 
 from ..._core.typing import Array
-from ...noise._borders import profile
-from .forward import Forward
+from ..._solves import Forward
 
 # Data for each trace of the model, and for each sample, up to which they cannot tell the depth. A
 # sounding has more, and the weights would inflate what lies below its reach.
@@ -30,7 +29,7 @@ def depth_weights(forward: Forward) -> Array | None:
     if forward.picks or data_grid.size > most or grid.shape[-1] < 4:
         return None
     probes = (forward.adjoint(data_grid.signs(50 + seed)) for seed in range(_PROBES))
-    energy = np.sum([profile(grid, np.square(x), grid.ndim - 1) for x in probes], axis=0)
+    energy = np.sum([grid.profile(np.square(x), grid.ndim - 1) for x in probes], axis=0)
     if not energy.min() > 0:
         return None
     logs, depth = np.log(energy), np.log(np.arange(len(energy)) + _TOP)

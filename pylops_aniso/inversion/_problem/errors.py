@@ -9,7 +9,7 @@ from ..._core import masks
 from ..._core.grid import Grid
 from ..._core.typing import Array, Shape
 from ..._layout import Layout, describe
-from .forward import Forward
+from ..._solves import Forward
 
 # Data that are given as exact count this many times more than the best of the others. More would
 # change nothing but the conditioning.

@@ -6,8 +6,7 @@ from scipy.ndimage import distance_transform_cdt
 from ..._core import masks
 from ..._core.grid import Grid
 from ..._core.typing import Array
-from ...noise._borders import profile
-from ...prior._schedule import Gaps
+from ...prior import Gaps
 
 _UNSEEN = 0.02  # a trace with this share of the mean weight is a gap
 
@@ -24,7 +23,7 @@ def find_gaps(grid: Grid, weight: Array) -> Gaps:
     weight = weight.astype(grid.dtype, copy=False)
     mean, traces = grid.mean(np.positive, weight), ~seen_traces(grid, weight)
     unseen = masks.mask_grid(grid, traces).gather(traces)[..., 0]
-    depths = profile(grid, weight, grid.ndim - 1) if weight.shape[-1] > 1 else np.ones(1)
+    depths = grid.profile(weight, grid.ndim - 1) if weight.shape[-1] > 1 else np.ones(1)
     across, down = (
         max(float(distance_transform_cdt(gap)[gap].mean()), 0.0) if gap.any() else 0.0
         for gap in (unseen, depths <= _UNSEEN * depths.mean())

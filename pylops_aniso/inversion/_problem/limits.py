@@ -1,23 +1,13 @@
 """The user's ``limits`` on the model's values, and ``wells``, where both limits are the log."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._core.typing import Array
 from ..._layout import Layout, describe
+from ..._solves import Limits
 from .errors import broadcast_to
-
-
-class Limits(NamedTuple):
-    """The least and the greatest value of each sample, on a grid. They broadcast."""
-
-    lower: Array
-    upper: Array
-
-    def clip(self, model: Array) -> Array:
-        """Bring a model within them, in place."""
-        return np.clip(model, self.lower, self.upper, out=model)
 
 
 def _side(layout: Layout, value: Any, default: float) -> Array:

@@ -8,10 +8,16 @@ from ..._core import masks
 from ..._core.grid import Grid
 from ..._core.spectrum import by_frequency, stretched
 from ..._core.typing import Array
-from ...noise._band import has_band_noise, outside_band
-from ...noise._colour import LEAST, noise_spectrum
-from ...noise._model import NoiseModel, floored, uneven
-from ...noise._recorded import estimate_noise
+from ...noise import (
+    LEAST,
+    NoiseModel,
+    estimate_noise,
+    floored,
+    has_band_noise,
+    noise_spectrum,
+    outside_band,
+    uneven,
+)
 from .problem import Problem
 
 _WHOLE = 0.75  # the share of its samples from which an image shows its own noise

@@ -7,13 +7,17 @@ import numpy as np
 from ..._core import masks
 from ..._core.threads import pointwise
 from ..._core.typing import Array
-from ...noise._borders import is_piled, leaked_power
-from ...noise._model import NoiseModel, uneven
-from ...noise._outliers import Outliers
-from ...noise._weighting import Weighting
-from ...noise.leakage import Leakage, measure_leakage
-from .._normal.data import DataTerm
-from .limits import Limits
+from ..._solves import DataTerm, Limits
+from ...noise import (
+    Leakage,
+    NoiseModel,
+    Outliers,
+    Weighting,
+    is_piled,
+    leaked_power,
+    measure_leakage,
+    uneven,
+)
 from .noise import find_noise
 from .problem import Problem
 

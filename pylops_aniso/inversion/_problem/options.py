@@ -11,7 +11,7 @@ from pyproximal import Box
 from ..._core.checks import check_choice, check_positive
 from ..._core.warnings import warn
 from ..._layout import Layout
-from ...orientation.bounds import Bounds
+from ...orientation import Bounds
 from ...prior import GaussianPrior
 from ..settings import Adaptive, Paper, check_method
 

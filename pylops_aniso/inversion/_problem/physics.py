@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.typing import Array
-from .forward import AdjointError, Forward
-from .limits import Limits
+from ..._solves import AdjointError, Forward, Limits
 from .real import RealView, as_operator
 
 # The finite difference changes the data by these shares of the residual, and may miss by the last.

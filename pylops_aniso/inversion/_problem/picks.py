@@ -8,7 +8,7 @@ import numpy as np
 from ..._core import masks
 from ..._core.grid import Grid
 from ..._core.typing import Array
-from .forward import Forward
+from ..._solves import Forward
 
 _UNSEEN = 1e-10  # a sample's share of the greatest weight below which it is a gap
 _EVEN = 1e-5  # the spread of a field that is put down to rounding

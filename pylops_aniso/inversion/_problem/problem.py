@@ -14,9 +14,8 @@ from ..._core.memory import shortage
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Shape
 from ..._layout import Layout
-from ...noise._borders import interior
-from .forward import Forward
-from .limits import Limits
+from ..._solves import Forward, Limits
+from ...noise import interior
 from .physics import Physics
 from .picks import Sources
 

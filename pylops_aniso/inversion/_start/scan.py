@@ -7,11 +7,8 @@ from ..._core.grid import Grid
 from ..._core.spectrum import by_frequency
 from ..._core.stft import FREQUENCIES
 from ..._core.typing import Array
-from ...prior._aliasing import aliasing_score
-from ...prior._dips import Dips
-from ...prior._fx_estimator import NoisyImage
-from .._normal.data import DataTerm
-from .._normal.hessian import HessianApproximation
+from ..._solves import DataTerm, HessianApproximation
+from ...prior import Dips, NoisyImage, aliasing_score
 from .._problem.gaps import find_gaps, seen_traces
 from .._problem.problem import Problem
 

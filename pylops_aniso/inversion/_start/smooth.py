@@ -7,10 +7,10 @@ import numpy as np
 from ..._core.grid import Grid
 from ..._core.spectrum import coarse_shape, roughness
 from ..._core.typing import Array
-from ...prior._parameters import PriorParameters, Terms
-from .._normal.solver import ModelSolver
+from ..._solves import ModelSolver
+from ...prior import PriorParameters, Terms
+from ...tuning import CrossValidation
 from .._problem.observations import Observations
-from .._tuning.validation import CrossValidation
 
 # The prior is the squared gradient, with this share of the weight in z, and this damping.
 _VERTICAL, _DAMPING = 0.1, 1e-4

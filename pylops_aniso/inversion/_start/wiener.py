@@ -23,10 +23,9 @@ from ..._core.spectrum import (
 )
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array
-from ...noise._weighting import smooth_colour
-from ...prior._parameters import Terms
-from ...prior._statistics import whitening_filter
-from .._normal.data import DataTerm
+from ..._solves import DataTerm
+from ...noise import smooth_colour
+from ...prior import Terms, whitening_filter
 
 _LEAST = 1e-4  # the least signal at any wavenumber, in units of the noise
 _AUDIBLE = 0.03  # the signal that can be told from the noise,

@@ -12,12 +12,11 @@ import math
 
 import numpy as np
 
-from ..._core.cg import Solve
-from ..._core.typing import Array
-from .._normal.data import DataTerm
-from .._normal.equations import Equations
-from .pieces import Pieces
-from .tuner import Tuner
+from .._core.cg import Solve
+from .._core.typing import Array
+from .._solves import DataTerm, Equations
+from ._pieces import Pieces
+from ._tuner import Tuner
 
 _RTOL = 0.12  # of q and y, whose products only need a few percent
 _SHARES = 0.1, 1e-4  # the prior's share of H until it is measured, and the least that is believed

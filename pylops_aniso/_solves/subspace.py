@@ -6,9 +6,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import scipy.linalg
 
-from ..._core.grid import Grid
-from ..._core.typing import Array
-from ..._core.vectors import add, dot
+from .._core.grid import Grid
+from .._core.typing import Array
+from .._core.vectors import add, dot
 from .data import DataTerm
 
 _CHUNK = 1 << 14  # samples of each vector that a restart mixes at a time

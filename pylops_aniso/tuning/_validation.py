@@ -8,21 +8,18 @@ import math
 
 import numpy as np
 
-from ..._core import masks
-from ..._core.cg import Solve
-from ..._core.evidence import ramp
-from ..._core.typing import Array
-from ..._core.warnings import ValidationWarning, warn
-from ...prior._schedule import Gaps
-from .._normal.budget import CallBudget
-from .._normal.data import DataTerm
-from .._normal.equations import Equations
-from . import holdout
-from .descent import Descent
-from .evidence import Evidence
-from .holdout import Errors
-from .pieces import Pieces
-from .tuner import Tuner
+from .._core import masks
+from .._core.cg import Solve
+from .._core.evidence import ramp
+from .._core.typing import Array
+from .._core.warnings import ValidationWarning, warn
+from .._solves import CallBudget, DataTerm, Equations
+from ..prior import Gaps
+from ._descent import Descent
+from ._evidence import Evidence
+from ._holdout import Errors, held_out_errors, hold_out
+from ._pieces import Pieces
+from ._tuner import Tuner
 
 _BOX = {2: (512, 96), 3: (40, 40, 48)}  # held-out data are few, so their boxes are wide and short
 _IMAGE_STEPS = 40  # of CG for a derivative
@@ -89,7 +86,7 @@ class CrossValidation(Tuner):
         self._given, self.variance, self._budget = variance, variance or 0.0, budget
         self._is_image, self._is_first = data.is_image, grid.start == 0
         singles = gaps is None or variance != 0 or not data.is_image
-        held = holdout.split(grid, known, singles, gaps)
+        held = hold_out(grid, known, singles, gaps)
         self._used = ~(held.runs | held.singles)
         boxes = zip(self._pieces.boxes, self._pieces.counts, strict=False)
         self._held = [held.cut(box, counts) for box, counts in boxes] or [held]
@@ -129,7 +126,7 @@ class CrossValidation(Tuner):
 
         def task(index: int, system: Equations, model: Array, predicted: Array) -> Errors:
             held, counts = self._held[index], self._pieces.counts[index]
-            return holdout.measure(system, held, counts, model, predicted, maxiter)
+            return held_out_errors(system, held, counts, model, predicted, maxiter)
 
         parts = zip(*self._pieces.each(task, system, model, predicted), strict=True)
         return Errors(*(np.sum(part, axis=0) for part in parts))

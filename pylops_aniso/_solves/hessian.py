@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._core.grid import Grid
-from ..._core.spectrum import Filter, binned, smoothed
-from ..._core.threads import pointwise
-from ..._core.typing import Array
+from .._core.grid import Grid
+from .._core.spectrum import Filter, binned, smoothed
+from .._core.threads import pointwise
+from .._core.typing import Array
 from .data import DataTerm
 
 _PROBES = 4  # each costs one call of the adjoint

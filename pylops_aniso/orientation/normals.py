@@ -21,7 +21,7 @@ from .._core.grid import Grid
 from .._core.kernels import inlined, kernel
 from .._core.threads import spread
 from .._core.typing import Array
-from ..operators._rotations import fill, rotation
+from ..operators import fill, rotation
 
 
 def to_samples(coarse: Grid, grid: Grid, cells: bool = False) -> list[Banded]:

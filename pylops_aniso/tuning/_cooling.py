@@ -7,14 +7,13 @@ same at several times the cost.
 
 import numpy as np
 
-from ..._core.cg import Solve
-from ..._core.typing import Array
-from ...prior._precision import Precision
-from .._normal.data import DataTerm
-from .._normal.equations import Equations
-from .evidence import Evidence
-from .pieces import Pieces
-from .tuner import Tuner
+from .._core.cg import Solve
+from .._core.typing import Array
+from .._solves import DataTerm, Equations
+from ..prior import Precision
+from ._evidence import Evidence
+from ._pieces import Pieces
+from ._tuner import Tuner
 
 TERMS = "layers", "roughness", "damping"
 _ISOTROPIC = 3  # steps before the model can show its layers

@@ -7,11 +7,10 @@ signs estimates that trace.
 
 import numpy as np
 
-from ..._core.typing import Array
-from ...prior._preconditioners import inverted, preconditioner
-from .._normal.data import DataTerm
-from .._normal.equations import Equations
-from .pieces import Pieces
+from .._core.typing import Array
+from .._solves import DataTerm, Equations
+from ..prior import inverted, preconditioner
+from ._pieces import Pieces
 
 _RTOL = 0.1  # of the probe's solve, which goes on from the last
 _PRIOR_STEPS = 100  # of a solve with the prior alone, which calls no operator

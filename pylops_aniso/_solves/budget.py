@@ -2,7 +2,7 @@
 
 import math
 
-from .._problem.forward import Forward
+from .forward import Forward
 
 OPERATOR_STEPS = 25  # of a solve for the model. The next goes on from there, with a better prior.
 _TUNING_SHARE = 0.75  # of the calls

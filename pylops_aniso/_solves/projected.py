@@ -10,10 +10,10 @@ import copy
 import numpy as np
 import scipy.linalg
 
-from ..._core.cg import Solve, latest_gain
-from ..._core.typing import Array
-from ..._core.vectors import add
-from ...prior._precision import Precision
+from .._core.cg import Solve, latest_gain
+from .._core.typing import Array
+from .._core.vectors import add
+from ..prior import Precision
 from .data import DataTerm
 from .equations import NormalEquations
 from .hessian import HessianApproximation

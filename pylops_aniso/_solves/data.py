@@ -5,15 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from ..._core import masks
-from ..._core.boxes import cut
-from ..._core.grid import Grid
-from ..._core.threads import pointwise
-from ..._core.typing import Array, Box
-from ..._core.vectors import add, add_weighted
-from ...noise._weighting import Weighting
-from .._problem.forward import Forward
-from .._problem.limits import Limits
+from .._core import masks
+from .._core.boxes import cut
+from .._core.grid import Grid
+from .._core.threads import pointwise
+from .._core.typing import Array, Box
+from .._core.vectors import add, add_weighted
+from ..noise import Weighting
+from .active_set import Limits
+from .forward import Forward
 
 
 @dataclass(frozen=True, eq=False)

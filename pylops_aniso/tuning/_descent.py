@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from ..._core.typing import Array
-from .holdout import Errors
+from .._core.typing import Array
+from ._holdout import Errors
 
 # The error is about linear in a weight that falls, and in the inverse of one that rises. These
 # limits of a linear step let a weight fall tenfold and rise fivefold.

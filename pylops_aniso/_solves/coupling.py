@@ -2,21 +2,19 @@
 
 import numpy as np
 
-from ..._core.grid import Grid
-from ..._core.spectrum import coarse_shape
-from ..._core.typing import Array
-from ...prior._precision import mixed
-from .._normal.equations import NormalEquations
-from .._normal.hessian import HessianApproximation
-from .._problem.problem import Problem
+from .._core.grid import Grid
+from .._core.spectrum import coarse_shape
+from .._core.typing import Array
+from ..prior import mixed
+from .equations import NormalEquations
+from .hessian import HessianApproximation
 
 _INERTIA = 0.05  # the share of all resolved parameters that votes for the covariance as it was
 
 
-def first_coupling(problem: Problem, hessian: HessianApproximation | None) -> Array:
+def first_coupling(background: Array | None, hessian: HessianApproximation | None) -> Array:
     """Each property starts at the scale of its background, or else at which the data see it."""
-    count, background = problem.layout.properties, problem.background
-    if count == 1 or hessian is None:
+    if hessian is None or (count := len(hessian.coupling)) == 1:
         return np.ones((1, 1))
     gains = np.maximum(np.diag(hessian.coupling), 1e-12)
     spreads = np.zeros(count) if background is None else background.reshape(count, -1).var(1)

@@ -6,16 +6,27 @@ SIAM J. Optim. 13, 865).
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.cg import Solve
-from ..._core.grid import Grid
-from ..._core.typing import Array
-from .._problem.limits import Limits
+from .._core.cg import Solve
+from .._core.grid import Grid
+from .._core.typing import Array
 
 _ROUNDS = 6  # the most in one fit. The next goes on from there.
 _SLIGHT = 2e-3  # a crossing that is over, as a share of the model's size
+
+
+class Limits(NamedTuple):
+    """The least and the greatest value of each sample, on a grid. They broadcast."""
+
+    lower: Array
+    upper: Array
+
+    def clip(self, model: Array) -> Array:
+        """Bring a model within them, in place."""
+        return np.clip(model, self.lower, self.upper, out=model)
 
 
 def solve_within(

@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._core.cg import Solve
-from ..._core.typing import Array
-from ...prior._precision import Precision
-from .._normal.data import DataTerm
-from .._normal.equations import Equations
+from .._core.cg import Solve
+from .._core.typing import Array
+from .._solves import DataTerm, Equations
+from ..prior import Precision
 
 
 class Tuner:

@@ -7,13 +7,11 @@ from typing import Protocol
 import numpy as np
 import scipy.linalg
 
-from ..._core.cg import Map, Solve, cg, flexible_cg
-from ..._core.grid import Grid
-from ..._core.typing import Array, Box
-from ..._core.vectors import add
-from ...prior._precision import Precision, mixed
-from ...prior._preconditioners import ScaledCosine, STFTDiagonal, few_wavenumbers, is_fx
-from ...prior._terms import Spectrum
+from .._core.cg import Map, Solve, cg, flexible_cg
+from .._core.grid import Grid
+from .._core.typing import Array, Box
+from .._core.vectors import add
+from ..prior import Precision, ScaledCosine, Spectrum, STFTDiagonal, few_wavenumbers, is_fx, mixed
 from .active_set import solve_within
 from .data import DataTerm
 from .hessian import HessianApproximation, image_hessian

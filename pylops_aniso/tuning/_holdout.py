@@ -11,13 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core import masks
-from ..._core.boxes import cut
-from ..._core.grid import Grid
-from ..._core.typing import Array, Box
-from ...noise._borders import profile
-from ...prior._schedule import Gaps
-from .._normal.equations import Equations
+from .._core import masks
+from .._core.boxes import cut
+from .._core.grid import Grid
+from .._core.typing import Array, Box
+from .._solves import Equations
+from ..prior import Gaps
 
 _RUN = 24  # samples: several periods, so that a run cannot be bridged from its own ends
 _ENOUGH, _SHORTEST = 8, 8  # few data get shorter runs, to have this many, down to this length
@@ -44,7 +43,7 @@ class Split:
         return Split(Grid(inside.shape, self.grid.dtype), runs, singles)
 
 
-def split(grid: Grid, known: Array | None, singles: bool, gaps: Gaps | None) -> Split:
+def hold_out(grid: Grid, known: Array | None, singles: bool, gaps: Gaps | None) -> Split:
     """Hold out the same known data however the grid is shared among processes.
 
     Without ``gaps`` to bridge there are no runs, and twice the singles.
@@ -61,7 +60,7 @@ def _runs(grid: Grid, known: Array, gaps: Gaps) -> Array:
     traces = np.asarray(known.any(axis=-1, keepdims=True))
     traces = masks.mask_grid(grid, traces).gather(traces)
     number = np.cumsum(traces).reshape(traces.shape)[grid.start : grid.stop]
-    depths = profile(grid, known, grid.ndim - 1) > 0 if known.shape[-1] > 1 else np.ones(1)
+    depths = grid.profile(known, grid.ndim - 1) > 0 if known.shape[-1] > 1 else np.ones(1)
     if grid.ndim == 2 and depths.mean() < min(traces.mean(), _LINES):  # the lines run along x
         length = int(np.clip(depths.sum() * grid.shape[0] // (_EVERY * _ENOUGH), _SHORTEST, _RUN))
         along = grid.line(np.arange(grid.shape[0]), 0)
@@ -110,7 +109,7 @@ class Errors(NamedTuple):
         return math.sqrt(self.means[1] * self.means[2])
 
 
-def measure(
+def held_out_errors(
     system: Equations, held: Split, counts: Array, model: Array, predicted: Array, maxiter: int
 ) -> Errors:
     """The errors of ``model``. Of the fitted data, those in the mask ``counts`` count."""

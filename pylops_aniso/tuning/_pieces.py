@@ -9,10 +9,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._core.boxes import cut, interior, on_boxes, statistics_boxes
-from ..._core.typing import Array, Shape
-from .._normal.data import DataTerm
-from .._normal.equations import Equations
+from .._core.boxes import cut, interior, on_boxes, statistics_boxes
+from .._core.typing import Array, Shape
+from .._solves import DataTerm, Equations
 
 _T = TypeVar("_T")
 

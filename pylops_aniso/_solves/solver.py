@@ -1,15 +1,14 @@
 """The model update: which equations to solve, and for how many steps."""
 
-from ..._core.cg import Solve
-from ..._core.grid import Grid
-from ..._core.typing import Array
-from ...prior._precision import Precision
-from .._problem.forward import Forward
-from ..settings import Adaptive
+from .._core.cg import Solve
+from .._core.grid import Grid
+from .._core.typing import Array
+from ..prior import Precision
 from .budget import OPERATOR_STEPS, CallBudget
 from .cosine import CosineEquations, is_diagonal
 from .data import DataTerm
 from .equations import Equations, NormalEquations
+from .forward import Forward
 from .hessian import CALLS, HessianApproximation, probe_hessian
 from .projected import ProjectedEquations
 from .subspace import Subspace
@@ -29,11 +28,16 @@ class ModelSolver:
     """
 
     def __init__(
-        self, grid: Grid, forward: Forward | None, settings: Adaptive, recycled: int = 0
+        self,
+        grid: Grid,
+        forward: Forward | None,
+        max_steps: int,
+        max_calls: int | None,
+        recycled: int = 0,
     ) -> None:
-        self._grid, self._steps, self._recycled = grid, settings.cg_niter, recycled
+        self._grid, self._steps, self._recycled = grid, max_steps, recycled
         self._space: Subspace | None = None
-        self.budget = CallBudget(forward, settings.max_calls, recycled > 0)
+        self.budget = CallBudget(forward, max_calls, recycled > 0)
         self.hessian: HessianApproximation | None = None
         self.bandwidth = 1.0
 

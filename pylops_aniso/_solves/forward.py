@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.banded import Banded, interpolation
-from ..._core.grid import Grid
-from ..._core.threads import pointwise
-from ..._core.typing import Array
-from ..._layout import Layout
-from ...noise._borders import Leak, profile
+from .._core.banded import Banded, interpolation
+from .._core.grid import Grid
+from .._core.threads import pointwise
+from .._core.typing import Array
+from .._layout import Layout
+from ..noise import Leak
 
 _DOT_TEST = 0.1  # the relative error allowed, since many migrations are only nearly adjoints
 _SHIFTED = 5e-3  # the share of their energy by which the data of a convolution may fail to shift
@@ -97,7 +97,7 @@ class Forward:
             return grid.filter(x, *matrices)
 
         change = self.forward(shifted(self.grid, probe, along)) - shifted(grid, image, axis)
-        tails, third = profile(grid, np.square(change), axis), n // 3
+        tails, third = grid.profile(np.square(change), axis), n // 3
         tails /= grid.dot(image, image) / n
         if not third or tails[third:-third].sum() > _SHIFTED * third:
             return

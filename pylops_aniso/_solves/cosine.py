@@ -10,13 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._core.cg import Map, Solve, cg
-from ..._core.spectrum import Filter, stretched
-from ..._core.threads import blockwise, pointwise
-from ..._core.typing import Array, Box
-from ..._core.vectors import add, blend
-from ...prior._precision import Precision
-from ...prior._terms import AlongLayers, Spectrum
+from .._core.cg import Map, Solve, cg
+from .._core.spectrum import Filter, stretched
+from .._core.threads import blockwise, pointwise
+from .._core.typing import Array, Box
+from .._core.vectors import add, blend
+from ..prior import AlongLayers, Precision, Spectrum
 from .data import DataTerm
 
 

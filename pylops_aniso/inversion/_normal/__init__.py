@@ -1,1 +1,0 @@
-"""The normal equations of a data term and a prior, and their solvers."""
