@@ -37,14 +37,15 @@ class Forward:
     picks : :obj:`bool`
         Whether each datum is a multiple of one sample of the model.
     is_near_identity : :obj:`bool`
-        Whether the data are all but the model itself.
+        Whether the data are all but the model itself. Only an operator that ``is_whole`` can be:
+        a linear one, of whose data none are absent.
     convolves : :obj:`list`
         The axes of the data along which a shift of the model only shifts them.
     leaks : :obj:`list` of `Leak`
         What the model would add to the data if it went on beyond the ends of those axes.
     """
 
-    def __init__(self, Op: Any, model: Layout, data: Layout) -> None:
+    def __init__(self, Op: Any, model: Layout, data: Layout, is_whole: bool = True) -> None:
         self._Op, self.layout, self.data_layout = Op, model, data
         self.grid, self.data_grid = model.grid, data.grid
         self.gain, self.calls, self.keeps_layout = 1.0, 0, data is model
@@ -67,7 +68,7 @@ class Forward:
             or any(self._sizes_differ(image, seed) for seed in (2, 3))
         )
         rms = math.sqrt(energy / self.grid.size)
-        is_single = self.keeps_layout and model.properties == 1
+        is_single = is_whole and self.keeps_layout and model.properties == 1
         self.is_near_identity = is_single and self.grid.peak(image / rms - probe) < _NEAR
         self.convolves: list[int] = []
         self.leaks: list[Leak] = []

@@ -63,7 +63,9 @@ class AdaptiveScheme:
         self._plan, self._pilot = parts.plan, parts.model
         self._estimator, self._tuner = parts.estimator, parts.tuner
         # The estimated risk knows nothing of limits, and would smooth too much within them.
-        self._is_free = problem.limits is not None and isinstance(self._tuner, RiskTuner)
+        self._is_free = problem.constraints.limits is not None and isinstance(
+            self._tuner, RiskTuner
+        )
         self._is_apart = strength != 1 or self._is_free
         self._balanced = self.model = self._pilot.copy() if self._is_apart else self._pilot
         if observations.is_balanced:
@@ -73,15 +75,15 @@ class AdaptiveScheme:
         self._solved: tuple[Equations, Solve] | None = None
         self._layers: FoundLayers | FoundSlopes | None
 
-        coupling = first_coupling(problem.background, self._solver.hessian)
+        coupling = first_coupling(problem.units.background, self._solver.hessian)
         self._prior = PriorParameters({}, np.ones(len(self._plan.terms)), coupling)
         self._prior = given.parameters if given else self._prior
         self._learn()
         weights = parts.first_weights(self._precision, self._pilot)
         self._used = self._prior = replace(self._prior, weights=weights)
-        spread = problem.inner_spread(observations.noise.amplitude)
+        spread = problem.inner_x0_std(observations.noise.amplitude)
         self._damping = Damping(problem.grid, spread, problem.layout.properties)
-        if problem.x0_std is not None:
+        if problem.constraints.x0_std is not None:
             self._damp(observations.term(), None)
 
     @property
@@ -154,7 +156,7 @@ class AdaptiveScheme:
             predicted = system.predict(pilot)
         if self._is_tuning:
             self._tune(system, solve, predicted)
-        if self._problem.x0_std is not None or self._tuner.operator_error:
+        if self._problem.constraints.x0_std is not None or self._tuner.operator_error:
             self._damp(system.data, predicted)
 
     def _tune(self, system: Equations, solve: Solve, predicted: Array) -> None:
@@ -195,7 +197,7 @@ class AdaptiveScheme:
     def orientation(self, image: Array | None = None) -> Orientation:
         assert self._layers is not None
         orientation, grid = self._layers.orientation(image), self._grid
-        if image is None and self._problem.job == "denoise" and self._tuner.variance:
+        if image is None and self._problem.is_denoising and self._tuner.variance:
             # Smoothed noise is as coherent as any layers, but it is far weaker than the noise was.
             energy = grid.smooth(np.square(self._pilot), [_AROUND] * grid.ndim)
             floor, coherence = _FAINT**2 * self._tuner.variance, orientation.coherence

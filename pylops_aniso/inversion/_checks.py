@@ -72,7 +72,7 @@ def faults(
         return
     squares, counts = observations.squared_residual(predicted)
     power = grid.sum(np.positive, squares) / max(grid.sum(np.asarray, counts), 1)
-    given = (problem.noise_std or 0) / problem.scale / math.sqrt(1 + problem.is_paired)
+    given = problem.given_std
     if given and is_free and power > max((given * (_BEYOND + 2 / math.sqrt(count))) ** 2, _AUDIBLE):
         yield (
             f"the residual is {math.sqrt(power) / given:.2g} times noise_std, and the model was "

@@ -46,7 +46,7 @@ class GaussNewtonScheme(AdaptiveScheme):
 
     def _evaluate(self, model: Array) -> Array:
         """The residual of a balanced model."""
-        return self._physics.residual(self._user_model(model)) / self._problem.scale
+        return self._physics.residual(self._user_model(model)) / self._problem.units.scale
 
     def _move(self, model: Array, residual: Array) -> None:
         """Linearize at a balanced model."""

@@ -28,16 +28,16 @@ _NOTHING = 0.3
 
 def _noise_std(problem: Problem, observations: Observations) -> float:
     """The noise level that the user gave, or that the adaptive method finds."""
-    if problem.noise_std == 0:
+    if problem.errors.std == 0:
         return 0.0
     if observations.noise.std is not None:
-        return observations.noise.rms(problem.data_grid, problem.known)
+        return observations.noise.rms(problem.data_grid, problem.masks.recorded)
     scheme = AdaptiveScheme(problem, observations, Adaptive(), 1.0, Dips(problem.grid, None, ()))
     for _ in range(_PILOT_ITERATIONS):
         known = scheme.update_model(Adaptive.niter).predicted
         scheme.update_weights(problem.predict(scheme.model) if known is None else known)
         scheme.update_orientation()
-    return scheme.learned(None).noise.rms(problem.data_grid, problem.known)
+    return scheme.learned(None).noise.rms(problem.data_grid, problem.masks.recorded)
 
 
 def _scheme(problem: Problem, observations: Observations, options: Options) -> Scheme:
@@ -74,7 +74,7 @@ class Loop:
         self.has_settled = self.is_solved = False
         self._observations = Observations(problem)
         misfit = self._observations.misfit(problem.data_grid.zeros())
-        self.cost = [problem.scale * math.sqrt(misfit)]
+        self.cost = [problem.units.scale * math.sqrt(misfit)]
         self.scheme = _scheme(problem, self._observations, options)
         self._first_size = problem.grid.dot(self.scheme.model, self.scheme.model)
         self._predicted: Array | None = None
@@ -100,7 +100,7 @@ class Loop:
         del predicted
         norms = scheme.update_orientation()
 
-        new, unit = self._user_model(), problem.scale / problem.gain
+        new, unit = self._user_model(), problem.units.of_model
         moved = grid.sum(lambda a, b: ((a - b) / unit) ** 2, new, problem.layout.take(x))
         size = grid.dot(scheme.model, scheme.model)
         floor = 0.0 if problem.forward else grid.size * (_NOTHING * scheme.noise_std()) ** 2
@@ -108,10 +108,10 @@ class Loop:
         self.is_solved = update.solve.converged
 
         history = self.history
-        self.cost.append(problem.scale * math.sqrt(misfit))
+        self.cost.append(problem.units.scale * math.sqrt(misfit))
         check_divergence(problem, self.cost)
-        history.misfit.append(misfit * problem.scale * problem.scale)
-        history.mu.append(update.mu / problem.gain / problem.gain)
+        history.misfit.append(misfit * problem.units.scale * problem.units.scale)
+        history.mu.append(update.mu / problem.units.gain / problem.units.gain)
         history.regularization.append(update.regularization * unit * unit)
         history.derivative_norms.append(tuple(unit * norm for norm in norms))
         history.cg_steps.append(update.solve.steps)
@@ -121,8 +121,8 @@ class Loop:
     def _find_leakage(self) -> Leakage | None:
         """That of the latest model, if the job removes noise from an image."""
         problem = self.problem
-        is_image = problem.forward is None or problem.is_recorded
-        if self._leakage is None and is_image and problem.noise_std != 0 and self.history.misfit:
+        is_image = problem.forward is None or problem.facts.is_identity
+        if self._leakage is None and is_image and problem.errors.std != 0 and self.history.misfit:
             self._leakage = self._observations.leakage(self.scheme.model)
         return self._leakage
 
@@ -131,18 +131,20 @@ class Loop:
         problem, scheme = self.problem, self.scheme
         leakage, options = self._find_leakage(), self.options
         is_asked_for = options.strength > 1 or options.bounds is not None or options.limits
-        is_asked_for = is_asked_for or problem.x0_std is not None
+        is_asked_for = is_asked_for or problem.constraints.x0_std is not None
         if leakage and leakage.is_large and not is_asked_for and problem.grid.start == 0:
             warn(f"{leakage}: {ADVICE}", ValidationWarning)
         if (
             not self.history.misfit
-            or problem.is_blank
-            or not (problem.forward or problem.noise_std)
+            or problem.units.is_blank
+            or not (problem.forward or problem.errors.std)
         ):
             return
         predicted = scheme.model if self._predicted is None else self._predicted
         is_tuned = isinstance(scheme, AdaptiveScheme) and self.options.strength <= 1
-        is_free = is_tuned and problem.limits is None and problem.x0_std is None
+        is_free = (
+            is_tuned and problem.constraints.limits is None and problem.constraints.x0_std is None
+        )
         given = scheme.model, predicted, self._first_size, scheme.calls_left() >= ADJOINT_CALLS
         for fault in faults(problem, self._observations, *given, is_free):
             if problem.grid.start == 0:
@@ -154,8 +156,8 @@ class Loop:
 
     def noise_std(self) -> float:
         """The RMS of the noise's standard deviation, as given or as estimated so far."""
-        given = self.problem.noise_std
-        if given is not None and self.problem.spread is None:
+        given = self.problem.errors.std
+        if given is not None and self.problem.errors.relative is None:
             return given
         return data_weight(self.problem, self._observations, self.scheme.learned(None)).noise_rms()
 
@@ -166,23 +168,23 @@ class Loop:
             found = self.scheme.orientation()
             orientation = problem.layout.space.give_orientation(found)
         model = problem.layout.shaped(x)
-        if problem.labels:
-            model = problem.labels.wrap(np.asarray(model))
+        if problem.units.labels:
+            model = problem.units.labels.wrap(np.asarray(model))
         learned = self.scheme.learned(found)
         weight = data_weight(problem, self._observations, learned)
         prior, limits, echo = None, None, None
         if not problem.layout.is_distributed:
             prior = learned_prior(problem, learned, weight.variance, orientation)
-            if problem.limits:
+            if problem.constraints.limits:
                 limits = (
-                    problem.layout.give(problem.limits[0]),
-                    problem.layout.give(problem.limits[1]),
+                    problem.layout.give(problem.constraints.limits[0]),
+                    problem.layout.give(problem.constraints.limits[1]),
                 )
         if problem.physics:
             predicted = (
                 problem.predict(self.scheme.model) if self._predicted is None else self._predicted
             )
-            echo = problem.scale * float(np.linalg.norm(predicted))
+            echo = problem.units.scale * float(np.linalg.norm(predicted))
         leakage = self._find_leakage()
         objective = Objective(
             str(self.scheme.plan), weight, prior, leakage.share if leakage else None, limits, echo

@@ -66,15 +66,13 @@ def data_weight(problem: Problem, observations: Observations, learned: Learned) 
     Exact data have no variance to divide the objective by. They get the one that makes the model a
     typical draw from its prior, whose energy is one for each datum.
     """
-    is_exact = problem.is_blank or problem.noise_std == 0
-    noise, given_std = learned.noise, problem.given_std
-    if given_std is None and problem.noise_std and observations.is_window:
-        given_std = np.full((1,) * problem.data_grid.ndim, problem.noise_std)
-    if problem.noise_std:  # it stands, whatever level the weights were tuned for
-        given = problem.noise_std / problem.scale / math.sqrt(1 + problem.is_paired)
-        noise = replace(noise, std=given)
+    is_exact = problem.units.is_blank or problem.errors.std == 0
+    noise, given_std = learned.noise, problem.errors.given
+    if given_std is None and problem.errors.std and observations.is_window:
+        given_std = np.full((1,) * problem.data_grid.ndim, problem.errors.std)
+    if problem.errors.std:  # it stands, whatever level the weights were tuned for
+        noise = replace(noise, std=problem.given_std)
     variance = 0.0 if is_exact else (noise.std or 0.0) ** 2
-    names = "live", "gains", "sources", "is_paired", "scale", "gain"
     return DataWeight(
         problem.data_layout,
         problem.data_shape,
@@ -82,8 +80,13 @@ def data_weight(problem: Problem, observations: Observations, learned: Learned) 
         variance or learned.energy / max(problem.count, 1) or 1.0,
         is_exact,
         observations.counted(learned.noise),
-        given_std=given_std,
-        **{name: getattr(problem, name) for name in names},
+        problem.masks.unmuted,
+        problem.facts.gains,
+        problem.facts.sources,
+        problem.facts.is_paired,
+        problem.units.scale,
+        problem.units.gain,
+        given_std,
     )
 
 
@@ -91,13 +94,13 @@ def learned_prior(
     problem: Problem, learned: Learned, variance: float, orientation: Orientation
 ) -> GaussianPrior:
     """The prior in the user's units, if the data term is divided by ``variance``."""
-    unit, noise = problem.scale / problem.gain, learned.noise
+    unit, noise = problem.units.of_model, learned.noise
     definition = Definition(
         learned.prior.proper(problem.grid.shape, 1 / variance),
         problem.layout,
         unit * math.sqrt(variance),
         noise.amplitude,
-        problem.offset + noise.centre * unit,
-        problem.background,
+        problem.units.offset + noise.centre * unit,
+        problem.units.background,
     )
     return GaussianPrior._of(definition, orientation)

@@ -65,7 +65,7 @@ class PaperScheme:
             rotation_angles(fixed) if fixed else None,
             settings.engine,
         )
-        damping = 0.0 if problem.sees_mean else _DAMPING
+        damping = 0.0 if problem.facts.sees_mean else _DAMPING
         self._damping = damping if settings.damping is None else settings.damping
         self._tensor = grid.empty(math.comb(grid.ndim + 1, 2))
         self._normal = self._present_normal()
@@ -73,7 +73,7 @@ class PaperScheme:
         self._turn, self._landed, self._is_new = math.inf, True, True
         self._data = observations.plain_term()
         self.model, self._energy, self._given = grid.zeros(), 0.0, given
-        self._spread = Damping(grid, problem.inner_spread())
+        self._spread = Damping(grid, problem.inner_x0_std())
         self._bound_weight: Array | None = None
         terms = "rotated gradient" + ", damping" * bool(self._damping)
         if given:  # at the size of the rotated gradient, for which the limits of mu are meant
@@ -147,10 +147,10 @@ class PaperScheme:
         return Update(solve, mu, self._energy)
 
     def update_weights(self, predicted: Array) -> None:
-        if self._problem.robust:
+        if self._problem.errors.has_outliers:
             self._data = self._observations.plain_term()
         misfit, bound = self._observations.misfit(predicted, self._problem.level), self._bound
-        if self._problem.x0_std is not None:
+        if self._problem.constraints.x0_std is not None:
             fit = self._problem.data_grid.dot(predicted, predicted)
             self._spread.update(self.model, fit, self._energy / self._mu, self._std**2, 0.0)
         factor = 2 * misfit / (misfit + bound) if misfit + bound > 0 else 1.0

@@ -112,8 +112,8 @@ class Planner:
         self._problem, self._observations, self._settings = problem, observations, settings
         self._dips, self._solver, self._given = dips, solver, given
         self._grid = grid = problem.layout.space.grid
-        has_gaps = problem.job == "interpolate" and problem.known is not None
-        self._gaps = find_gaps(grid, np.asarray(problem.known)) if has_gaps else Gaps()
+        has_gaps = problem.masks.has_gaps
+        self._gaps = find_gaps(grid, np.asarray(problem.masks.recorded)) if has_gaps else Gaps()
         is_free = settings.local_weights and settings.spectrum and problem.layout.properties == 1
         self._may_scan = is_free and given is None and suits_fx(grid, dips)
         self._can_cut = given is None or NAMES[0] not in given.parameters.terms
@@ -125,7 +125,7 @@ class Planner:
             return self._from_start()
         is_image, std = observations.term().is_image, observations.noise.std
         # Filters are of a higher order still than the curvature.
-        may_fill = settings.second_order or problem.job != "interpolate"
+        may_fill = settings.second_order or not problem.masks.has_gaps
         may_scan = is_image and self._may_scan and may_fill
         if may_scan and is_gather(problem, observations.term(), self._dips):
             return self._from_scan()
@@ -134,7 +134,7 @@ class Planner:
             return self._from_smooth_solve(None)
         model, spectrum = wiener_filter(observations.term(), std**2, settings.local_weights)
         known, sharp = observations.counted(observations.noise), 0.0
-        if settings.local_weights and problem.noise_std != 0:
+        if settings.local_weights and problem.errors.std != 0:
             sharp = image_sharpness(self._grid, model, known)
         if sharp >= _BLOCKY and are_counts(problem, problem.data):
             sharp = 0.0
@@ -142,7 +142,7 @@ class Planner:
             problem.require_memory("uneven")
         if sharp >= _BLOCKY:  # edges and flat blocks mislead what was measured of the noise
             del model, spectrum
-            self._set_noise(NoiseModel(None if problem.noise_std is None else std, problem.level))
+            self._set_noise(NoiseModel(None if problem.errors.std is None else std, problem.level))
             return self._from_smooth_solve(sharp)
         fixed, whitening = {}, spectrum.noise_filter
         if settings.spectrum and not self._given:
@@ -167,8 +167,8 @@ class Planner:
             amplitude = self._given.amplitude
             amplitude = None if amplitude is None else amplitude.astype(self._grid.dtype)
             noise = noise.for_amplitude(self._problem.data_grid, amplitude)
-        elif self._problem.depth_weights is not None:
-            noise = replace(noise, amplitude=self._problem.depth_weights)
+        elif self._problem.facts.depth_weights is not None:
+            noise = replace(noise, amplitude=self._problem.facts.depth_weights)
         self._observations.noise = noise
 
     def _estimator(self, names: tuple[str, ...], schedule: SmoothingSchedule) -> PriorEstimator:
@@ -183,9 +183,9 @@ class Planner:
             schedule if settings.local_weights else replace(schedule, irls_exponent=0.0),
             self._dips,
             fixed,
-            known=problem.known if problem.job == "interpolate" else None,
-            live=problem.live if heard is None else heard,
-            sees_mean=problem.sees_mean,
+            known=problem.masks.recorded if problem.masks.has_gaps else None,
+            live=problem.masks.unmuted if heard is None else heard,
+            sees_mean=problem.facts.sees_mean,
         )
 
     def _from_start(self) -> Parts:
@@ -198,7 +198,7 @@ class Planner:
         are_known = self._dips.is_fixed or has_moved
         tuner = Cooling(data, problem.count, None if std is None else std**2, are_known)
         estimator = self._estimator(TERMS, nonlinear_schedule(grid.ndim))
-        plain = near_background(grid, problem.sees_mean)
+        plain = near_background(grid, problem.facts.sees_mean)
         estimator = replace(estimator, fixed=estimator.fixed or plain)
 
         def first_weights(build: Callable[[], Precision], model: Array) -> Array:
@@ -209,13 +209,16 @@ class Planner:
     def _from_scan(self) -> Parts:
         problem, grid, observations = self._problem, self._grid, self._observations
         problem.require_memory("events")
-        data, has_gaps = observations.term(), problem.job == "interpolate"
+        data, has_gaps = observations.term(), problem.masks.has_gaps
         if (std := observations.noise.std) is None:
             std = math.sqrt(white_floor(grid, data.data, data.weighting.diagonal()))
             self._set_noise(replace(observations.noise, std=std))
         # Each model that is learned from fills a gap a little further, but a denoised one also
         # loses a little more of the weak events.
-        lessons, variance = 2 if has_gaps or problem.robust else 1, max(std, _EXACT) ** 2
+        lessons, variance = (
+            2 if has_gaps or problem.errors.has_outliers else 1,
+            max(std, _EXACT) ** 2,
+        )
         noisy = noisy_image(data, variance)
         fx = FXFilterEstimator(grid, noisy, self._dips, self._settings.window, has_gaps, lessons)
         fx.first_model(noisy, model := noisy.image)
@@ -226,7 +229,7 @@ class Planner:
     def _rivals(self, gaps: Gaps) -> dict[str, Terms]:
         """The priors to try for a first model, by the name of that start."""
         grid = self._grid
-        if self._problem.depth_weights is not None:
+        if self._problem.facts.depth_weights is not None:
             return {"depth-weighted solve": compactness(grid)}
         rivals = {"smooth solve": layering(grid, self._gaps != Gaps() and grid.ndim == 3)}
         is_free = grid.ndim == 2 and not (self._dips.is_limited or self._given)
@@ -247,7 +250,7 @@ class Planner:
             gaps = find_gaps(grid, np.square(hessian.gain))
             used = masks.fraction(problem.data_grid, data.weighting.used)
             gaps = gaps._replace(coverage=gaps.coverage / used)
-        coupling, has_gaps = first_coupling(problem.background, hessian), gaps.wholeness == 0
+        coupling, has_gaps = first_coupling(problem.units.background, hessian), gaps.wholeness == 0
         choices = self._rivals(gaps)
         model, energy, choice = initial_smooth_solve(
             grid, self._observations, list(choices.values()), coupling, tuner, solver, std == 0
@@ -257,15 +260,15 @@ class Planner:
 
         images, hidden, fx = uncorrelated(coupling, model), 0.0, None
         sharp = (
-            image_sharpness(grid, images[0], None if problem.forward else problem.known)
+            image_sharpness(grid, images[0], None if problem.forward else problem.masks.recorded)
             if sharp is None
             else sharp
         )
         if hessian:
             hidden = float(ramp(hessian.mixing, *_MIXING))
             # Edges that nothing has shown would wall in a gap, and let low frequencies drift.
-            hidden *= hidden > FAINT and (problem.sees_mean or gaps.distance <= _DENSE[1])
-        edges = max(_EDGE_SHARE * sharp * problem.sees_mean, hidden)
+            hidden *= hidden > FAINT and (problem.facts.sees_mean or gaps.distance <= _DENSE[1])
+        edges = max(_EDGE_SHARE * sharp * problem.facts.sees_mean, hidden)
         sharp = max(sharp, hidden) * settings.local_weights
         sparse = sharp * sparseness(grid, images) if sharp else 0.0
         if (
@@ -276,7 +279,7 @@ class Planner:
             fx = FXFilterEstimator(grid, noisy, self._dips, settings.window, True)
             fx.first_model(noisy, model)
 
-        tuner.is_blocky, tuner.is_low_cut = edges > 1, problem.is_low_cut
+        tuner.is_blocky, tuner.is_low_cut = edges > 1, problem.facts.is_low_cut
         names = (
             [*NAMES] if fx else ["layers", *["curvature"] * (has_gaps and settings.second_order)]
         )
@@ -291,12 +294,14 @@ class Planner:
         estimator = self._estimator(tuple(names), schedule)
         estimator = replace(estimator, fixed=estimator.fixed or plain, fx=fx, has_gaps=has_gaps)
         if self._dips.is_fixed and self._gaps.distance > _FAR and not self._gaps.are_level:
-            seen = seen_traces(grid, np.asarray(problem.known))
+            seen = seen_traces(grid, np.asarray(problem.masks.recorded))
             reach = np.where(seen, 1, 1 / self._gaps.distance).astype(grid.dtype)
             estimator = replace(estimator, reach=reach)
         shares = dict.fromkeys(("spectrum", "roughness"), _SPECTRUM_SHARE[has_gaps])
         if is_map and not self._dips.is_fixed:
-            shares["roughness"] = _MAP_SHARE * (1 if problem.depth_weights is None else _MAP_SHARE)
+            shares["roughness"] = _MAP_SHARE * (
+                1 if problem.facts.depth_weights is None else _MAP_SHARE
+            )
         shares |= {"edges": edges, "spikes": _SPIKE_SHARE * sparse}
         energy = max(energy, _SPIKE_ENERGY * sparse * problem.count)
         first_weights = partial(shared_weights, energy=energy, shares=shares)

@@ -100,7 +100,9 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         """
         if self._loop:
             problem, method = self._loop.problem, self._loop.options.method_name
-            size = required_bytes(problem.grid.local_shape, problem.grid.dtype, problem.job, method)
+            size = required_bytes(
+                problem.grid.local_shape, problem.grid.dtype, problem.workload, method
+            )
             size += problem.subspace_size() * problem.pair_bytes * (method == "adaptive")
         else:
             jobs = {pylops.Identity: "denoise", pylops.Restriction: "interpolate"}

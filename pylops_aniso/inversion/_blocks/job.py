@@ -141,7 +141,9 @@ class BoundedJob:
         leaked = np.zeros(2)
         for index, problem, options in self._problems(show):
             result = solve_problem(None, problem, options, False, None)
-            power += problem.count * (not problem.is_blank) * np.array([result.noise_std**2, 1])
+            power += (
+                problem.count * (not problem.units.is_blank) * np.array([result.noise_std**2, 1])
+            )
             if result.leakage is not None:
                 leaked += problem.count * result.noise_std**2 * np.array([result.leakage, 1])
             converged &= result.converged

@@ -20,14 +20,14 @@ from ...distributed import layout_for
 from . import picks
 from .alignment import aligned, model_labels
 from .depth import depth_weights
-from .errors import balanced, broadcast_to, take_errors, take_spread
+from .errors import at_unit_gain, broadcast_to, take_errors, take_x0_std
 from .known import live_between, present, take_known, unmuted
 from .limits import take_limits
 from .nulls import find_nulls
 from .oddities import is_noise_free, originals, warn_of_colours
 from .options import Options
 from .physics import Physics
-from .problem import Problem, centred, finite
+from .problem import Constraints, Masks, OperatorFacts, Problem, Units, centred, finite
 from .real import RealView, as_operator
 
 _TRACE = 16  # samples from which a row of zeros is a dead trace, and no accident
@@ -93,14 +93,10 @@ def _gaps(layout: Layout, data: Array, known: Any, nulls: Array | None) -> Array
     return masks.simplified(layout.grid, mask if nulls is None else mask & ~nulls)
 
 
-def _of_the_model(layout: Layout, options: Options) -> dict[str, Any]:
-    """The fields of a `Problem` that say what the user knows of the model."""
-    return {
-        "background": _background(layout, options.x0),
-        "x0_std": take_spread(layout, options.x0_std),
-        "limits": take_limits(layout, options.limits, options.wells),
-        "has_mean": options.prior is not None,
-    }
+def _constraints(layout: Layout, options: Options) -> Constraints:
+    x0_std = take_x0_std(layout, options.x0_std)
+    limits = take_limits(layout, options.limits, options.wells)
+    return Constraints(x0_std, limits, options.prior is not None)
 
 
 def image_problem(
@@ -133,37 +129,22 @@ def image_problem(
     is_blind = noise_std is None and job == "denoise"
     if is_blind and not robust and is_noise_free(grid, data):
         noise_std, is_blind = 0.0, False
-    errors = take_errors(layout, noise_std, known)
+    recorded, errors = take_errors(layout, noise_std, known, robust)
     if (copies := originals(layout, data) if is_blind else None) is not None:
         is_first = (copies == np.arange(len(copies)))[:, None]
-        errors = errors._replace(
-            known=is_first if errors.known is None else errors.known & is_first
-        )
+        recorded = is_first if recorded is None else recorded & is_first
     warn_of_colours(layout, data)
-    has_gaps = masks.fraction(grid, errors.known) < masks.fraction(grid, known)
-    has_gaps, known = has_gaps or (job == "interpolate" and known is not None), errors.known
-    if errors.typical == 0:
-        everywhere = known is None or not has_gaps
-        kept = np.ones((1,) * grid.ndim, bool) if everywhere else known, np.ma.getdata(given)
-    problem = Problem(
-        "interpolate" if has_gaps else "denoise",
-        layout,
-        data,
-        shape,
-        known=known,
-        live=live,
-        kept=kept,
-        copies=copies,
-        noise_std=errors.typical,
-        spread=errors.spread,
-        given_std=errors.given,
-        robust=robust,
-        labels=labels,
-        **_of_the_model(layout, options),
-    )
+    has_gaps = masks.fraction(grid, recorded) < masks.fraction(grid, known)
+    has_gaps = has_gaps or (job == "interpolate" and known is not None)
+    if errors.std == 0:
+        exact = np.ones((1,) * grid.ndim, bool) if recorded is None or not has_gaps else recorded
+        kept = exact, np.ma.getdata(given)
+    units = Units(_background(layout, options.x0), labels=labels)
+    parts = Masks(recorded, live, kept, copies, has_gaps and layout.properties == 1)
+    problem = Problem(layout, data, shape, parts, errors, _constraints(layout, options), units)
     if layout.properties > 1:  # their coupling is learned as behind any operator
         forward = Forward(pylops.Identity(math.prod(shape), dtype=dtype), layout, layout)
-        problem = replace(problem, job="invert", forward=forward, is_recorded=True)
+        problem = replace(problem, forward=forward, facts=OperatorFacts(is_identity=True))
     return centred(problem), options
 
 
@@ -271,63 +252,47 @@ def operator_problem(
         is_shaped = layout.is_distributed and shape == data_layout.dims
         given = data_layout.take(y if is_shaped else y.ravel())
         has_traces = len(dimsd) > 1 or data_layout is layout
-        errors = take_errors(
-            data_layout, noise_std, _recorded(data_layout, given, has_traces, options)
+        known, robust = (
+            _recorded(data_layout, given, has_traces, options),
+            options.misfit == "robust",
         )
-        data = finite("y", data_layout.grid, given, errors.known)
-        make, model = partial(Forward, Op, layout, data_layout), _of_the_model(layout, options)
+        known, errors = take_errors(data_layout, noise_std, known, robust)
+        data = finite("y", data_layout.grid, given, known)
+        background, constraints = _background(layout, options.x0), _constraints(layout, options)
+        make = partial(Forward, Op, layout, data_layout, is_whole=known is None and not physics)
         forward = physics.bind(Op, make) if physics else make()
-        data = physics.subtract(data, errors.known, model["limits"]) if physics else data
-        is_image = forward.picks and not (physics or is_paired)
-        forward.is_near_identity &= not physics and errors.known is None
-        errors = errors if is_image else balanced(errors, forward, data)
-        problem = Problem(
-            "invert",
-            layout,
-            data,
-            shape,
-            forward=forward,
-            physics=physics,
-            gain=forward.gain,
-            depth_weights=None if physics else depth_weights(forward),
-            known=errors.known,
-            noise_std=errors.typical,
-            spread=errors.spread,
-            given_std=errors.given,
-            robust=options.misfit == "robust",
-            is_paired=is_paired,
-            labels=labels if labels and labels.shape == dims else None,
-            **model,
-        )
-        return centred(_as_image(problem, forward) if is_image else problem), options
+        data = physics.subtract(data, known, constraints.limits) if physics else data
+        only_picks = forward.picks and not (physics or is_paired)
+        errors = errors if only_picks else at_unit_gain(errors, forward, data, known)
+        units = Units(background, forward.gain, labels if labels and labels.shape == dims else None)
+        weights = None if physics else depth_weights(forward)
+        facts = OperatorFacts(is_paired=is_paired, depth_weights=weights)
+        problem = Problem(layout, data, shape, Masks(known), errors, constraints, units, facts)
+        problem = replace(problem, forward=forward, physics=physics)
+        return centred(_as_image(problem, forward) if only_picks else problem), options
 
 
 def _as_image(problem: Problem, forward: Forward) -> Problem:
-    """The same problem without its operator, which only picks samples."""
-    grid = problem.grid
-    image, known, gain, gains, spread = picks.pick(
-        forward, problem.data, problem.known, problem.spread
+    """Restate a problem without its operator, which only picks samples of the model."""
+    grid, errors, recorded = problem.grid, problem.errors, problem.masks.recorded
+    image, known, gain, gains, relative = picks.pick(
+        forward, problem.data, recorded, errors.relative
     )
-    image, live, kept = finite("y", grid, image, known), None, None
+    image, has_gaps, kept = finite("y", grid, image, known), known is not None, None
     if known is None:
-        known = live = unmuted(grid, image, problem.robust)
+        known = live = unmuted(grid, image, errors.has_outliers)
     else:
         live = live_between(grid, image, known)
-    if problem.noise_std == 0:
+    if errors.std == 0:
         kept = np.ones((1,) * grid.ndim, bool) if known is None else known, image / gain
+    is_local = not problem.layout.is_distributed
+    sources = picks.sources(forward, recorded, errors.relative) if is_local else None
     return replace(
         problem,
-        job="denoise" if known is live else "interpolate",
         data=image,
         forward=None,
-        known=known,
-        live=live,
-        kept=kept,
-        gain=gain,
-        gains=gains,
-        spread=spread,
-        given_std=None,
-        sources=None
-        if problem.layout.is_distributed
-        else picks.sources(forward, problem.known, problem.spread),
+        masks=Masks(known, live, kept, None, has_gaps),
+        errors=errors._replace(relative=relative, given=None),
+        units=replace(problem.units, gain=gain),
+        facts=OperatorFacts(gains=gains, sources=sources),
     )

@@ -19,22 +19,22 @@ _CLEAREST = 5e-3
 _RANGE = 1e9  # from the typical error, beyond which single precision could not square one
 
 
-class Errors(NamedTuple):
-    """The user's ``noise_std`` on a grid.
+class DataErrors(NamedTuple):
+    """What the user has said of the errors of the data, in the user's units and on a grid.
 
     Attributes
     ----------
-    known : :obj:`numpy.ndarray` or None
-        The mask of the data that are present, and have a finite error.
-    typical : :obj:`float` or None
-        The level of the data that matter, which no few others can change.
-    spread, given : :obj:`numpy.ndarray` or None
-        The level over that, if it varies, and the level as it was given.
+    std : :obj:`float` or None
+        The typical ``noise_std`` of the data that matter, which no few others can change.
+    has_outliers : :obj:`bool`
+        Whether the user has asked for the robust misfit.
+    relative, given : :obj:`numpy.ndarray` or None
+        ``noise_std`` over its typical size, if it varies, and ``noise_std`` as it was given.
     """
 
-    known: Array | None
-    typical: float | None
-    spread: Array | None = None
+    std: float | None
+    has_outliers: bool = False
+    relative: Array | None = None
     given: Array | None = None
 
 
@@ -51,7 +51,7 @@ def broadcast_to(name: str, value: Any, shape: Shape) -> Any:
 
 
 def _taken(name: str, layout: Layout, value: Any, known: Array | None) -> Array:
-    """Errors in double precision. They are infinite where they are masked or not needed."""
+    """Take errors to the grid, in double precision. Masked and needless ones become infinite."""
     errors: Array = np.ma.filled(np.ma.asarray(layout.take(value), float), np.inf)
     errors = np.ascontiguousarray(errors if known is None else np.where(known, errors, np.inf))
     if layout.grid.sum(lambda s: ~(s >= 0), errors):
@@ -59,15 +59,15 @@ def _taken(name: str, layout: Layout, value: Any, known: Array | None) -> Array:
     return errors
 
 
-def _as_given(errors: Array, grid: Grid) -> Array:
-    with np.errstate(over="ignore"):
-        return errors.astype(grid.dtype)
+def take_errors(
+    layout: Layout, noise_std: Any, known: Array | None, robust: bool
+) -> tuple[Array | None, DataErrors]:
+    """Return the mask of the ``known`` data that have a finite error, and their errors.
 
-
-def take_errors(layout: Layout, noise_std: Any, known: Array | None) -> Errors:
-    """The errors of data on this layout. ``noise_std`` is None, a float, or has their shape."""
+    ``noise_std`` is None, a float, or has the shape of the data on this layout.
+    """
     if noise_std is None or isinstance(noise_std, float):
-        return Errors(known, noise_std)
+        return known, DataErrors(noise_std, robust)
     grid, given = layout.grid, _taken("noise_std", layout, noise_std, known)
     finite = np.isfinite(given)
     if not masks.fraction(grid, finite):
@@ -75,37 +75,41 @@ def take_errors(layout: Layout, noise_std: Any, known: Array | None) -> Errors:
     known = masks.simplified(grid, finite)
     least = -grid.largest(-float(given.min(initial=np.inf, where=finite & (given > 0))))
     if least == np.inf:
-        return Errors(known, 0.0)
+        return known, DataErrors(0.0, robust)
     logs = np.log(np.where(finite, np.maximum(given / least, 1 / _EXACT), 1))
     say = np.exp(-logs / 4) * finite
     middle = grid.dot(say, logs) / grid.sum(np.positive, say)
     logs = np.clip(logs - middle, -math.log(_RANGE), math.log(_RANGE)) * finite
-    spread = np.exp(logs).astype(grid.dtype) if grid.peak(logs) > 1e-6 else None
-    return Errors(known, least * math.exp(middle), spread, _as_given(given, grid))
+    relative = np.exp(logs).astype(grid.dtype) if grid.peak(logs) > 1e-6 else None
+    with np.errstate(over="ignore"):
+        given = given.astype(grid.dtype)
+    return known, DataErrors(least * math.exp(middle), robust, relative, given)
 
 
-def balanced(errors: Errors, forward: Forward, data: Array) -> Errors:
-    """The errors of an operator's data, on a scale at which the weighted operator has unit gain."""
-    if errors.spread is None or not errors.typical:
+def at_unit_gain(
+    errors: DataErrors, forward: Forward, data: Array, known: Array | None
+) -> DataErrors:
+    """Rescale the relative errors, so that the operator has unit gain when weighted by them."""
+    if errors.relative is None or not errors.std:
         return errors
-    grid, known = forward.data_grid, True if errors.known is None else errors.known
-    rows = known * np.hypot(*(forward.forward(forward.grid.signs(seed)) for seed in (2, 3)))
-    trust = np.minimum(1 / errors.spread, 1)
+    grid, counts = forward.data_grid, True if known is None else known
+    rows = counts * np.hypot(*(forward.forward(forward.grid.signs(seed)) for seed in (2, 3)))
+    trust = np.minimum(1 / errors.relative, 1)
     signal = math.sqrt(grid.dot(data * trust, data * trust) / grid.dot(rows * trust, rows * trust))
-    spread = np.maximum(errors.spread, rows * (_CLEAREST * signal / errors.typical))
-    factor = math.sqrt(grid.dot(rows / spread, rows / spread) / grid.dot(rows, rows))
-    return errors._replace(typical=errors.typical / factor, spread=spread * factor)
+    relative = np.maximum(errors.relative, rows * (_CLEAREST * signal / errors.std))
+    factor = math.sqrt(grid.dot(rows / relative, rows / relative) / grid.dot(rows, rows))
+    return errors._replace(std=errors.std / factor, relative=relative * factor)
 
 
-def take_spread(layout: Layout, x0_std: Any) -> Array | None:
+def take_x0_std(layout: Layout, x0_std: Any) -> Array | None:
     """The user's ``x0_std`` on the model's grid, or one value for all of it."""
     if x0_std is None:
         return None
     grid: Grid = layout.grid
     if isinstance(x0_std, float):
         return np.full((1,) * grid.ndim, x0_std)
-    spread = _taken("x0_std", layout, broadcast_to("x0_std", x0_std, layout.dims), None)
-    least = -grid.largest(-float(spread.min(initial=np.inf, where=spread > 0)))
-    if least == np.inf and grid.sum(lambda s: s == 0, spread) == grid.size:
+    field = _taken("x0_std", layout, broadcast_to("x0_std", x0_std, layout.dims), None)
+    least = -grid.largest(-float(field.min(initial=np.inf, where=field > 0)))
+    if least == np.inf and grid.sum(lambda s: s == 0, field) == grid.size:
         raise ValueError("x0_std is zero everywhere, so there is nothing to invert for")
-    return spread if grid.sum(np.isfinite, spread) else None
+    return field if grid.sum(np.isfinite, field) else None

@@ -28,11 +28,11 @@ _AUDIBLE = 1e-4  # the share of the energy below which that noise cannot be told
 
 
 def _recorded(problem: Problem, data: Array) -> NoiseModel:
-    grid, found = problem.data_grid, estimate_noise(problem.data_grid, data, problem.known)
+    grid, found = problem.data_grid, estimate_noise(problem.data_grid, data, problem.masks.recorded)
     (std, level), spectrum = uneven(grid, found.level), floored(found.spectrum)
     if level is None:  # the operator's gains are the best guess then
         level = problem.level
-    if problem.job != "denoise":  # the model is wanted everywhere, and is not like the data
+    if not problem.is_denoising:  # the model is wanted everywhere, and is not like the data
         is_white = found.spectrum.max() < _COLOURED * found.spectrum.min()
         return (
             NoiseModel(None, level)
@@ -40,7 +40,7 @@ def _recorded(problem: Problem, data: Array) -> NoiseModel:
             else NoiseModel(std, level, spectrum)
         )
     offsets = found.offsets if grid.peak(found.offsets) else None
-    is_cut = masks.fraction(grid, found.known) < masks.fraction(grid, problem.known)
+    is_cut = masks.fraction(grid, found.known) < masks.fraction(grid, problem.masks.recorded)
     heard = found.known if is_cut else None
     if uneven(grid, found.amplitude)[1] is None:
         centre = 0.0 if heard is None and offsets is None else found.centre
@@ -61,7 +61,11 @@ def _white_level(grid: Grid, data: Array) -> Array | None:
 def _of_properties(problem: Problem, data: Array) -> NoiseModel:
     """Each has a level of its own, and all share a colour."""
     grid, count = problem.layout.space.grid, problem.layout.properties
-    known = [None] * count if problem.known is None else np.split(problem.known, count)
+    known = (
+        [None] * count
+        if problem.masks.recorded is None
+        else np.split(problem.masks.recorded, count)
+    )
     found = [estimate_noise(grid, *pair) for pair in zip(np.split(data, count), known, strict=True)]
     level = np.concatenate([np.broadcast_to(noise.level, grid.shape) for noise in found])
     std, spread = uneven(problem.grid, level)
@@ -72,10 +76,10 @@ def _of_properties(problem: Problem, data: Array) -> NoiseModel:
 
 def are_counts(problem: Problem, data: Array) -> bool:
     """Whether many data have the least value. Their noise has no typical size, only a mean."""
-    grid, known = problem.grid, True if problem.known is None else problem.known
+    grid, known = problem.grid, True if problem.masks.recorded is None else problem.masks.recorded
     least = -grid.largest(-float(data.min(initial=np.inf, where=known)))
     count = grid.total(np.count_nonzero((data == least) & known))
-    return bool(problem.count > count > _EMPTY * problem.count) and not problem.robust
+    return bool(problem.count > count > _EMPTY * problem.count) and not problem.errors.has_outliers
 
 
 def find_noise(problem: Problem, data: Array) -> NoiseModel:
@@ -85,17 +89,17 @@ def find_noise(problem: Problem, data: Array) -> NoiseModel:
     user gives stands, and then only the spectrum in z comes from the data.
     """
     grid, forward = problem.data_grid, None if problem.is_image else problem.forward
-    std = None if problem.noise_std is None else problem.noise_std / problem.scale
-    if problem.is_paired and std:
+    std = None if problem.errors.std is None else problem.errors.std / problem.units.scale
+    if problem.facts.is_paired and std:
         std /= math.sqrt(2)
-    if problem.is_recorded and std is None:
+    if problem.facts.is_identity and std is None:
         return _of_properties(problem, data)
-    is_whole = problem.job != "interpolate" or masks.fraction(grid, problem.known) >= _WHOLE
+    is_whole = not problem.masks.has_gaps or masks.fraction(grid, problem.masks.recorded) >= _WHOLE
     if (
         not is_whole
-        or (forward and not (forward.is_filter and problem.known is None))
+        or (forward and not (forward.is_filter and problem.masks.recorded is None))
         or problem.layout.properties > 1
-        or (std == 0 and problem.job != "denoise")
+        or (std == 0 and not problem.is_denoising)
     ):
         return NoiseModel(std, problem.level)
     if forward and not has_band_noise(grid, data):
@@ -104,17 +108,17 @@ def find_noise(problem: Problem, data: Array) -> NoiseModel:
         if forward or not are_counts(problem, data):
             return _recorded(problem, data)
         squares = grid.mean(lambda d: np.square(np.diff(d, 2, append=d[..., -2:])), data)
-        return NoiseModel(math.sqrt(squares / 6 / masks.fraction(grid, problem.known)))
+        return NoiseModel(math.sqrt(squares / 6 / masks.fraction(grid, problem.masks.recorded)))
     even = data if problem.level is None else data / np.maximum(problem.level, 1)
     if std and not forward:  # no signal lowers the weakest frequencies' noise
-        floor = math.sqrt(noise_spectrum(grid, even, problem.known, None).min())
+        floor = math.sqrt(noise_spectrum(grid, even, problem.masks.recorded, None).min())
         floor /= (
             1
             if problem.level is None
             else math.sqrt(grid.mean(lambda s: np.minimum(s, 1) ** 2, problem.level))
         )
         std = min(max(std, floor), _UNDERRATED * std)
-    power = noise_spectrum(grid, even, problem.known, std)
+    power = noise_spectrum(grid, even, problem.masks.recorded, std)
     if forward and power.max() < _COLOURED * power.min():
         return NoiseModel(std, problem.level)
     spectrum = (power / power.mean()).reshape((1,) * (grid.ndim - 1) + (-1,))

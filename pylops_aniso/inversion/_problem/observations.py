@@ -32,11 +32,11 @@ class Observations:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._grid = problem, problem.data_grid
         self._outliers = None
-        self._may_leak, self.is_window = not problem.is_image and problem.noise_std != 0, False
+        self._may_leak, self.is_window = not problem.is_image and problem.errors.std != 0, False
         self._borders: Array | None = None
-        if problem.robust:
+        if problem.errors.has_outliers:
             is_image = self._grid.shape == problem.grid.shape
-            self._outliers = Outliers(self._grid, problem.data, problem.known, is_image)
+            self._outliers = Outliers(self._grid, problem.data, problem.masks.recorded, is_image)
 
     @cached_property
     def noise(self) -> NoiseModel:
@@ -54,7 +54,10 @@ class Observations:
 
     def counted(self, noise: NoiseModel) -> Array | None:
         """The mask of the data that have a weight."""
-        known, trusted = self._problem.known if noise.heard is None else noise.heard, self.trusted
+        known, trusted = (
+            self._problem.masks.recorded if noise.heard is None else noise.heard,
+            self.trusted,
+        )
         return known if trusted is None else trusted if known is None else known & trusted
 
     @property
@@ -106,7 +109,7 @@ class Observations:
     def plain_term(self) -> DataTerm:
         """The term of white noise at the user's levels, in which outliers are only replaced."""
         problem = self._problem
-        weighting = Weighting(self._grid, problem.known, problem.level)
+        weighting = Weighting(self._grid, problem.masks.recorded, problem.level)
         return DataTerm(self._data, weighting, problem.forward, limits=problem.inner_limits())
 
     def unbalance(self, balanced: Array, out: Array) -> Array:
@@ -148,7 +151,7 @@ class Observations:
             return
         known = self.counted(self.noise)
         residual = (data if predicted is None else predicted - data) * self._field(known, 1)
-        mean = self._problem.offset * self._problem.gain / self._problem.scale
+        mean = self._problem.units.offset * self._problem.units.gain / self._problem.units.scale
         if not self.is_window and (abs(mean) > 1 or predicted is not None):
             even = residual / self._field(self.noise.level, 1)
             constant = mean if predicted is None else None
@@ -181,9 +184,13 @@ class Observations:
     def misfit(self, predicted: Array, level: Array | None = None) -> float:
         """The squared norm of the residual over the known data, in units of ``level``."""
         problem = self._problem
-        factor = np.ones((1,) * predicted.ndim, bool) if problem.known is None else problem.known
+        factor = (
+            np.ones((1,) * predicted.ndim, bool)
+            if problem.masks.recorded is None
+            else problem.masks.recorded
+        )
         if level is not None:
             factor = factor / level
-        elif problem.gains is not None:
-            factor = factor * problem.gains
+        elif problem.facts.gains is not None:
+            factor = factor * problem.facts.gains
         return self._grid.sum(lambda p, d, k: (k * (p - d)) ** 2, predicted, self._data, factor)

@@ -1,7 +1,7 @@
 """An inverse problem in the form that the methods solve: on a grid, centred, at unit amplitude."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..._core.typing import Array, Shape
 from ..._layout import Layout
 from ..._solves import Forward, Limits
 from ...noise import interior
+from .errors import DataErrors
 from .physics import Physics
 from .picks import Sources
 
@@ -38,87 +39,120 @@ def finite(name: str, grid: Grid, array: Array, known: Array | None = None) -> A
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """Find m from ``data = G m + noise``. `centred` brings it to unit amplitude.
-
-    The user's model is ``background + offset + m scale / gain``, and the user's data are
-    ``scale`` times ``data`` beyond those of the background and the offset.
+class Masks:
+    """Which samples are data, and which bypass the inversion. None is true everywhere, or nothing.
 
     Attributes
     ----------
-    job : :obj:`str`
-        ``"denoise"`` or ``"interpolate"`` if G picks the known samples, or else ``"invert"``.
-    data_shape : :obj:`tuple`
-        The shape of the user's data.
-    forward : `Forward` or None
-        G, for ``"invert"``.
-    physics : `Physics` or None
-        A nonlinear f. Then G is its Jacobian at the latest model m, and ``data`` is the residual
-        there plus ``G m``. Both change in place.
-    known : :obj:`numpy.ndarray` or None
-        The mask of the data that count.
-    live : :obj:`numpy.ndarray` or None
+    recorded : :obj:`numpy.ndarray` or None
+        The mask of the data that were measured: no gap, mute, null or copy.
+    unmuted : :obj:`numpy.ndarray` or None
         The mask outside which the user's model is zero.
-    kept : :obj:`tuple` or None
-        A mask, and the user's own samples that come back within it as they are.
+    passed : :obj:`tuple` or None
+        A mask, and the user's own samples, which come back unchanged within it.
     copies : :obj:`numpy.ndarray` or None
-        For each trace, the one that it is a copy of, or itself. Only those are known.
-    noise_std : :obj:`float` or None
-        The typical size of the user's ``noise_std``, in the user's units.
-    spread, given_std : :obj:`numpy.ndarray` or None
-        The user's ``noise_std`` over that, if it varies, and as it was given.
-    x0_std, limits
-        The user's, in the user's units. The limits include the wells.
-    depth_weights : :obj:`numpy.ndarray` or None
-        The amplitude that the prior needs at each depth, if the kernel of G fades.
-    has_mean : :obj:`bool`
-        Whether the background is the mean of the user's prior.
-    is_recorded : :obj:`bool`
-        Whether the data are images of several properties, and G is the identity.
-    gains : :obj:`numpy.ndarray` or None
-        If the user's operator picks samples, its gain at each over ``gain``, if that varies.
-    sources : `Sources` or None
-        Which samples it picks, unless it takes all in their order.
-    is_paired : :obj:`bool`
-        Whether the user's data are complex.
-    sees_mean : :obj:`bool`
-        Whether the data respond to a constant model, of a single property.
-    is_low_cut : :obj:`bool`
-        Whether they hardly respond to a constant in all properties.
-    is_blank : :obj:`bool`
-        Whether the background and the offset explain the data exactly.
+        For each trace, the number of the trace that it repeats, or its own.
+    has_gaps : :obj:`bool`
+        Whether the data are an image with samples to fill in.
     """
 
-    job: str
-    layout: Layout
-    data: Array
-    data_shape: Shape
-    forward: Forward | None = None
-    physics: Physics | None = None
-    known: Array | None = None
-    live: Array | None = None
-    kept: tuple[Array, Array] | None = None
+    recorded: Array | None = None
+    unmuted: Array | None = None
+    passed: tuple[Array, Array] | None = None
     copies: Array | None = None
+    has_gaps: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """How the user's model and data follow from the problem's.
+
+    The user's model is ``background + offset + m scale / gain``, with these xarray ``labels``. The
+    user's data are ``scale`` times the problem's, plus the data of the background and the offset.
+    The problem ``is_blank`` if those two explain the user's data exactly.
+    """
+
     background: Array | None = None
-    noise_std: float | None = None
-    spread: Array | None = None
-    given_std: Array | None = None
-    x0_std: Array | None = None
-    limits: Limits | None = None
-    depth_weights: Array | None = None
-    has_mean: bool = False
-    is_recorded: bool = False
-    robust: bool = False
     gain: float = 1.0
-    gains: Array | None = None
-    sources: Sources | None = None
-    is_paired: bool = False
     labels: Labels | None = None
     offset: float = 0.0
     scale: float = 1.0
+    is_blank: bool = False
+
+    @property
+    def of_model(self) -> float:
+        """The size of one unit of the problem's model, in the user's units."""
+        return self.scale / self.gain
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """What the user knows of the model, in the user's units.
+
+    The ``limits`` include the wells. The background ``has_mean`` if it comes with a prior.
+    """
+
+    x0_std: Array | None = None
+    limits: Limits | None = None
+    has_mean: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class OperatorFacts:
+    """What probing has shown of the user's operator.
+
+    Attributes
+    ----------
+    is_identity : :obj:`bool`
+        Whether the data are images of several properties, which an identity stands behind.
+    is_paired : :obj:`bool`
+        Whether the user's data are complex, and are held as pairs of real numbers.
+    depth_weights : :obj:`numpy.ndarray` or None
+        The amplitude that the prior gets at each depth, to make up for a kernel that fades.
+    gains : :obj:`numpy.ndarray` or None
+        If the operator only picks samples, its gain at each over the typical gain, if that varies.
+    sources : `Sources` or None
+        The samples that such an operator picks, unless it takes all in their order.
+    sees_mean : :obj:`bool`
+        Whether the data respond to a constant model, of a single property.
+    is_low_cut : :obj:`bool`
+        Whether the data hardly respond to a constant in all properties, as behind a wavelet.
+    """
+
+    is_identity: bool = False
+    is_paired: bool = False
+    depth_weights: Array | None = None
+    gains: Array | None = None
+    sources: Sources | None = None
     sees_mean: bool = True
     is_low_cut: bool = False
-    is_blank: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The task of finding m from ``data = G m + noise``. `centred` brings it to unit amplitude.
+
+    Attributes
+    ----------
+    data_shape : :obj:`tuple`
+        The shape of the user's data.
+    forward : `Forward` or None
+        G, unless the data are samples of the model.
+    physics : `Physics` or None
+        A nonlinear f. Then G is its Jacobian at the latest model m, and ``data`` is the residual
+        there plus ``G m``. Both change in place.
+    """
+
+    layout: Layout
+    data: Array
+    data_shape: Shape
+    masks: Masks
+    errors: DataErrors
+    constraints: Constraints
+    units: Units
+    facts: OperatorFacts = field(default_factory=OperatorFacts)
+    forward: Forward | None = None
+    physics: Physics | None = None
 
     @property
     def grid(self) -> Grid:
@@ -138,16 +172,34 @@ class Problem:
         return self.forward is None or self.forward.is_near_identity
 
     @property
+    def is_denoising(self) -> bool:
+        """Whether the data are the model plus noise, with nothing to fill in."""
+        return self.forward is None and not self.masks.has_gaps
+
+    @property
+    def workload(self) -> str:
+        """The entry of the table of measured memory that covers this problem."""
+        return "invert" if self.forward else "interpolate" if self.masks.has_gaps else "denoise"
+
+    @property
+    def given_std(self) -> float | None:
+        """The user's typical ``noise_std`` in the problem's units, for one real number."""
+        std = self.errors.std
+        return None if std is None else std / self.units.scale / math.sqrt(1 + self.facts.is_paired)
+
+    @property
     def count(self) -> float:
-        """The number of known data."""
-        return masks.fraction(self.data_grid, self.known) * self.data_grid.size
+        """The number of recorded data."""
+        return masks.fraction(self.data_grid, self.masks.recorded) * self.data_grid.size
 
     @property
     def level(self) -> Array | None:
         """How the noise in ``data`` varies, as far as the user's arguments say."""
-        if self.gains is None:
-            return self.spread
-        return np.asarray((1 if self.spread is None else self.spread) / self.gains)
+        if self.facts.gains is None:
+            return self.errors.relative
+        return np.asarray(
+            (1 if self.errors.relative is None else self.errors.relative) / self.facts.gains
+        )
 
     def require_memory(self, work: str) -> None:
         """Refuse a kind of work that the data turn out to need, if it cannot fit."""
@@ -156,16 +208,17 @@ class Problem:
 
     @property
     def pair_bytes(self) -> int:
-        """Those of a model and its data, on this process."""
+        """The bytes that one model and its data take on this process."""
         samples = math.prod(self.grid.local_shape) + math.prod(self.data_grid.local_shape)
         return samples * self.grid.dtype.itemsize
 
     def subspace_size(self) -> int:
-        """How many models the solves can recycle. None can, if G changes or the model is limited.
+        """Return the number of models that the solves can recycle.
 
-        Nor can they if memory is short, and then they take more calls. An image has none to save.
+        It is zero if G changes, if the model has limits, if memory is short, and for an image,
+        which has no calls to save.
         """
-        if self.is_image or self.is_recorded or self.physics or self.limits:
+        if self.is_image or self.facts.is_identity or self.physics or self.constraints.limits:
             return 0
         grid, gather = self.grid, self.layout.gather if self.layout.is_distributed else None
         size = recycled_models(grid.size + self.data_grid.size, grid.dtype)
@@ -173,63 +226,65 @@ class Problem:
         return 0 if shortage(needed + size * self.pair_bytes, gather) else size
 
     def predict(self, model: Array) -> Array:
-        """The data of a model, which may be the model itself."""
+        """Return the data of a model. For an image they are the model's own array."""
         return self.forward.forward(model) if self.forward else model
 
-    def to_user(self, model: Array, trusted: Array | None = None) -> Array:
-        """The model in the user's units, still on the grid.
+    def to_user(self, model: Array, inliers: Array | None = None) -> Array:
+        """Return the model in the user's units, still on the grid.
 
-        Noise-free data that are ``trusted`` come back to the last bit.
+        Noise-free data come back to the last bit, unless they lie outside the mask ``inliers``.
         """
-        out = pointwise(lambda m: m * (self.scale / self.gain) + self.offset, model)
-        if self.background is not None:
-            out += self.background
-        if self.copies is not None:
-            out = out[self.copies]
-        if self.live is not None:
-            masks.replace(out, np.zeros((1,) * out.ndim, out.dtype), self.live)
-        if self.kept is not None:
-            keep, given = self.kept
-            keep = keep & trusted if trusted is not None and self.noise_std == 0 else keep
+        units, unmuted, limits = self.units, self.masks.unmuted, self.constraints.limits
+        out = pointwise(lambda m: m * units.of_model + units.offset, model)
+        if units.background is not None:
+            out += units.background
+        if self.masks.copies is not None:
+            out = out[self.masks.copies]
+        if unmuted is not None:
+            masks.replace(out, np.zeros((1,) * out.ndim, out.dtype), unmuted)
+        if self.masks.passed is not None:
+            keep, given = self.masks.passed
+            keep = keep & inliers if inliers is not None and self.errors.std == 0 else keep
             np.copyto(out, given, "unsafe", keep)
-        if self.limits:  # mutes and holes are no values
-            np.clip(out, *self.limits, out=out, where=True if self.live is None else self.live)
+        if limits:  # mutes and holes are no values
+            np.clip(out, *limits, out=out, where=True if unmuted is None else unmuted)
         return out
 
     def inner_limits(self) -> Limits | None:
-        """The limits of m."""
-        if self.limits is None:
-            return None
-        background, factor = (
-            0 if self.background is None else self.background,
-            self.gain / self.scale,
-        )
-        return Limits(*((side - background - self.offset) * factor for side in self.limits))
+        """Return the user's limits in the units of the problem's model."""
+        units, limits = self.units, self.constraints.limits
+        background = 0 if units.background is None else units.background
+        factor = units.gain / units.scale
+        return limits and Limits(*((side - background - units.offset) * factor for side in limits))
 
-    def inner_spread(self, amplitude: Array | None = None) -> Array | None:
-        """``x0_std`` for m over an ``amplitude``, within the range that a solve can cope with."""
-        if self.x0_std is None:
+    def inner_x0_std(self, amplitude: Array | None = None) -> Array | None:
+        """Return ``x0_std`` for the model over an ``amplitude``, within what a solve copes with."""
+        units, x0_std = self.units, self.constraints.x0_std
+        if x0_std is None:
             return None
-        spread = self.x0_std * (self.gain / self.scale) / (1 if amplitude is None else amplitude)
-        return np.asarray(np.clip(spread, 1 / _WILD**0.5, _WILD), self.grid.dtype)
+        x0_std = x0_std * (units.gain / units.scale) / (1 if amplitude is None else amplitude)
+        return np.asarray(np.clip(x0_std, 1 / _WILD**0.5, _WILD), self.grid.dtype)
 
     def from_user(self, x: Any, out: Array) -> None:
-        """The inverse of `to_user`, for the user's array. ``out`` stays where that hides it."""
-        one = np.ones((1,) * out.ndim, bool)
-        shown = one if self.live is None else self.live
-        shown = shown if self.kept is None else shown & ~self.kept[0]
-        if self.copies is not None:
-            shown = shown & (self.copies == np.arange(len(self.copies)))[:, None]
-        factor = self.gain / self.scale
-        if shown is one and self.background is None:
-            pointwise(lambda x: (x - self.offset) * factor, self.layout.take(x), out=out)
+        """Write the user's array ``x`` to ``out`` in the problem's units: undo `to_user`.
+
+        Where the user's array hides the model, as in a mute, ``out`` stays as it is.
+        """
+        one, units, copies = np.ones((1,) * out.ndim, bool), self.units, self.masks.copies
+        shown = one if self.masks.unmuted is None else self.masks.unmuted
+        shown = shown if self.masks.passed is None else shown & ~self.masks.passed[0]
+        if copies is not None:
+            shown = shown & (copies == np.arange(len(copies)))[:, None]
+        factor, offset = units.gain / units.scale, units.offset
+        if shown is one and units.background is None:
+            pointwise(lambda x: (x - offset) * factor, self.layout.take(x), out=out)
             return
 
         def convert(out: Array, x: Array, background: Array, shown: Array) -> None:
-            model = np.where(shown, x, self.offset) - background * shown - self.offset
+            model = np.where(shown, x, offset) - background * shown - offset
             np.copyto(out, model * factor, "unsafe", shown)
 
-        background = ~one if self.background is None else self.background
+        background = ~one if units.background is None else units.background
         blockwise(convert, out, self.layout.take(x), background, shown)
 
 
@@ -240,55 +295,60 @@ def centred(problem: Problem) -> Problem:
     compact, or if the prior has a mean and the constant is within the spread of the data.
     """
     grid, data, forward = problem.data_grid, problem.data, problem.forward
-    count = max(problem.count, 1)
+    count, units, errors, facts = (
+        max(problem.count, 1),
+        problem.units,
+        problem.errors,
+        problem.facts,
+    )
     if problem.physics:
-        data += problem.gain * problem.predict(problem.physics.start - problem.background)
-    elif problem.background is not None:
-        data -= problem.gain * problem.predict(problem.background)
+        data += units.gain * problem.predict(problem.physics.start - units.background)
+    elif units.background is not None:
+        data -= units.gain * problem.predict(units.background)
     trust = np.ones((1,) * grid.ndim, bool)
-    pattern, power = trust if problem.known is None else problem.known, count
+    pattern, power = trust if problem.masks.recorded is None else problem.masks.recorded, count
     pointwise(np.multiply, data, pattern, out=data)
     if forward is not None:
         pattern = forward.forward(np.ones(problem.grid.local_shape, grid.dtype)) * pattern
-    if problem.spread is not None:  # data with a large error may hold anything
-        trust = np.minimum(1 / problem.spread, np.inf if forward else 1)
+    if errors.relative is not None:  # data with a large error may hold anything
+        trust = np.minimum(1 / errors.relative, np.inf if forward else 1)
     if forward:  # a wavelet that is cut off seems to see a constant
         trust = trust * interior(grid, forward.leaks)
-    if forward or problem.spread is not None:
+    if forward or errors.relative is not None:
         power = grid.sum(lambda g, t: np.square(g * t), pattern, trust)
     is_low_cut = forward is not None and power <= _SEES_MEAN * problem.grid.size
     # Properties have units of their own, so no one constant suits them all.
     sees_mean = forward is None or (not is_low_cut and problem.layout.properties == 1)
-    takes_mean = problem.x0_std is None and problem.depth_weights is None and not problem.physics
+    is_anchored = problem.constraints.x0_std is not None or facts.depth_weights is not None
 
     def moments(mean: float, limit: float) -> tuple[float, float]:
-        """The best constant and the RMS about it, with data clipped ``limit`` from ``mean``."""
+        """Fit a constant to the data, clipped ``limit`` from ``mean``. Give their RMS too."""
 
         def clipped(d: Array, g: Array, t: Array) -> Array:
             return np.clip((d - np.float64(mean) * g) * t, -limit, limit) / limit
 
         fields, shift = (data, pattern, trust), 0.0
-        if sees_mean and takes_mean:
+        if sees_mean and not (is_anchored or problem.physics):
             shift = grid.sum(lambda d, g, t: clipped(d, g, t) * g * t, *fields) / power
         energy = grid.sum(lambda d, g, t: (clipped(d, g, t) - shift * g * t) ** 2, *fields)
         return mean + shift * limit, limit * math.sqrt(energy / count)
 
     mean, scale = moments(0.0, grid.peak(data) or 1.0)
-    for _ in range(_ROUNDS if problem.robust and scale else 0):
+    for _ in range(_ROUNDS if errors.has_outliers and scale else 0):
         # Outliers would set the scale, so clip them until it no longer falls.
         before, (middle, size) = scale, moments(mean, scale)
         if not 0 < size < before / 2:
             break
         mean, scale = middle, size
-    if problem.robust and scale:
+    if errors.has_outliers and scale:
         mean, scale = moments(mean, _TAME * scale)
-    if problem.has_mean and abs(mean) * math.sqrt(power / count) <= scale:
+    if problem.constraints.has_mean and abs(mean) * math.sqrt(power / count) <= scale:
         mean, scale = 0.0, math.hypot(scale, mean * math.sqrt(power / count))
     mean = float(grid.dtype.type(mean))
     pointwise(lambda d, g: d - mean * g.astype(d.dtype), data, pattern, out=data)
     is_blank = grid.peak(data) == 0
     scale = 1.0 if is_blank or not scale else scale
     pointwise(lambda d: np.clip(d / np.float64(scale), -_WILD, _WILD), data, out=data)
-    offset = mean / problem.gain
-    problem = replace(problem, sees_mean=sees_mean, is_low_cut=is_low_cut, is_blank=is_blank)
-    return replace(problem, offset=offset, scale=scale)
+    units = replace(units, offset=mean / units.gain, scale=scale, is_blank=is_blank)
+    facts = replace(facts, sees_mean=sees_mean, is_low_cut=is_low_cut)
+    return replace(problem, units=units, facts=facts)

@@ -27,10 +27,15 @@ _EVEN = 0.25
 def is_gather(problem: Problem, data: DataTerm, dips: Dips) -> bool:
     """Whether an image needs f-x filters, and has enough traces to show them."""
     grid, weight, least = problem.grid, data.weighting.diagonal(), 1.0
-    if problem.job == "interpolate" and problem.known is not None:
+    if problem.masks.has_gaps and problem.masks.recorded is not None:
         traces = np.broadcast_to((weight > 0).any(-1, keepdims=True), (*grid.local_shape[:-1], 1))
-        live, gaps = True if problem.live is None else problem.live, find_gaps(grid, traces)
-        holes = masks.fraction(grid, traces & ~problem.known & live) / masks.fraction(grid, traces)
+        live, gaps = (
+            True if problem.masks.unmuted is None else problem.masks.unmuted,
+            find_gaps(grid, traces),
+        )
+        holes = masks.fraction(grid, traces & ~problem.masks.recorded & live) / masks.fraction(
+            grid, traces
+        )
         if holes > _HOLES or gaps.distance > _FARTHEST or gaps.coverage < _SPARSEST:
             return False
         least = _IN_GAPS if grid.ndim == 2 else least
