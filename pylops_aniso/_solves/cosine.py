@@ -15,7 +15,7 @@ from .._core.spectrum import Filter, stretched
 from .._core.threads import blockwise, pointwise
 from .._core.typing import Array, Box
 from .._core.vectors import add, blend
-from ..prior import AlongLayers, Precision, Spectrum
+from ..prior import AlongLayers, Precision, StationaryField
 from .data import DataTerm
 
 
@@ -29,7 +29,7 @@ def is_diagonal(data: DataTerm, precision: Precision) -> bool:
         and data.weighting.used is None
         and isinstance(layers, AlongLayers)
         and layers.order == 1
-        and all(isinstance(term, Spectrum) and term.scale is None for term in others)
+        and all(isinstance(term, StationaryField) and term.scale is None for term in others)
     )
 
 
@@ -75,7 +75,7 @@ class CosineEquations:
         """The diagonal of ``H = W + Q`` without the term of the layers."""
         diagonal = pointwise(np.positive, self._weight, out=self._kept.empty())
         for term, factor in self.precision.weighted()[1:]:
-            assert isinstance(term, Spectrum)
+            assert isinstance(term, StationaryField)
             add(diagonal, term.symbol(self._grid, self._band), factor)
         return diagonal
 

@@ -11,7 +11,15 @@ from .._core.cg import Map, Solve, cg, flexible_cg
 from .._core.grid import Grid
 from .._core.typing import Array, Box
 from .._core.vectors import add
-from ..prior import Precision, ScaledCosine, Spectrum, STFTDiagonal, few_wavenumbers, is_fx, mixed
+from ..prior import (
+    Precision,
+    ScaledCosine,
+    StationaryField,
+    STFTDiagonal,
+    few_wavenumbers,
+    is_fx,
+    mixed,
+)
 from .active_set import solve_within
 from .data import DataTerm
 from .hessian import HessianApproximation, image_hessian
@@ -68,10 +76,10 @@ class NormalEquations:
         self.free: Array | None = None
 
     @cached_property
-    def _seen(self) -> Spectrum:
+    def _seen(self) -> StationaryField:
         """The approximate ``G' W G`` of one property, as a term."""
         hessian = self._hessian or image_hessian(self.data)
-        return Spectrum(self.precision.grid, hessian.spectrum, hessian.gain)
+        return StationaryField(self.precision.grid, hessian.spectrum, hessian.gain)
 
     @cached_property
     def modes(self) -> tuple[Array, Array]:

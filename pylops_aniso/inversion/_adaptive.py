@@ -20,8 +20,8 @@ from .._solves import (
 from ..orientation import Orientation
 from ..prior import Definition, Dips, FoundLayers, FoundSlopes, Precision, PriorParameters
 from ..tuning import RiskTuner
-from ._damping import Damping, with_damping
-from ._plan import Planner
+from ._damping import BackgroundDamping, with_damping
+from ._plan import Plan, Planner
 from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._scheme import Learned, Update
@@ -60,7 +60,7 @@ class AdaptiveScheme:
             problem.subspace_size(),
         )
         parts = Planner(problem, observations, settings, dips, self._solver, given).parts()
-        self._plan, self._pilot = parts.plan, parts.model
+        self._pilot = parts.model
         self._estimator, self._tuner = parts.estimator, parts.tuner
         # The estimated risk knows nothing of limits, and would smooth too much within them.
         self._is_free = problem.constraints.limits is not None and isinstance(
@@ -76,13 +76,16 @@ class AdaptiveScheme:
         self._layers: FoundLayers | FoundSlopes | None
 
         coupling = first_coupling(problem.units.background, self._solver.hessian)
-        self._prior = PriorParameters({}, np.ones(len(self._plan.terms)), coupling)
+        self._prior = PriorParameters({}, np.ones(0), coupling)
         self._prior = given.parameters if given else self._prior
         self._learn()
-        weights = parts.first_weights(self._precision, self._pilot)
+        self._plan = Plan(parts.start, tuple(self._prior.terms), parts.tuner.name)
+        if not given:
+            self._prior = replace(self._prior, weights=np.ones(len(self._prior.terms)))
+        weights = parts.first_weights(self._prior, self._pilot)
         self._used = self._prior = replace(self._prior, weights=weights)
         spread = problem.inner_x0_std(observations.noise.amplitude)
-        self._damping = Damping(problem.grid, spread, problem.layout.properties)
+        self._damping = BackgroundDamping(problem.grid, spread, problem.layout.properties)
         if problem.constraints.x0_std is not None:
             self._damp(observations.term(), None)
 

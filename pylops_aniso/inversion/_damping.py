@@ -27,7 +27,7 @@ def _shared(gain: Array, properties: int) -> Array:
     return np.asarray(np.sqrt(sizes.min() * (planes / sizes).mean(axis=0)))
 
 
-class Damping:
+class BackgroundDamping:
     """For a model on ``grid``, which is to stay within about ``spread`` of zero, if that is given.
 
     Attributes
@@ -88,7 +88,7 @@ class Damping:
 
 
 def with_damping(prior: PriorParameters, weight: Array | None) -> PriorParameters:
-    """A prior with the term of a `Damping.weight` after its others."""
+    """A prior with the term of a `BackgroundDamping.weight` after its others."""
     if weight is None:
         return prior
     if weight.size == 1:

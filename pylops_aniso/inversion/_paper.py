@@ -16,7 +16,7 @@ from ..noise import NoiseModel
 from ..operators import WIDTH, fill, gram, rotation, structure_tensor
 from ..orientation import AngleADMM, Orientation, Tensor, given_angles, normals, rotation_angles
 from ..prior import Definition, PriorParameters, few_wavenumbers
-from ._damping import Damping, with_damping
+from ._damping import BackgroundDamping, with_damping
 from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._scheme import Learned, Update
@@ -73,7 +73,7 @@ class PaperScheme:
         self._turn, self._landed, self._is_new = math.inf, True, True
         self._data = observations.plain_term()
         self.model, self._energy, self._given = grid.zeros(), 0.0, given
-        self._spread = Damping(grid, problem.inner_x0_std())
+        self._spread = BackgroundDamping(grid, problem.inner_x0_std())
         self._bound_weight: Array | None = None
         terms = "rotated gradient" + ", damping" * bool(self._damping)
         if given:  # at the size of the rotated gradient, for which the limits of mu are meant

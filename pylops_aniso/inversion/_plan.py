@@ -5,10 +5,10 @@ image, and a smooth solve for any other linear problem. It shows which terms the
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,51 +19,58 @@ from .._solves import ModelSolver, first_coupling, uncorrelated
 from ..noise import NoiseModel
 from ..prior import (
     FAINT,
+    MAP_SHARE,
     NAMES,
+    Context,
+    Curvature,
+    Damping,
     Definition,
     Dips,
+    Edges,
     FXFilterEstimator,
+    FXPrediction,
     Gaps,
-    Precision,
+    Layers,
     PriorEstimator,
+    PriorParameters,
+    Roughness,
     SmoothingSchedule,
+    Spectrum,
+    Spikes,
+    Term,
     Terms,
+    compact_roughness,
     image_sharpness,
+    layered_roughness,
+    map_roughness,
+    near_background,
     nonlinear_schedule,
     spaced_schedule,
     sparseness,
     suits_fx,
+    traits_of,
     validated_schedule,
     white_floor,
 )
-from ..tuning import TERMS, Cooling, CrossValidation, RiskTuner, Tuner, shared_weights
+from ..tuning import Cooling, CrossValidation, RiskTuner, Tuner
 from ._problem.gaps import find_gaps, seen_traces
 from ._problem.noise import are_counts
 from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._start.scan import aliased_model, is_gather, noisy_image
-from ._start.smooth import compactness, initial_smooth_solve, isotropy, layering, near_background
+from ._start.smooth import initial_smooth_solve
 from ._start.wiener import wiener_filter
 from .settings import Adaptive
 
 _EXACT = 1e-3  # the noise that exact data are weighted for, where the weights are measured
 _BLOCKY = 0.4  # the sharpness from which an image is taken for blocks, and not for a record
 _DENSE = 0.75, 1.5  # the least coverage, and the widest gaps, at which the risk stands for all
-_WEIGHTS = {"layers": 8.0, "spectrum": 0.2, "silence": 10.0}  # about the best at a S/N of 5 dB
 # An operator that mixes samples this much blurs the first model, which then cannot show whether
 # the truth is sharp. The held-out data decide.
 _MIXING = 0.1, 0.4
-# The first share of the spectral term, against the others. It agrees too well with the model that
-# it was learned from, and it fades an event on its way through a gap: the second is for those.
-_SPECTRUM_SHARE = 0.5, 0.2
-_MAP_SHARE = 15.0  # that of the roughness in a map, whose layers are in doubt. Depth squares it.
 _FAR = 4.0  # traces from the data, beyond which given layers alone carry them
 _SPARSE = 0.4  # the most data for each sample that a map has
 _EDGE_SHARE = 5.0  # that of the edges, where a model whose mean is seen shows them
-# Spikes only come apart under a prior that gives way slowly. So it starts with at least this energy
-# for each datum, however clean the data are.
-_SPIKE_ENERGY = 0.05
-_SPIKE_SHARE = 30.0  # that of the spikes, which held-out data can hardly tell from their wavelets
 
 
 @dataclass(frozen=True)
@@ -87,11 +94,7 @@ class Parts(NamedTuple):
     model: Array
     estimator: PriorEstimator
     tuner: Tuner
-    first_weights: Callable[[Callable[[], Precision], Array], Array]
-
-    @property
-    def plan(self) -> Plan:
-        return Plan(self.start, self.estimator.names, self.tuner.name)
+    first_weights: Callable[[PriorParameters, Array], Array]
 
 
 class Planner:
@@ -149,15 +152,15 @@ class Planner:
             fixed, whitening = spectrum.terms, whitening * spectrum.signal_filter
             self._solver.bandwidth = spectrum.bandwidth
         schedule = validated_schedule(self._grid, model, known)
-        estimator = self._estimator(("layers", *fixed), schedule)
-        estimator = replace(estimator, fixed=estimator.fixed or fixed, whitening_filter=whitening)
+        terms = [Layers(), *[Spectrum()] * bool(fixed)]
+        estimator = self._estimator(terms, schedule, fixed, whitening_filter=whitening)
         data = observations.term()
         energy = self._grid.dot(model, data.rhs(model)) if self._given else 0.0
 
-        def first_weights(build: Callable[[], Precision], model: Array) -> Array:
+        def first_weights(prior: PriorParameters, model: Array) -> Array:
             if self._given:
-                return shared_weights(build, model, energy, {})
-            return np.array([_WEIGHTS[name] for name in estimator.names])
+                return estimator.shared_weights(prior, model, energy, 0)
+            return np.array([traits_of(name).wiener_weight for name in prior.terms])
 
         tuner = RiskTuner(data, std**2, self._can_cut)
         return Parts("Wiener filter", model, estimator, tuner, first_weights)
@@ -171,22 +174,24 @@ class Planner:
             noise = replace(noise, amplitude=self._problem.facts.depth_weights)
         self._observations.noise = noise
 
-    def _estimator(self, names: tuple[str, ...], schedule: SmoothingSchedule) -> PriorEstimator:
+    def _estimator(
+        self, terms: Sequence[Term], schedule: SmoothingSchedule, fixed: Terms, **more: Any
+    ) -> PriorEstimator:
         """The estimator of these terms, within the user's settings."""
         problem, settings, heard = self._problem, self._settings, self._observations.noise.heard
         if settings.window is not None:
             schedule = replace(schedule, windows=((settings.window,) * self._grid.ndim,))
-        fixed = self._given.parameters.terms if self._given else {}
-        return PriorEstimator(
+        context = Context(
             self._grid,
-            tuple(fixed) or names,
             schedule if settings.local_weights else replace(schedule, irls_exponent=0.0),
             self._dips,
-            fixed,
-            known=problem.masks.recorded if problem.masks.has_gaps else None,
-            live=problem.masks.unmuted if heard is None else heard,
+            self._given.parameters.terms if self._given else fixed,
+            recorded=problem.masks.recorded if problem.masks.has_gaps else None,
+            unmuted=problem.masks.unmuted if heard is None else heard,
             sees_mean=problem.facts.sees_mean,
+            **more,
         )
+        return PriorEstimator(() if self._given else terms, context)
 
     def _from_start(self) -> Parts:
         problem, grid, observations = self._problem, self._grid, self._observations
@@ -197,12 +202,13 @@ class Planner:
         std, has_moved = observations.noise.std, problem.grid.peak(model) > 0
         are_known = self._dips.is_fixed or has_moved
         tuner = Cooling(data, problem.count, None if std is None else std**2, are_known)
-        estimator = self._estimator(TERMS, nonlinear_schedule(grid.ndim))
         plain = near_background(grid, problem.facts.sees_mean)
-        estimator = replace(estimator, fixed=estimator.fixed or plain)
+        estimator = self._estimator(
+            [Layers(), Roughness(), Damping()], nonlinear_schedule(grid.ndim), plain
+        )
 
-        def first_weights(build: Callable[[], Precision], model: Array) -> Array:
-            return tuner.first_weights(build(), data, model)
+        def first_weights(prior: PriorParameters, model: Array) -> Array:
+            return tuner.first_weights(prior.build(self._grid, bool(self._given)), data, model)
 
         return Parts("given" if has_moved else "background", model, estimator, tuner, first_weights)
 
@@ -222,7 +228,7 @@ class Planner:
         noisy = noisy_image(data, variance)
         fx = FXFilterEstimator(grid, noisy, self._dips, self._settings.window, has_gaps, lessons)
         fx.first_model(noisy, model := noisy.image)
-        estimator = replace(self._estimator(NAMES, SmoothingSchedule((), 0.0)), fx=fx)
+        estimator = self._estimator([FXPrediction()], SmoothingSchedule((), 0.0), {}, fx=fx)
         weights = np.full(len(NAMES), fx.weight(variance))
         return Parts("slope scan", model, estimator, Tuner(std**2, lessons - 1), lambda *_: weights)
 
@@ -230,12 +236,12 @@ class Planner:
         """The priors to try for a first model, by the name of that start."""
         grid = self._grid
         if self._problem.facts.depth_weights is not None:
-            return {"depth-weighted solve": compactness(grid)}
-        rivals = {"smooth solve": layering(grid, self._gaps != Gaps() and grid.ndim == 3)}
+            return {"depth-weighted solve": compact_roughness(grid)}
+        rivals = {"smooth solve": layered_roughness(grid, self._gaps != Gaps() and grid.ndim == 3)}
         is_free = grid.ndim == 2 and not (self._dips.is_limited or self._given)
         if is_free and gaps.wholeness == 0 and self._problem.count <= _SPARSE * grid.size:
             # Lines along x show nothing of a layered model between them.
-            return ({} if gaps.are_level else rivals) | {"smooth map": isotropy(grid)}
+            return ({} if gaps.are_level else rivals) | {"smooth map": map_roughness(grid)}
         return rivals
 
     def _from_smooth_solve(self, sharp: float | None) -> Parts:
@@ -280,29 +286,23 @@ class Planner:
             fx.first_model(noisy, model)
 
         tuner.is_blocky, tuner.is_low_cut = edges > 1, problem.facts.is_low_cut
-        names = (
-            [*NAMES] if fx else ["layers", *["curvature"] * (has_gaps and settings.second_order)]
-        )
-        names += ["spectrum" if settings.spectrum and not is_map else "roughness"]
-        sharp *= not is_map
-        names += ["edges"] * bool(sharp) + ["spikes"] * bool(sharp and sparse)
-        schedule = replace(spaced_schedule(grid.ndim, gaps), sharpness=sharp)
+        terms: list[Term] = [FXPrediction() if fx else Layers()]
+        terms += [Curvature()] * (has_gaps and settings.second_order and not fx)
+        is_deep = problem.facts.depth_weights is not None and not self._dips.is_fixed
+        plain_term = Roughness(weight=MAP_SHARE if is_deep else 1.0, isotropic=is_map)
+        terms += [Spectrum(envelope=sharp) if settings.spectrum and not is_map else plain_term]
+        if sharp and not is_map:
+            terms += [Edges(weight=edges), *([Spikes(weight=sparse)] if sparse else [])]
+        schedule, reach = spaced_schedule(grid.ndim, gaps), None
         if is_map:
             schedule = replace(
                 schedule, windows=tuple((w[0],) * grid.ndim for w in schedule.windows)
             )
-        estimator = self._estimator(tuple(names), schedule)
-        estimator = replace(estimator, fixed=estimator.fixed or plain, fx=fx, has_gaps=has_gaps)
         if self._dips.is_fixed and self._gaps.distance > _FAR and not self._gaps.are_level:
             seen = seen_traces(grid, np.asarray(problem.masks.recorded))
             reach = np.where(seen, 1, 1 / self._gaps.distance).astype(grid.dtype)
-            estimator = replace(estimator, reach=reach)
-        shares = dict.fromkeys(("spectrum", "roughness"), _SPECTRUM_SHARE[has_gaps])
-        if is_map and not self._dips.is_fixed:
-            shares["roughness"] = _MAP_SHARE * (
-                1 if problem.facts.depth_weights is None else _MAP_SHARE
-            )
-        shares |= {"edges": edges, "spikes": _SPIKE_SHARE * sparse}
-        energy = max(energy, _SPIKE_ENERGY * sparse * problem.count)
-        first_weights = partial(shared_weights, energy=energy, shares=shares)
+        estimator = self._estimator(terms, schedule, plain, fx=fx, has_gaps=has_gaps, reach=reach)
+        first_weights = partial(
+            estimator.shared_weights, energy=energy, count=problem.count, sparseness=sparse
+        )
         return Parts(start, model, estimator, tuner, first_weights)

@@ -1,6 +1,6 @@
-"""Gaussian priors that follow the layers, and their estimation from an image.
+"""Gaussian priors that follow the layers, and the terms that the adaptive method builds them from.
 
-Nothing here sees an operator or its data.
+Nothing here sees an operator. The names that are not in ``__all__`` serve the other packages.
 """
 
 from ._aliasing import (
@@ -8,6 +8,7 @@ from ._aliasing import (
     suits_fx as suits_fx,
     white_floor as white_floor,
 )
+from ._context import Context as Context
 from ._dips import Dips as Dips, FoundSlopes as FoundSlopes
 from ._estimator import PriorEstimator as PriorEstimator
 from ._fx_estimator import (
@@ -26,6 +27,13 @@ from ._preconditioners import (
     is_fx as is_fx,
     preconditioner as preconditioner,
 )
+from ._quadratics import AlongLayers as AlongLayers, StationaryField as StationaryField
+from ._roughness import (
+    compact_roughness as compact_roughness,
+    layered_roughness as layered_roughness,
+    map_roughness as map_roughness,
+    near_background as near_background,
+)
 from ._schedule import (
     FAINT as FAINT,
     Gaps as Gaps,
@@ -36,8 +44,31 @@ from ._schedule import (
     validated_schedule as validated_schedule,
 )
 from ._statistics import sparseness as sparseness, whitening_filter as whitening_filter
-from ._terms import AlongLayers as AlongLayers, Spectrum as Spectrum
+from ._traits import traits_of as traits_of
 from .gaussian import Definition as Definition, GaussianPrior
 from .learning import learn_prior
+from .terms import (
+    MAP_SHARE as MAP_SHARE,
+    Curvature,
+    Damping,
+    Edges,
+    FXPrediction,
+    Layers,
+    Roughness,
+    Spectrum,
+    Spikes,
+    Term as Term,
+)
 
-__all__ = ["GaussianPrior", "learn_prior"]
+__all__ = [
+    "Curvature",
+    "Damping",
+    "Edges",
+    "FXPrediction",
+    "GaussianPrior",
+    "Layers",
+    "Roughness",
+    "Spectrum",
+    "Spikes",
+    "learn_prior",
+]

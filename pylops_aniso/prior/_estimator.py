@@ -1,80 +1,79 @@
-"""Estimate the terms of a prior from a model."""
+"""Fit the terms of a prior to a model, and give them their first weights."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
-from .._core.grid import Grid
+import numpy as np
+
 from .._core.typing import Array
-from . import _statistics as statistics
-from ._dips import Dips, FoundSlopes
-from ._fx_estimator import FXFilterEstimator
+from ._context import Context, ModelStatistics
+from ._dips import FoundSlopes
 from ._layers import FoundLayers
-from ._parameters import Terms
-from ._schedule import SmoothingSchedule
+from ._parameters import PriorParameters, Terms
+from .terms import ORDER_OF_TERMS, Spectrum, Term
+
+# Spikes only come apart under a prior that gives way slowly. So it starts with at least this energy
+# for each datum, however clean the data are.
+_SPIKE_ENERGY = 0.05
 
 
-@dataclass(frozen=True, eq=False)
 class PriorEstimator:
-    """Estimates the terms that have these ``names``, but for those that are ``fixed`` already.
+    """Fits these ``terms`` to one model after another.
 
-    Attributes
-    ----------
-    fx : `FXFilterEstimator` or None
-        It gives the terms for steep and crossing events, which take the place of the layers.
-    whitening_filter : :obj:`numpy.ndarray` or None
-        That of the layers, unless it follows from the model's spectrum.
-    known, live : :obj:`numpy.ndarray` or None
-        The masks of the samples that were recorded, and of those that are not muted.
-    reach : :obj:`numpy.ndarray` or None
-        A factor on the stationary terms, which would fade the model on its way along the layers.
-    has_gaps, sees_mean : :obj:`bool`
-        Whether whole parts of the model are unseen, and whether its mean is seen.
+    Without any terms, it keeps the ones that the ``context`` has fixed.
     """
 
-    grid: Grid
-    names: tuple[str, ...]
-    schedule: SmoothingSchedule
-    dips: Dips
-    fixed: Terms = field(default_factory=dict)
-    fx: FXFilterEstimator | None = None
-    whitening_filter: Array | None = None
-    known: Array | None = None
-    live: Array | None = None
-    reach: Array | None = None
-    has_gaps: bool = False
-    sees_mean: bool = True
+    def __init__(self, terms: Sequence[Term], context: Context) -> None:
+        self._terms = sorted(terms, key=lambda term: ORDER_OF_TERMS.index(type(term)))
+        self._context = context
+        self._owners = {name: term for term in terms for name in term._names}
 
     def estimate(
         self, images: list[Array], iteration: int
     ) -> tuple[FoundLayers | FoundSlopes, Terms]:
-        """The orientation that the uncorrelated properties of a model share, and their terms."""
-        grid, schedule, dips = self.grid, self.schedule, self.dips
-        wanted = set(self.names) - set(self.fixed)
-        step, size = schedule.widths(iteration)
-        terms: Terms = {"curvature": {}}
-        whitening = self.whitening_filter
-        if "edges" in wanted:
-            terms["edges"] = {"weights": statistics.edge_weights(grid, images, step)}
-        if "spikes" in wanted:
-            terms["spikes"] = {"scale": statistics.spike_gain(grid, images)}
-        if "spectrum" in wanted:
-            share = schedule.sharpness
-            gain = statistics.envelope_gain(grid, images, size, share) if share else None
-            gained = images if gain is None else [image * gain for image in images]
-            power = statistics.model_power(grid, gained, self.sees_mean)
-            terms["spectrum"] = {"inverse_spectrum": 1 / power, "scale": gain}
-            whitening = None if self.has_gaps else statistics.whitening_filter(power)
-        found: FoundLayers | FoundSlopes
-        if self.fx:
-            terms |= self.fx.estimate(images[0], iteration)
-            found = FoundSlopes(grid, images[0], self.fx.axes, self.fx.slopes, dips, self.live)
-        else:
-            window = schedule.window(iteration)
-            found = FoundLayers(grid, images, window, dips, self.known, self.live)
-            layers = found.parameters(schedule.irls_exponent)
-            terms["layers"] = layers | {"whitening_filter": whitening}
-        terms |= self.fixed
-        if self.reach is not None:
+        """Find the orientation that a model's uncorrelated properties share, and their terms."""
+        context, fixed, spectrum = self._context, self._context.fixed, self._owners.get("spectrum")
+        is_learned = "spectrum" not in fixed
+        envelope = spectrum.envelope if is_learned and isinstance(spectrum, Spectrum) else None
+        model = ModelStatistics(context, images, iteration, envelope)
+        terms = {} if self._terms else dict(fixed)
+        for term in self._terms:
+            terms |= {name: fixed[name] for name in term._names if name in fixed} or term._fit(
+                model
+            )
+        if context.reach is not None:
             for name in {"spectrum", "roughness"} & set(terms):
                 scale = terms[name].get("scale")
-                terms[name] = terms[name] | {"scale": self.reach * (1 if scale is None else scale)}
-        return found, {name: terms[name] for name in self.names}
+                terms[name] = terms[name] | {
+                    "scale": context.reach * (1 if scale is None else scale)
+                }
+        if not (fx := context.fx):
+            return model.layers, terms
+        dips, unmuted = context.dips, context.unmuted
+        return FoundSlopes(context.grid, images[0], fx.axes, fx.slopes, dips, unmuted), terms
+
+    def factors(self, terms: Terms) -> Array:
+        """Return the user's factor on the first weight of each of the estimated ``terms``."""
+        return np.array([self._owners[name].weight if self._terms else 1.0 for name in terms])
+
+    def shared_weights(
+        self,
+        prior: PriorParameters,
+        model: Array,
+        energy: float,
+        count: float,
+        sparseness: float = 0.0,
+    ) -> Array:
+        """Return the weights at which the terms hold ``energy`` in a model, each by its share.
+
+        Fixed terms keep their proportions. The model was fitted to ``count`` data, and gets more
+        energy if it has some ``sparseness``, or if the terms include spikes.
+        """
+        precision = prior.build(self._context.grid, not self._terms)
+        energies, shares = precision.products(model, model), [1.0]
+        if self._terms:
+            owners = [self._owners[name] for name in prior.terms]
+            shares = [term._share(self._context) * term.weight for term in owners]
+        sparseness = self._owners["spikes"].weight if "spikes" in self._owners else sparseness
+        energy = max(energy, _SPIKE_ENERGY * sparseness * count)
+        factors = energy / energies if energy > 0 and energies.min() > 0 else 1
+        return np.asarray(precision.weights * factors * np.divide(shares, sum(shares)))

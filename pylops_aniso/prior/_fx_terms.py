@@ -14,7 +14,7 @@ from .._core.stft import FREQUENCIES, STFT, TraceBlocks
 from .._core.typing import Array, Box
 from ..operators import prediction, shifted
 from ..orientation import Cells
-from ._terms import flat_operator
+from ._quadratics import flat_operator
 
 # The traces that predict the next, and so the most slopes at a point. More gain nothing on gathers.
 ORDER = 4
@@ -26,7 +26,7 @@ def _flat(x: Array) -> Array:
 
 
 class FXTerm:
-    """A `Term` that knows its diagonal in the `STFT`, and approximates itself by that."""
+    """A `Quadratic` that knows its diagonal in the `STFT`, and approximates itself by that."""
 
     def __init__(self, grid: Grid, axes: tuple[int, ...]) -> None:
         self._grid, self._axes, self._stft = grid, axes, STFT(grid)

@@ -14,7 +14,6 @@ from .._core.typing import Array
 from ..orientation import Orientation, Tensor, normals
 from ._dips import Dips
 
-_BREAK_WIDTH = 2  # samples over which the change along the layers is averaged: a fault's width
 _BREAK = 0.5  # the share of the typical change along the layers at which the weight is halved
 _LEAST = 1e-3  # the share of the mean change below which a place does not lower the typical one
 _IN_GAPS = 0.1  # the say that a filled gap has in the orientation, against known data
@@ -66,23 +65,25 @@ class FoundLayers:
     def derivative_norms(self) -> tuple[float, ...]:
         return self._tensor.derivative_norms(self._normal)
 
-    def _weights(self, exponent: float) -> Array:
+    def _weights(self, exponent: float, fault_width: float) -> Array:
         """IRLS weights of mean one, which fall at faults, where the layers' values change."""
         tensor, grid = self._tensor, self._tensor.grid
         live = grid.dtype.type(1) if self._live is None else _coarse(self._grid, grid, self._live)
         live = np.broadcast_to(live, grid.local_shape)
         count = grid.sum(lambda w: w, live) or 1.0
-        energy = tensor.smooth(tensor.energies(self._normal)[0], [_BREAK_WIDTH] * grid.ndim)
+        energy = tensor.smooth(tensor.energies(self._normal)[0], [fault_width] * grid.ndim)
         floor = _LEAST * grid.sum(np.multiply, energy, live) / count + 1e-20
         typical = math.exp(grid.sum(lambda e, w: w * np.log(e + floor), energy, live) / count)
         weights = pointwise(lambda e: (1 + e / (_BREAK * typical)) ** -exponent, energy)
         weights /= grid.sum(np.multiply, weights, live) / count or 1.0
         return weights
 
-    def parameters(self, irls_exponent: float) -> dict[str, Any]:
+    def parameters(self, irls_exponent: float, fault_width: float) -> dict[str, Any]:
         """The keywords of the term ``"layers"``, but for its filter."""
         vector, dips = self._normal, self._dips
-        vector = vector * np.sqrt(self._weights(irls_exponent)) if irls_exponent else vector
+        vector = (
+            vector * np.sqrt(self._weights(irls_exponent, fault_width)) if irls_exponent else vector
+        )
         coarse = self._tensor.grid.shape
         return {"vector": vector, "coarse": coarse, "fixed": dips.fixed, "limits": dips.limits}
 

@@ -13,7 +13,7 @@ from ..operators import fill
 from ..orientation import Orientation, normals, rotation_angles
 from ._fx_terms import FXPredictionError, PlaneWaveDestructor
 from ._precision import Precision
-from ._terms import AlongLayers, Edges, RotatedGradient, Spectrum, Term
+from ._quadratics import AlongLayers, Quadratic, RotatedGradient, StationaryField, WeightedSteps
 
 #: For the name of each term, the keywords that build it. Both are part of the pickles' format.
 Terms: TypeAlias = dict[str, dict[str, Any]]
@@ -50,13 +50,13 @@ def _rotated_gradient(
     return RotatedGradient(grid, rotation_angles(orientation), sigmas, kind)
 
 
-_BUILDERS: dict[str, Callable[..., Term]] = {
+_BUILDERS: dict[str, Callable[..., Quadratic]] = {
     "layers": _layers,
-    "edges": Edges,
+    "edges": WeightedSteps,
     "f-x prediction": FXPredictionError,
     "plane waves": PlaneWaveDestructor,
     "rotated gradient": _rotated_gradient,
-    **dict.fromkeys(("spectrum", "roughness", "spikes", "silence", "damping"), Spectrum),
+    **dict.fromkeys(("spectrum", "roughness", "spikes", "silence", "damping"), StationaryField),
 }
 
 
@@ -92,7 +92,7 @@ class PriorParameters:
 
     def build(self, grid: Grid, is_tied: bool = False, fixed: int = 0) -> Precision:
         """The matrix at full size. ``grid`` is that of one property."""
-        terms: dict[str, Term] = {}
+        terms: dict[str, Quadratic] = {}
         for name, keywords in self.terms.items():
             if name == "curvature":
                 layers = terms["layers"]

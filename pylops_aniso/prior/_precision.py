@@ -13,7 +13,8 @@ from .._core.grid import Grid
 from .._core.threads import pointwise
 from .._core.typing import Array, Box
 from .._core.vectors import add
-from ._terms import Term, share_laplacian
+from ._quadratics import Quadratic, share_laplacian
+from ._traits import Traits, traits_of
 
 
 def mixed(matrix: Array, model: Array) -> Array:
@@ -43,7 +44,7 @@ class Precision:
     """
 
     grid: Grid
-    terms: dict[str, Term]
+    terms: dict[str, Quadratic]
     weights: Array
     coupling: Array = field(default_factory=lambda: np.ones((1, 1)))
     is_tied: bool = False
@@ -67,7 +68,12 @@ class Precision:
         terms = dict(list(self.terms.items())[: -self.fixed])
         return replace(self, terms=terms, weights=self.weights[: len(terms)], fixed=0)
 
-    def weighted(self) -> list[tuple[Term, float]]:
+    @property
+    def traits(self) -> list[Traits]:
+        """The traits of each of the `parts`. A sum of tied terms has no special ones."""
+        return [Traits()] if self.is_tied else list(map(traits_of, self.tuned.terms))
+
+    def weighted(self) -> list[tuple[Quadratic, float]]:
         return list(zip(self.terms.values(), map(float, self.weights), strict=True))
 
     def planes(self, model: Array) -> list[Array]:
@@ -77,7 +83,7 @@ class Precision:
     def scaled(self, factors: Array | float) -> Self:
         return replace(self, weights=self.weights * factors)
 
-    def plus(self, term: Term, weight: float) -> "Precision":
+    def plus(self, term: Quadratic, weight: float) -> "Precision":
         """The sum for one property, with another term before the others."""
         terms = {f"term {len(self.terms)}": term} | self.terms
         return Precision(self.grid, terms, np.r_[weight, self.weights])

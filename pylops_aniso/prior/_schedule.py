@@ -60,19 +60,16 @@ class SmoothingSchedule:
         The widths of the structure tensor's window at each iteration, of which the last stay.
     irls_exponent : :obj:`float`
         The exponent of the layers' local weights: the larger, the sooner they let go at a fault.
-    sharpness : :obj:`float`
-        How far to follow the model's envelope, from 0 to 1.
     """
 
     windows: tuple[tuple[float, ...], ...]
     irls_exponent: float
-    sharpness: float = 0.0
 
     def window(self, iteration: int) -> tuple[float, ...]:
         return self.windows[min(iteration, len(self.windows) - 1)]
 
     def widths(self, iteration: int) -> tuple[float, float]:
-        """Those of the model's steps, and of its envelope."""
+        """Return the widths over which the model's steps, and its envelope, are averaged."""
         step, size = (max(a / 2**iteration, b) for a, b in (_STEP_WIDTHS, _ENVELOPE_WIDTHS))
         return step, size
 

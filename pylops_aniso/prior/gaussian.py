@@ -24,7 +24,7 @@ from ._parameters import PriorParameters
 from ._penalty import QuadraticPenalty
 from ._precision import Precision, mixed
 from ._preconditioners import Chebyshev, ScaledCosine, preconditioner
-from ._terms import Spectrum
+from ._quadratics import StationaryField
 
 _RTOL, _STEPS = 1e-4, 5000  # of CG. The smoothest parts of a draw hold little of its energy.
 _PROX_RTOL = 1e-9
@@ -206,7 +206,7 @@ class GaussianPrior:
     def _resolvent(self, model: Array, tau: float) -> Array:
         """``(I + tau Q)^-1 model``. The eigenvectors of the coupling part the properties."""
         terms, (gains, vectors) = self._terms, np.linalg.eigh(self._terms.coupling)
-        identity = Spectrum(terms.grid, scale=self._size / math.sqrt(tau))
+        identity = StationaryField(terms.grid, scale=self._size / math.sqrt(tau))
         parts = terms.planes(mixed(vectors.T, self._take(model) * self._size / tau))
         for part, gain in zip(parts, gains, strict=True):
             damped = terms.scaled(gain).plus(identity, 1.0)

@@ -17,14 +17,16 @@ from .._core.typing import Array
 from .._layout import Layout
 from ..orientation import Orientation
 from ._aliasing import aliasing_score, suits_fx
+from ._context import Context
 from ._dips import Dips
 from ._estimator import PriorEstimator
-from ._fx_estimator import NAMES, FXFilterEstimator, NoisyImage
+from ._fx_estimator import FXFilterEstimator, NoisyImage
 from ._parameters import PriorParameters, Terms
 from ._preconditioners import few_wavenumbers, preconditioner
 from ._schedule import validated_schedule
 from ._statistics import power_spectrum, whitening_filter
 from .gaussian import Definition, GaussianPrior
+from .terms import FXPrediction, Layers, Spectrum
 
 # The share of its variance that an image is taken to hold as white noise. Perfect layers would
 # otherwise ask for an endless weight.
@@ -41,10 +43,12 @@ def _estimator(grid: Grid, image: Array, dips: Dips) -> PriorEstimator:
     if suits_fx(grid, dips) and aliasing_score(grid, image, weight, dips) > 1:
         noisy = NoisyImage(image, weight, np.full(len(FREQUENCIES), _NUGGET))
         fx = FXFilterEstimator(grid, noisy, dips, None, False)
-        return PriorEstimator(grid, NAMES, schedule, dips, fx=fx)
+        return PriorEstimator([FXPrediction()], Context(grid, schedule, dips, fx=fx))
     power = power_spectrum(grid, [image]) + _NUGGET * _WEAKEST**2
     fixed, whitening = {"spectrum": {"inverse_spectrum": 1 / power}}, whitening_filter(power)
-    return PriorEstimator(grid, ("layers", "spectrum"), schedule, dips, fixed, None, whitening)
+    return PriorEstimator(
+        [Layers(), Spectrum()], Context(grid, schedule, dips, fixed, None, whitening)
+    )
 
 
 def _most_likely(grid: Grid, image: Array, terms: Terms) -> PriorParameters:

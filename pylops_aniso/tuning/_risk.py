@@ -30,9 +30,6 @@ _SHORT = 0.02  # or within a factor of two as the last step measured, if its squ
 # Tuning ends when the first weight moves by less than this, since the risk is flat there. After the
 # most tunings it would only drift upwards, which costs steps and gains little.
 _NEAR, _FEWEST, _MOST = math.log(1.5), 3, {2: 6, 3: 4}
-# The spectrum was measured, and has a weight of one in a Wiener filter. Noise that its model misses
-# passes for signal, and must not bring the product of that weight and the layers' below this.
-_LEAST_SPECTRUM = 0.1
 
 
 class Risk:
@@ -104,11 +101,10 @@ class RiskTuner(Tuner):
         step, precision = self._secant.step(self.variance * gains, losses), system.precision.tuned
         self._moves.append(abs(step[0]))
         weights = precision.weights * np.exp(step)
-        for index, name in enumerate(() if precision.is_tied else precision.terms):
-            if name == "silence":  # the risk has next to no opinion on where nothing is
+        for index, traits in enumerate(precision.traits):
+            if not traits.is_tuned:
                 weights[index] = precision.weights[index]
-            elif name == "spectrum":
-                weights[index] = max(weights[index], _LEAST_SPECTRUM / max(weights[0], 1))
+            weights[index] = max(weights[index], traits.least_weight / max(weights[0], 1))
         return np.asarray(weights)
 
     def is_done(self, change: float, is_late: bool) -> bool:

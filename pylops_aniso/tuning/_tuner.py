@@ -1,13 +1,8 @@
 """What the loop asks of a rule for the weights of the prior."""
 
-from collections.abc import Callable
-
-import numpy as np
-
 from .._core.cg import Solve
 from .._core.typing import Array
 from .._solves import DataTerm, Equations
-from ..prior import Precision
 
 
 class Tuner:
@@ -49,14 +44,3 @@ class Tuner:
 
     def finish(self) -> None:
         """Warn of what the tuning has shown."""
-
-
-def shared_weights(
-    build: Callable[[], Precision], model: Array, energy: float, shares: dict[str, float]
-) -> Array:
-    """The weights at which the terms share the ``energy`` of a model, by default equally."""
-    precision = build()
-    energies = precision.products(model, model)
-    parts = np.ones(1) if precision.is_tied else [shares.get(name, 1) for name in precision.terms]
-    factors = energy / energies if energy > 0 and energies.min() > 0 else 1
-    return np.asarray(precision.weights * factors * np.divide(parts, sum(parts)))

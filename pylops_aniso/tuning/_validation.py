@@ -32,9 +32,6 @@ _CLOSEST = 1e-3
 # and those are fewer than the data. One that holds more than this share of a single's squared
 # error for each datum is too strong.
 _MOST_ENERGY = 0.6
-# Behind an operator that is blind to a constant, the spectrum alone holds the lowest frequencies.
-# No data can speak for it there, so it keeps this share of the prior's energy.
-_LEAST_SPECTRUM = 0.12
 _FEW_DATA = 400  # of which some fifty are held out
 _FALL, _RISE = 0.25, 5.0  # the limits of a step in the common level
 # The limit of its fall after a solve that ran out, which would only get worse. On a tight budget
@@ -144,9 +141,8 @@ class CrossValidation(Tuner):
             return precision.weights
         shares = np.maximum(precision.products(model, model), 1e-300)
         factors, wanted = self._descent.step(errors, shares)
-        if self.is_low_cut and "spectrum" in precision.terms and not precision.is_tied:
-            index = list(precision.terms).index("spectrum")
-            rise = _LEAST_SPECTRUM * (shares @ factors) / shares[index]
+        for index, traits in enumerate(precision.traits if self.is_low_cut else ()):
+            rise = traits.least_share * (shares @ factors) / shares[index]
             factors[index] = max(factors[index], min(rise, 2))
         runs, singles, fitted = errors.means
         if self._given != 0:

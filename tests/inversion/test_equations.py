@@ -13,8 +13,8 @@ from pylops_aniso.noise._colour import noise_spectrum
 from pylops_aniso.noise._weighting import Weighting
 from pylops_aniso.operators._kernels.neighbours import links
 from pylops_aniso.prior._precision import Precision
+from pylops_aniso.prior._quadratics import AlongLayers, StationaryField, WeightedSteps
 from pylops_aniso.prior._schedule import Gaps
-from pylops_aniso.prior._terms import AlongLayers, Edges, Spectrum
 from pylops_aniso.tuning import _holdout as holdout
 from pylops_aniso.tuning._risk import Risk
 
@@ -41,7 +41,7 @@ def precision_of(grid, terms, weights):
 def stationary(grid):
     rng = RNG(0)
     layers = AlongLayers(grid, rng.standard_normal((grid.ndim, *grid.shape)), np.r_[1.0, 2])
-    spectrum = Spectrum(grid, 0.1 + rng.random((3,) * grid.ndim))
+    spectrum = StationaryField(grid, 0.1 + rng.random((3,) * grid.ndim))
     return precision_of(grid, (layers, spectrum), np.array([2.0, 0.5]))
 
 
@@ -49,8 +49,8 @@ def everything(grid):
     rng, shape = RNG(1), grid.shape
     terms = (
         AlongLayers(grid, rng.standard_normal((grid.ndim, *shape)), order=2),
-        Spectrum(grid, rng.random((3,) * grid.ndim), rng.random(shape)),
-        Edges(grid, rng.random((len(links(grid.ndim)), *shape))),
+        StationaryField(grid, rng.random((3,) * grid.ndim), rng.random(shape)),
+        WeightedSteps(grid, rng.random((len(links(grid.ndim)), *shape))),
     )
     return precision_of(
         grid, (*stationary(grid).terms.values(), *terms), np.array([2.0, 0.5, 0.1, 0.3, 0.7])
@@ -94,7 +94,7 @@ def test_edges_are_weighted_steps_between_neighbours(grid):
             there = np.add(here, step)
             if (there >= 0).all() and (there < grid.shape).all():
                 energy += weight[here] * (m[here] - m[tuple(there)]) ** 2
-    prior = precision_of(grid, (Edges(grid, weights),), np.ones(1))
+    prior = precision_of(grid, (WeightedSteps(grid, weights),), np.ones(1))
     assert prior.products(m, m)[0] == pytest.approx(energy)
 
 

@@ -16,10 +16,10 @@ from pylops_aniso._solves.equations import NormalEquations
 from pylops_aniso._solves.hessian import probe_hessian
 from pylops_aniso._solves.projected import ProjectedEquations
 from pylops_aniso._solves.subspace import Subspace
-from pylops_aniso.inversion._damping import Damping
+from pylops_aniso.inversion._damping import BackgroundDamping
 from pylops_aniso.noise._weighting import Weighting
 from pylops_aniso.prior._precision import Precision
-from pylops_aniso.prior._terms import Spectrum
+from pylops_aniso.prior._quadratics import StationaryField
 
 RNG = np.random.default_rng
 SHAPE, DATA = (9, 8), (10, 5)
@@ -50,7 +50,9 @@ def problem(dtype, size):
 
     def equations(weight, data=data):
         """The equations, their dense H, and their dense right side."""
-        prior = Precision(G.grid, {"damping": Spectrum(G.grid, None, scale)}, np.array([weight]))
+        prior = Precision(
+            G.grid, {"damping": StationaryField(G.grid, None, scale)}, np.array([weight])
+        )
         weighted = G.matrix.T * data.weighting.diagonal().ravel()
         H = weighted @ G.matrix + weight * np.diag(scale.ravel() ** 2)
         return ProjectedEquations(data, prior, hessian, space), H, weighted @ data.data.ravel()
@@ -131,7 +133,7 @@ def test_a_small_budget_beats_lsqr_at_its_best(most, snr):
 
 def test_the_damping_of_a_wrong_operator_spans_several_properties():
     model, seen = RNG(0).standard_normal((3, *SHAPE)), 0.5 + RNG(1).random(SHAPE)
-    damping = Damping(Grid((27, 8), float), None, properties=3)
+    damping = BackgroundDamping(Grid((27, 8), float), None, properties=3)
     damping.update(model.reshape(27, 8), fit=5.0, energy=1.0, variance=1.0, error=0.2, seen=seen)
     assert np.sum(damping.weight() * model**2) == pytest.approx(0.2**2 * 5)
 

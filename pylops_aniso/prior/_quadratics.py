@@ -26,7 +26,7 @@ from ..operators import (
 )
 
 
-class Term(Protocol):
+class Quadratic(Protocol):
     """`apply` defines the term. `symbol` and `local` only serve to precondition the solves."""
 
     def apply(self, m: Array, out: Array, scratch: Array) -> None:
@@ -41,7 +41,7 @@ class Term(Protocol):
     def local(self) -> Array:
         """The strength at each sample, with a mean of one, in a shape that broadcasts."""
 
-    def cut(self, box: Box) -> "Term":
+    def cut(self, box: Box) -> "Quadratic":
         """The term of a box."""
 
 
@@ -145,7 +145,7 @@ class AlongLayers:
         return AlongLayers(box_grid(self._grid, box), vector, self.whitening_filter, self.order)
 
 
-def share_laplacian(first: Term, second: Term) -> bool:
+def share_laplacian(first: Quadratic, second: Quadratic) -> bool:
     """Whether two terms are A and ``A A``, whose sum takes two products and not three."""
     return (
         isinstance(first, AlongLayers)
@@ -156,7 +156,7 @@ def share_laplacian(first: Term, second: Term) -> bool:
     )
 
 
-class Spectrum:
+class StationaryField:
     """``E C' S C E``: a stationary random field, in an image that is scaled by E.
 
     C is the cosine transform. ``inverse_spectrum`` is S on a coarse grid, and ``scale`` is E in any
@@ -203,12 +203,12 @@ class Spectrum:
             return np.ones((1,) * self._grid.ndim, self._grid.dtype)
         return np.asarray(self.scale * self.scale / (self._mean or 1.0))
 
-    def cut(self, box: Box) -> "Spectrum":
+    def cut(self, box: Box) -> "StationaryField":
         scale = None if self.scale is None else cut(self._grid, self.scale, box)
-        return Spectrum(box_grid(self._grid, box), self.inverse_spectrum, scale)
+        return StationaryField(box_grid(self._grid, box), self.inverse_spectrum, scale)
 
 
-class Edges:
+class WeightedSteps:
     """``D' w D``: the step from each sample to each of its neighbours, with a weight for each.
 
     With weights that fall as the model's steps grow, this is edge-preserving regularization by IRLS
@@ -245,8 +245,8 @@ class Edges:
         degrees = grid.stencil(neighbours.degrees, neighbours.WIDTH, self._weights)
         return _relative(grid, degrees(self._weights[0], grid.empty()))
 
-    def cut(self, box: Box) -> "Edges":
-        return Edges(box_grid(self._grid, box), cut(self._grid, self._weights, box))
+    def cut(self, box: Box) -> "WeightedSteps":
+        return WeightedSteps(box_grid(self._grid, box), cut(self._grid, self._weights, box))
 
 
 class RotatedGradient:
