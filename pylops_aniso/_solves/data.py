@@ -11,7 +11,7 @@ from .._core.grid import Grid
 from .._core.threads import pointwise
 from .._core.typing import Array, Box
 from .._core.vectors import add, add_weighted
-from ..noise import Weighting
+from ..noise import NoiseModel, Weighting, uneven
 from .active_set import Limits
 from .forward import Forward
 
@@ -30,13 +30,41 @@ class DataTerm:
     amplitude: Array | None = None
     limits: Limits | None = None
 
+    @classmethod
+    def of(
+        cls,
+        grid: Grid,
+        data: Array,
+        counted: Array | None,
+        noise: NoiseModel,
+        forward: Forward | None,
+        limits: Limits | None = None,
+    ) -> Self:
+        """Weight the ``counted`` data by their noise, for the gained model that the prior acts on.
+
+        The gained model is ``(m - centre) / amplitude``. Behind an operator the amplitude becomes
+        part of G. The data of an image are gained themselves, so that G stays the identity.
+        """
+        one, level = np.ones((1,) * grid.ndim, grid.dtype), noise.level
+        amplitude = one if noise.amplitude is None else noise.amplitude
+        limits = limits and Limits(*((side - noise.centre) / amplitude for side in limits))
+        if forward:
+            weighting = Weighting(grid, counted, level, noise.spectrum)
+            return cls(data, weighting, forward, noise.amplitude, limits)
+        if noise.amplitude is not None:
+            level = uneven(grid, (one if level is None else level) / amplitude)[1]
+        if noise.is_gained or noise.offsets is not None:
+            offsets = 0 * one if noise.offsets is None else noise.offsets
+            data = pointwise(lambda d, o, a: (d - noise.centre - o) / a, data, offsets, amplitude)
+        return cls(data, Weighting(grid, counted, level, noise.spectrum), limits=limits)
+
     @property
     def grid(self) -> Grid:
         """The grid of the model."""
         return self.forward.grid if self.forward else self.weighting.grid
 
     @property
-    def is_image(self) -> bool:
+    def is_identity(self) -> bool:
         """Whether G may be taken for the identity, but in the residual."""
         return self.forward is None or (self.forward.is_near_identity and self.amplitude is None)
 

@@ -43,7 +43,7 @@ class ModelSolver:
 
     def probe(self, data: DataTerm) -> None:
         """Approximate an operator's Hessian for these data: anew, if the calls allow it."""
-        if not data.is_image and (self.hessian is None or self.budget.left > 4 * CALLS):
+        if not data.is_identity and (self.hessian is None or self.budget.left > 4 * CALLS):
             self.hessian = probe_hessian(data, self._grid)
 
     @property

@@ -49,7 +49,7 @@ class AdaptiveScheme:
         dips: Dips,
         given: Definition | None = None,
     ) -> None:
-        self._problem, self._observations = problem, observations
+        self._problem, self.observations = problem, observations
         self._tol, self._strength, self._is_tied = settings.tol, strength, given is not None
         self._grid = problem.layout.space.grid
         self._solver = ModelSolver(
@@ -59,7 +59,9 @@ class AdaptiveScheme:
             settings.max_calls,
             problem.subspace_size(),
         )
-        parts = Planner(problem, observations, settings, dips, self._solver, given).parts()
+        planner = Planner(problem, observations, settings, dips, self._solver, given)
+        parts = planner.parts()
+        self.observations = observations = planner.observations
         self._pilot = parts.model
         self._estimator, self._tuner = parts.estimator, parts.tuner
         # The estimated risk knows nothing of limits, and would smooth too much within them.
@@ -68,8 +70,8 @@ class AdaptiveScheme:
         )
         self._is_apart = strength != 1 or self._is_free
         self._balanced = self.model = self._pilot.copy() if self._is_apart else self._pilot
-        if observations.is_balanced:
-            self.model = observations.unbalance(self._balanced, problem.grid.empty())
+        if observations.noise.is_gained:
+            self.model = observations.ungain(self._balanced, problem.grid.empty())
         self._is_tuning, self._iteration, self._settling = True, 0, 0
         self._change, self._is_solved, self._energy = math.inf, False, 0.0
         self._solved: tuple[Equations, Solve] | None = None
@@ -114,7 +116,7 @@ class AdaptiveScheme:
         return self._prior.build(self._grid, self._is_tied)
 
     def _fit(self, precision: Precision, model: Array) -> tuple[Equations, Solve, float]:
-        tuner, solver, data = self._tuner, self._solver, self._observations.term()
+        tuner, solver, data = self._tuner, self._solver, self.observations.term()
         data = tuner.training(data) if self._is_tuning else data
         data = replace(data, limits=None) if self._is_free and model is self._pilot else data
         system = solver.equations(data, precision, tuner.variance)
@@ -124,12 +126,12 @@ class AdaptiveScheme:
         self._is_tuning = False
         self._tuner.finish()
         if self._solver.notices_held_out:
-            self._solver.probe(self._observations.term())
+            self._solver.probe(self.observations.term())
 
     def update_model(self, left: int) -> Update:
-        observations, strength = self._observations, self._strength
+        observations, strength = self.observations, self._strength
         if self.model is not self._balanced:
-            observations.balance(self.model, self._balanced)
+            observations.gain(self.model, self._balanced)
         if self._is_tuning and self._tuner.is_done(self._change, left < _SETTLING):
             self._end_tuning()
         self._layers = None  # the solve needs the room
@@ -143,7 +145,7 @@ class AdaptiveScheme:
         self._solved = system, solve
         solve, self._energy = wanted or (solve, energy)
         if self.model is not self._balanced:
-            observations.unbalance(self._balanced, self.model)
+            observations.ungain(self._balanced, self.model)
         if not self._is_tuning:
             solve = Solve(solve.steps, self._solver.has_done_enough(solve))
         self._is_solved, weight = solve.converged, float(self._used.weights[0])
@@ -169,11 +171,11 @@ class AdaptiveScheme:
             coupling = learned_coupling(system, pilot)
         weights = self._tuner.improve(system, pilot, predicted, solve)
         self._prior = replace(self._prior, weights=weights, coupling=coupling)
-        observations = self._observations
+        observations = self.observations
         if self._tuner.operator_error and observations.noise.spectrum is not None:
-            observations.noise = replace(observations.noise, spectrum=None)  # that error drowns it
+            observations = replace(observations, noise=replace(observations.noise, spectrum=None))
             self._solver.probe(self._tuner.training(observations.term()))
-        observations.revise_borders(predicted, self._tuner.variance)
+        self.observations = observations.with_borders(predicted, self._tuner.variance)
 
     def update_orientation(self) -> tuple[float, ...]:
         self._iteration += 1
@@ -208,6 +210,6 @@ class AdaptiveScheme:
         return orientation
 
     def learned(self, orientation: Orientation | None) -> Learned:
-        observations = self._observations
-        noise = replace(observations.noise, std=self.noise_std(), level=observations.level())
+        observations = self.observations
+        noise = replace(observations.whole_noise, std=self.noise_std())
         return Learned(self._used, noise, self._energy)

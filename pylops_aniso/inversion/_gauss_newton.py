@@ -42,7 +42,7 @@ class GaussNewtonScheme(AdaptiveScheme):
         self._residual = problem.data - problem.predict(self.model)
 
     def _user_model(self, model: Array) -> Array:
-        return self._problem.to_user(self._observations.unbalance(model, np.empty_like(model)))
+        return self._problem.to_user(self.observations.ungain(model, np.empty_like(model)))
 
     def _evaluate(self, model: Array) -> Array:
         """The residual of a balanced model."""
@@ -50,12 +50,12 @@ class GaussNewtonScheme(AdaptiveScheme):
 
     def _move(self, model: Array, residual: Array) -> None:
         """Linearize at a balanced model."""
-        observations = self._observations
+        observations = self.observations
         self._physics.linearize(self._user_model(model))
         self._at[...], self._residual = model, residual
         predicted = observations.term().matvec(model)
         np.add(predicted, residual, out=self._problem.data)
-        observations.revise(predicted)
+        observations.find_outliers(predicted)
         self._solver.probe(observations.term())
 
     def _fit(self, precision: Precision, model: Array) -> tuple[Equations, Solve, float]:
@@ -87,7 +87,7 @@ class GaussNewtonScheme(AdaptiveScheme):
             model[...], after, self._length = start, before, 1.0
         has_stalled = promise > _SLIGHT * before and not before - after > _ARMIJO * promise
         self._stalls = (self._stalls + 1) * has_stalled
-        system = self._solver.equations(self._observations.term(), precision, 0.0)
+        system = self._solver.equations(self.observations.term(), precision, 0.0)
         return system, solve, energy
 
     def _end_tuning(self) -> None:

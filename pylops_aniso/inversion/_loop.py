@@ -1,19 +1,21 @@
 """The alternating loop, for both methods, in 2D and 3D, on one process or many."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._core.typing import Array
 from .._core.warnings import ValidationWarning, warn
-from ..noise import ADVICE, Leakage
+from ..noise import ADVICE, Leakage, fit_noise
 from ..prior import Dips
 from ._adaptive import AdaptiveScheme
 from ._checks import ADJOINT_CALLS, check_divergence, faults
 from ._gauss_newton import GaussNewtonScheme
 from ._minimized import Objective, data_weight, learned_prior
 from ._paper import PaperScheme
+from ._plan import default_estimator
 from ._problem.observations import Observations
 from ._problem.options import Options
 from ._problem.problem import Problem
@@ -26,18 +28,20 @@ _PILOT_ITERATIONS = 3  # of the adaptive method, after which its noise level has
 _NOTHING = 0.3
 
 
-def _noise_std(problem: Problem, observations: Observations) -> float:
+def _noise_std(problem: Problem, observations: Observations) -> tuple[float, Observations]:
     """The noise level that the user gave, or that the adaptive method finds."""
     if problem.errors.std == 0:
-        return 0.0
-    if observations.noise.std is not None:
-        return observations.noise.rms(problem.data_grid, problem.masks.recorded)
+        return 0.0, observations
+    data = observations.recording
+    found = replace(observations, noise=fit_noise(default_estimator(data, problem), data))
+    if found.noise.std is not None:
+        return found.noise.rms(problem.data_grid, problem.masks.recorded), found
     scheme = AdaptiveScheme(problem, observations, Adaptive(), 1.0, Dips(problem.grid, None, ()))
     for _ in range(_PILOT_ITERATIONS):
         known = scheme.update_model(Adaptive.niter).predicted
         scheme.update_weights(problem.predict(scheme.model) if known is None else known)
         scheme.update_orientation()
-    return scheme.learned(None).noise.rms(problem.data_grid, problem.masks.recorded)
+    return scheme.learned(None).noise.rms(problem.data_grid, problem.masks.recorded), found
 
 
 def _scheme(problem: Problem, observations: Observations, options: Options) -> Scheme:
@@ -46,7 +50,7 @@ def _scheme(problem: Problem, observations: Observations, options: Options) -> S
     fixed = None if options.orientation is None else space.take_orientation(options.orientation)
     given = options.prior._definition if options.prior else None
     if isinstance(settings, Paper):
-        std = _noise_std(problem, observations)
+        std, observations = _noise_std(problem, observations)
         return PaperScheme(
             problem, observations, std, settings, options.strength, box, fixed, given
         )
@@ -72,16 +76,16 @@ class Loop:
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options, self.history = problem, options, History()
         self.has_settled = self.is_solved = False
-        self._observations = Observations(problem)
-        misfit = self._observations.misfit(problem.data_grid.zeros())
+        observations = Observations.of(problem, "test")
+        misfit = observations.misfit(problem.data_grid.zeros())
         self.cost = [problem.units.scale * math.sqrt(misfit)]
-        self.scheme = _scheme(problem, self._observations, options)
+        self.scheme = _scheme(problem, observations, options)
         self._first_size = problem.grid.dot(self.scheme.model, self.scheme.model)
         self._predicted: Array | None = None
         self._leakage: Leakage | None = None
 
     def _user_model(self) -> Array:
-        return self.problem.to_user(self.scheme.model, self._observations.trusted)
+        return self.problem.to_user(self.scheme.model, self.scheme.observations.inliers)
 
     def model(self) -> Any:
         """The present model."""
@@ -93,8 +97,8 @@ class Loop:
         problem.from_user(x, scheme.model)
         update, self._leakage, self._predicted = scheme.update_model(left), None, None
         predicted = problem.predict(scheme.model) if update.predicted is None else update.predicted
-        self._observations.revise(predicted)
-        misfit = self._observations.misfit(predicted)
+        self.scheme.observations.find_outliers(predicted)
+        misfit = self.scheme.observations.misfit(predicted)
         scheme.update_weights(predicted)
         self._predicted = predicted if problem.forward else None
         del predicted
@@ -123,7 +127,7 @@ class Loop:
         problem = self.problem
         is_image = problem.forward is None or problem.facts.is_identity
         if self._leakage is None and is_image and problem.errors.std != 0 and self.history.misfit:
-            self._leakage = self._observations.leakage(self.scheme.model)
+            self._leakage = self.scheme.observations.leakage(self.scheme.model)
         return self._leakage
 
     def check(self) -> None:
@@ -146,7 +150,7 @@ class Loop:
             is_tuned and problem.constraints.limits is None and problem.constraints.x0_std is None
         )
         given = scheme.model, predicted, self._first_size, scheme.calls_left() >= ADJOINT_CALLS
-        for fault in faults(problem, self._observations, *given, is_free):
+        for fault in faults(problem, self.scheme.observations, *given, is_free):
             if problem.grid.start == 0:
                 warn(fault, ValidationWarning)
 
@@ -159,7 +163,9 @@ class Loop:
         given = self.problem.errors.std
         if given is not None and self.problem.errors.relative is None:
             return given
-        return data_weight(self.problem, self._observations, self.scheme.learned(None)).noise_rms()
+        return data_weight(
+            self.problem, self.scheme.observations, self.scheme.learned(None)
+        ).noise_rms()
 
     def result(self, x: Any) -> Result:
         """The `Result` for the latest model ``x``."""
@@ -171,7 +177,7 @@ class Loop:
         if problem.units.labels:
             model = problem.units.labels.wrap(np.asarray(model))
         learned = self.scheme.learned(found)
-        weight = data_weight(problem, self._observations, learned)
+        weight = data_weight(problem, self.scheme.observations, learned)
         prior, limits, echo = None, None, None
         if not problem.layout.is_distributed:
             prior = learned_prior(problem, learned, weight.variance, orientation)

@@ -68,7 +68,7 @@ def data_weight(problem: Problem, observations: Observations, learned: Learned) 
     """
     is_exact = problem.units.is_blank or problem.errors.std == 0
     noise, given_std = learned.noise, problem.errors.given
-    if given_std is None and problem.errors.std and observations.is_window:
+    if given_std is None and problem.errors.std and observations.leakage_variance is not None:
         given_std = np.full((1,) * problem.data_grid.ndim, problem.errors.std)
     if problem.errors.std:  # it stands, whatever level the weights were tuned for
         noise = replace(noise, std=problem.given_std)
@@ -79,7 +79,7 @@ def data_weight(problem: Problem, observations: Observations, learned: Learned) 
         noise,
         variance or learned.energy / max(problem.count, 1) or 1.0,
         is_exact,
-        observations.counted(learned.noise),
+        replace(observations, noise=learned.noise).counted,
         problem.masks.unmuted,
         problem.facts.gains,
         problem.facts.sources,

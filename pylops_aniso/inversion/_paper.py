@@ -49,7 +49,7 @@ class PaperScheme:
         fixed: Orientation | None,
         given: Definition | None = None,
     ) -> None:
-        self._problem, self._observations, self._settings = problem, observations, settings
+        self._problem, self.observations, self._settings = problem, observations, settings
         self._std, self._bound, self._fixed = std, strength * problem.count * std**2, fixed
         self._grid = grid = problem.grid
         epsilon = _EPSILON[grid.ndim] if settings.epsilon is None else settings.epsilon
@@ -148,8 +148,8 @@ class PaperScheme:
 
     def update_weights(self, predicted: Array) -> None:
         if self._problem.errors.has_outliers:
-            self._data = self._observations.plain_term()
-        misfit, bound = self._observations.misfit(predicted, self._problem.level), self._bound
+            self._data = self.observations.plain_term()
+        misfit, bound = self.observations.misfit(predicted, self._problem.level), self._bound
         if self._problem.constraints.x0_std is not None:
             fit = self._problem.data_grid.dot(predicted, predicted)
             self._spread.update(self.model, fit, self._energy / self._mu, self._std**2, 0.0)

@@ -16,7 +16,17 @@ from .._core import masks
 from .._core.evidence import ramp
 from .._core.typing import Array
 from .._solves import ModelSolver, first_coupling, uncorrelated
-from ..noise import NoiseModel
+from ..noise import (
+    CountNoise,
+    NoiseEstimator,
+    NoiseModel,
+    RecordedNoise,
+    Recording,
+    WhiteNoise,
+    are_counts,
+    fit_noise,
+    has_band_noise,
+)
 from ..prior import (
     FAINT,
     MAP_SHARE,
@@ -54,7 +64,6 @@ from ..prior import (
 )
 from ..tuning import Cooling, CrossValidation, RiskTuner, Tuner
 from ._problem.gaps import find_gaps, seen_traces
-from ._problem.noise import are_counts
 from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._start.scan import aliased_model, is_gather, noisy_image
@@ -97,6 +106,14 @@ class Parts(NamedTuple):
     first_weights: Callable[[PriorParameters, Array], Array]
 
 
+def default_estimator(data: Recording, problem: Problem) -> NoiseEstimator:
+    """Choose the estimator that suits some data."""
+    if not data.shows_noise or (data.is_filtered and not has_band_noise(data.grid, data.values)):
+        return WhiteNoise()
+    is_blind = data.std is None and data.is_image and not problem.errors.has_outliers
+    return CountNoise() if is_blind and are_counts(data) else RecordedNoise()
+
+
 class Planner:
     """Chooses the `Parts` for a problem, and settles the noise of its ``observations``.
 
@@ -112,7 +129,7 @@ class Planner:
         solver: ModelSolver,
         given: Definition | None,
     ) -> None:
-        self._problem, self._observations, self._settings = problem, observations, settings
+        self._problem, self.observations, self._settings = problem, observations, settings
         self._dips, self._solver, self._given = dips, solver, given
         self._grid = grid = problem.layout.space.grid
         has_gaps = problem.masks.has_gaps
@@ -122,11 +139,14 @@ class Planner:
         self._can_cut = given is None or NAMES[0] not in given.parameters.terms
 
     def parts(self) -> Parts:
-        problem, observations, settings = self._problem, self._observations, self._settings
-        self._set_noise(observations.noise)
+        problem, observations, settings = self._problem, self.observations, self._settings
+        self._set_noise(
+            fit_noise(default_estimator(observations.recording, problem), observations.recording)
+        )
+        observations = self.observations
         if problem.physics:
             return self._from_start()
-        is_image, std = observations.term().is_image, observations.noise.std
+        is_image, std = observations.term().is_identity, observations.noise.std
         # Filters are of a higher order still than the curvature.
         may_fill = settings.second_order or not problem.masks.has_gaps
         may_scan = is_image and self._may_scan and may_fill
@@ -136,16 +156,25 @@ class Planner:
         if not (is_image and std and is_dense):
             return self._from_smooth_solve(None)
         model, spectrum = wiener_filter(observations.term(), std**2, settings.local_weights)
-        known, sharp = observations.counted(observations.noise), 0.0
+        known, sharp = observations.counted, 0.0
         if settings.local_weights and problem.errors.std != 0:
             sharp = image_sharpness(self._grid, model, known)
-        if sharp >= _BLOCKY and are_counts(problem, problem.data):
+        if (
+            sharp >= _BLOCKY
+            and not problem.errors.has_outliers
+            and are_counts(observations.recording)
+        ):
             sharp = 0.0
-        if sharp >= _BLOCKY or len(spectrum.terms) > 1 or not observations.is_even:
+        if (
+            sharp >= _BLOCKY
+            or len(spectrum.terms) > 1
+            or observations.noise.level is not None
+            or observations.noise.is_gained
+        ):
             problem.require_memory("uneven")
         if sharp >= _BLOCKY:  # edges and flat blocks mislead what was measured of the noise
             del model, spectrum
-            self._set_noise(NoiseModel(None if problem.errors.std is None else std, problem.level))
+            self._set_noise(fit_noise(WhiteNoise(), observations.recording))
             return self._from_smooth_solve(sharp)
         fixed, whitening = {}, spectrum.noise_filter
         if settings.spectrum and not self._given:
@@ -172,13 +201,13 @@ class Planner:
             noise = noise.for_amplitude(self._problem.data_grid, amplitude)
         elif self._problem.facts.depth_weights is not None:
             noise = replace(noise, amplitude=self._problem.facts.depth_weights)
-        self._observations.noise = noise
+        self.observations = replace(self.observations, noise=noise)
 
     def _estimator(
         self, terms: Sequence[Term], schedule: SmoothingSchedule, fixed: Terms, **more: Any
     ) -> PriorEstimator:
         """The estimator of these terms, within the user's settings."""
-        problem, settings, heard = self._problem, self._settings, self._observations.noise.heard
+        problem, settings, heard = self._problem, self._settings, self.observations.noise.audible
         if settings.window is not None:
             schedule = replace(schedule, windows=((settings.window,) * self._grid.ndim,))
         context = Context(
@@ -194,10 +223,10 @@ class Planner:
         return PriorEstimator(() if self._given else terms, context)
 
     def _from_start(self) -> Parts:
-        problem, grid, observations = self._problem, self._grid, self._observations
+        problem, grid, observations = self._problem, self._grid, self.observations
         assert problem.physics is not None
         problem.from_user(problem.layout.give(problem.physics.start), model := problem.grid.zeros())
-        observations.balance(model.copy(), model)
+        observations.gain(model.copy(), model)
         self._solver.probe(data := observations.term())
         std, has_moved = observations.noise.std, problem.grid.peak(model) > 0
         are_known = self._dips.is_fixed or has_moved
@@ -213,7 +242,7 @@ class Planner:
         return Parts("given" if has_moved else "background", model, estimator, tuner, first_weights)
 
     def _from_scan(self) -> Parts:
-        problem, grid, observations = self._problem, self._grid, self._observations
+        problem, grid, observations = self._problem, self._grid, self.observations
         problem.require_memory("events")
         data, has_gaps = observations.term(), problem.masks.has_gaps
         if (std := observations.noise.std) is None:
@@ -247,8 +276,8 @@ class Planner:
     def _from_smooth_solve(self, sharp: float | None) -> Parts:
         """``sharp`` is the sharpness of the model, if that is known already."""
         problem, grid, settings, solver = self._problem, self._grid, self._settings, self._solver
-        std, data, gaps = self._observations.noise.std, self._observations.term(), self._gaps
-        variance, is_whole = None if std is None else std**2, data.is_image and gaps == Gaps()
+        std, data, gaps = self.observations.noise.std, self.observations.term(), self._gaps
+        variance, is_whole = None if std is None else std**2, data.is_identity and gaps == Gaps()
         held = None if is_whole else gaps
         tuner = CrossValidation(data, variance, held, solver.budget, self._can_cut)
         solver.probe(data := tuner.training(data))
@@ -258,8 +287,8 @@ class Planner:
             gaps = gaps._replace(coverage=gaps.coverage / used)
         coupling, has_gaps = first_coupling(problem.units.background, hessian), gaps.wholeness == 0
         choices = self._rivals(gaps)
-        model, energy, choice = initial_smooth_solve(
-            grid, self._observations, list(choices.values()), coupling, tuner, solver, std == 0
+        model, energy, choice, self.observations = initial_smooth_solve(
+            grid, self.observations, list(choices.values()), coupling, tuner, solver, std == 0
         )
         start = list(choices)[choice]
         plain, is_map = choices[start], start != "smooth solve"

@@ -7,6 +7,7 @@ from .._core.typing import Array
 from ..noise import NoiseModel
 from ..orientation import Orientation
 from ..prior import PriorParameters
+from ._problem.observations import Observations
 
 
 class Update(NamedTuple):
@@ -44,6 +45,7 @@ class Scheme(Protocol):
     """
 
     model: Array
+    observations: Observations
 
     @property
     def plan(self) -> object: ...

@@ -14,6 +14,11 @@ from ..noise import NoiseModel, Weighting
 from ._problem.picks import Sources
 
 
+def _renamed(fields: dict[str, Any], old: str, new: str) -> dict[str, Any]:
+    """Translate between the name of a field and the one that pickles store it under."""
+    return {new if name == old else name: value for name, value in fields.items()}
+
+
 @dataclass(frozen=True, eq=False)
 class DataWeight:
     """W, the inverse covariance of ``noise``, for data of ``shape`` on the grid of ``layout``.
@@ -48,14 +53,15 @@ class DataWeight:
         sources = self.sources and vars(self.sources)
         return state | {
             "layout": self.layout.state(),
-            "noise": vars(self.noise),
+            "noise": _renamed(vars(self.noise), "audible", "heard"),
             "sources": sources,
         }
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> "DataWeight":
         """The inverse of `state`."""
-        layout, noise = restored_layout(**state["layout"]), NoiseModel(**state["noise"])
+        layout = restored_layout(**state["layout"])
+        noise = NoiseModel(**_renamed(state["noise"], "heard", "audible"))
         sources = state["sources"] and Sources(**state["sources"])
         return replace(cls(**state), layout=layout, noise=noise, sources=sources)
 
@@ -110,7 +116,11 @@ class DataWeight:
             return self.given_std
         noise = self.noise
         level = np.full((1,) * self.layout.grid.ndim, self._unit * (noise.std or 0.0))
-        for factor in (noise.level, self.gains, self.live if noise.heard is None else noise.heard):
+        for factor in (
+            noise.level,
+            self.gains,
+            self.live if noise.audible is None else noise.audible,
+        ):
             level = level if factor is None else level * factor
         return level
 

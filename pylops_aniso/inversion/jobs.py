@@ -419,7 +419,7 @@ def _fit_angles(
 ) -> Orientation:
     """Run the paper's loop without its model update."""
     box = problem.layout.box(bounds)
-    scheme = PaperScheme(problem, Observations(problem), 0.0, settings, 1.0, box, None)
+    scheme = PaperScheme(problem, Observations.of(problem), 0.0, settings, 1.0, box, None)
     scheme.model = problem.data
     for _ in range(settings.niter):
         scheme.update_orientation()

@@ -174,7 +174,7 @@ def sample_posterior(
         keep = n * model.nbytes < _KEPT * available_bytes()
     samples = np.empty((n, *model.shape), model.dtype) if keep else None
 
-    live = weight.live if weight.noise.heard is None else weight.noise.heard
+    live = weight.live if weight.noise.audible is None else weight.noise.audible
     shown = np.ones(layout.grid.shape, bool) & (True if live is None else live)
     if data.forward is None and weight.is_exact:  # the job has handed such data back
         shown &= False if weight.known is None else ~weight.known

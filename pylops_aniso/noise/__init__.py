@@ -1,17 +1,28 @@
-"""The model of the noise, its inverse covariance, and estimates of it from an image."""
+"""The estimators of the noise, its inverse covariance, and the signal that leaks into it.
 
-from ._band import has_band_noise as has_band_noise, outside_band as outside_band
+The names that are not in ``__all__`` serve the other packages.
+"""
+
+from ._band import has_band_noise as has_band_noise
 from ._borders import (
     Leak as Leak,
     interior as interior,
     is_piled as is_piled,
     leaked_power as leaked_power,
 )
-from ._colour import LEAST as LEAST, noise_spectrum as noise_spectrum
-from ._model import NoiseModel as NoiseModel, floored as floored, uneven as uneven
+from ._model import NoiseModel as NoiseModel, uneven as uneven
 from ._outliers import Outliers as Outliers
-from ._recorded import estimate_noise as estimate_noise
+from ._recording import Recording as Recording
 from ._weighting import Weighting as Weighting, smooth_colour as smooth_colour
+from .estimators import (
+    CountNoise,
+    NoiseEstimator as NoiseEstimator,
+    NoNoise,
+    RecordedNoise,
+    WhiteNoise,
+    are_counts as are_counts,
+    fit_noise as fit_noise,
+)
 from .leakage import (
     ADVICE as ADVICE,
     Leakage as Leakage,
@@ -19,4 +30,4 @@ from .leakage import (
     signal_leakage,
 )
 
-__all__ = ["signal_leakage"]
+__all__ = ["CountNoise", "NoNoise", "RecordedNoise", "WhiteNoise", "signal_leakage"]

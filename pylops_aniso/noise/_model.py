@@ -28,8 +28,8 @@ class NoiseModel:
         As for `Weighting`.
     offsets : :obj:`numpy.ndarray` or None
         A constant on each trace that is noise.
-    heard : :obj:`numpy.ndarray` or None
-        The mask of the known data that are in no quiet zone, if there is one.
+    audible : :obj:`numpy.ndarray` or None
+        The mask of the recorded data that are in no quiet zone, if there is one.
     amplitude, centre
         The prior acts on ``(m - centre) / amplitude``, which evens out data without gain.
     """
@@ -38,12 +38,17 @@ class NoiseModel:
     level: Array | None = None
     spectrum: Array | None = None
     offsets: Array | None = None
-    heard: Array | None = None
+    audible: Array | None = None
     amplitude: Array | None = None
     centre: float = 0.0
 
+    @property
+    def is_gained(self) -> bool:
+        """Whether the model that the prior acts on differs from the problem's."""
+        return bool(self.centre) or self.amplitude is not None or self.audible is not None
+
     def for_amplitude(self, grid: Grid, amplitude: Array | None) -> "NoiseModel":
-        """The same noise in an image whose prior has this amplitude, up to a factor."""
+        """Restate the noise for a prior that comes with its own ``amplitude``, up to a factor."""
         mean, level = (1.0, None) if self.level is None else uneven(grid, self.level)
         if amplitude is not None:
             amplitude = amplitude / uneven(grid, amplitude)[0]
@@ -51,7 +56,7 @@ class NoiseModel:
         return replace(self, std=std, level=level, amplitude=amplitude, centre=0.0)
 
     def rms(self, grid: Grid, known: Array | None) -> float:
-        """The RMS of the standard deviation over the known data."""
+        """Return the RMS of the standard deviation over the ``known`` data."""
         if self.level is None:
             return self.std or 0.0
         share = masks.fraction(grid, known) or 1.0
@@ -62,7 +67,7 @@ class NoiseModel:
 
 
 def floored(spectrum: Array) -> Array | None:
-    """A spectrum of mean one that is safe to divide by, or None if it is white."""
+    """Raise the troughs of a spectrum of mean one, to divide by it safely. None is white."""
     if spectrum.size == 1:
         return None
     line = smooth_colour(spectrum)
@@ -71,7 +76,7 @@ def floored(spectrum: Array) -> Array | None:
 
 
 def uneven(grid: Grid, field: Array) -> tuple[float, Array | None]:
-    """The geometric mean of a positive field, and its ratio to that unless it is even."""
+    """Return the geometric mean of a positive field, and its ratio to that unless it is even."""
     mean = math.exp(grid.mean(np.log, field))
     ratio = field / mean
     return mean, ratio if grid.peak(ratio - 1) > _EVEN else None

@@ -82,12 +82,13 @@ def _brightness(grid: Grid, data: Array, known: Array | None, is_local: bool) ->
     return pointwise(lambda p: np.maximum(p / limit, 1) ** (belief / 2), power, out=power)
 
 
-def estimate_noise(grid: Grid, data: Array, known: Array | None) -> Estimate:
-    """Find the noise in ``data``, which are finite. What lies outside ``known`` is ignored."""
-    return _estimate(grid, data, known, again=True)
+def estimate_noise(
+    grid: Grid, data: Array, known: Array | None, finds_quiet: bool = True
+) -> Estimate:
+    """Find the noise in ``data``, which are finite. What lies outside ``known`` is ignored.
 
-
-def _estimate(grid: Grid, data: Array, known: Array | None, again: bool) -> Estimate:
+    If it ``finds_quiet`` zones, it estimates the noise anew without them.
+    """
     one = np.ones((1,) * grid.ndim, grid.dtype)
     keep = one > 0 if known is None else known
     work = pointwise(np.multiply, data, keep)
@@ -116,10 +117,10 @@ def _estimate(grid: Grid, data: Array, known: Array | None, again: bool) -> Esti
         work /= narrow
     levels = Levels(grid, work, known)
     level = levels.noise(work)
-    heard = levels.heard(work, level) if again else None
+    heard = levels.heard(work, level) if finds_quiet else None
     if heard is not None and masks.fraction(grid, heard & keep) > 0:
         del work, level, loudness  # start afresh, as if the quiet zones were muted
-        return _estimate(grid, data, masks.simplified(grid, heard & keep), again=False)
+        return estimate_noise(grid, data, masks.simplified(grid, heard & keep), False)
     bright = _brightness(grid, work / levels.amplitude(), known, False)
     bright = narrow if bright is None else bright if narrow is None else bright * narrow
     work /= level

@@ -27,7 +27,9 @@ class Pieces:
 
     def __init__(self, data: DataTerm, can_cut: bool, tile: Shape | None = None) -> None:
         self._grid, known = data.grid, data.weighting.known
-        self.boxes = statistics_boxes(data.grid, known, tile) if can_cut and data.is_image else []
+        self.boxes = (
+            statistics_boxes(data.grid, known, tile) if can_cut and data.is_identity else []
+        )
         self.counts = [
             interior(data.grid, box) & (True if known is None else data.grid.gather(known, box))
             for box in self.boxes

@@ -81,8 +81,8 @@ class CrossValidation(Tuner):
         grid, known = data.weighting.grid, data.weighting.known
         self._pieces = Pieces(data, can_cut, _BOX[data.grid.ndim])
         self._given, self.variance, self._budget = variance, variance or 0.0, budget
-        self._is_image, self._is_first = data.is_image, grid.start == 0
-        singles = gaps is None or variance != 0 or not data.is_image
+        self._is_image, self._is_first = data.is_identity, grid.start == 0
+        singles = gaps is None or variance != 0 or not data.is_identity
         held = hold_out(grid, known, singles, gaps)
         self._used = ~(held.runs | held.singles)
         boxes = zip(self._pieces.boxes, self._pieces.counts, strict=False)

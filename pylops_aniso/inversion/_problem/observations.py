@@ -1,196 +1,191 @@
 """The data of a problem, with all that is known about their noise."""
 
-from functools import cached_property
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from ..._core import masks
+from ..._core.grid import Grid
 from ..._core.threads import pointwise
 from ..._core.typing import Array
-from ..._solves import DataTerm, Limits
+from ..._solves import DataTerm
 from ...noise import (
     Leakage,
     NoiseModel,
     Outliers,
+    Recording,
     Weighting,
     is_piled,
     leaked_power,
     measure_leakage,
-    uneven,
 )
-from .noise import find_noise
 from .problem import Problem
 
 
+@dataclass(frozen=True, eq=False)
 class Observations:
-    """Owns the data term of a problem, and the model of its noise.
+    """The data of a problem and the model of their noise. A revision is a new value.
 
-    The adaptive method's term is for the balanced model, from which `unbalance` gives the
-    problem's.
+    The adaptive method solves for the gained model, ``(m - centre) / amplitude`` in the terms of
+    the `NoiseModel`. `gain` and `ungain` convert between that and the problem's model.
+
+    Attributes
+    ----------
+    outliers : `Outliers` or None
+        The robust misfit's copy of the data, in which it replaces the outliers as it finds them.
+    borders : :obj:`str`
+        Whether to ``"test"``, ``"trust"`` or ``"distrust"`` the data near the borders.
+    leakage_variance : :obj:`numpy.ndarray` or None
+        The variance of what leaks in at distrusted borders, over that of the other noise.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._grid = problem, problem.data_grid
-        self._outliers = None
-        self._may_leak, self.is_window = not problem.is_image and problem.errors.std != 0, False
-        self._borders: Array | None = None
-        if problem.errors.has_outliers:
-            is_image = self._grid.shape == problem.grid.shape
-            self._outliers = Outliers(self._grid, problem.data, problem.masks.recorded, is_image)
+    problem: Problem
+    noise: NoiseModel
+    outliers: Outliers | None = None
+    borders: str = "trust"
+    leakage_variance: Array | None = None
 
-    @cached_property
-    def noise(self) -> NoiseModel:
-        """It is found when first needed, which is before any outlier is revised."""
-        return find_noise(self._problem, self._data)
+    @classmethod
+    def of(cls, problem: Problem, borders: str = "trust") -> Self:
+        """Find the outliers of a problem, and take its noise to be white, as the user gave it."""
+        grid, outliers = problem.data_grid, None
+        if problem.errors.has_outliers:
+            has_model_shape = grid.shape == problem.grid.shape
+            outliers = Outliers(grid, problem.data, problem.masks.recorded, has_model_shape)
+        may_leak = problem.forward and problem.forward.leaks and not problem.is_image
+        if borders == "distrust" and not (may_leak and problem.errors.std != 0):
+            raise ValueError(
+                "borders='distrust' needs noisy data from a convolution, into which a longer "
+                "record can leak"
+            )
+        borders = borders if may_leak and problem.errors.std != 0 else "trust"
+        return cls(problem, NoiseModel(problem.given_std, problem.level), outliers, borders)
+
+    @property
+    def _grid(self) -> Grid:
+        return self.problem.data_grid
 
     @property
     def _data(self) -> Array:
-        return self._outliers.cleaned if self._outliers else self._problem.data
-
-    @property
-    def trusted(self) -> Array | None:
-        """The mask of the data that are no outliers."""
-        return self._outliers.trusted if self._outliers else None
-
-    def counted(self, noise: NoiseModel) -> Array | None:
-        """The mask of the data that have a weight."""
-        known, trusted = (
-            self._problem.masks.recorded if noise.heard is None else noise.heard,
-            self.trusted,
-        )
-        return known if trusted is None else trusted if known is None else known & trusted
-
-    @property
-    def is_balanced(self) -> bool:
-        """Whether the balanced model differs from the problem's."""
-        noise = self.noise
-        return bool(noise.centre) or noise.amplitude is not None or noise.heard is not None
-
-    @property
-    def is_even(self) -> bool:
-        """Whether the data need neither balancing nor weights."""
-        return self.noise.level is None and not self.is_balanced
-
-    def level(self) -> Array | None:
-        """That of the noise, with what leaks in at the borders."""
-        if self._borders is None:
-            return self.noise.level
-        return np.asarray(np.sqrt(self._borders + self._field(self.noise.level, 1) ** 2))
-
-    def _level(self) -> Array | None:
-        """That of the noise in the balanced data."""
-        noise = self.noise
-        if noise.amplitude is None or self._problem.forward:
-            return self.level()
-        return uneven(self._grid, self._field(noise.level, 1) / noise.amplitude)[1]
+        return self.outliers.cleaned if self.outliers else self.problem.data
 
     def _field(self, field: Array | None, default: float) -> Array:
-        return (
-            np.full((1,) * self._grid.ndim, default, self._grid.dtype) if field is None else field
+        grid = self._grid
+        return np.full((1,) * grid.ndim, default, grid.dtype) if field is None else field
+
+    @property
+    def recording(self) -> Recording:
+        """The data as a noise estimator takes them."""
+        problem, forward, recorded = self.problem, self.problem.forward, self.problem.masks.recorded
+        is_filter = bool(forward and forward.is_filter and recorded is None)
+        is_filter &= problem.layout.properties == 1 and not problem.is_image
+        kind = problem.is_image, is_filter, problem.is_denoising
+        count = problem.layout.properties if problem.facts.is_identity else 1
+        return Recording(
+            self._grid, self._data, recorded, problem.given_std, problem.level, *kind, count
         )
+
+    @property
+    def inliers(self) -> Array | None:
+        """The mask of the data that are no outliers."""
+        return self.outliers.trusted if self.outliers else None
+
+    @property
+    def counted(self) -> Array | None:
+        """The mask of the data that have a weight: recorded, in no quiet zone, and no outliers."""
+        audible, inliers = self.noise.audible, self.inliers
+        audible = self.problem.masks.recorded if audible is None else audible
+        return audible if inliers is None else inliers if audible is None else audible & inliers
+
+    @property
+    def whole_noise(self) -> NoiseModel:
+        """The noise, with what leaks in at the borders added to its level."""
+        if self.leakage_variance is None:
+            return self.noise
+        level = np.sqrt(self.leakage_variance + self._field(self.noise.level, 1) ** 2)
+        return replace(self.noise, level=level)
 
     def term(self) -> DataTerm:
-        """The data term of the balanced model. Each call makes it anew, so no volume is kept."""
-        noise, data, forward = self.noise, self._data, self._problem.forward
-        weighting = Weighting(self._grid, self.counted(noise), self._level(), noise.spectrum)
-        if forward:
-            return DataTerm(data, weighting, forward, noise.amplitude, self.limits())
-        if self.is_balanced or noise.offsets is not None:
-            fields = self._field(noise.offsets, 0), self._field(noise.amplitude, 1)
-            data = pointwise(lambda d, o, a: (d - noise.centre - o) / a, data, *fields)
-        return DataTerm(data, weighting, limits=self.limits())
-
-    def limits(self) -> Limits | None:
-        """Those of the balanced model."""
-        limits, amplitude = self._problem.inner_limits(), self.noise.amplitude
-        scale = 1.0 if amplitude is None else amplitude
-        return limits and Limits(*((side - self.noise.centre) / scale for side in limits))
+        """Build the data term of the gained model. Each call builds it anew, to keep no volume."""
+        forward, limits = self.problem.forward, self.problem.inner_limits()
+        return DataTerm.of(self._grid, self._data, self.counted, self.whole_noise, forward, limits)
 
     def plain_term(self) -> DataTerm:
-        """The term of white noise at the user's levels, in which outliers are only replaced."""
-        problem = self._problem
-        weighting = Weighting(self._grid, problem.masks.recorded, problem.level)
-        return DataTerm(self._data, weighting, problem.forward, limits=problem.inner_limits())
+        """Build the term of white noise at the user's levels. Outliers are only replaced in it."""
+        problem, noise = self.problem, NoiseModel(None, self.problem.level)
+        recorded, limits = problem.masks.recorded, problem.inner_limits()
+        return DataTerm.of(self._grid, self._data, recorded, noise, problem.forward, limits)
 
-    def unbalance(self, balanced: Array, out: Array) -> Array:
-        """Write the problem's model. A quiet zone gets its data back."""
-        noise = self.noise
-        pointwise(
-            lambda u, a: u * a + noise.centre, balanced, self._field(noise.amplitude, 1), out=out
-        )
-        if noise.heard is not None:
-            masks.replace(out, self._data, noise.heard)
+    def ungain(self, gained: Array, out: Array) -> Array:
+        """Write the problem's model to ``out``. A quiet zone gets its data back."""
+        noise, amplitude = self.noise, self._field(self.noise.amplitude, 1)
+        pointwise(lambda u, a: u * a + noise.centre, gained, amplitude, out=out)
+        if noise.audible is not None:
+            masks.replace(out, self._data, noise.audible)
         return out
 
-    def balance(self, model: Array, out: Array) -> None:
-        """The inverse of `unbalance`. ``out`` stays as it is where no data are heard."""
-        noise = self.noise
+    def gain(self, model: Array, out: Array) -> None:
+        """Write the gained model to ``out``, which stays as it is in a quiet zone."""
+        noise, amplitude = self.noise, self._field(self.noise.amplitude, 1)
+        target = out if noise.audible is None else None
+        gained = pointwise(lambda m, a: (m - noise.centre) / a, model, amplitude, out=target)
+        if noise.audible is not None:
+            np.copyto(out, gained, where=noise.audible)
 
-        def balanced(m: Array, amplitude: Array) -> Array:
-            return np.asarray((m - noise.centre) / amplitude)
+    def find_outliers(self, predicted: Array) -> None:
+        """Judge the outliers anew, against the data that a model predicts."""
+        if self.outliers:
+            self.outliers.update(predicted)
 
-        fields = model, self._field(noise.amplitude, 1)
-        if noise.heard is None:
-            pointwise(balanced, *fields, out=out)
-        else:
-            np.copyto(out, pointwise(balanced, *fields), where=noise.heard)
+    def with_borders(self, predicted: Array | None, variance: float) -> Self:
+        """Weight the borders down, if the residual is piled at any or if the user asks for it.
 
-    def revise(self, predicted: Array) -> None:
-        """Find the outliers anew."""
-        if self._outliers:
-            self._outliers.update(predicted)
-
-    def revise_borders(self, predicted: Array | None, variance: float) -> None:
-        """Distrust the borders if the residual is piled at any.
-
-        If the model then predicts them well, they are trusted again, for good.
-        Without a model it is that of the best constant. ``variance`` is that of their other noise.
+        If a model then predicts tested borders well, they are trusted again, for good. Without
+        ``predicted`` data the model is the best constant. The other noise has this ``variance``.
         """
-        forward, grid, data = self._problem.forward, self._grid, self._data
-        if not (forward and forward.leaks and variance and self._may_leak):
-            return
-        known = self.counted(self.noise)
-        residual = (data if predicted is None else predicted - data) * self._field(known, 1)
-        mean = self._problem.units.offset * self._problem.units.gain / self._problem.units.scale
-        if not self.is_window and (abs(mean) > 1 or predicted is not None):
-            even = residual / self._field(self.noise.level, 1)
-            constant = mean if predicted is None else None
-            self.is_window = is_piled(grid, even, known, forward.leaks, constant)
-        if self.is_window:
-            power, is_borne_out = leaked_power(grid, data, residual, forward.leaks)
-            if self._borders is None or is_borne_out:
-                self._borders = power / variance
-            else:
-                self._borders, self.is_window, self._may_leak = None, False, False
+        forward, grid, data, units = (
+            self.problem.forward,
+            self._grid,
+            self._data,
+            self.problem.units,
+        )
+        if self.borders == "trust" or not (forward and variance):
+            return self
+        residual = (data if predicted is None else predicted - data) * self._field(self.counted, 1)
+        is_tested, was_distrusted = self.borders == "test", self.leakage_variance is not None
+        if is_tested and not was_distrusted:
+            mean = units.offset * units.gain / units.scale
+            if predicted is None and abs(mean) <= 1:
+                return self
+            even, constant = residual / self._field(self.noise.level, 1), predicted is None
+            if not is_piled(grid, even, self.counted, forward.leaks, mean if constant else None):
+                return self
+        power, is_borne_out = leaked_power(grid, data, residual, forward.leaks)
+        if is_tested and was_distrusted and not is_borne_out:
+            return replace(self, borders="trust", leakage_variance=None)
+        return replace(self, leakage_variance=power / variance)
 
     def squared_residual(self, predicted: Array) -> tuple[Array, Array]:
-        """The squares at the data that count, over the noise's level, and the mask of those."""
-        known = self.counted(self.noise)
-        weight = Weighting(
-            self._grid, known, self._problem.level if self._borders is None else self.level()
-        )
-        residual = weight.whiten(pointwise(np.subtract, predicted, self._data))
-        return np.square(residual, out=residual), np.broadcast_to(
-            self._field(known, 1), residual.shape
-        )
+        """Return the squared residual over the noise's level, and the mask of the counted data."""
+        level = self.problem.level if self.leakage_variance is None else self.whole_noise.level
+        residual = pointwise(np.subtract, predicted, self._data)
+        residual = Weighting(self._grid, self.counted, level).whiten(residual)
+        counted = np.broadcast_to(self._field(self.counted, 1), residual.shape)
+        return np.square(residual, out=residual), counted
 
     def leakage(self, model: Array) -> Leakage:
-        """What a model of an image has lost of the signal in the data that count."""
-        counts = self._field(self.counted(self.noise), 1)
-        offsets = self._field(self.noise.offsets, 0)
+        """Measure the signal that a model of an image has lost to the removed noise."""
+        counts, offsets = self._field(self.counted, 1), self._field(self.noise.offsets, 0)
         removed = pointwise(lambda d, o, m, k: (d - o - m) * k, self._data, offsets, model, counts)
         return measure_leakage(self._grid, removed, pointwise(np.multiply, model, counts))
 
     def misfit(self, predicted: Array, level: Array | None = None) -> float:
-        """The squared norm of the residual over the known data, in units of ``level``."""
-        problem = self._problem
-        factor = (
-            np.ones((1,) * predicted.ndim, bool)
-            if problem.masks.recorded is None
-            else problem.masks.recorded
-        )
+        """Return the squared norm of the residual at the recorded data, in units of ``level``."""
+        recorded, gains = self.problem.masks.recorded, self.problem.facts.gains
+        factor = np.ones((1,) * predicted.ndim, bool) if recorded is None else recorded
         if level is not None:
             factor = factor / level
-        elif problem.facts.gains is not None:
-            factor = factor * problem.facts.gains
+        elif gains is not None:
+            factor = factor * gains
         return self._grid.sum(lambda p, d, k: (k * (p - d)) ** 2, predicted, self._data, factor)

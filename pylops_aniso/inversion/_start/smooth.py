@@ -24,12 +24,12 @@ def initial_smooth_solve(
     tuner: CrossValidation,
     solver: ModelSolver,
     is_clean: bool,
-) -> tuple[Array, float, int]:
+) -> tuple[Array, float, int, Observations]:
     """The model, its energy ``m' Q m`` at a tuned weight, and the index of its terms.
 
     Those are the first of the ``choices``, unless others predict held-out data clearly better.
     """
-    observations.revise_borders(None, tuner.variance or _WEIGHT * _CLEAN_WEIGHT)
+    observations = observations.with_borders(None, tuner.variance or _WEIGHT * _CLEAN_WEIGHT)
     best = math.inf, np.empty(0), 0.0, 0
     for index, terms in enumerate(choices):
         weight = np.array([_CLEAN_WEIGHT if is_clean else _WEIGHT])
@@ -43,14 +43,14 @@ def initial_smooth_solve(
                 break
             predicted, was_window = (
                 data.matvec(model) if data.forward else model,
-                observations.is_window,
+                observations.leakage_variance is None,
             )
             factor = float(tuner.improve(system, model, predicted, solve)[0] / precision.weights[0])
             precision, energy = precision.scaled(factor), energy * factor
             error = tuner.errors.pop().squares[:2].sum() / (_CLEARLY if index else 1)
-            observations.revise_borders(predicted, tuner.variance)
+            observations = observations.with_borders(predicted, tuner.variance)
             if (
-                abs(math.log(factor)) < 1 and observations.is_window == was_window
+                abs(math.log(factor)) < 1 and (observations.leakage_variance is None) == was_window
             ) or error > 2 * best[0]:
                 break
         if not index or error < best[0]:
@@ -58,4 +58,4 @@ def initial_smooth_solve(
         if not tuner.affords(1):
             break
         tuner.restart()
-    return best[1:]
+    return *best[1:], observations

@@ -1,0 +1,179 @@
+"""The noise estimators of the adaptive method, as values that a user can name."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core import masks
+from .._core.spectrum import by_frequency, stretched
+from .._core.typing import Array
+from ._band import outside_band
+from ._colour import LEAST, noise_spectrum
+from ._model import NoiseModel, floored, uneven
+from ._recorded import estimate_noise
+from ._recording import Recording
+
+_COLOURED = 4.0  # the ratio of peak to least power from which an operator's noise is not white
+_UNDERRATED = 1.5  # the most that the data may raise a given level, for the tuning
+_EMPTY = 0.3  # the share of the data at the least value from which they are sparse counts
+_AUDIBLE = 1e-4  # the share of the energy below which noise outside the band may be leakage
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseEstimator:
+    """The base of the estimators. Its methods are not public yet, so it is not for subclassing."""
+
+    def _fit(self, data: Recording) -> NoiseModel:
+        raise NotImplementedError
+
+
+def fit_noise(estimator: NoiseEstimator, data: Recording) -> NoiseModel:
+    """Estimate the noise in some data, or raise an error if the estimator does not suit them."""
+    return estimator._fit(data)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WhiteNoise(NoiseEstimator):
+    """Noise that is independent from datum to datum. It suits any job.
+
+    Its size is the job's ``noise_std``, or else the tuner finds it. Behind a blurring filter, the
+    frequencies outside the filter's band show how its level varies.
+    """
+
+    def _fit(self, data: Recording) -> NoiseModel:
+        if data.shows_noise and data.is_filtered and data.std is None:
+            return NoiseModel(None, _level_outside_band(data))
+        is_checked = data.shows_noise and data.is_image and data.std
+        return NoiseModel(max(_checked_std(data), LEAST) if is_checked else data.std, data.level)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordedNoise(NoiseEstimator):
+    """Noise as a survey records it: coloured, uneven, smeared between traces, or in a footprint.
+
+    It is measured from the data, which must be a nearly whole image of the model, sharp or
+    blurred: see :doc:`/noise`. With a ``noise_std``, only its colour is measured.
+
+    Parameters
+    ----------
+    gain : :obj:`bool`, optional
+        Whether :func:`~pylops_aniso.denoise` evens out the amplitude, as far as that varies, before
+        it smooths. The model comes back without this gain.
+    quiet_zones : :obj:`bool`, optional
+        Whether :func:`~pylops_aniso.denoise` leaves alone what is 20 dB down behind an edge, such
+        as the water above the sea floor.
+    """
+
+    gain: bool = True
+    quiet_zones: bool = True
+
+    def _fit(self, data: Recording) -> NoiseModel:
+        if not data.shows_noise:
+            raise ValueError(
+                "RecordedNoise needs noisy data that are an image of the model, sharp or blurred, "
+                "with three quarters of its samples. These are exact, or no such image, or several "
+                "properties with a given noise_std: use WhiteNoise"
+            )
+        if data.properties > 1:
+            return _noise_of_properties(data)
+        return self._measured(data) if data.std is None else _coloured(data)
+
+    def _measured(self, data: Recording) -> NoiseModel:
+        """Measure the level, the spectrum and the amplitude, of which the user has said nothing."""
+        grid, finds_quiet = data.grid, self.quiet_zones or not data.is_denoising
+        found = estimate_noise(grid, data.values, data.recorded, finds_quiet)
+        (std, level), spectrum = uneven(grid, found.level), floored(found.spectrum)
+        level = data.level if level is None else level  # an operator's gains are the best guess
+        if not data.is_denoising:  # the model is wanted everywhere, and is not like the data
+            is_white = data.is_filtered and found.spectrum.max() < _COLOURED * found.spectrum.min()
+            return NoiseModel(None, level) if is_white else NoiseModel(std, level, spectrum)
+        offsets = found.offsets if grid.peak(found.offsets) else None
+        is_cut = masks.fraction(grid, found.known) < masks.fraction(grid, data.recorded)
+        audible = found.known if is_cut else None
+        if not self.gain or uneven(grid, found.amplitude)[1] is None:
+            centre = 0.0 if audible is None and offsets is None else found.centre
+            return NoiseModel(max(std, LEAST), level, spectrum, offsets, audible, None, centre)
+        amplitude = found.amplitude / math.sqrt(grid.mean(np.square, found.amplitude))
+        std = uneven(grid, found.level / amplitude)[0]
+        level = found.level / std
+        return NoiseModel(std, level, spectrum, offsets, audible, amplitude, found.centre)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountNoise(WhiteNoise):
+    """White noise in an image of sparse counts, most of which are zero.
+
+    Such noise has no typical size, so its variance is the mean that the second differences down the
+    traces show. A ``noise_std`` overrules that.
+    """
+
+    def _fit(self, data: Recording) -> NoiseModel:
+        if not (data.shows_noise and data.is_image):
+            raise ValueError("CountNoise needs a noisy image with few gaps: use WhiteNoise")
+        if data.std is not None:
+            return super()._fit(data)
+        grid, values = data.grid, data.values
+        squares = grid.mean(lambda d: np.square(np.diff(d, 2, append=d[..., -2:])), values)
+        return NoiseModel(math.sqrt(squares / 6 / masks.fraction(grid, data.recorded)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoNoise(NoiseEstimator):
+    """Exact data, as with ``noise_std=0``. :func:`~pylops_aniso.denoise` returns them unchanged."""
+
+    def _fit(self, data: Recording) -> NoiseModel:
+        # The layers of an image are still found from a smoothed copy, which needs weights.
+        return _coloured(data) if data.is_denoising else NoiseModel(0.0, data.level)
+
+
+def are_counts(data: Recording) -> bool:
+    """Tell whether many data of an image have the least value, as sparse counts do."""
+    grid, recorded = data.grid, True if data.recorded is None else data.recorded
+    least = -grid.largest(-float(data.values.min(initial=np.inf, where=recorded)))
+    count = grid.total(np.count_nonzero((data.values == least) & recorded))
+    total = masks.fraction(grid, data.recorded) * grid.size
+    return bool(total > count > _EMPTY * total)
+
+
+def _checked_std(data: Recording) -> float:
+    """Raise the user's noise towards the image's weakest power, which no signal can lower."""
+    grid, level = data.grid, data.level
+    if not data.std or not data.is_image:
+        return data.std or 0.0
+    floor = math.sqrt(noise_spectrum(grid, data.evened, data.recorded, None).min())
+    floor /= 1 if level is None else math.sqrt(grid.mean(lambda s: np.minimum(s, 1) ** 2, level))
+    return min(max(data.std, floor), _UNDERRATED * data.std)
+
+
+def _coloured(data: Recording) -> NoiseModel:
+    """Measure the spectrum in z of noise whose level the user has given."""
+    std = _checked_std(data)
+    power = noise_spectrum(data.grid, data.evened, data.recorded, std)
+    if data.is_filtered and power.max() < _COLOURED * power.min():
+        return NoiseModel(std, data.level)
+    spectrum = (power / power.mean()).reshape((1,) * (data.grid.ndim - 1) + (-1,))
+    return NoiseModel(max(std, LEAST), data.level, floored(spectrum))
+
+
+def _level_outside_band(data: Recording) -> Array | None:
+    """Measure how the white noise varies in filtered data, unless they have next to none."""
+    grid, noise = data.grid, outside_band(data.grid, data.values)
+    if grid.dot(noise, noise) < _AUDIBLE * grid.dot(data.values, data.values):
+        return None
+    return uneven(grid, estimate_noise(grid, noise, None).level)[1]
+
+
+def _noise_of_properties(data: Recording) -> NoiseModel:
+    """Measure a level for the image of each property, and one colour for all."""
+    count, (rows, *others) = data.properties, data.grid.shape
+    grid, images = data.grid.like((rows // count, *others)), np.split(data.values, count)
+    recorded = [None] * count if data.recorded is None else np.split(data.recorded, count)
+    found = [estimate_noise(grid, *pair) for pair in zip(images, recorded, strict=True)]
+    level = np.concatenate([np.broadcast_to(noise.level, grid.shape) for noise in found])
+    lines = [by_frequency(noise.spectrum) for noise in found]
+    line = np.mean([stretched(line, max(map(len, lines))) for line in lines], axis=0)
+    spectrum = floored(line.reshape((1,) * (grid.ndim - 1) + (-1,)))
+    return NoiseModel(*uneven(data.grid, level), spectrum)
