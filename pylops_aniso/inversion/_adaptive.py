@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,12 +20,13 @@ from .._solves import (
 )
 from ..orientation import Orientation
 from ..prior import Definition, Dips, FoundLayers, FoundSlopes, Precision, PriorParameters
-from ..tuning import RiskTuner
+from ..tuning import HeldOutTuning, RiskTuning
 from ._damping import BackgroundDamping, with_damping
 from ._plan import Plan, Planner
 from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._scheme import Learned, Update
+from ._verdict import operator_error
 from .settings import Adaptive
 
 _SETTLING = 2  # iterations that a model needs at least after data that were held out return
@@ -66,12 +68,13 @@ class AdaptiveScheme:
         self._estimator, self._tuner = parts.estimator, parts.tuner
         # The estimated risk knows nothing of limits, and would smooth too much within them.
         self._is_free = problem.constraints.limits is not None and isinstance(
-            self._tuner, RiskTuner
+            self._tuner, RiskTuning
         )
         self._is_apart = strength != 1 or self._is_free
         self._balanced = self.model = self._pilot.copy() if self._is_apart else self._pilot
         if observations.noise.is_gained:
             self.model = observations.ungain(self._balanced, problem.grid.empty())
+        self._operator_error, self._is_judged = 0.0, False
         self._is_tuning, self._iteration, self._settling = True, 0, 0
         self._change, self._is_solved, self._energy = math.inf, False, 0.0
         self._solved: tuple[Equations, Solve] | None = None
@@ -93,7 +96,7 @@ class AdaptiveScheme:
 
     @property
     def plan(self) -> str:
-        error = self._tuner.operator_error
+        error = self._operator_error
         return str(self._plan) + f"; damped for an operator that is {error:.0%} wrong" * bool(error)
 
     def _damp(self, data: DataTerm, predicted: Array | None) -> None:
@@ -104,7 +107,7 @@ class AdaptiveScheme:
         fit = data.weighting.grid.dot(data.weighting.whiten(white), white)
         seen = self._solver.hessian.gain if self._solver.hessian else None
         self._damping.update(
-            self._pilot, fit, self._energy, tuner.variance, tuner.operator_error, seen
+            self._pilot, fit, self._energy, tuner.variance, self._operator_error, seen
         )
 
     def _learn(self) -> None:
@@ -161,7 +164,7 @@ class AdaptiveScheme:
             predicted = system.predict(pilot)
         if self._is_tuning:
             self._tune(system, solve, predicted)
-        if self._problem.constraints.x0_std is not None or self._tuner.operator_error:
+        if self._problem.constraints.x0_std is not None or self._operator_error:
             self._damp(system.data, predicted)
 
     def _tune(self, system: Equations, solve: Solve, predicted: Array) -> None:
@@ -169,10 +172,26 @@ class AdaptiveScheme:
         if len(coupling) > 1 and not (self._is_tied or self._tuner.is_warm):
             assert isinstance(system, NormalEquations)
             coupling = learned_coupling(system, pilot)
-        weights = self._tuner.improve(system, pilot, predicted, solve)
+        tuner = self._tuner
+
+        def judge() -> None:
+            assert isinstance(tuner, HeldOutTuning)
+            given = (self.observations.noise.std or 0.0) ** 2
+            if (
+                not self._is_judged
+                and (error := operator_error(tuner.errors, given, system.data, predicted))
+                is not None
+            ):
+                self._operator_error, self._is_judged = error, True
+                tuner.allow_for(error)
+
+        update = (
+            partial(tuner.update, judge=judge) if isinstance(tuner, HeldOutTuning) else tuner.update
+        )
+        weights = update(system, pilot, predicted, solve)
         self._prior = replace(self._prior, weights=weights, coupling=coupling)
         observations = self.observations
-        if self._tuner.operator_error and observations.noise.spectrum is not None:
+        if self._operator_error and observations.noise.spectrum is not None:
             observations = replace(observations, noise=replace(observations.noise, spectrum=None))
             self._solver.probe(self._tuner.training(observations.term()))
         self.observations = observations.with_borders(predicted, self._tuner.variance)

@@ -6,7 +6,7 @@ from .._core.cg import Solve
 from .._core.typing import Array
 from .._solves import Equations
 from ..prior import Definition, Dips, Precision
-from ..tuning import Cooling
+from ..tuning import CoolingTuning
 from ._adaptive import AdaptiveScheme
 from ._problem.observations import Observations
 from ._problem.problem import Problem
@@ -35,7 +35,7 @@ class GaussNewtonScheme(AdaptiveScheme):
         given: Definition | None = None,
     ) -> None:
         super().__init__(problem, observations, settings, 1.0, dips, given)
-        assert isinstance(self._tuner, Cooling) and problem.physics
+        assert isinstance(self._tuner, CoolingTuning) and problem.physics
         self._wanted = strength
         self._physics, self._cooling, self._stalls = problem.physics, self._tuner, 0
         self._at, self._length = self._pilot.copy(), 1.0

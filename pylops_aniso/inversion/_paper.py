@@ -16,6 +16,7 @@ from ..noise import NoiseModel
 from ..operators import WIDTH, fill, gram, rotation, structure_tensor
 from ..orientation import AngleADMM, Orientation, Tensor, given_angles, normals, rotation_angles
 from ..prior import Definition, PriorParameters, few_wavenumbers
+from ..tuning import discrepancy_factor
 from ._damping import BackgroundDamping, with_damping
 from ._problem.observations import Observations
 from ._problem.problem import Problem
@@ -153,7 +154,7 @@ class PaperScheme:
         if self._problem.constraints.x0_std is not None:
             fit = self._problem.data_grid.dot(predicted, predicted)
             self._spread.update(self.model, fit, self._energy / self._mu, self._std**2, 0.0)
-        factor = 2 * misfit / (misfit + bound) if misfit + bound > 0 else 1.0
+        factor = discrepancy_factor(misfit, bound)
         most = max(_MOST, self._settings.mu) if bound == 0 else 1 / _LEAST
         self._next_mu = min(max(factor * self._mu, _LEAST), most)
         # A small change does not yet mean the right misfit, since mu moves slowly.

@@ -62,7 +62,15 @@ from ..prior import (
     validated_schedule,
     white_floor,
 )
-from ..tuning import Cooling, CrossValidation, RiskTuner, Tuner
+from ..tuning import (
+    SURE,
+    CoolingTuning,
+    HeldOutTuning,
+    MarginalLikelihood,
+    Tuning,
+    TuningContext,
+    begin_tuning,
+)
 from ._problem.gaps import find_gaps, seen_traces
 from ._problem.observations import Observations
 from ._problem.problem import Problem
@@ -102,7 +110,7 @@ class Parts(NamedTuple):
     start: str
     model: Array
     estimator: PriorEstimator
-    tuner: Tuner
+    tuner: Tuning
     first_weights: Callable[[PriorParameters, Array], Array]
 
 
@@ -191,8 +199,13 @@ class Planner:
                 return estimator.shared_weights(prior, model, energy, 0)
             return np.array([traits_of(name).wiener_weight for name in prior.terms])
 
-        tuner = RiskTuner(data, std**2, self._can_cut)
+        tuner = begin_tuning(SURE(), data, self._context(std**2))
         return Parts("Wiener filter", model, estimator, tuner, first_weights)
+
+    def _context(self, variance: float | None) -> TuningContext:
+        problem, gaps = self._problem, None if self._gaps == Gaps() else self._gaps
+        facts = self._can_cut, problem.facts.is_low_cut, bool(problem.physics)
+        return TuningContext(variance, None, self._solver.budget, gaps, *facts)
 
     def _set_noise(self, noise: NoiseModel) -> None:
         if self._given:
@@ -230,14 +243,18 @@ class Planner:
         self._solver.probe(data := observations.term())
         std, has_moved = observations.noise.std, problem.grid.peak(model) > 0
         are_known = self._dips.is_fixed or has_moved
-        tuner = Cooling(data, problem.count, None if std is None else std**2, are_known)
+        context = self._context(None if std is None else std**2)
+        tuner = begin_tuning(MarginalLikelihood(), data, context)
+        assert isinstance(tuner, CoolingTuning)
         plain = near_background(grid, problem.facts.sees_mean)
         estimator = self._estimator(
             [Layers(), Roughness(), Damping()], nonlinear_schedule(grid.ndim), plain
         )
 
         def first_weights(prior: PriorParameters, model: Array) -> Array:
-            return tuner.first_weights(prior.build(self._grid, bool(self._given)), data, model)
+            return tuner.first_weights(
+                prior.build(self._grid, bool(self._given)), data, model, are_known
+            )
 
         return Parts("given" if has_moved else "background", model, estimator, tuner, first_weights)
 
@@ -259,7 +276,9 @@ class Planner:
         fx.first_model(noisy, model := noisy.image)
         estimator = self._estimator([FXPrediction()], SmoothingSchedule((), 0.0), {}, fx=fx)
         weights = np.full(len(NAMES), fx.weight(variance))
-        return Parts("slope scan", model, estimator, Tuner(std**2, lessons - 1), lambda *_: weights)
+        return Parts(
+            "slope scan", model, estimator, Tuning(std**2, lessons - 1), lambda *_: weights
+        )
 
     def _rivals(self, gaps: Gaps) -> dict[str, Terms]:
         """The priors to try for a first model, by the name of that start."""
@@ -277,9 +296,7 @@ class Planner:
         """``sharp`` is the sharpness of the model, if that is known already."""
         problem, grid, settings, solver = self._problem, self._grid, self._settings, self._solver
         std, data, gaps = self.observations.noise.std, self.observations.term(), self._gaps
-        variance, is_whole = None if std is None else std**2, data.is_identity and gaps == Gaps()
-        held = None if is_whole else gaps
-        tuner = CrossValidation(data, variance, held, solver.budget, self._can_cut)
+        tuner = HeldOutTuning(data, self._context(None if std is None else std**2))
         solver.probe(data := tuner.training(data))
         if hessian := solver.hessian:
             gaps = find_gaps(grid, np.square(hessian.gain))
@@ -314,7 +331,7 @@ class Planner:
             fx = FXFilterEstimator(grid, noisy, self._dips, settings.window, True)
             fx.first_model(noisy, model)
 
-        tuner.is_blocky, tuner.is_low_cut = edges > 1, problem.facts.is_low_cut
+        tuner.restart(7 if edges > 1 else 5, 14)
         terms: list[Term] = [FXPrediction() if fx else Layers()]
         terms += [Curvature()] * (has_gaps and settings.second_order and not fx)
         is_deep = problem.facts.depth_weights is not None and not self._dips.is_fixed

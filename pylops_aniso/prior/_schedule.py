@@ -45,6 +45,11 @@ class Gaps(NamedTuple):
     are_level: bool = False
 
     @property
+    def are_few(self) -> bool:
+        """Whether the gaps are so few and narrow that the error at the data stands for all."""
+        return self.coverage >= _COVERAGE[0] and self.distance <= _WIDE[0]
+
+    @property
     def wholeness(self) -> float:
         """One if the gaps hide no structure, and zero if they hide whole parts of the model."""
         return float(ramp(self.coverage, *_COVERAGE) * (1 - ramp(self.distance, *_WIDE)))

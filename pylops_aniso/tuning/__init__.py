@@ -1,6 +1,21 @@
-"""The choice of the weights of the prior."""
+"""The rules that set the weights of the adaptive method's prior.
 
-from ._cooling import Cooling as Cooling
-from ._risk import RiskTuner as RiskTuner
-from ._tuner import Tuner as Tuner
-from ._validation import CrossValidation as CrossValidation
+The names that are not in ``__all__`` serve the other packages.
+"""
+
+from ._discrepancy import discrepancy_factor as discrepancy_factor
+from ._holdout import HeldOutErrors as HeldOutErrors
+from ._likelihood import CoolingTuning as CoolingTuning
+from ._risk import RiskTuning as RiskTuning
+from ._tuning import Tuning as Tuning, TuningContext as TuningContext
+from ._validation import HeldOutTuning as HeldOutTuning
+from .tuners import (
+    SURE,
+    CrossValidation,
+    Discrepancy,
+    FixedWeights,
+    MarginalLikelihood,
+    begin_tuning as begin_tuning,
+)
+
+__all__ = ["SURE", "CrossValidation", "Discrepancy", "FixedWeights", "MarginalLikelihood"]

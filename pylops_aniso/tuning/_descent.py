@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from .._core.typing import Array
-from ._holdout import Errors
+from ._holdout import HeldOutErrors
 
 # The error is about linear in a weight that falls, and in the inverse of one that rises. These
 # limits of a linear step let a weight fall tenfold and rise fivefold.
@@ -26,15 +26,16 @@ def _factors(step: Array) -> Array:
 class Descent:
     """Remembers its steps, so as to shorten those that swing.
 
-    The runs have the larger errors, and so set the terms' proportions. For the common level, each
-    group counts by its relative gain, so that the singles can ask for a close fit of clean data.
+    The held-out segments have the larger errors, and so set the terms' proportions. For the common
+    level each group counts by its relative gain, so that the single samples can ask for a close
+    fit of clean data.
     """
 
     def __init__(self) -> None:
         self._moved, self._last, self._reach = np.zeros((3, 0))
 
-    def step(self, errors: Errors, shares: Array) -> tuple[Array, float]:
-        """The factors on the proportions of terms with these energies, and that on their level."""
+    def step(self, errors: HeldOutErrors, shares: Array) -> tuple[Array, float]:
+        """Return factors on the proportions of terms with these energies, and on their level."""
         products, count = errors.products.sum(axis=0), len(shares)
         if not products[-1, -1] > 0:
             return np.ones(count), 1.0

@@ -1,6 +1,6 @@
 """Data that are kept out of an inversion, and how their errors depend on the weights.
 
-Runs of samples test how the prior bridges a gap, which no measure at the fitted data can see.
+Segments of samples test how the prior bridges a gap, which no measure at the fitted data can see.
 Single samples, which their neighbours predict but for the noise, test how closely to fit. Neither
 has a part in the learned terms, so a term that merely follows the noise gains nothing here.
 """
@@ -18,73 +18,81 @@ from .._core.typing import Array, Box
 from .._solves import Equations
 from ..prior import Gaps
 
-_RUN = 24  # samples: several periods, so that a run cannot be bridged from its own ends
-_ENOUGH, _SHORTEST = 8, 8  # few data get shorter runs, to have this many, down to this length
-_EVERY = 12  # one run in this many is held out
-_STAGGER = 5  # runs by which the pattern moves from trace to trace. It shares no factor with 12.
+_SEGMENT = 24  # samples: several periods, so that a segment cannot be bridged from its own ends
+_ENOUGH, _SHORTEST = 8, 8  # few data get shorter segments, to have this many, down to this length
+_EVERY = 12  # one segment in this many is held out
+_STAGGER = (
+    5  # segments by which the pattern moves from trace to trace. It shares no factor with 12.
+)
 _LINES = 0.6  # the share of the depths that lines along x may take
-_FEWEST = 200  # runs that the data are cut into at least, where they have no traces
+_FEWEST = 200  # segments that the data are cut into at least, where they have no traces
 _SINGLE_BITS = 4  # one sample in 2**4 is held out alone
-_ALIKE = 8  # the most errors of a run that count as one
+_ALIKE = 8  # the most errors of a segment that count as one
 _TYPICAL = 1.0  # times the mean size, beyond which the error of a single counts less and less
 _RTOL = 0.3  # of the derivatives, which only set the size of a step
 
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """The masks of the data that are held out in runs, and alone."""
+    """The masks of the data that are held out in segments, and alone."""
 
     grid: Grid
-    runs: Array
-    singles: Array
+    segments: Array
+    samples: Array
 
     def cut(self, box: Box, inside: Array) -> "Split":
-        runs, singles = (cut(self.grid, mask, box) & inside for mask in (self.runs, self.singles))
-        return Split(Grid(inside.shape, self.grid.dtype), runs, singles)
+        segments, samples = (
+            cut(self.grid, mask, box) & inside for mask in (self.segments, self.samples)
+        )
+        return Split(Grid(inside.shape, self.grid.dtype), segments, samples)
 
 
-def hold_out(grid: Grid, known: Array | None, singles: bool, gaps: Gaps | None) -> Split:
+def hold_out(grid: Grid, known: Array | None, samples: bool, gaps: Gaps | None) -> Split:
     """Hold out the same known data however the grid is shared among processes.
 
-    Without ``gaps`` to bridge there are no runs, and twice the singles.
+    Without ``gaps`` to bridge there are no segments, and twice the samples.
     """
     known = np.ones((*grid.local_shape[:-1], 1), bool) if known is None else known
-    runs = np.zeros(grid.local_shape, bool) if gaps is None else _runs(grid, known, gaps)
-    alone = ~runs & known & singles
-    for bit in range((_SINGLE_BITS - (gaps is None)) * singles):
+    segments = np.zeros(grid.local_shape, bool) if gaps is None else _segments(grid, known, gaps)
+    alone = ~segments & known & samples
+    for bit in range((_SINGLE_BITS - (gaps is None)) * samples):
         alone &= grid.signs(20 + bit) > 0
-    return Split(grid, runs, alone)
+    return Split(grid, segments, alone)
 
 
-def _runs(grid: Grid, known: Array, gaps: Gaps) -> Array:
+def _segments(grid: Grid, known: Array, gaps: Gaps) -> Array:
     traces = np.asarray(known.any(axis=-1, keepdims=True))
     traces = masks.mask_grid(grid, traces).gather(traces)
     number = np.cumsum(traces).reshape(traces.shape)[grid.start : grid.stop]
     depths = grid.profile(known, grid.ndim - 1) > 0 if known.shape[-1] > 1 else np.ones(1)
     if grid.ndim == 2 and depths.mean() < min(traces.mean(), _LINES):  # the lines run along x
-        length = int(np.clip(depths.sum() * grid.shape[0] // (_EVERY * _ENOUGH), _SHORTEST, _RUN))
+        length = int(
+            np.clip(depths.sum() * grid.shape[0] // (_EVERY * _ENOUGH), _SHORTEST, _SEGMENT)
+        )
         along = grid.line(np.arange(grid.shape[0]), 0)
         place, phase = np.cumsum(depths) * _STAGGER, along // length
     elif grid.shape[-1] == 1:
-        place, phase = number // min(max(grid.size // _FEWEST, 1), _RUN), np.zeros(1, int)
+        place, phase = number // min(max(grid.size // _FEWEST, 1), _SEGMENT), np.zeros(1, int)
     else:
-        # Runs lie side by side, so as to open a gap that is about as wide as the real ones.
-        length = int(np.clip(traces.sum() * grid.shape[-1] // (_EVERY * _ENOUGH), _SHORTEST, _RUN))
+        # Segments lie side by side, so as to open a gap that is about as wide as the real ones.
+        length = int(
+            np.clip(traces.sum() * grid.shape[-1] // (_EVERY * _ENOUGH), _SHORTEST, _SEGMENT)
+        )
         width = min(round(2 * gaps.distance * gaps.coverage) - 1, traces.sum() // _EVERY)
         place, phase = number // max(width, 1) * _STAGGER, np.arange(grid.shape[-1]) // length
     return np.asarray(((_EVERY // 4 - place) % _EVERY == phase % _EVERY) & known)
 
 
-class Errors(NamedTuple):
+class HeldOutErrors(NamedTuple):
     """What the data that are held out say of one solution.
 
     Attributes
     ----------
     products : :obj:`numpy.ndarray`
-        For the runs and for the singles, the inner products among the error's derivatives in the
-        logarithms of the weights and, last, the error itself.
+        For the segments and for the samples, the inner products among the error's derivatives in
+        the logarithms of the weights and, last, the error itself.
     counts, squares : :obj:`numpy.ndarray`
-        The number and the squared error of the runs, the singles and the data that are fitted.
+        The number and the squared error of the segments, the samples and the data that are fitted.
     """
 
     products: Array
@@ -93,42 +101,52 @@ class Errors(NamedTuple):
 
     @property
     def means(self) -> Array:
-        """The mean squared error of the runs, the singles and the fitted data."""
+        """The mean squared error of the segments, the samples and the fitted data."""
         return np.asarray(self.squares / np.maximum(self.counts, 1))
 
     @property
+    def total(self) -> float:
+        """The squared error of all data that are held out."""
+        return float(self.squares[:2].sum())
+
+    @property
     def evidence(self) -> float:
-        """The number of independent errors. Those of a run are alike, unless they are noise."""
-        runs, singles, _ = self.means
-        alike = min(max(runs / singles, 1), _ALIKE) if singles else _ALIKE
+        """The number of independent errors. Within a segment they are alike, but for noise."""
+        segments, samples, _ = self.means
+        alike = min(max(segments / samples, 1), _ALIKE) if samples else _ALIKE
         return max(float(self.counts[0] / alike + self.counts[1]), 1.0)
 
     @property
     def variance(self) -> float:
-        """That of the noise. A fit shrinks its own errors by as much as a prediction's grow."""
+        """The noise variance: the geometric mean of the fitted and the held-out squared error.
+
+        A fit shrinks its own errors by as much as the errors of a prediction grow.
+        """
         return math.sqrt(self.means[1] * self.means[2])
 
 
 def held_out_errors(
     system: Equations, held: Split, counts: Array, model: Array, predicted: Array, maxiter: int
-) -> Errors:
+) -> HeldOutErrors:
     """The errors of ``model``. Of the fitted data, those in the mask ``counts`` count."""
     data, grid, rows = system.data, held.grid, []
     for index in range(system.precision.parts if maxiter else 0):
         slope = system.response(system.precision.part(index, model), _RTOL, maxiter)
         slope = data.weighting.whiten(slope)
-        rows.append([-slope[held.runs], -slope[held.singles]])
+        rows.append([-slope[held.segments], -slope[held.samples]])
     residual = data.residual(predicted)
-    rows.append([residual[held.runs], residual[held.singles]])
+    rows.append([residual[held.segments], residual[held.samples]])
     groups = [np.array(group, float) for group in zip(*rows, strict=True)]
     squares = grid.total(np.array([group[-1] @ group[-1] for group in groups]))
     # An edge between two samples is hard to predict, but easy to fit. It must not pass for noise.
-    singles = groups[1]
-    total, count = grid.total(np.array([np.abs(singles[-1]).sum(), singles.shape[1]]))
-    singles /= np.hypot(1, singles[-1] * count / (_TYPICAL * total + 1e-300))
+    samples = groups[1]
+    total, count = grid.total(np.array([np.abs(samples[-1]).sum(), samples.shape[1]]))
+    samples /= np.hypot(1, samples[-1] * count / (_TYPICAL * total + 1e-300))
     products = grid.total(np.array([np.einsum("ik,jk", group, group) for group in groups]))
     fitted = counts & (data.weighting.diagonal() > 0) & np.ones(residual.shape, bool)
-    sizes = grid.total(np.array([np.count_nonzero(m) for m in (held.runs, held.singles, fitted)]))
-    return Errors(
+    sizes = grid.total(
+        np.array([np.count_nonzero(m) for m in (held.segments, held.samples, fitted)])
+    )
+    return HeldOutErrors(
         products, sizes, np.r_[squares, grid.sum(lambda r, k: r * r * k, residual, fitted)]
     )

@@ -16,7 +16,7 @@ from .._core.cg import Solve
 from .._core.typing import Array
 from .._solves import DataTerm, Equations
 from ._pieces import Pieces
-from ._tuner import Tuner
+from ._tuning import Tuning, TuningContext
 
 _RTOL = 0.12  # of q and y, whose products only need a few percent
 _SHARES = 0.1, 1e-4  # the prior's share of H until it is measured, and the least that is believed
@@ -42,7 +42,7 @@ class Risk:
         self._y, self._q = data.grid.zeros(), data.grid.zeros()
 
     def gradient(self, system: Equations, model: Array, predicted: Array, maxiter: int) -> Array:
-        """The variance that each term removes from unit noise, and the bias that it adds."""
+        """Return the variance that each term removes from unit noise, and the bias that it adds."""
         data, precision = system.data, system.precision
         # CG measures its error against all of H, but the gradient depends on the prior's share.
         rtol = self._rtol * math.sqrt(self._share)
@@ -69,7 +69,7 @@ class Secant:
         self._last: tuple[Array, Array] | None = None
 
     def step(self, gains: Array, losses: Array) -> Array:
-        """The logarithms of the factors on the weights."""
+        """Return the logarithms of the factors on the weights."""
         tiny, most = 1e-3 * np.abs(gains) + 1e-300, _STRIDE
         ratio, power = np.maximum(gains, tiny) / np.maximum(losses, tiny), np.array(_POWER)
         imbalance = np.clip(np.log(ratio), -2 * _POWER * most, 2 * _POWER * most)
@@ -81,19 +81,19 @@ class Secant:
         return self._last[1]
 
 
-class RiskTuner(Tuner):
+class RiskTuning(Tuning):
     """Moves each weight towards the least risk."""
 
     name = "SURE"
     rtols = 0.18, 0.08
 
-    def __init__(self, data: DataTerm, variance: float, can_cut: bool) -> None:
-        self.variance, self._most = variance, _MOST[data.grid.ndim]
-        self._pieces, self._secant = Pieces(data, can_cut), Secant()
+    def __init__(self, data: DataTerm, context: TuningContext) -> None:
+        self.variance, self._most = context.variance or 0.0, _MOST[data.grid.ndim]
+        self._pieces, self._secant = Pieces(data, context.can_cut), Secant()
         self._risks = [Risk(*pair, seed) for seed, pair in enumerate(self._pieces.parts(data))]
         self._moves: list[float] = []
 
-    def improve(self, system: Equations, model: Array, predicted: Array, solve: Solve) -> Array:
+    def update(self, system: Equations, model: Array, predicted: Array, solve: Solve) -> Array:
         parts = self._pieces.each(
             lambda i, *given: self._risks[i].gradient(*given, _STEPS), system, model, predicted
         )

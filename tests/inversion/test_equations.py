@@ -144,10 +144,10 @@ def test_slopes_of_the_held_out_error_against_finite_differences(grid, monkeypat
     monkeypatch.setattr(holdout, "_RTOL", 1e-9)
     whole, prior = data_term(grid, True), everything(grid)
     held = holdout.hold_out(grid, whole.weighting.known, True, Gaps())
-    data = whole.with_weighting(used=~(held.runs | held.singles))
+    data = whole.with_weighting(used=~(held.segments | held.samples))
 
     def error(prior):
-        return np.sum(data.residual(solution(data, prior)[0])[held.runs] ** 2)
+        return np.sum(data.residual(solution(data, prior)[0])[held.segments] ** 2)
 
     model, counts = solution(data, prior)[0], np.ones(grid.shape, bool)
     runs = holdout.held_out_errors(

@@ -7,8 +7,8 @@ import scipy.sparse
 from pylops import signalprocessing as sp
 
 import pylops_aniso as pa
-from pylops_aniso.tuning._risk import RiskTuner
-from pylops_aniso.tuning._validation import CrossValidation
+from pylops_aniso.tuning._risk import RiskTuning
+from pylops_aniso.tuning._validation import HeldOutTuning
 
 WAVELET = pylops.utils.wavelets.ricker(np.arange(17) * 0.004, f0=25)[0]
 
@@ -94,11 +94,11 @@ def test_tuning_beats_frozen_weights(clean, snr, monkeypatch, job, model, db, ga
         "rough": clean + 0.1 * np.diff(beds, prepend=0),
     }
     tuned = snr(truth[model], job(truth[model], db))
-    for tuner in RiskTuner, CrossValidation:
+    for tuner in RiskTuning, HeldOutTuning:
 
-        def frozen(self, system, *rest, improve=tuner.improve):
-            improve(self, system, *rest)
+        def frozen(self, system, *rest, update=tuner.update, **more):
+            update(self, system, *rest, **more)
             return system.precision.tuned.weights
 
-        monkeypatch.setattr(tuner, "improve", frozen)
+        monkeypatch.setattr(tuner, "update", frozen)
     assert tuned > snr(truth[model], job(truth[model], db)) + gain

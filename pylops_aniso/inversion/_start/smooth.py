@@ -8,7 +8,7 @@ from ..._core.grid import Grid
 from ..._core.typing import Array
 from ..._solves import ModelSolver
 from ...prior import PriorParameters, Terms
-from ...tuning import CrossValidation
+from ...tuning import HeldOutTuning
 from .._problem.observations import Observations
 
 _CLEARLY = 0.7  # the share of the layered model's held-out error that it must get below
@@ -21,7 +21,7 @@ def initial_smooth_solve(
     observations: Observations,
     choices: list[Terms],
     coupling: Array,
-    tuner: CrossValidation,
+    tuner: HeldOutTuning,
     solver: ModelSolver,
     is_clean: bool,
 ) -> tuple[Array, float, int, Observations]:
@@ -45,9 +45,9 @@ def initial_smooth_solve(
                 data.matvec(model) if data.forward else model,
                 observations.leakage_variance is None,
             )
-            factor = float(tuner.improve(system, model, predicted, solve)[0] / precision.weights[0])
+            factor = float(tuner.update(system, model, predicted, solve)[0] / precision.weights[0])
             precision, energy = precision.scaled(factor), energy * factor
-            error = tuner.errors.pop().squares[:2].sum() / (_CLEARLY if index else 1)
+            error = tuner.errors[-1].total / (_CLEARLY if index else 1)
             observations = observations.with_borders(predicted, tuner.variance)
             if (
                 abs(math.log(factor)) < 1 and (observations.leakage_variance is None) == was_window
