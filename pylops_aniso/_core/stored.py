@@ -2,7 +2,7 @@
 
 from typing import Any
 
-VERSION = 3  # releases 0.1 and 0.2 wrote no number, and count as 1 and 2
+VERSION = 4  # releases 0.1 and 0.2 wrote no number, and count as 1 and 2
 
 
 def stamped(state: dict[str, Any]) -> dict[str, Any]:

@@ -10,5 +10,9 @@ from .coupling import (
 from .data import DataTerm as DataTerm
 from .equations import Equations as Equations, NormalEquations as NormalEquations
 from .forward import AdjointError as AdjointError, Forward as Forward
-from .hessian import HessianApproximation as HessianApproximation, probe_hessian as probe_hessian
+from .hessian import (
+    HessianApproximation as HessianApproximation,
+    image_hessian as image_hessian,
+    probe_hessian as probe_hessian,
+)
 from .solver import ModelSolver as ModelSolver

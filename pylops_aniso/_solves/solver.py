@@ -22,9 +22,7 @@ class ModelSolver:
     Attributes
     ----------
     hessian : `HessianApproximation` or None
-        That of an operator, once it has been probed.
-    bandwidth : :obj:`float`
-        The share of the frequencies that the model may have, if that is known.
+        The approximation of an operator's Hessian, once that has been probed.
     """
 
     def __init__(
@@ -39,7 +37,6 @@ class ModelSolver:
         self._space: Subspace | None = None
         self.budget = CallBudget(forward, max_calls, recycled > 0)
         self.hessian: HessianApproximation | None = None
-        self.bandwidth = 1.0
 
     def probe(self, data: DataTerm) -> None:
         """Approximate an operator's Hessian for these data: anew, if the calls allow it."""
@@ -51,17 +48,22 @@ class ModelSolver:
         """Whether to probe again when such data return. A rough Hessian does not show them."""
         return not (self._recycled and self.hessian and self.hessian.is_rough)
 
-    def equations(self, data: DataTerm, precision: Precision, variance: float) -> Equations:
-        """The equations for noise of this variance. The choice changes the time alone."""
+    def equations(
+        self, data: DataTerm, precision: Precision, variance: float, bandwidth: float = 1.0
+    ) -> Equations:
+        """Build the equations for noise of this variance, in the quickest form that suits them.
+
+        In the cosine domain, the model is limited to the share ``bandwidth`` of the frequencies.
+        """
         if variance and is_diagonal(data, precision):
-            return CosineEquations(data, precision, variance, self.bandwidth)
+            return CosineEquations(data, precision, variance, bandwidth)
         if self.hessian and self._recycled:
             self._space = self._space or Subspace(data, self._recycled)
             return ProjectedEquations(data, precision, self.hessian, self._space)
         return NormalEquations(data, precision, self.hessian)
 
     def fit(self, system: Equations, model: Array, rtol: float) -> tuple[Solve, float]:
-        """As `Equations.fit`, within the budget."""
+        """Run `Equations.fit` for as many steps as the budget of calls allows."""
         return system.fit(model, rtol, self.budget.steps(self._steps))
 
     def has_done_enough(self, solve: Solve) -> bool:

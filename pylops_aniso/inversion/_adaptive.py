@@ -12,20 +12,17 @@ from .._core.typing import Array
 from .._solves import (
     DataTerm,
     Equations,
-    ModelSolver,
     NormalEquations,
-    first_coupling,
     learned_coupling,
     uncorrelated,
 )
 from ..orientation import Orientation
-from ..prior import Definition, Dips, FoundLayers, FoundSlopes, Precision, PriorParameters
+from ..prior import Definition, Dips, FoundLayers, FoundSlopes, Precision
 from ..tuning import HeldOutTuning, RiskTuning
 from ._damping import BackgroundDamping, with_damping
-from ._plan import Plan, Planner
-from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._scheme import Learned, Update
+from ._start.starter import Starter
 from ._verdict import operator_error
 from .settings import Adaptive
 
@@ -45,59 +42,54 @@ class AdaptiveScheme:
     def __init__(
         self,
         problem: Problem,
-        observations: Observations,
-        settings: Adaptive,
+        asked: Adaptive,
         strength: float,
         dips: Dips,
-        given: Definition | None = None,
+        given: Definition | None,
     ) -> None:
-        self._problem, self.observations = problem, observations
-        self._tol, self._strength, self._is_tied = settings.tol, strength, given is not None
-        self._grid = problem.layout.space.grid
-        self._solver = ModelSolver(
-            self._grid,
-            problem.forward,
-            settings.cg_niter,
-            settings.max_calls,
-            problem.subspace_size(),
+        self._layers: FoundLayers | FoundSlopes | None
+        start = Starter(problem, asked, dips, given).start()
+        self._parts, self.observations, self._pilot, self._layers, self._prior = start
+        self._problem, self._strength, self._used = problem, strength, self._prior
+        self._tol, self._is_tied, self._grid = (
+            asked.tol,
+            given is not None,
+            problem.layout.space.grid,
         )
-        planner = Planner(problem, observations, settings, dips, self._solver, given)
-        parts = planner.parts()
-        self.observations = observations = planner.observations
-        self._pilot = parts.model
-        self._estimator, self._tuner = parts.estimator, parts.tuner
+        self._solver, self._estimator, self._tuner = (
+            self._parts.solver,
+            self._parts.estimator,
+            self._parts.tuning,
+        )
+        observations = self.observations
         # The estimated risk knows nothing of limits, and would smooth too much within them.
-        self._is_free = problem.constraints.limits is not None and isinstance(
-            self._tuner, RiskTuning
-        )
+        self._is_free = bool(problem.constraints.limits) and isinstance(self._tuner, RiskTuning)
         self._is_apart = strength != 1 or self._is_free
         self._balanced = self.model = self._pilot.copy() if self._is_apart else self._pilot
         if observations.noise.is_gained:
             self.model = observations.ungain(self._balanced, problem.grid.empty())
-        self._operator_error, self._is_judged = 0.0, False
+        self._operator_error, self._is_judged = (
+            asked.operator_error or 0.0,
+            asked.operator_error is not None,
+        )
         self._is_tuning, self._iteration, self._settling = True, 0, 0
         self._change, self._is_solved, self._energy = math.inf, False, 0.0
         self._solved: tuple[Equations, Solve] | None = None
-        self._layers: FoundLayers | FoundSlopes | None
-
-        coupling = first_coupling(problem.units.background, self._solver.hessian)
-        self._prior = PriorParameters({}, np.ones(0), coupling)
-        self._prior = given.parameters if given else self._prior
-        self._learn()
-        self._plan = Plan(parts.start, tuple(self._prior.terms), parts.tuner.name)
-        if not given:
-            self._prior = replace(self._prior, weights=np.ones(len(self._prior.terms)))
-        weights = parts.first_weights(self._prior, self._pilot)
-        self._used = self._prior = replace(self._prior, weights=weights)
-        spread = problem.inner_x0_std(observations.noise.amplitude)
-        self._damping = BackgroundDamping(problem.grid, spread, problem.layout.properties)
-        if problem.constraints.x0_std is not None:
+        x0_std = problem.inner_x0_std(observations.noise.amplitude)
+        self._damping = BackgroundDamping(problem.grid, x0_std, problem.layout.properties)
+        if x0_std is not None or self._operator_error:
             self._damp(observations.term(), None)
 
     @property
+    def method(self) -> Adaptive:
+        method = self._parts.method
+        return method if self._is_judged else replace(method, operator_error=0.0)
+
+    @property
     def plan(self) -> str:
-        error = self._operator_error
-        return str(self._plan) + f"; damped for an operator that is {error:.0%} wrong" * bool(error)
+        terms, error = ", ".join(self._prior.terms), self._operator_error
+        plan = f"start: {self._parts.start}; terms: {terms}; weights: {self._tuner.name}"
+        return plan + f"; damped for an operator that is {error:.0%} wrong" * bool(error)
 
     def _damp(self, data: DataTerm, predicted: Array | None) -> None:
         tuner, white = (
@@ -122,7 +114,7 @@ class AdaptiveScheme:
         tuner, solver, data = self._tuner, self._solver, self.observations.term()
         data = tuner.training(data) if self._is_tuning else data
         data = replace(data, limits=None) if self._is_free and model is self._pilot else data
-        system = solver.equations(data, precision, tuner.variance)
+        system = solver.equations(data, precision, tuner.variance, self._parts.bandwidth)
         return system, *solver.fit(system, model, tuner.rtols[not self._is_tuning])
 
     def _end_tuning(self) -> None:

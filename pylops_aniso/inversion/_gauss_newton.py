@@ -8,7 +8,6 @@ from .._solves import Equations
 from ..prior import Definition, Dips, Precision
 from ..tuning import CoolingTuning
 from ._adaptive import AdaptiveScheme
-from ._problem.observations import Observations
 from ._problem.problem import Problem
 from .settings import Adaptive
 
@@ -28,13 +27,12 @@ class GaussNewtonScheme(AdaptiveScheme):
     def __init__(
         self,
         problem: Problem,
-        observations: Observations,
-        settings: Adaptive,
+        asked: Adaptive,
         strength: float,
         dips: Dips,
-        given: Definition | None = None,
+        given: Definition | None,
     ) -> None:
-        super().__init__(problem, observations, settings, 1.0, dips, given)
+        super().__init__(problem, asked, 1.0, dips, given)
         assert isinstance(self._tuner, CoolingTuning) and problem.physics
         self._wanted = strength
         self._physics, self._cooling, self._stalls = problem.physics, self._tuner, 0

@@ -1,25 +1,24 @@
 """The alternating loop, for both methods, in 2D and 3D, on one process or many."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._core.typing import Array
 from .._core.warnings import ValidationWarning, warn
-from ..noise import ADVICE, Leakage, fit_noise
+from ..noise import ADVICE, Leakage
 from ..prior import Dips
 from ._adaptive import AdaptiveScheme
 from ._checks import ADJOINT_CALLS, check_divergence, faults
 from ._gauss_newton import GaussNewtonScheme
 from ._minimized import Objective, data_weight, learned_prior
 from ._paper import PaperScheme
-from ._plan import default_estimator
 from ._problem.observations import Observations
 from ._problem.options import Options
 from ._problem.problem import Problem
 from ._scheme import Scheme
+from ._start.survey import observe
 from .result import History, Result
 from .settings import Adaptive, Paper
 
@@ -28,35 +27,34 @@ _PILOT_ITERATIONS = 3  # of the adaptive method, after which its noise level has
 _NOTHING = 0.3
 
 
-def _noise_std(problem: Problem, observations: Observations) -> tuple[float, Observations]:
+def _noise_std(problem: Problem, observations: Observations) -> float:
     """The noise level that the user gave, or that the adaptive method finds."""
     if problem.errors.std == 0:
-        return 0.0, observations
-    data = observations.recording
-    found = replace(observations, noise=fit_noise(default_estimator(data, problem), data))
-    if found.noise.std is not None:
-        return found.noise.rms(problem.data_grid, problem.masks.recorded), found
-    scheme = AdaptiveScheme(problem, observations, Adaptive(), 1.0, Dips(problem.grid, None, ()))
+        return 0.0
+    if observations.noise.std is not None:
+        return observations.noise.rms(problem.data_grid, problem.masks.recorded)
+    scheme = AdaptiveScheme(problem, Adaptive(), 1.0, Dips(problem.grid, None, ()), None)
     for _ in range(_PILOT_ITERATIONS):
         known = scheme.update_model(Adaptive.niter).predicted
         scheme.update_weights(problem.predict(scheme.model) if known is None else known)
         scheme.update_orientation()
-    return scheme.learned(None).noise.rms(problem.data_grid, problem.masks.recorded), found
+    return scheme.learned(None).noise.rms(problem.data_grid, problem.masks.recorded)
 
 
-def _scheme(problem: Problem, observations: Observations, options: Options) -> Scheme:
+def _scheme(problem: Problem, options: Options) -> Scheme:
     space, settings = problem.layout.space, options.method
     box = None if options.bounds is None else space.box(options.bounds)
     fixed = None if options.orientation is None else space.take_orientation(options.orientation)
     given = options.prior._definition if options.prior else None
     if isinstance(settings, Paper):
-        std, observations = _noise_std(problem, observations)
+        observations = observe(problem, Adaptive())[0]
+        std = _noise_std(problem, observations)
         return PaperScheme(
             problem, observations, std, settings, options.strength, box, fixed, given
         )
     dips = Dips(space.grid, fixed, () if box is None else (*box.lower, *box.upper))
     kind = GaussNewtonScheme if problem.physics else AdaptiveScheme
-    return kind(problem, observations, settings, options.strength, dips, given)
+    return kind(problem, settings, options.strength, dips, given)
 
 
 class Loop:
@@ -76,10 +74,9 @@ class Loop:
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options, self.history = problem, options, History()
         self.has_settled = self.is_solved = False
-        observations = Observations.of(problem, "test")
-        misfit = observations.misfit(problem.data_grid.zeros())
+        self.scheme = _scheme(problem, options)
+        misfit = self.scheme.observations.misfit(problem.data_grid.zeros())
         self.cost = [problem.units.scale * math.sqrt(misfit)]
-        self.scheme = _scheme(problem, observations, options)
         self._first_size = problem.grid.dot(self.scheme.model, self.scheme.model)
         self._predicted: Array | None = None
         self._leakage: Leakage | None = None
@@ -193,6 +190,12 @@ class Loop:
             echo = problem.units.scale * float(np.linalg.norm(predicted))
         leakage = self._find_leakage()
         objective = Objective(
-            str(self.scheme.plan), weight, prior, leakage.share if leakage else None, limits, echo
+            str(self.scheme.plan),
+            weight,
+            prior,
+            leakage.share if leakage else None,
+            limits,
+            echo,
+            self.scheme.method,
         )
         return Result(model, orientation, self.noise_std(), self.history, self.converged, objective)

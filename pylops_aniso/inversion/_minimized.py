@@ -13,6 +13,7 @@ from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._scheme import Learned
 from ._weight import DataWeight
+from .settings import Adaptive, Paper
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Objective:
     leakage: float | None = None
     limits: tuple[Array, Array] | None = None
     echo: float | None = None
+    method: Adaptive | Paper | None = None
 
     def noise_level(self) -> Array:
         return self.noise.noise_level() if isinstance(self.noise, DataWeight) else self.noise

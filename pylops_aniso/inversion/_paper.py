@@ -50,7 +50,7 @@ class PaperScheme:
         fixed: Orientation | None,
         given: Definition | None = None,
     ) -> None:
-        self._problem, self.observations, self._settings = problem, observations, settings
+        self._problem, self.observations, self.method = problem, observations, settings
         self._std, self._bound, self._fixed = std, strength * problem.count * std**2, fixed
         self._grid = grid = problem.grid
         epsilon = _EPSILON[grid.ndim] if settings.epsilon is None else settings.epsilon
@@ -85,7 +85,7 @@ class PaperScheme:
         self.plan = f"terms: {terms}; weights: discrepancy principle"
 
     def _regularizer(self) -> Map:
-        grid, settings = self._grid, self._settings
+        grid, settings = self._grid, self.method
         if self._given:
             precision, amplitude = self._given.parameters.build(grid), self._given.amplitude
             if amplitude is None:
@@ -106,7 +106,7 @@ class PaperScheme:
         return fill(normal, lambda *a: rotation(a)[-1], *self._admm.angles)
 
     def update_model(self, left: int) -> Update:
-        grid, settings, data, mu = self._grid, self._settings, self._data, self._next_mu
+        grid, settings, data, mu = self._grid, self.method, self._data, self._next_mu
         self._mu, self._is_new = mu, True
         regularizer, scratch = self._regularizer(), grid.empty()
         self._bound_weight = self._spread.weight()
@@ -155,10 +155,10 @@ class PaperScheme:
             fit = self._problem.data_grid.dot(predicted, predicted)
             self._spread.update(self.model, fit, self._energy / self._mu, self._std**2, 0.0)
         factor = discrepancy_factor(misfit, bound)
-        most = max(_MOST, self._settings.mu) if bound == 0 else 1 / _LEAST
+        most = max(_MOST, self.method.mu) if bound == 0 else 1 / _LEAST
         self._next_mu = min(max(factor * self._mu, _LEAST), most)
         # A small change does not yet mean the right misfit, since mu moves slowly.
-        landed = abs(misfit - bound) <= _LANDED * self._settings.tol * bound
+        landed = abs(misfit - bound) <= _LANDED * self.method.tol * bound
         self._landed = landed or not self._spread.is_slack or self._next_mu == self._mu
 
     def update_orientation(self) -> tuple[float, ...]:
@@ -166,7 +166,7 @@ class PaperScheme:
         if self._is_new:
             admm.set_image(self.model)
         self._is_new = False
-        for _ in range(0 if self._fixed else self._settings.inner):
+        for _ in range(0 if self._fixed else self.method.inner):
             admm.step()
         # The strike of a plane is free and drifts, so the change is that of the normal.
         before, self._normal = self._normal, self._present_normal()
@@ -178,9 +178,7 @@ class PaperScheme:
         return admm.derivative_norms()
 
     def has_settled(self, change: float) -> bool:
-        return (
-            self._landed and self._spread.is_met and max(change, self._turn) <= self._settings.tol
-        )
+        return self._landed and self._spread.is_met and max(change, self._turn) <= self.method.tol
 
     def calls_left(self) -> float:
         return math.inf
@@ -200,7 +198,7 @@ class PaperScheme:
     def learned(self, orientation: Orientation | None) -> Learned:
         # The last step of the angles is within the tolerance, so the result's own angles serve.
         layers = orientation or self._fixed or from_angles(self._admm.angles)
-        gradient = {"orientation": layers, "sigmas": self._sigmas, "kind": self._settings.kind}
+        gradient = {"orientation": layers, "sigmas": self._sigmas, "kind": self.method.kind}
         prior = PriorParameters({"rotated gradient": gradient}, np.ones(1))
         prior = prior.with_term("damping", self._damping) if self._damping else prior
         noise = NoiseModel(self._std, self._problem.level)

@@ -8,6 +8,7 @@ from ..noise import NoiseModel
 from ..orientation import Orientation
 from ..prior import PriorParameters
 from ._problem.observations import Observations
+from .settings import Adaptive, Paper
 
 
 class Update(NamedTuple):
@@ -48,7 +49,10 @@ class Scheme(Protocol):
     observations: Observations
 
     @property
-    def plan(self) -> object: ...
+    def plan(self) -> str: ...
+
+    @property
+    def method(self) -> Adaptive | Paper: ...
 
     def update_model(self, left: int) -> Update:
         """Improve the model, for the present orientation and weights.

@@ -15,6 +15,7 @@ from ..operators import MemberOperator
 from ..orientation import Orientation
 from ..prior import GaussianPrior
 from ._minimized import Objective
+from .settings import Adaptive, Paper
 
 
 @dataclass(repr=False)
@@ -110,6 +111,15 @@ class Result:
     def plan(self) -> str:
         """What the job decided: its first model, the terms of its prior and how it tuned them."""
         return self._objective.plan if self._objective else "unknown"
+
+    @property
+    def method(self) -> Adaptive | Paper | None:
+        """The job's method, with the parts that it chose filled in: see :doc:`/parts`.
+
+        Passed back as ``method``, it gives the same model. If the blocks of a job chose unlike
+        parts, it is the method as it was given. It is None if a release before 0.4 stored it.
+        """
+        return self._objective.method if self._objective else None
 
     @property
     def leakage(self) -> float | None:

@@ -1,12 +1,20 @@
 """The settings of the two methods."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from types import UnionType
 from typing import TypeAlias
 
 from .._core.checks import ENGINES, check_choice, check_count, check_positive
+from ..noise import NoiseEstimator
 from ..operators import WIDTH
+from ..prior import Curvature, Edges, Layers, Spectrum, Term
+from ..tuning import Tuner
 
 _FEWEST_CALLS = 40  # to probe an operator takes half of these
+_SWITCHES = (Spectrum, "spectrum"), (Curvature, "second_order"), (Edges, "local_weights")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,10 +82,32 @@ class Paper:
 
 @dataclass(frozen=True, kw_only=True)
 class Adaptive:
-    """Settings of the default method, which takes its weights from the data.
+    """The default method: its parts, and the limits of its loop.
+
+    Each part that is left as None is chosen from the data. :attr:`Result.method` shows the choice,
+    and gives the same model if it is passed back: see :doc:`/parts`.
 
     Parameters
     ----------
+    terms : :obj:`list`, optional
+        The terms of the prior, from :mod:`pylops_aniso.prior`, in any order and each kind once.
+        With a ``prior`` argument there are none.
+    noise : optional
+        The estimator of the noise, from :mod:`pylops_aniso.noise`.
+    tuner : optional
+        The rule for the weights of the terms, from :mod:`pylops_aniso.tuning`.
+    operator_error : :obj:`float`, optional
+        The share of the data, as an RMS, by which the operator is wrong: 0 for exact physics.
+    borders : :obj:`str`, optional
+        ``"distrust"`` the data near the borders of a convolution, as for a window of a longer
+        record, or ``"trust"`` them, or ``"test"`` at each iteration whether the misfit piles there.
+    copied_traces : :obj:`bool`, optional
+        Whether a trace of a section that repeats its neighbour is a copy, and no new data.
+    depth_weighting : :obj:`bool`, optional
+        Whether the prior grows with depth as the operator's kernel fades, as in potential fields.
+    recycle : :obj:`bool`, optional
+        Whether the solves share their search directions, which saves calls of the operator and
+        takes memory. Those with ``limits`` or ``wells`` and nonlinear ones never do.
     niter : :obj:`int`, optional
         Most outer iterations. An image usually settles in five, and an operator in about eight.
     tol : :obj:`float`, optional
@@ -92,9 +122,17 @@ class Adaptive:
         the data, separately for the lateral axes and the vertical one.
     local_weights, second_order, spectrum : :obj:`bool`, optional
         Whether the prior may adapt to faults, edges and amplitudes, penalize curvature in gaps, and
-        learn the model's spectrum.
+        learn the model's spectrum. They narrow the choice of ``terms``.
     """
 
+    terms: Sequence[Term] | None = None
+    noise: NoiseEstimator | None = None
+    tuner: Tuner | None = None
+    operator_error: float | None = None
+    borders: str = "test"
+    copied_traces: bool | None = None
+    depth_weighting: bool | None = None
+    recycle: bool | None = None
     niter: int = 24
     tol: float = 0.04
     max_calls: int | None = None
@@ -112,13 +150,48 @@ class Adaptive:
             check_count("max_calls", self.max_calls, _FEWEST_CALLS)
         if self.window is not None:
             check_positive("window", self.window)
+        if (
+            self.operator_error is not None
+            and check_positive("operator_error", self.operator_error, zero=True) >= 1
+        ):
+            raise ValueError(f"operator_error is a share below 1, and not {self.operator_error}")
+        check_choice("borders", self.borders, ("test", "trust", "distrust"))
+        for name in "copied_traces", "depth_weighting", "recycle":
+            if getattr(self, name) not in (None, True, False):
+                raise TypeError(f"{name} must be True, False or None, not {getattr(self, name)!r}")
+        _check_part("noise", self.noise, NoiseEstimator | None, "noise.WhiteNoise()")
+        _check_part("tuner", self.tuner, Tuner | None, "tuning.CrossValidation()")
+        if self.terms is not None:
+            object.__setattr__(self, "terms", self._checked_terms(self.terms))
+
+    def _checked_terms(self, terms: Sequence[Term]) -> tuple[Term, ...]:
+        if not isinstance(terms, list | tuple):
+            raise TypeError(f"terms must be a list of terms, not {terms!r}")
+        for term in terms:
+            _check_part("each of the terms", term, Term, "prior.Layers()")
+        kinds = set(map(type, terms))
+        if len(kinds) < len(terms):
+            raise ValueError("terms must list each kind of term once")
+        if Curvature in kinds and Layers not in kinds:
+            raise ValueError("Curvature is taken along the layers: list Layers too")
+        if terms and not any(term.weight for term in terms):
+            raise ValueError("terms must have a weight above zero")
+        for kind, switch in _SWITCHES:
+            if kind in kinds and not getattr(self, switch):
+                raise ValueError(f"{switch}=False forbids {kind.__name__}, which the terms list")
+        return tuple(terms)
+
+
+def _check_part(name: str, part: object, base: type | UnionType, example: str) -> None:
+    if not isinstance(part, base):
+        raise TypeError(f"{name} must be a part such as pylops_aniso.{example}, not {part!r}")
 
 
 Method: TypeAlias = str | Paper | Adaptive
 
 
 def check_method(method: Method) -> Paper | Adaptive:
-    """The settings that ``method`` names."""
+    """Return the settings that ``method`` names."""
     if isinstance(method, Paper | Adaptive):
         return method
     check_choice("method", method, ("adaptive", "paper"))

@@ -103,7 +103,11 @@ class AnisoInversion(Solver):  # type: ignore[misc]
             size = required_bytes(
                 problem.grid.local_shape, problem.grid.dtype, problem.workload, method
             )
-            size += problem.subspace_size() * problem.pair_bytes * (method == "adaptive")
+            size += (
+                problem.subspace_size
+                * problem.pair_bytes
+                * getattr(self._loop.scheme.method, "recycle", 0)
+            )
         else:
             jobs = {pylops.Identity: "denoise", pylops.Restriction: "interpolate"}
             shape = getattr(self.Op, "dims", None) or self.Op.shape[1:]

@@ -5,6 +5,7 @@ Nothing here sees an operator. The names that are not in ``__all__`` serve the o
 
 from ._aliasing import (
     aliasing_score as aliasing_score,
+    long_axes as long_axes,
     suits_fx as suits_fx,
     white_floor as white_floor,
 )

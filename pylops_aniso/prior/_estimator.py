@@ -1,6 +1,7 @@
 """Fit the terms of a prior to a model, and give them their first weights."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,19 +56,20 @@ class PriorEstimator:
         """Return the user's factor on the first weight of each of the estimated ``terms``."""
         return np.array([self._owners[name].weight if self._terms else 1.0 for name in terms])
 
-    def shared_weights(
+    def sharing(
         self,
         prior: PriorParameters,
         model: Array,
         energy: float,
         count: float,
         sparseness: float = 0.0,
-    ) -> Array:
-        """Return the weights at which the terms hold ``energy`` in a model, each by its share.
+    ) -> PriorParameters:
+        """Weight the terms so that they hold ``energy`` in a model, each by its share.
 
         Fixed terms keep their proportions. The model was fitted to ``count`` data, and gets more
         energy if it has some ``sparseness``, or if the terms include spikes.
         """
+        prior = replace(prior, weights=np.ones(len(prior.terms))) if self._terms else prior
         precision = prior.build(self._context.grid, not self._terms)
         energies, shares = precision.products(model, model), [1.0]
         if self._terms:
@@ -76,4 +78,4 @@ class PriorEstimator:
         sparseness = self._owners["spikes"].weight if "spikes" in self._owners else sparseness
         energy = max(energy, _SPIKE_ENERGY * sparseness * count)
         factors = energy / energies if energy > 0 and energies.min() > 0 else 1
-        return np.asarray(precision.weights * factors * np.divide(shares, sum(shares)))
+        return prior.scaled(factors).scaled(np.divide(shares, sum(shares)))

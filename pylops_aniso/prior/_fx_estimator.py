@@ -49,7 +49,7 @@ class NoisyImage(NamedTuple):
 
 
 class FXFilterEstimator:
-    """Scans an image for slopes, and then learns from models, at most for ``lessons`` iterations.
+    """Scans an image for slopes, and then learns from models, at most for ``n_updates`` iterations.
 
     ``window`` is the width over which a slope is averaged, if the user has set one.
 
@@ -68,9 +68,9 @@ class FXFilterEstimator:
         dips: Dips,
         window: float | None,
         has_gaps: bool,
-        lessons: float = math.inf,
+        n_updates: float = math.inf,
     ) -> None:
-        self._grid, self.axes, self._dips, self._lessons = grid, long_axes(grid), dips, lessons
+        self._grid, self.axes, self._dips, self._n_updates = grid, long_axes(grid), dips, n_updates
         lateral, vertical = _WINDOW if window is None else (window, window)
         self._window = *[lateral] * (grid.ndim - 1), vertical
         self._stft, self._blocks, self._cells = STFT(grid), TraceBlocks(grid), Cells(grid)
@@ -120,7 +120,7 @@ class FXFilterEstimator:
 
     def estimate(self, model: Array, iteration: int) -> Terms:
         """The terms of a model that the last ones have led to."""
-        if iteration >= self._lessons:
+        if iteration >= self._n_updates:
             return self._terms
         grid, cells, dips = self._grid, self._cells, self._dips
         slopes, energy, found = self.slopes.copy(), self._energy(model), []

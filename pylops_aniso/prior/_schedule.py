@@ -47,7 +47,12 @@ class Gaps(NamedTuple):
     @property
     def are_few(self) -> bool:
         """Whether the gaps are so few and narrow that the error at the data stands for all."""
-        return self.coverage >= _COVERAGE[0] and self.distance <= _WIDE[0]
+        return self.coverage >= _COVERAGE[0] and self.are_narrow
+
+    @property
+    def are_narrow(self) -> bool:
+        """Whether an unseen trace typically has data beside it."""
+        return self.distance <= _WIDE[0]
 
     @property
     def wholeness(self) -> float:
@@ -84,29 +89,29 @@ def _pieces(grid: Grid, image: Array, known: Array | None) -> list[Array]:
 
 
 def image_sharpness(grid: Grid, image: Array, known: Array | None) -> float:
-    """How sharp the edges of a model are, of which ``image`` is a first estimate."""
+    """Measure how sharp the edges of a model are, from a first estimate of it."""
     found = sharpness(_pieces(grid, image, known))
     return found if found > FAINT else 0.0
 
 
 def validated_schedule(grid: Grid, image: Array, known: Array | None) -> SmoothingSchedule:
-    """The schedule for an image without gaps, whose window is found by cross-validation."""
+    """Plan the windows for an image without gaps, from one that cross-validation finds."""
     *lateral, vertical = choose_window(_pieces(grid, image, known))
     windows = tuple((*(width**a for width in lateral), vertical**b) for a, b in _NARROWING)
     return SmoothingSchedule(windows, 1.0)
 
 
 def nonlinear_schedule(ndim: int) -> SmoothingSchedule:
-    """The schedule for a model that sharpens step by step."""
+    """Plan the windows for a model that sharpens step by step."""
     widths = np.geomspace(*_COOLING)
     return SmoothingSchedule(tuple((float(width),) * ndim for width in widths), _CAUTIOUS)
 
 
-def spaced_schedule(ndim: int, gaps: Gaps) -> SmoothingSchedule:
-    """The schedule for a model with these gaps."""
+def spaced_schedule(ndim: int, gaps: Gaps, is_map: bool) -> SmoothingSchedule:
+    """Plan the windows for a model with these gaps. In a map, they are as wide as tall."""
     spacing = max(max(gaps.coverage, 1e-6) ** (-1 / (ndim - 1)), gaps.distance / 2)
     last = min(max(_PER_SPACING * spacing, _NARROWEST[ndim]), _WIDEST)
     widths = [last * max(_OPENING * _CLOSING**i, 1) for i in range(4)]
-    height = _TALL + (1 - _TALL) * gaps.wholeness
+    height = 1 if is_map else _TALL + (1 - _TALL) * gaps.wholeness
     windows = tuple((*[width] * (ndim - 1), height * width) for width in widths)
     return SmoothingSchedule(windows, _CAUTIOUS + (1 - _CAUTIOUS) * gaps.wholeness)

@@ -15,7 +15,9 @@ from .tuners import (
     Discrepancy,
     FixedWeights,
     MarginalLikelihood,
+    Tuner as Tuner,
     begin_tuning as begin_tuning,
+    check_tuner as check_tuner,
 )
 
 __all__ = ["SURE", "CrossValidation", "Discrepancy", "FixedWeights", "MarginalLikelihood"]

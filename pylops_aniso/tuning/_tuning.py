@@ -23,8 +23,10 @@ class TuningContext(NamedTuple):
         Whether all terms can be tuned on boxes of an image.
     is_low_cut, is_nonlinear : :obj:`bool`
         Whether the operator is blind to a constant, and whether it is a Jacobian.
-    operator_error : :obj:`float`
-        The share of the data by which the operator is taken to be wrong.
+    min_updates : :obj:`int`
+        The iterations that the terms need before the model may settle, even at fixed weights.
+    guess : :obj:`float`
+        The variance that held-out data showed under the first model, if any did.
     """
 
     variance: float | None
@@ -34,7 +36,8 @@ class TuningContext(NamedTuple):
     can_cut: bool = True
     is_low_cut: bool = False
     is_nonlinear: bool = False
-    operator_error: float = 0.0
+    min_updates: int = 0
+    guess: float = 0.0
 
 
 class Tuning:

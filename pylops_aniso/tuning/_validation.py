@@ -90,7 +90,8 @@ class HeldOutTuning(Tuning):
 
     def allow_for(self, operator_error: float) -> None:
         """Count an operator's error as noise from now on, and tune a few more times for it."""
-        self._context = self._context._replace(operator_error=operator_error)
+        known = self._context.variance
+        self._context = self._context._replace(variance=max(known or 0, operator_error**2) or known)
         self._updates = max(self._updates[0], len(self.errors) + _FEW), self._updates[1]
 
     def training(self, data: DataTerm) -> DataTerm:
@@ -100,9 +101,7 @@ class HeldOutTuning(Tuning):
     def _needs_evidence(self) -> bool:
         """Whether the noise is known, or the held-out data are too few to set the level alone."""
         known = self._context.variance
-        return bool(
-            known or self._context.operator_error or (known is None and self._count < _FEW_DATA)
-        )
+        return bool(known or (known is None and self._count < _FEW_DATA))
 
     def _steps(self, parts: int) -> int:
         """Return the CG iterations allowed for each derivative of the model in a weight."""
@@ -139,8 +138,7 @@ class HeldOutTuning(Tuning):
         self.errors.append(errors := self._measure(system, model, predicted, maxiter))
         if self._context.variance != 0:
             judge()
-            least = max(self._context.variance or 0.0, self._context.operator_error**2)
-            self.variance = max(errors.variance, least)
+            self.variance = max(errors.variance, self._context.variance or 0.0)
         if not maxiter:
             return precision.weights
         shares = np.maximum(precision.products(model, model), 1e-300)

@@ -25,11 +25,16 @@ class Tuner:
         raise NotImplementedError
 
 
-def begin_tuning(tuner: Tuner, data: DataTerm, context: TuningContext) -> Tuning:
-    """Start a tuner on a job, or raise an error that says why it does not suit the job."""
+def check_tuner(tuner: Tuner, data: DataTerm, context: TuningContext) -> None:
+    """Raise an error that says why, if a tuner does not suit a job."""
     if obstacle := tuner._obstacle(data, context):
         other = "MarginalLikelihood" if context.is_nonlinear else "CrossValidation"
         raise ValueError(f"{type(tuner).__name__} needs {obstacle}: use {other}")
+
+
+def begin_tuning(tuner: Tuner, data: DataTerm, context: TuningContext) -> Tuning:
+    """Check a tuner, and start it on a job."""
+    check_tuner(tuner, data, context)
     return tuner._begin(data, context)
 
 
@@ -128,18 +133,7 @@ class Discrepancy(Tuner):
 
 @dataclass(frozen=True, kw_only=True)
 class FixedWeights(Tuner):
-    """Keep the first weights. For f-x filters alone, these are measured and need no tuning.
-
-    Parameters
-    ----------
-    updates : :obj:`int`, optional
-        The iterations for which the terms are fitted anew, before the model may settle.
-    """
-
-    updates: int = 0
-
-    def __post_init__(self) -> None:
-        check_count("updates", self.updates, 0)
+    """Keep the first weights. For f-x filters alone, these are measured and need no tuning."""
 
     def _begin(self, data: DataTerm, context: TuningContext) -> Tuning:
-        return Tuning(context.variance or 0.0, self.updates)
+        return Tuning(context.variance or context.guess, context.min_updates)

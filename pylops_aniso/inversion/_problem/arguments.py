@@ -17,6 +17,9 @@ from ..._core.warnings import warn
 from ..._layout import Layout, PropertyLayout, describe
 from ..._solves import Forward
 from ...distributed import layout_for
+from ...noise import NoNoise
+from .._choice import Survey, choose
+from ..settings import Adaptive
 from . import picks
 from .alignment import aligned, model_labels
 from .depth import depth_weights
@@ -24,7 +27,7 @@ from .errors import at_unit_gain, broadcast_to, take_errors, take_x0_std
 from .known import live_between, present, take_known, unmuted
 from .limits import take_limits
 from .nulls import find_nulls
-from .oddities import is_noise_free, originals, warn_of_colours
+from .oddities import has_many_copies, is_noise_free, originals, warn_of_colours
 from .options import Options
 from .physics import Physics
 from .problem import Constraints, Masks, OperatorFacts, Problem, Units, centred, finite
@@ -126,11 +129,15 @@ def image_problem(
             kept = holes, np.ma.filled(given, np.nan) if np.ma.is_masked(given) else given
     if noise_std is not None and not isinstance(noise_std, float):
         noise_std = broadcast_to("noise_std", noise_std, shape)
-    is_blind = noise_std is None and job == "denoise"
-    if is_blind and not robust and is_noise_free(grid, data):
+    is_blind, asked = noise_std is None and job == "denoise", options.adaptive
+    if asked.operator_error or asked.depth_weighting:
+        raise ValueError("operator_error and depth_weighting need an operator: use aniso_inversion")
+    survey = Survey(is_noise_free=is_blind and not robust and is_noise_free(grid, data))
+    if isinstance(choose(survey, asked).noise, NoNoise):
         noise_std, is_blind = 0.0, False
     recorded, errors = take_errors(layout, noise_std, known, robust)
-    if (copies := originals(layout, data) if is_blind else None) is not None:
+    copies = _copies(layout, data, is_blind, asked)
+    if copies is not None:
         is_first = (copies == np.arange(len(copies)))[:, None]
         recorded = is_first if recorded is None else recorded & is_first
     warn_of_colours(layout, data)
@@ -146,6 +153,30 @@ def image_problem(
         forward = Forward(pylops.Identity(math.prod(shape), dtype=dtype), layout, layout)
         problem = replace(problem, forward=forward, facts=OperatorFacts(is_identity=True))
     return centred(problem), options
+
+
+def _copies(layout: Layout, data: Array, is_blind: bool, asked: Adaptive) -> Array | None:
+    """Return the `originals` of a section's traces, if its copies are to count as no data."""
+    is_section = not layout.is_distributed and layout.properties == 1 and data.ndim == 2
+    if asked.copied_traces and not is_section:
+        raise ValueError("copied_traces needs one section on one process")
+    if not (is_section and (is_blind or asked.copied_traces)):
+        return None
+    copies = originals(data)
+    survey = Survey(has_copies=has_many_copies(copies, data.shape[-1]))
+    return copies if choose(survey, asked).copied_traces else None
+
+
+def _depth_weights(forward: Forward, is_linear: bool, asked: Adaptive) -> Array | None:
+    """Return the amplitude of the prior at each depth, if the method weights by depth."""
+    weights, fades = (
+        depth_weights(forward, bool(asked.depth_weighting)) if is_linear else (None, False)
+    )
+    if asked.depth_weighting and weights is None:
+        raise ValueError(
+            "depth_weighting needs a linear operator that mixes all of four or more depths"
+        )
+    return weights if choose(Survey(fades_with_depth=fades), asked).depth_weighting else None
 
 
 def _holes(name: str, layout: Layout, data: Array, nulls: Array | None) -> Array | None:
@@ -232,6 +263,8 @@ def operator_problem(
     labels = model_labels(options, data_labels, tuple(shape) if np.size(shape) > 1 else None)
     options = aligned(options, data_labels, labels)
     dims = model_dims(Op, options, dims)
+    if options.adaptive.copied_traces:
+        raise ValueError("copied_traces needs an image: use denoise or interpolate")
     y, shape, dtype = describe("y", y.values if data_labels else y, kinds="biufc")
     dimsd = tuple(map(int, getattr(Op, "dimsd", Op.shape[:1])))
     if math.prod(shape) != Op.shape[0] or (min(len(shape), len(dimsd)) > 1 and shape != dimsd):
@@ -265,7 +298,7 @@ def operator_problem(
         only_picks = forward.picks and not (physics or is_paired)
         errors = errors if only_picks else at_unit_gain(errors, forward, data, known)
         units = Units(background, forward.gain, labels if labels and labels.shape == dims else None)
-        weights = None if physics else depth_weights(forward)
+        weights = _depth_weights(forward, not physics, options.adaptive)
         facts = OperatorFacts(is_paired=is_paired, depth_weights=weights)
         problem = Problem(layout, data, shape, Masks(known), errors, constraints, units, facts)
         problem = replace(problem, forward=forward, physics=physics)

@@ -19,26 +19,26 @@ _FIT = 0.7  # the share of the variation of its logarithm that a power of the de
 _TOP = 1.5  # the depth of the first sample
 
 
-def depth_weights(forward: Forward) -> Array | None:
-    """The amplitude along z at which the operator keeps its gain, if the problem needs one.
+def depth_weights(forward: Forward, is_wanted: bool) -> tuple[Array | None, bool]:
+    """Return the amplitude along z at which the operator keeps its gain, and whether it fades.
 
-    Depth may run either way.
+    Depth may run either way. Many data need no weights, so for those the operator is only probed
+    if the result ``is_wanted``.
     """
     grid, data_grid = forward.grid, forward.data_grid
     most = min(_FEW, _PER_TRACE / grid.shape[-1]) * grid.size
-    if forward.picks or data_grid.size > most or grid.shape[-1] < 4:
-        return None
+    if forward.picks or (data_grid.size > most and not is_wanted) or grid.shape[-1] < 4:
+        return None, False
     probes = (forward.adjoint(data_grid.signs(50 + seed)) for seed in range(_PROBES))
     energy = np.sum([grid.profile(np.square(x), grid.ndim - 1) for x in probes], axis=0)
     if not energy.min() > 0:
-        return None
+        return None, False
     logs, depth = np.log(energy), np.log(np.arange(len(energy)) + _TOP)
     lines = [(np.polyfit(x, logs, 1), x) for x in (depth, depth[::-1])]
     line, depth = min(lines, key=lambda pair: float(np.var(np.polyval(*pair) - logs)))
     fit = np.polyval(line, depth)
-    if -line[0] * np.ptp(depth) < np.log(_FADING) or np.var(fit) < _FIT * np.var(logs):
-        return None
+    fades = -line[0] * np.ptp(depth) >= np.log(_FADING) and np.var(fit) >= _FIT * np.var(logs)
     # The kernel widens with depth, so its peak fades faster than its energy alone would say.
     amplitude = np.exp(depth * (grid.ndim - 1 - line[0]) / 4)
     amplitude /= np.sqrt(np.average(amplitude**2, weights=energy))
-    return grid.line(amplitude.astype(grid.dtype), -1)
+    return grid.line(amplitude.astype(grid.dtype), -1), bool(fades)

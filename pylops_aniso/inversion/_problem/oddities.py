@@ -10,11 +10,11 @@ from ..._layout import Layout
 _REPEATED = 0.5  # the share of the samples that equal a neighbour, which no noise would leave
 _COPIED = 0.05  # the share of the traces from which copies would mislead the estimate of the noise
 _CHANNELS, _UNLIKE = 4, 2.0  # the most colours, and their squared difference over that of traces
-_ROWS = 32  # that stand for all
+_ROWS = 32  # traces at each end that stand for all, and the fewest samples that show a copy
 
 
 def _share(grid: Grid, data: Array, axis: int) -> float:
-    """That of the samples beside zero that equal the next along an axis."""
+    """Return the share of the nonzero samples that equal the next one along an axis."""
     lines = np.moveaxis(data, axis, 0)
     counts = (
         np.count_nonzero((lines[1:] == lines[:-1]) & (lines[1:] != 0)),
@@ -25,19 +25,21 @@ def _share(grid: Grid, data: Array, axis: int) -> float:
 
 
 def is_noise_free(grid: Grid, data: Array) -> bool:
-    """Whether an image is a blocky model: most values repeat exactly, down and across."""
+    """Tell whether an image is a blocky model: most values repeat exactly, down and across."""
     rows = data[:_ROWS], data[-_ROWS:]
     return all(_share(grid, part, axis) > _REPEATED for part in rows for axis in (-1, -2))
 
 
-def originals(layout: Layout, data: Array) -> Array | None:
-    """For each trace of a section, the first of the run of its copies, if there are many."""
-    if layout.is_distributed or layout.properties > 1 or data.ndim > 2 or data.shape[-1] < _ROWS:
-        return None
+def originals(data: Array) -> Array:
+    """Return for each trace of a section the number of the first in its run of copies."""
     is_new = np.r_[True, (data[1:] != data[:-1]).any(axis=1)] | ~data.any(axis=1)
-    if not 1 - is_new.mean() > _COPIED or is_new.sum() < _ROWS // 2:
-        return None
     return np.maximum.accumulate(np.arange(len(data)) * is_new)
+
+
+def has_many_copies(firsts: Array, length: int) -> bool:
+    """Tell whether these `originals`, of traces of this ``length``, would hide the noise."""
+    count = len(np.unique(firsts))
+    return length >= _ROWS and count >= _ROWS // 2 and 1 - count / len(firsts) > _COPIED
 
 
 def warn_of_colours(layout: Layout, data: Array) -> None:

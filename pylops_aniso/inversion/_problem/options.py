@@ -11,6 +11,7 @@ from pyproximal import Box
 from ..._core.checks import check_choice, check_positive
 from ..._core.warnings import warn
 from ..._layout import Layout
+from ...noise import NoNoise
 from ...orientation import Bounds
 from ...prior import GaussianPrior
 from ..settings import Adaptive, Paper, check_method
@@ -73,6 +74,13 @@ class Options:
             raise ValueError("bounds cannot be combined with a fixed orientation")
         if self.parameter_axis is not None and isinstance(self.method, Paper):
             raise ValueError("parameter_axis needs the adaptive method: the paper has one property")
+        terms = self.adaptive.terms
+        if terms is not None and bool(terms) != (self.prior is None):
+            raise ValueError("a job needs either terms or a prior, which has terms of its own")
+        if isinstance(self.adaptive.noise, NoNoise):
+            if self.noise_std is not None and not self.is_exact:
+                raise ValueError("NoNoise takes the data to be exact: leave out noise_std")
+            object.__setattr__(self, "noise_std", 0.0)
 
     def _take_prior(self, prior: GaussianPrior) -> None:
         if not isinstance(prior, GaussianPrior):
@@ -96,6 +104,11 @@ class Options:
         )
         if given != wanted:
             raise ValueError(f"prior has {given}, but the model has {wanted}")
+
+    @property
+    def adaptive(self) -> Adaptive:
+        """The user's adaptive method, or the default one that serves the paper's."""
+        return self.method if isinstance(self.method, Adaptive) else Adaptive()
 
     @property
     def is_exact(self) -> bool:

@@ -212,18 +212,24 @@ class Problem:
         samples = math.prod(self.grid.local_shape) + math.prod(self.data_grid.local_shape)
         return samples * self.grid.dtype.itemsize
 
+    @property
     def subspace_size(self) -> int:
-        """Return the number of models that the solves can recycle.
+        """The number of models that the solves can recycle.
 
-        It is zero if G changes, if the model has limits, if memory is short, and for an image,
-        which has no calls to save.
+        It is zero if G changes, if the model has limits, and for an image, which has no calls.
         """
         if self.is_image or self.facts.is_identity or self.physics or self.constraints.limits:
             return 0
-        grid, gather = self.grid, self.layout.gather if self.layout.is_distributed else None
-        size = recycled_models(grid.size + self.data_grid.size, grid.dtype)
-        needed = required_bytes(grid.local_shape, grid.dtype, "invert")
-        return 0 if shortage(needed + size * self.pair_bytes, gather) else size
+        return recycled_models(self.grid.size + self.data_grid.size, self.grid.dtype)
+
+    def has_room_to_recycle(self) -> bool:
+        """Tell whether there are models to recycle, and whether they fit in the free memory."""
+        size, gather = (
+            self.subspace_size,
+            self.layout.gather if self.layout.is_distributed else None,
+        )
+        needed = required_bytes(self.grid.local_shape, self.grid.dtype, "invert")
+        return size > 0 and not shortage(needed + size * self.pair_bytes, gather)
 
     def predict(self, model: Array) -> Array:
         """Return the data of a model. For an image they are the model's own array."""

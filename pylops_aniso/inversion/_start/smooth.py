@@ -1,61 +1,115 @@
 """The first model of any problem: Tikhonov regularization that has learned nothing yet."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.grid import Grid
 from ..._core.typing import Array
 from ..._solves import ModelSolver
-from ...prior import PriorParameters, Terms
+from ...prior import (
+    Gaps,
+    PriorParameters,
+    Roughness,
+    Term,
+    Terms,
+    compact_roughness,
+    layered_roughness,
+    map_roughness,
+)
 from ...tuning import HeldOutTuning
 from .._problem.observations import Observations
+from .._problem.problem import Problem
 
-_CLEARLY = 0.7  # the share of the layered model's held-out error that it must get below
-_WEIGHT, _CLEAN_WEIGHT = 0.3, 0.01  # its first weight for noisy data, and for exact ones
-_SOLVES = 3  # the most in which that weight is tuned, until it moves by less than a factor of e
+LAYERED, _MAP = "smooth solve", "smooth map"
+_SPARSE = 0.4  # the most data for each sample that a map has
+_CLEARLY = 0.7  # the share of the layered model's held-out error that a map must get below
+_WEIGHT, _CLEAN_WEIGHT = (
+    0.3,
+    0.01,
+)  # the first weight of the prior for noisy data, and for exact ones
+_SOLVES = (
+    3  # the most solves in which that weight is tuned, until it moves by less than a factor of e
+)
 
 
-def initial_smooth_solve(
-    grid: Grid,
-    observations: Observations,
-    choices: list[Terms],
-    coupling: Array,
-    tuner: HeldOutTuning,
-    solver: ModelSolver,
-    is_clean: bool,
-) -> tuple[Array, float, int, Observations]:
-    """The model, its energy ``m' Q m`` at a tuned weight, and the index of its terms.
+class SmoothModel(NamedTuple):
+    """A first model, the name of its prior, and its ``energy`` under that at a tuned weight.
 
-    Those are the first of the ``choices``, unless others predict held-out data clearly better.
+    The ``observations`` know of any borders that the solves have found to leak.
     """
-    observations = observations.with_borders(None, tuner.variance or _WEIGHT * _CLEAN_WEIGHT)
-    best = math.inf, np.empty(0), 0.0, 0
-    for index, terms in enumerate(choices):
-        weight = np.array([_CLEAN_WEIGHT if is_clean else _WEIGHT])
-        precision = PriorParameters(terms, weight, coupling).build(grid)
-        model, error = best[1].copy() if index else observations.term().grid.zeros(), math.inf
+
+    name: str
+    model: Array
+    energy: float
+    observations: Observations
+
+
+def rival_priors(
+    problem: Problem, gaps: Gaps, is_free: bool, terms: Sequence[Term] | None
+) -> tuple[dict[str, Terms], str | None]:
+    """Return the priors to solve with, by name, and the one that the user's ``terms`` ask for.
+
+    Sparse data may be a map, if the user has left the layers free. Rivals are solved for even if
+    one is asked for, since each starts from the last: a method that is passed back repeats them.
+    """
+    grid = problem.layout.space.grid
+    if problem.facts.depth_weights is not None:
+        return {"depth-weighted solve": compact_roughness(grid)}, None
+    rivals = {
+        LAYERED: layered_roughness(grid, problem.masks.has_gaps and grid.ndim == 3),
+        _MAP: map_roughness(grid),
+    }
+    is_map = any(isinstance(term, Roughness) and term.isotropic for term in terms or ())
+    winner = (_MAP if is_map else LAYERED) if terms else None
+    is_sparse = grid.ndim == 2 and gaps.wholeness == 0 and problem.count <= _SPARSE * grid.size
+    if is_free and is_sparse and not gaps.are_level:
+        return rivals, winner
+    # Lines along x show nothing of a layered model between them.
+    name = winner or (_MAP if is_free and is_sparse else LAYERED)
+    return {name: rivals[name]}, name
+
+
+def smooth_solve(
+    observations: Observations,
+    rivals: dict[str, Terms],
+    winner: str | None,
+    coupling: Array,
+    tuning: HeldOutTuning,
+    solver: ModelSolver,
+) -> SmoothModel:
+    """Solve with each of the ``rivals``, at a weight that is tuned on held-out data.
+
+    Without a ``winner``, the first wins unless another predicts those data clearly better.
+    """
+    problem, is_exact = observations.problem, observations.noise.std == 0
+    observations = observations.with_borders(None, tuning.variance or _WEIGHT * _CLEAN_WEIGHT)
+    least, best = math.inf, SmoothModel("", np.empty(0), 0.0, observations)
+    for index, (name, terms) in enumerate(rivals.items()):
+        weight = np.array([_CLEAN_WEIGHT if is_exact else _WEIGHT])
+        precision = PriorParameters(terms, weight, coupling).build(problem.layout.space.grid)
+        model, error = best.model.copy() if index else problem.grid.zeros(), math.inf
         for _ in range(_SOLVES):
-            data = tuner.training(observations.term())
-            system = solver.equations(data, precision, 0.0)
-            solve, energy = solver.fit(system, model, tuner.rtols[index > 0])
-            if not tuner.affords(1):
-                break
-            predicted, was_window = (
-                data.matvec(model) if data.forward else model,
+            data, was_trusted = (
+                tuning.training(observations.term()),
                 observations.leakage_variance is None,
             )
-            factor = float(tuner.update(system, model, predicted, solve)[0] / precision.weights[0])
-            precision, energy = precision.scaled(factor), energy * factor
-            error = tuner.errors[-1].total / (_CLEARLY if index else 1)
-            observations = observations.with_borders(predicted, tuner.variance)
-            if (
-                abs(math.log(factor)) < 1 and (observations.leakage_variance is None) == was_window
-            ) or error > 2 * best[0]:
+            system = solver.equations(data, precision, 0.0)
+            solve, energy = solver.fit(system, model, tuning.rtols[index > 0])
+            if not tuning.affords(1):
                 break
-        if not index or error < best[0]:
-            best = error, model, energy, index
-        if not tuner.affords(1):
+            predicted = data.matvec(model) if data.forward else model
+            factor = float(tuning.update(system, model, predicted, solve)[0] / precision.weights[0])
+            precision, energy = precision.scaled(factor), energy * factor
+            error = tuning.errors[-1].total / (_CLEARLY if index else 1)
+            observations = observations.with_borders(predicted, tuning.variance)
+            is_steady = was_trusted == (observations.leakage_variance is None)
+            if (is_steady and abs(math.log(factor)) < 1) or (error > 2 * least and name != winner):
+                break
+        if not index or (name == winner if winner else error < least):
+            least, best = error, SmoothModel(name, model, energy, observations)
+        if not tuning.affords(1):
             break
-        tuner.restart()
-    return *best[1:], observations
+        tuning.restart()
+    return best._replace(observations=observations)
