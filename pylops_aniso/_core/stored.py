@@ -19,3 +19,8 @@ def unstamped(state: dict[str, Any], name: str) -> dict[str, Any]:
             f"up to format {VERSION}: upgrade it"
         )
     return state
+
+
+def renamed(fields: dict[str, Any], old: str, new: str) -> dict[str, Any]:
+    """Translate between the name of a field and the one that pickles store it under."""
+    return {new if name == old else name: value for name, value in fields.items()}

@@ -23,7 +23,7 @@ _BEYOND = 1.15  # the residual over the given noise that chance does not reach, 
 
 
 def adjoint_error(forward: Forward) -> float:
-    """The size of ``rmatvec - matvec'`` against that of either, from random dot tests.
+    """Measure the relative size of ``rmatvec - matvec'``, by random dot tests.
 
     Unlike the test with a model's own data, it sees a fault in a small part of either space.
     """
@@ -54,18 +54,19 @@ def check_divergence(problem: Problem, cost: list[float]) -> None:
 
 
 def faults(
-    problem: Problem,
     observations: Observations,
     model: Array,
     predicted: Array,
     first_size: float,
     may_call: bool,
-    is_free: bool,
+    should_fit: bool,
 ) -> Iterator[str]:
-    """What speaks against a model. ``first_size`` is the squared norm of the first one.
+    """Yield what speaks against a model. ``first_size`` is the squared norm of the first one.
 
-    Only a model that ``is_free`` to fit the data is expected to.
+    A model ``should_fit`` its data unless the user has held it back. If the check ``may_call`` the
+    operator, it tests the adjoint.
     """
+    problem = observations.problem
     grid, forward, count = problem.data_grid, problem.forward, max(problem.count, 1)
     if forward and may_call and (error := adjoint_error(forward)) > _NEARLY:
         yield _wrong_adjoint(error)
@@ -73,7 +74,11 @@ def faults(
     squares, counts = observations.squared_residual(predicted)
     power = grid.sum(np.positive, squares) / max(grid.sum(np.asarray, counts), 1)
     given = problem.given_std
-    if given and is_free and power > max((given * (_BEYOND + 2 / math.sqrt(count))) ** 2, _AUDIBLE):
+    if (
+        given
+        and should_fit
+        and power > max((given * (_BEYOND + 2 / math.sqrt(count))) ** 2, _AUDIBLE)
+    ):
         yield (
             f"the residual is {math.sqrt(power) / given:.2g} times noise_std, and the model was "
             "not made to fit it: noise_std is too low, or the operator does not explain the data"
@@ -86,7 +91,7 @@ def faults(
             "the model has run away where the operator is nearly blind, which a small error of the "
             "operator can cause: set x0_std to the departure from x0 that you expect"
         )
-    for axis in range(grid.ndim) if power > _AUDIBLE and is_free else ():
+    for axis in range(grid.ndim) if power > _AUDIBLE and should_fit else ():
         number = grid.profile(counts, axis)
         line = (grid.profile(squares, axis) / np.maximum(number, 1))[number > 0]
         if len(line) >= _SHORTEST and max(line[0], line[-1]) > _PILED * np.median(line):

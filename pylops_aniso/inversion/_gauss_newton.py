@@ -33,9 +33,9 @@ class GaussNewtonScheme(AdaptiveScheme):
         given: Definition | None,
     ) -> None:
         super().__init__(problem, asked, 1.0, dips, given)
-        assert isinstance(self._tuner, CoolingTuning) and problem.physics
+        assert isinstance(self._parts.tuning, CoolingTuning) and problem.physics
         self._wanted = strength
-        self._physics, self._cooling, self._stalls = problem.physics, self._tuner, 0
+        self._physics, self._cooling, self._stalls = problem.physics, self._parts.tuning, 0
         self._at, self._length = self._pilot.copy(), 1.0
         self._residual = problem.data - problem.predict(self.model)
 
@@ -43,18 +43,18 @@ class GaussNewtonScheme(AdaptiveScheme):
         return self._problem.to_user(self.observations.ungain(model, np.empty_like(model)))
 
     def _evaluate(self, model: Array) -> Array:
-        """The residual of a balanced model."""
+        """Run the forward model on a gained model, and return the residual."""
         return self._physics.residual(self._user_model(model)) / self._problem.units.scale
 
     def _move(self, model: Array, residual: Array) -> None:
-        """Linearize at a balanced model."""
+        """Linearize at a gained model, which has this residual."""
         observations = self.observations
         self._physics.linearize(self._user_model(model))
         self._at[...], self._residual = model, residual
         predicted = observations.term().matvec(model)
         np.add(predicted, residual, out=self._problem.data)
         observations.find_outliers(predicted)
-        self._solver.probe(observations.term())
+        self._parts.solver.probe(observations.term())
 
     def _fit(self, precision: Precision, model: Array) -> tuple[Equations, Solve, float]:
         grid, start, scratch = self._problem.grid, self._at, np.empty_like(model)
@@ -85,7 +85,7 @@ class GaussNewtonScheme(AdaptiveScheme):
             model[...], after, self._length = start, before, 1.0
         has_stalled = promise > _SLIGHT * before and not before - after > _ARMIJO * promise
         self._stalls = (self._stalls + 1) * has_stalled
-        system = self._solver.equations(self.observations.term(), precision, 0.0)
+        system = self._parts.solver.equations(self.observations.term(), precision, 0.0)
         return system, solve, energy
 
     def _end_tuning(self) -> None:
@@ -93,13 +93,13 @@ class GaussNewtonScheme(AdaptiveScheme):
 
     def update_orientation(self) -> tuple[float, ...]:
         norms = super().update_orientation()
-        energy = self._precision().products(self._pilot, self._pilot).sum()
+        energy = self._build(self._prior).products(self._pilot, self._pilot).sum()
         if energy and self._cooling.energy and self._is_tuning:
             self._prior = self._prior.scaled(self._cooling.energy / energy)
         return norms
 
-    def has_settled(self, change: float) -> bool:
-        return super().has_settled(change) and not self._stalls
+    def has_settled(self, change: float, is_solved: bool) -> bool:
+        return super().has_settled(change, is_solved) and not self._stalls
 
     def obstacle(self) -> str | None:
         if self._stalls >= _STALLS:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.stored import renamed
 from .._core.typing import Array
 from ..orientation import Orientation
 from ..prior import Definition, GaussianPrior
@@ -18,10 +19,11 @@ from .settings import Adaptive, Paper
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """A job under MPI has no ``prior``, and one in blocks has only the level of its ``noise``.
+    """What a result keeps of its job.
 
-    ``limits`` broadcast to the user's model. ``echo`` is the norm of the last Jacobian times the
-    model's departure, by which a nonlinear job knows that Jacobian again.
+    A job under MPI has no ``prior``, and one in blocks has only the level of its ``noise``.
+    ``limits`` broadcast to the user's model. ``jacobian_norm`` is the norm of the last Jacobian
+    times the model's departure, by which a nonlinear job knows that Jacobian again.
     """
 
     plan: str
@@ -29,14 +31,14 @@ class Objective:
     prior: GaussianPrior | None
     leakage: float | None = None
     limits: tuple[Array, Array] | None = None
-    echo: float | None = None
+    jacobian_norm: float | None = None
     method: Adaptive | Paper | None = None
 
     def noise_level(self) -> Array:
         return self.noise.noise_level() if isinstance(self.noise, DataWeight) else self.noise
 
     def whole(self, name: str) -> tuple[GaussianPrior, DataWeight]:
-        """The prior and the noise, for the member of a result that has this ``name``."""
+        """Return the prior and the noise, or say why a result's member ``name`` lacks them."""
         if not isinstance(self.noise, DataWeight):
             raise NotImplementedError(
                 f"{name} needs one solve of the whole model, and this job ran in blocks, each with "
@@ -50,24 +52,25 @@ class Objective:
         return self.prior, self.noise
 
     def state(self) -> dict[str, Any]:
-        """The fields as plain values and public objects."""
+        """Return the fields as plain values and public objects."""
         noise = self.noise.state() if isinstance(self.noise, DataWeight) else self.noise
-        return vars(self) | {"noise": noise}
+        return renamed(vars(self) | {"noise": noise}, "jacobian_norm", "echo")
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> "Objective":
-        """The inverse of `state`."""
+        """Rebuild an objective from its `state`."""
         noise = state["noise"]
         noise = DataWeight.restored(noise) if isinstance(noise, dict) else noise
-        return replace(cls(**state), noise=noise)
+        return cls(**renamed(state | {"noise": noise}, "echo", "jacobian_norm"))
 
 
-def data_weight(problem: Problem, observations: Observations, learned: Learned) -> DataWeight:
-    """W in the user's units.
+def data_weight(observations: Observations, learned: Learned) -> DataWeight:
+    """Build the data weight W in the user's units.
 
     Exact data have no variance to divide the objective by. They get the one that makes the model a
     typical draw from its prior, whose energy is one for each datum.
     """
+    problem = observations.problem
     is_exact = problem.units.is_blank or problem.errors.std == 0
     noise, given_std = learned.noise, problem.errors.given
     if given_std is None and problem.errors.std and observations.leakage_variance is not None:
@@ -95,7 +98,7 @@ def data_weight(problem: Problem, observations: Observations, learned: Learned) 
 def learned_prior(
     problem: Problem, learned: Learned, variance: float, orientation: Orientation
 ) -> GaussianPrior:
-    """The prior in the user's units, if the data term is divided by ``variance``."""
+    """Build the prior in the user's units, if the data term is divided by ``variance``."""
     unit, noise = problem.units.of_model, learned.noise
     definition = Definition(
         learned.prior.proper(problem.grid.shape, 1 / variance),

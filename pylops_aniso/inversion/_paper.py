@@ -19,7 +19,6 @@ from ..prior import Definition, PriorParameters, few_wavenumbers
 from ..tuning import discrepancy_factor
 from ._damping import BackgroundDamping, with_damping
 from ._problem.observations import Observations
-from ._problem.problem import Problem
 from ._scheme import Learned, Update
 from .settings import Paper
 
@@ -41,7 +40,6 @@ class PaperScheme:
 
     def __init__(
         self,
-        problem: Problem,
         observations: Observations,
         std: float,
         settings: Paper,
@@ -50,7 +48,8 @@ class PaperScheme:
         fixed: Orientation | None,
         given: Definition | None = None,
     ) -> None:
-        self._problem, self.observations, self.method = problem, observations, settings
+        self._problem = problem = observations.problem
+        self.observations, self.method = observations, settings
         self._std, self._bound, self._fixed = std, strength * problem.count * std**2, fixed
         self._grid = grid = problem.grid
         epsilon = _EPSILON[grid.ndim] if settings.epsilon is None else settings.epsilon
@@ -74,7 +73,7 @@ class PaperScheme:
         self._turn, self._landed, self._is_new = math.inf, True, True
         self._data = observations.plain_term()
         self.model, self._energy, self._given = grid.zeros(), 0.0, given
-        self._spread = BackgroundDamping(grid, problem.inner_x0_std())
+        self._bound_damping = BackgroundDamping(grid, problem.inner_x0_std())
         self._bound_weight: Array | None = None
         terms = "rotated gradient" + ", damping" * bool(self._damping)
         if given:  # at the size of the rotated gradient, for which the limits of mu are meant
@@ -105,11 +104,11 @@ class PaperScheme:
         normal = self._grid.empty(self._grid.ndim)
         return fill(normal, lambda *a: rotation(a)[-1], *self._admm.angles)
 
-    def update_model(self, left: int) -> Update:
+    def update_model(self, left: int, change: float) -> Update:
         grid, settings, data, mu = self._grid, self.method, self._data, self._next_mu
         self._mu, self._is_new = mu, True
         regularizer, scratch = self._regularizer(), grid.empty()
-        self._bound_weight = self._spread.weight()
+        self._bound_weight = self._bound_damping.weight()
         bound = None if self._bound_weight is None else mu * self._bound_weight
 
         def hessian(m: Array, out: Array) -> None:
@@ -153,13 +152,13 @@ class PaperScheme:
         misfit, bound = self.observations.misfit(predicted, self._problem.level), self._bound
         if self._problem.constraints.x0_std is not None:
             fit = self._problem.data_grid.dot(predicted, predicted)
-            self._spread.update(self.model, fit, self._energy / self._mu, self._std**2, 0.0)
+            self._bound_damping.update(self.model, fit, self._energy / self._mu, self._std**2, 0.0)
         factor = discrepancy_factor(misfit, bound)
         most = max(_MOST, self.method.mu) if bound == 0 else 1 / _LEAST
         self._next_mu = min(max(factor * self._mu, _LEAST), most)
         # A small change does not yet mean the right misfit, since mu moves slowly.
         landed = abs(misfit - bound) <= _LANDED * self.method.tol * bound
-        self._landed = landed or not self._spread.is_slack or self._next_mu == self._mu
+        self._landed = landed or not self._bound_damping.is_slack or self._next_mu == self._mu
 
     def update_orientation(self) -> tuple[float, ...]:
         admm = self._admm
@@ -177,8 +176,12 @@ class PaperScheme:
             admm.epsilon1, self._turn = max(admm.epsilon1 / 2, self._epsilon1), math.inf
         return admm.derivative_norms()
 
-    def has_settled(self, change: float) -> bool:
-        return self._landed and self._spread.is_met and max(change, self._turn) <= self.method.tol
+    def has_settled(self, change: float, is_solved: bool) -> bool:
+        return (
+            self._landed
+            and self._bound_damping.is_met
+            and max(change, self._turn) <= self.method.tol
+        )
 
     def calls_left(self) -> float:
         return math.inf
@@ -206,3 +209,14 @@ class PaperScheme:
             prior, noise = self._given.parameters, replace(noise, amplitude=self._given.amplitude)
         prior = with_damping(prior.scaled(1 / self._mu), self._bound_weight)
         return Learned(prior, noise, self._energy / self._mu)
+
+
+class AngleScheme(PaperScheme):
+    """The paper's loop without its model update: the angles are fitted to the data as they are."""
+
+    def update_model(self, left: int, change: float) -> Update:
+        self.model[...] = self._problem.data
+        return Update(Solve(0, True), self._mu, 0.0)
+
+    def update_weights(self, predicted: Array) -> None:
+        pass

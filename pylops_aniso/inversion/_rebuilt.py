@@ -63,7 +63,7 @@ def rebuilt(result: Result, Op: Any, y: Any) -> tuple[DataTerm, float | None]:
     )
     model, is_missing = np.nan_to_num(np.asarray(result.model)).ravel(), Op is None
     y = _take_data(result, y, weight.shape, is_missing)
-    if is_missing and (objective.echo is not None or sources or y.size != model.size):
+    if is_missing and (objective.jacobian_norm is not None or sources or y.size != model.size):
         raise ValueError(
             "Op is None, but the result came from an operator: pass it, or after "
             "nonlinear_inversion pass jacobian(result.model)"
@@ -71,9 +71,11 @@ def rebuilt(result: Result, Op: Any, y: Any) -> tuple[DataTerm, float | None]:
     Op = pylops.Identity(model.size, dtype=layout.grid.dtype) if is_missing else Op
     Op = _take_operator(Op, (y.size, model.size), layout.grid.dtype)
     view, misfit = RealView(Op, y, (y.size,)), None
-    if objective.echo is not None:
+    if objective.jacobian_norm is not None:
         found = np.linalg.norm(view.matvec(model - prior.mean.ravel()))
-        fits = bool(abs(found - objective.echo) <= (_SLACK - 1) / 4 * objective.echo)
+        fits = bool(
+            abs(found - objective.jacobian_norm) <= (_SLACK - 1) / 4 * objective.jacobian_norm
+        )
     else:
         predicted = Op.matvec(model)
         residual = y - (predicted if y.dtype.kind == "c" else predicted.real)

@@ -24,9 +24,9 @@ class Update(NamedTuple):
 
 
 class Learned(NamedTuple):
-    """The model minimizes the data term of ``noise`` at unit variance, plus that of ``prior``.
+    """The objective of a model: the misfit under ``noise`` at unit variance, plus the ``prior``.
 
-    ``energy`` is the value of the latter.
+    ``energy`` is the value of the prior's term at the model.
     """
 
     prior: PriorParameters
@@ -41,8 +41,10 @@ class Scheme(Protocol):
     ----------
     model : :obj:`numpy.ndarray`
         The present model. The loop may overwrite it between iterations.
-    plan : :obj:`object`
-        What was decided for the problem. Its text is shown to the user.
+    observations : `Observations`
+        The data, with the present model of their noise.
+    method, plan
+        The method with its parts filled in, and a line that describes it to the user.
     """
 
     model: Array
@@ -54,10 +56,10 @@ class Scheme(Protocol):
     @property
     def method(self) -> Adaptive | Paper: ...
 
-    def update_model(self, left: int) -> Update:
+    def update_model(self, left: int, change: float) -> Update:
         """Improve the model, for the present orientation and weights.
 
-        At most ``left`` iterations follow this one.
+        At most ``left`` iterations follow this one. The last one made this relative ``change``.
         """
 
     def update_weights(self, predicted: Array) -> None:
@@ -66,20 +68,20 @@ class Scheme(Protocol):
     def update_orientation(self) -> tuple[float, ...]:
         """Fit the orientation to the model, and return the norms of the model's derivatives."""
 
-    def has_settled(self, change: float) -> bool:
-        """Whether the method is done, after this relative change of the model."""
+    def has_settled(self, change: float, is_solved: bool) -> bool:
+        """Tell whether the method is done, after a solve that made this relative change."""
 
     def calls_left(self) -> float:
-        """How often the operator may still be called."""
+        """Return the number of calls of the operator that are still allowed."""
 
     def obstacle(self) -> str | None:
-        """Why no further iteration is of use, if the method has not settled and that is so."""
+        """Say why no further iteration is of use, if none is."""
 
     def noise_std(self) -> float:
-        """The standard deviation of the noise at unit level, as it is known so far."""
+        """Return the standard deviation of the noise at unit level, as it is known so far."""
 
     def orientation(self, image: Array | None = None) -> Orientation:
-        """The present orientation on the grid, with the coherence of ``image`` or of the model."""
+        """Return the orientation on the grid, with the coherence of ``image`` or of the model."""
 
     def learned(self, orientation: Orientation | None) -> Learned:
-        """The objective of the latest model update. It may share a result's ``orientation``."""
+        """Return the objective of the latest update, which may share a result's orientation."""

@@ -8,15 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._core.grid import Grid
+from .._core.stored import renamed
 from .._core.typing import Array, Shape
 from .._layout import Layout, restored_layout
 from ..noise import NoiseModel, Weighting
 from ._problem.picks import Sources
-
-
-def _renamed(fields: dict[str, Any], old: str, new: str) -> dict[str, Any]:
-    """Translate between the name of a field and the one that pickles store it under."""
-    return {new if name == old else name: value for name, value in fields.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +49,7 @@ class DataWeight:
         sources = self.sources and vars(self.sources)
         return state | {
             "layout": self.layout.state(),
-            "noise": _renamed(vars(self.noise), "audible", "heard"),
+            "noise": renamed(vars(self.noise), "audible", "heard"),
             "sources": sources,
         }
 
@@ -61,7 +57,7 @@ class DataWeight:
     def restored(cls, state: dict[str, Any]) -> "DataWeight":
         """The inverse of `state`."""
         layout = restored_layout(**state["layout"])
-        noise = NoiseModel(**_renamed(state["noise"], "heard", "audible"))
+        noise = NoiseModel(**renamed(state["noise"], "heard", "audible"))
         sources = state["sources"] and Sources(**state["sources"])
         return replace(cls(**state), layout=layout, noise=noise, sources=sources)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -10,21 +9,16 @@ import pylops
 from numpy.typing import ArrayLike
 
 from .._core.typing import Array, Shape
-from .._core.warnings import ConvergenceWarning, warn
 from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
 from ._blocks.job import BoundedJob
-from ._paper import PaperScheme
 from ._problem.arguments import image_problem, operator_problem
-from ._problem.observations import Observations
 from ._problem.options import Options
-from ._problem.problem import Problem
 from .result import Result
-from .settings import Method, Paper
-from .solver import find_layers, solve_problem
+from .settings import Method
+from .solver import Callback, find_layers, solve_problem
 
 Pair: TypeAlias = tuple[ArrayLike | None, ArrayLike | None]
-Callback: TypeAlias = Callable[[Array], object] | None
 
 
 def checked_callback(callback: Callback) -> Callback:
@@ -399,35 +393,6 @@ def estimate_orientation(
     options, callback = Options.among(locals()), checked_callback(callback)
     bounded = _bounded("orient", image, None, options, out, max_memory)
     if bounded and not bounded.fits:
-        return bounded.orient(partial(_orient, callback=callback))
-    found = _orient(*image_problem("orient", "image", image, None, options), callback)
+        return bounded.orient(partial(find_layers, callback=callback))
+    found = find_layers(*image_problem("orient", "image", image, None, options), callback)
     return bounded.store_slopes(found) if bounded else found
-
-
-def _orient(problem: Problem, options: Options, callback: Callback) -> Orientation:
-    with problem.grid.together():
-        if isinstance(options.method, Paper):
-            found = _fit_angles(problem, options.method, options.bounds, callback)
-        else:
-            found = find_layers(problem, options, callback)
-        orientation: Orientation = problem.layout.give_orientation(found)
-    return orientation
-
-
-def _fit_angles(
-    problem: Problem, settings: Paper, bounds: Bounds, callback: Callback
-) -> Orientation:
-    """Run the paper's loop without its model update."""
-    box = problem.layout.box(bounds)
-    scheme = PaperScheme(problem, Observations.of(problem), 0.0, settings, 1.0, box, None)
-    scheme.model = problem.data
-    for _ in range(settings.niter):
-        scheme.update_orientation()
-        if callback:
-            callback(problem.layout.give(problem.to_user(problem.data)))
-        if scheme.has_settled(0.0):
-            break
-    else:
-        message = f"the orientation has not converged after niter={settings.niter} iterations"
-        warn(message, ConvergenceWarning)
-    return scheme.orientation()

@@ -20,10 +20,10 @@ from ._problem.limits import take_limits
 from ._problem.options import Options
 from ._problem.physics import Physics
 from ._problem.problem import finite
-from .jobs import Callback, Pair, checked_callback
+from .jobs import Pair, checked_callback
 from .result import Result
 from .settings import Adaptive, Method
-from .solver import solve_problem
+from .solver import Callback, solve_problem
 
 
 def _first_model(y: Any, start: Any, dims: Shape | None, options: Options) -> Array:

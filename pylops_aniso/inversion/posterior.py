@@ -200,7 +200,7 @@ def sample_posterior(
         if samples is not None:
             samples[index] = draw
     std, spread = np.sqrt(squares / n), np.sqrt(spread / n).astype(model.dtype)
-    is_linearized = objective.echo is not None
+    is_linearized = objective.jacobian_norm is not None
     return Posterior(
         result.model, _like(result.model, std), n, is_linearized, samples, spread, limits
     )

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pylops
 from pylops.optimization.basesolver import Solver
 from pylops.optimization.callback import Callbacks
 
-from .._core.checks import check_count
 from .._core.footprint import recycled_models, required_bytes
 from .._core.solvers import ITERSHOW, check_itershow, is_shown, report_memory
 from .._core.typing import Array, Shape
-from .._core.warnings import ConvergenceWarning, warn
 from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
 from ._loop import Loop
@@ -24,7 +21,9 @@ from ._problem.arguments import operator_problem
 from ._problem.options import Options
 from ._problem.problem import Problem
 from .result import History, Result
-from .settings import Adaptive, Method
+from .settings import Method
+
+Callback: TypeAlias = Callable[[Array], object] | None
 
 _BAR = 72  # the width of the printed table
 
@@ -74,7 +73,6 @@ class AnisoInversion(Solver):  # type: ignore[misc]
     """
 
     _loop: Loop | None = None
-    _checks = True  # whether the model is wanted, and not its orientation alone
 
     def __init__(self, Op: Any, callbacks: Sequence[Callbacks] | None = None) -> None:
         super().__init__(Op, callbacks)
@@ -158,13 +156,13 @@ class AnisoInversion(Solver):  # type: ignore[misc]
     def _start(self, problem: Problem, options: Options, show: bool) -> Array:
         with problem.grid.together():
             self._loop, self.iiter = Loop(problem, options), 0
-            self.cost, self._limit = self._loop.cost, options.method.niter
+            self.cost = self._loop.cost
             x: Array = self._loop.model()
             noise = self.noise_std if show else 0.0
         if self._shows(show):
             self._print_solver(nbar=_BAR)
             print(f"{options.method_name} method, model {problem.layout.dims}, noise {noise:.4g}")
-            print(textwrap.fill(str(self._loop.scheme.plan), _BAR))
+            print(textwrap.fill(self._loop.scheme.plan, _BAR))
             print("-" * _BAR)
             print("  Itn      misfit          mu  regularization    change  CG steps")
         return x
@@ -173,8 +171,8 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         """Run one iteration from the model ``x``, and return the next model."""
         loop, history = self._set_up, self.history
         with loop.problem.grid.together():
-            new: Array = loop.step(x, self._limit - self.iiter - 1)
-        self.iiter, self.cost = self.iiter + 1, loop.cost
+            new: Array = loop.step(x)
+        self.iiter += 1
         if self._shows(show):
             print(
                 f"{self.iiter:5d}{history.misfit[-1]:12.3e}{history.mu[-1]:12.3e}"
@@ -224,29 +222,15 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         show: bool,
         itershow: Sequence[int] = ITERSHOW,
     ) -> Array:
-        """The first model comes from a function, so that no caller keeps it in memory."""
+        """Run the loop from ``first()``: a function, so that no caller keeps that model."""
         x, itershow = first(), check_itershow(itershow)
         loop, grid = self._set_up, self._set_up.problem.grid
-        runs_all = niter is not None and isinstance(loop.options.method, Adaptive)
-        self._limit = loop.options.method.niter if niter is None else check_count("niter", niter)
-        cause = "it ran out of niter"
-        while self.iiter < self._limit and (runs_all or not loop.has_settled):
-            if obstacle := loop.scheme.obstacle():
-                cause = obstacle
-                break
-            x = self.step(x, show and is_shown(self.iiter, self._limit, itershow))
+        for _ in loop.iterations(niter):
+            x = self.step(x, show and is_shown(self.iiter, loop.limit, itershow))
             with grid.together():
                 self.callback(x)
                 if grid.largest(any(getattr(c, "stop", False) for c in self.callbacks or ())):
-                    return x
-        if self._checks:
-            with grid.together():
-                loop.check()
-        if not self.converged:
-            if self.iiter and self.history.cg_steps[-1] >= loop.options.method.cg_niter:
-                cause = "its last solve ran out of cg_niter"
-            message = f"the inversion has not converged after {self.iiter} iterations: {cause}"
-            warn(message, ConvergenceWarning)
+                    break
         return x
 
     def result(self, x: Array) -> Result:
@@ -299,37 +283,29 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         return show and self._set_up.problem.grid.start == 0
 
 
-@contextmanager
-def _job(
-    problem: Problem, Op: Any, callback: Callable[[Array], object] | None
-) -> Iterator[AnisoInversion]:
+def solve_problem(
+    Op: Any, problem: Problem, options: Options, show: bool, callback: Callback
+) -> Result:
+    """Run a job from start to finish. ``Op`` is None for an image."""
     solver = AnisoInversion(pylops.Identity(problem.layout.dims) if Op is None else Op)
-    if callback:
+    if callback:  # this is how PyLops' own functions pass a callback to their solvers
         solver.callback = lambda x: callback(problem.layout.shaped(x))
     try:
-        yield solver
+        x = solver._iterate(lambda: solver._start(problem, options, show), None, show, (1, 1, 1))
+        return solver._finish(x, show)
     finally:  # a PyLops solver refers to itself, and would hold its volumes until a collection
         solver.__dict__.clear()
 
 
-def solve_problem(
-    Op: Any,
-    problem: Problem,
-    options: Options,
-    show: bool,
-    callback: Callable[[Array], object] | None,
-) -> Result:
-    """Run a job from start to finish. ``Op`` is None for an image."""
-    with _job(problem, Op, callback) as solver:
-        x = solver._iterate(lambda: solver._start(problem, options, show), None, show, (1, 1, 1))
-        return solver._finish(x, show)
-
-
-def find_layers(
-    problem: Problem, options: Options, callback: Callable[[Array], object] | None
-) -> Orientation:
-    """Denoise an image, and return its orientation on the grid with the coherence of the data."""
-    with _job(problem, None, callback) as solver:
-        solver._checks = False
-        solver._iterate(lambda: solver._start(problem, options, False), None, False)
-        return solver._set_up.scheme.orientation(problem.data)
+def find_layers(problem: Problem, options: Options, callback: Callback) -> Orientation:
+    """Run the loop on an image, and return its orientation with the coherence of the data."""
+    with problem.grid.together():
+        loop = Loop(problem, options, wants_model=False)
+        x = loop.model()
+        for _ in loop.iterations():
+            x = loop.step(x)
+            if callback:
+                callback(problem.layout.shaped(x))
+        del x
+        found: Orientation = problem.layout.give_orientation(loop.scheme.orientation(problem.data))
+    return found
