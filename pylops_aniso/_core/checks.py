@@ -94,6 +94,14 @@ def check_field(name: str, value: ArrayLike, dims: Shape, *, finite: bool = True
     return array
 
 
+def check_model(name: str, value: ArrayLike, dims: Shape) -> Array:
+    """Check for a finite, real array of shape ``dims``, which may be flattened."""
+    x = check_real(name, value)
+    if x.shape not in (dims, (math.prod(dims),)):
+        raise ValueError(f"{name} must have shape {dims}, or be that flattened, not {x.shape}")
+    return x
+
+
 def check_weights(name: str, value: ArrayLike, dims: Shape) -> Array:
     """A field that is nowhere negative."""
     array = check_field(name, value, dims)

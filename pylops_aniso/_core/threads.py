@@ -99,17 +99,16 @@ def each(function: Callable[..., _T], arguments: Sequence[Sequence[Any]], sample
     waiting = deque(enumerate(arguments))
 
     def work() -> None:
-        token = _inside.set(True)
         try:
-            while True:
-                try:
-                    index, given = waiting.popleft()
-                except IndexError:
-                    return
-                results[index] = function(*given)
+            with serial():
+                while True:
+                    try:
+                        index, given = waiting.popleft()
+                    except IndexError:
+                        return
+                    results[index] = function(*given)
         finally:
             waiting.clear()
-            _inside.reset(token)
 
     helpers = []
     with suppress(RuntimeError):  # a pool takes no work once the main thread has ended

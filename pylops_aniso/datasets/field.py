@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -40,7 +41,6 @@ _FILES: dict[str, tuple[str, str | None]] = {
         "174ee9918cac8a71a8fe33c14abda2df583ef108f6a8f8dcda5a28f2bb42e7f2",
     ),
 }
-_AS_STORED = "code", "delay", "interval", "weighting"  # no header changes a sample
 
 
 class FieldLine(NamedTuple):
@@ -92,6 +92,11 @@ def _fetch(name: str) -> Path:
 
 def _floats(name: str, traces: int) -> Array:
     return np.fromfile(_fetch(name), ">f4").reshape(traces, -1).astype(np.float32)
+
+
+def _as_stored(path: Path, samples: int | None = None) -> Array:
+    """Read the first ``samples`` of each trace of a SEG-Y or SU file, ignoring header scalings."""
+    return read(path, as_2d=True, ignore=("code", "delay", "interval", "weighting"))[0][:, :samples]
 
 
 def _record(name: str, shape: Shape, file: str, load: Callable[[Path], Array]) -> Array:
@@ -192,10 +197,7 @@ def land_migration() -> FieldLine:
     -------
     :class:`FieldLine`
     """
-
-    def load(path: Path) -> Array:
-        return read(path, as_2d=True, ignore=_AS_STORED)[0][:, :800]
-
+    load = partial(_as_stored, samples=800)
     credit = "Migrated land line: from Yangkang Chen's reproducible research. No terms stated."
     return FieldLine(_record("land_mig", (471, 800), "bend_l1_pmig_enhanc.sgy", load), credit)
 
@@ -211,9 +213,5 @@ def gulf_gather() -> FieldLine:
     -------
     :class:`FieldLine`
     """
-
-    def load(path: Path) -> Array:
-        return read(path, as_2d=True, ignore=_AS_STORED)[0]
-
     credit = "Gulf of Mexico gather: from Mauricio Sacchi's SeismicLab. MIT licence."
-    return FieldLine(_record("gom_cmp", (92, 1751), "gom_cdp_nmo.su", load), credit)
+    return FieldLine(_record("gom_cmp", (92, 1751), "gom_cdp_nmo.su", _as_stored), credit)

@@ -14,8 +14,6 @@ from pylops.utils.backend import get_array_module
 
 from .._core.typing import Array
 
-KINDS = ("staggered", "forward", "centered")
-
 
 def _join(*parts: Array) -> Array:
     joined: Array = get_array_module(parts[0]).concatenate(parts)

@@ -23,11 +23,11 @@ from .._core.checks import (
     check_weights,
 )
 from .._core.typing import Array, Shape
-from ._gram import gram, plain_gram
+from ._gram import WIDTH, gram, plain_gram
 from ._kernels.rows import sweep
 from ._real import RealOperator
 from ._rotations import scaled_rotation, structure_tensor
-from ._stencils import KINDS, gradient, gradient_transpose, mix
+from ._stencils import gradient, gradient_transpose, mix
 
 
 class _Gram(RealOperator):
@@ -66,7 +66,7 @@ class _AnisoGradient(RealOperator):
     ) -> None:
         ndim = len(dims)
         super().__init__(dtype=check_dtype(dtype), dims=dims, dimsd=(ndim, *dims), name=name)
-        self.kind = check_choice("kind", kind, KINDS)
+        self.kind = check_choice("kind", kind, WIDTH)
         self.engine = check_choice("engine", engine, ENGINES)
         self.zaxis = check_axis("zaxis", zaxis, ndim)
         steps = np.broadcast_to(check_field("sampling", sampling, (ndim,)), ndim)

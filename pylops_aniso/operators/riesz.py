@@ -13,31 +13,31 @@ from pylops.utils.backend import get_array_module
 from .._core.checks import check_axis, check_dims, check_dtype
 from .._core.grid import Grid
 from .._core.threads import blockwise
-from .._core.typing import Array
+from .._core.typing import Array, Shape
 from ._real import RealOperator
 
 _PAD = 32  # zeros between opposite edges, at least; an axis shorter than this is doubled
 
 
-def _wavenumbers(n: int, dtype: DTypeLike) -> tuple[Array, Array]:
-    """The squared wavenumbers of a padded axis, and the multiplier ``i k``."""
-    padded = scipy.fft.next_fast_len(n + min(n - 1, _PAD), real=True)
-    k = scipy.fft.fftfreq(padded).astype(dtype)
+def _wavenumbers(shape: Shape, dtype: DTypeLike) -> tuple[list[int], list[Array], list[Array]]:
+    """Return, for each axis, the padded length, the squared wavenumbers and the multiplier ``i k``.
+
+    The last axis has only the half of the spectrum that a real FFT keeps.
+    """
+    padded = [scipy.fft.next_fast_len(n + min(n - 1, _PAD), real=True) for n in shape]
+    ks = [scipy.fft.fftfreq(n).astype(dtype) for n in padded]
+    ks[-1] = ks[-1][: padded[-1] // 2 + 1]
     # A real, odd filter is zero at the Nyquist wavenumber.
-    return k**2, 1j * np.where(2 * np.arange(padded) == padded, 0, k)
+    odd = (np.where(2 * np.arange(len(k)) == n, 0, k) for k, n in zip(ks, padded, strict=True))
+    return padded, [k**2 for k in ks], [1j * k for k in odd]
 
 
 def riesz(grid: Grid, x: Array, axes: Sequence[int] | None = None) -> Array:
     """The Riesz derivatives of ``x`` along ``axes``, all by default, stacked on a first axis."""
     axes = range(grid.ndim) if axes is None else axes
-    squares, slopes = zip(*(_wavenumbers(n, grid.dtype) for n in grid.shape), strict=True)
-    padded = [len(k) for k in squares]
-    local = range(1, grid.ndim)
-    kept = (*padded[1:-1], padded[-1] // 2 + 1)
-    local_squares, local_slopes = (
-        np.ix_(*(k[:n] for k, n in zip(ks[1:], kept, strict=True))) for ks in (squares, slopes)
-    )
-    column_squares = np.ravel(sum(local_squares))
+    padded, squares, slopes = _wavenumbers(grid.shape, grid.dtype)
+    local, local_slopes = range(1, grid.ndim), np.ix_(*slopes[1:])
+    column_squares = np.ravel(sum(np.ix_(*squares[1:])))
     crop = (slice(None), *map(slice, grid.shape[1:]))
 
     def analyse(target: Array, block: Array) -> None:
@@ -57,7 +57,7 @@ def riesz(grid: Grid, x: Array, axes: Sequence[int] | None = None) -> Array:
         target[...] = scipy.fft.irfftn(block * gain, padded[1:], local, overwrite_x=True)[crop]
 
     out = grid.empty(len(axes))
-    spectrum = np.empty((len(x), *kept), np.result_type(grid.dtype, np.complex64))
+    spectrum = np.empty((len(x), *map(len, squares[1:])), np.result_type(grid.dtype, np.complex64))
     blockwise(analyse, spectrum, x)
     if 0 in axes:
         filtered = spectrum.copy()
@@ -74,13 +74,8 @@ def riesz(grid: Grid, x: Array, axes: Sequence[int] | None = None) -> Array:
 def plain_riesz(x: Array, axis: int) -> Array:
     """The Riesz derivative along one axis, in the array module of ``x``."""
     ncp = get_array_module(x)
-    squares, slopes = zip(*(_wavenumbers(n, x.dtype) for n in x.shape), strict=True)
-    padded, axes = tuple(len(k) for k in squares), tuple(range(x.ndim))
-    kept = (*padded[:-1], padded[-1] // 2 + 1)
-    square, slope = (
-        [ncp.asarray(k) for k in np.ix_(*(k[:n] for k, n in zip(ks, kept, strict=True)))]
-        for ks in (squares, slopes)
-    )
+    (padded, *lines), axes = _wavenumbers(x.shape, x.dtype), tuple(range(x.ndim))
+    square, slope = ([ncp.asarray(k) for k in np.ix_(*ks)] for ks in lines)
     norm = ncp.sqrt(sum(square))
     spectrum = ncp.fft.rfftn(x, padded, axes) * slope[axis] / ncp.where(norm == 0, 1, norm)
     derivative: Array = ncp.fft.irfftn(spectrum, padded, axes)[tuple(map(slice, x.shape))]

@@ -36,12 +36,8 @@ def _check_vectors(name: str, value: ArrayLike, missing: int) -> Array:
     return array
 
 
-def _length(*vector: Array) -> Array:
-    return reduce(np.hypot, vector)
-
-
 def _unit(*vector: Array) -> list[Array]:
-    length = _length(*vector)
+    length = reduce(np.hypot, vector)
     if not length.all():
         raise ValueError("normal must not be zero at any sample")
     return [component / length for component in vector]
@@ -140,11 +136,7 @@ class Orientation:
         if tilt.ndim == 3:
             strike = check_angle("strike", 0 if strike is None else strike, tilt.shape, 2 * math.pi)
             dip = check_angle("dip", 0 if dip is None else dip, tilt.shape)
-            angles = [
-                strike.astype(tilt.dtype, copy=False),
-                tilt,
-                dip.astype(tilt.dtype, copy=False),
-            ]
+            angles = [angle.astype(tilt.dtype, copy=False) for angle in (strike, tilt, dip)]
         elif strike is not None or dip is not None:
             raise ValueError("strike and dip need a 3D tilt: a section has a tilt only")
         self._angles = angles
@@ -214,6 +206,13 @@ class Orientation:
     def _empty(self, components: int) -> Array:
         return np.empty((components, *self.dims), self.dtype)
 
+    def _map_normal(self, function: Callable[..., list[Array]], components: int) -> Array:
+        """Evaluate a pointwise function of the normal, whether angles or normals are stored."""
+        out = self._empty(components)
+        if self._angles is None:
+            return fill(out, function, *self._normal)
+        return fill(out, lambda *angles: function(*rotation(angles)[-1]), *self._angles)
+
     def _field(self, value: Array) -> Array:
         return value if value.ndim else np.broadcast_to(value, self.dims)
 
@@ -237,12 +236,8 @@ class Orientation:
     @property
     def normal(self) -> Array:
         """Unit normal of shape ``(ndim, *dims)``, with components (x, [y,] z) and z >= 0."""
-        if self._angles is not None:
-            return fill(
-                self._empty(self.ndim), lambda *a: _downward(*rotation(a)[-1]), *self._angles
-            )
-        if self._normal[-1].min() < 0:
-            return fill(self._empty(self.ndim), _downward, *self._normal)
+        if self._angles is not None or self._normal[-1].min() < 0:
+            return self._map_normal(_downward, self.ndim)
         return self._normal
 
     @property
@@ -251,10 +246,7 @@ class Orientation:
 
         They stay finite: a vertical layer has the reciprocal of the machine precision.
         """
-        out = self._empty(self.ndim - 1)
-        if self._angles is None:
-            return fill(out, _slopes, *self._normal)
-        return fill(out, lambda *angles: _slopes(*rotation(angles)[-1]), *self._angles)
+        return self._map_normal(_slopes, self.ndim - 1)
 
     @property
     def coherence(self) -> Array:

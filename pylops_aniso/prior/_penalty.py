@@ -1,6 +1,5 @@
 """The negative logarithm of a Gaussian density, for PyProximal's solvers."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pylops
 from pyproximal import ProxOperator
 
-from .._core.checks import check_positive, check_real
+from .._core.checks import check_model, check_positive
 from .._core.typing import Array
 
 
@@ -32,26 +31,22 @@ class QuadraticPenalty(ProxOperator):  # type: ignore[misc]
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, (self._prior, "penalty")
 
-    def _checked(self, x: Array) -> Array:
-        x, dims = check_real("x", x), self._b.shape
-        if x.shape not in (dims, (math.prod(dims),)):
-            raise ValueError(f"x must have shape {dims}, or be that flattened, not {x.shape}")
-        return x
-
-    def _departure(self, x: Array) -> Array:
-        return np.asarray(x.ravel() - self._b.ravel())
+    def _departure(self, x: Array) -> tuple[Array, Array]:
+        """Return the checked model, and its flat departure from the prior's mean."""
+        x = check_model("x", x, self._b.shape)
+        return x, x.ravel() - self._b.ravel()
 
     def __call__(self, x: Array) -> float:
-        departure = self._departure(self._checked(x))
+        _, departure = self._departure(x)
         return float(departure @ self._Q.matvec(departure)) / 2
 
     def grad(self, x: Array) -> Array:
         """``Q (x - b)``."""
-        x = self._checked(x)
-        return np.asarray(self._Q.matvec(self._departure(x)), x.dtype).reshape(x.shape)
+        x, departure = self._departure(x)
+        return np.asarray(self._Q.matvec(departure), x.dtype).reshape(x.shape)
 
     def prox(self, x: Array, tau: float) -> Array:
         """The minimizer of ``tau f(m) + |m - x|^2 / 2``."""
-        x, tau = self._checked(x), check_positive("tau", np.squeeze(tau))
-        model = self._b + self._resolvent(self._departure(x), tau)
+        x, departure = self._departure(x)
+        model = self._b + self._resolvent(departure, check_positive("tau", np.squeeze(tau)))
         return np.asarray(model, x.dtype).reshape(x.shape)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyproximal import ProxOperator
 
-from .._core.checks import check_count, check_positive, check_real
+from .._core.checks import check_count, check_model, check_positive
 from .._core.typing import Array
 from .._core.vectors import dot
 from .._core.warnings import ConvergenceWarning, warn
@@ -102,9 +102,7 @@ class DirectionalTV(ProxOperator):  # type: ignore[misc]
 
     def _normalize(self, x: ArrayLike) -> tuple[Array, float]:
         """``x`` as a flat vector of unit peak, whose squares cannot overflow, and that peak."""
-        x = check_real("x", x)
-        if x.shape not in (self.dims, (math.prod(self.dims),)):
-            raise ValueError(f"x must have shape {self.dims}, or be that flattened, not {x.shape}")
+        x = check_model("x", x, self.dims)
         peak = float(np.abs(x).max()) or 1.0
         return x.ravel() / peak, peak
 
