@@ -78,12 +78,14 @@ class AngleADMM:
         self._derivatives /= peak
         self._amplitude = amplitude * peak
 
-    def step(self) -> float:
+    def step(self, epsilon1: float | None = None) -> float:
         """Update each angle in turn, and return the RMS change in radians.
 
         The change includes the distance of the unconstrained angles from the feasible ones, so
-        that it does not vanish while the multipliers still move.
+        that it does not vanish while the multipliers still move. ``epsilon1`` replaces the
+        smoothing weight from this step on.
         """
+        self.epsilon1 = self.epsilon1 if epsilon1 is None else epsilon1
         squares = sum(self._project(i, self._descend(i)) for i in range(len(self.angles)))
         return math.sqrt(squares / (len(self.angles) * self.grid.size))
 

@@ -264,8 +264,8 @@ class OrientationADMM(Solver):  # type: ignore[misc]
         x : :obj:`numpy.ndarray`
             The updated angles.
         """
-        self._state.epsilon1 = self._schedule[min(self.iiter, len(self._schedule) - 1)]
-        changes = [self._state.step() for _ in range(self.niter_inner)]
+        epsilon1 = self._schedule[min(self.iiter, len(self._schedule) - 1)]
+        changes = [self._state.step(epsilon1) for _ in range(self.niter_inner)]
         self.iiter += 1
         self.change.append(changes[-1])
         self.derivative_norms.append(norms := self._state.derivative_norms())

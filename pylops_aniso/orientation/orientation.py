@@ -24,6 +24,7 @@ from .._core.stored import stamped, unstamped
 from .._core.threads import blockwise
 from .._core.typing import Array, Shape
 from ..operators import AnisoGradient2D, AnisoGradient3D, fill, rotation
+from .bounds import ANGLES
 
 
 def _check_vectors(name: str, value: ArrayLike, missing: int) -> Array:
@@ -303,11 +304,8 @@ class Orientation:
         check_dims("the window", coherence.shape)
         if set(steps) != {1}:
             return self._stretched(self.normal[:, *window], steps, coherence)
-        cut = mapped_fields(
-            self, lambda field: field[(slice(None),) * (field.ndim - self.ndim) + window]
-        )
-        cut._coherence = coherence
-        return cut
+        index: Any = (..., *window)
+        return mapped_fields(self, lambda field: field[index], coherence)
 
     def resample(self, dims: Shape) -> Orientation:
         """The same layers on a grid of another size, with their slopes in its samples.
@@ -374,14 +372,18 @@ def unchecked(normal: Array, coherence: Array, zaxis: int) -> Orientation:
     return self
 
 
-def mapped_fields(orientation: Orientation, function: Callable[[Array], Array]) -> Orientation:
-    """The orientation of ``function`` of each array, such as a part. It has no coherence."""
+def mapped_fields(
+    orientation: Orientation, function: Callable[[Array], Array], coherence: Array | None = None
+) -> Orientation:
+    """Build an orientation from ``function`` of each stored array, for example from a cut of it.
+
+    The old coherence is not carried over.
+    """
+    keywords: dict[str, Any] = {"zaxis": orientation.zaxis, "coherence": coherence}
     if (angles := given_angles(orientation)) is None:
-        return Orientation.from_normal(function(orientation._normal), orientation.zaxis)
-    if len(angles) == 1:
-        return Orientation(function(angles[0]), zaxis=orientation.zaxis)
-    strike, tilt, dip = map(function, angles)
-    return Orientation(tilt, strike=strike, dip=dip, zaxis=orientation.zaxis)
+        return Orientation.from_normal(function(orientation._normal), **keywords)
+    keywords.update(zip(ANGLES[orientation.ndim], map(function, angles), strict=True))
+    return Orientation(**keywords)
 
 
 def rotation_angles(orientation: Orientation) -> list[Array]:

@@ -88,17 +88,14 @@ def find_nulls(
 class Padding:
     """Tells a block that holds nothing but a null value, which only other blocks show to be one."""
 
-    def __init__(self) -> None:
-        self._plain: dict[int, float] = {}
-        self._nulls: set[float] = set()
+    def __init__(self, parts: Sequence["Padding"] = ()) -> None:
+        self._plain: dict[int, float] = {i: v for part in parts for i, v in part._plain.items()}
+        self._nulls: set[float] = {value for part in parts for value in part._nulls}
 
     @classmethod
     def joined(cls, parts: Sequence["Padding"]) -> "Padding":
-        whole = cls()
-        for part in parts:
-            whole._plain |= part._plain
-            whole._nulls |= part._nulls
-        return whole
+        """Pool what several processes have found in their blocks."""
+        return cls(parts)
 
     def add_block(self, index: int, data: Array) -> bool:
         """Look at a block, and return whether it has one value beside zeros and NaNs."""
