@@ -151,13 +151,6 @@ def separable(
     return out
 
 
-def _window(centres: Array, reach: float, columns: int) -> tuple[Array, Array]:
-    """The first column within ``reach`` of each centre, and the offsets of a band from there."""
-    width = min(math.floor(2 * reach) + 1, columns)
-    starts = np.clip(np.ceil(centres - reach).astype(np.int64), 0, columns - width)
-    return starts, starts[:, None] + np.arange(width) - centres[:, None]
-
-
 def _centres(columns: int, rows: int) -> Array:
     """Where ``rows`` equal cells have their centres, in units of ``columns`` such cells."""
     return (np.arange(rows) + 0.5) * columns / rows - 0.5
@@ -167,7 +160,9 @@ def _centres(columns: int, rows: int) -> Array:
 def gaussian(columns: int, sigma: float, rows: int | None = None) -> Banded:
     """Gaussian averages, ``sigma`` columns wide, at ``rows`` evenly spread positions."""
     reach = max(3 * sigma, 1.0)
-    starts, offsets = _window(_centres(columns, rows or columns), reach, columns)
+    centres, width = _centres(columns, rows or columns), min(math.floor(2 * reach) + 1, columns)
+    starts = np.clip(np.ceil(centres - reach).astype(np.int64), 0, columns - width)
+    offsets = starts[:, None] + np.arange(width) - centres[:, None]
     # Lowered to end at zero, so that rounding cannot decide whether a tap is in the band.
     taps = np.maximum(np.exp(-4.5 * (offsets / reach) ** 2) - math.exp(-4.5), 0)
     return Banded(starts, taps / taps.sum(axis=1, keepdims=True), columns)

@@ -66,9 +66,6 @@ class LappedDCT(NamedTuple):
 
     def apply(self, x: Array, inverse: bool) -> None:
         """Transform a contiguous array that has all the rows."""
-        if len(self.edges) == 2:
-            _block(x, Kind.INVERSE if inverse else Kind.FORWARD)
-            return
         for stage in self.stages(inverse):
             steps = [(step, x[rows]) for rows, step in stage]
             if len(steps) >= _SHARED * threads_for(x.size):

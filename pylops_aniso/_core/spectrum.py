@@ -22,13 +22,10 @@ _OVERLAP = 1.25  # cells of the coarse grid to a width
 _BLUR = 1.15  # cells of the coarse grid, which together with the binning make up that width
 
 
-def _rows(n: int, ndim: int) -> int:
-    return min(_MOST[ndim], math.ceil(_OVERLAP * n / _WIDTH[ndim]))
-
-
 def coarse_shape(grid: Grid) -> Shape:
     """The shape of the spectra of a grid."""
-    return tuple(_rows(n, grid.ndim) for n in grid.shape)
+    most, width = _MOST[grid.ndim], _WIDTH[grid.ndim]
+    return tuple(min(most, math.ceil(_OVERLAP * n / width)) for n in grid.shape)
 
 
 def pooled(grid: Grid, power: Array, shape: Shape) -> Array:

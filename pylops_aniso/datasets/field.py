@@ -6,9 +6,7 @@ import hashlib
 import os
 from collections.abc import Callable
 from functools import partial
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -58,15 +56,6 @@ class FieldLine(NamedTuple):
     credit: str
 
 
-def _require(package: str) -> ModuleType:
-    try:
-        return import_module(package)
-    except ImportError:
-        raise ImportError(
-            f"this data set needs {package}: pip install 'pylops-aniso[data]'"
-        ) from None
-
-
 def _fetch(name: str) -> Path:
     """The path of a verified file. Raises `OSError` if it cannot be had."""
     source, checksum = _FILES[name]
@@ -79,7 +68,10 @@ def _fetch(name: str) -> Path:
         if checksum and hashlib.sha256(path.read_bytes()).hexdigest() != checksum:
             raise OSError(f"{path} has the wrong checksum. {advice}")
         return path
-    pooch = _require("pooch")
+    try:
+        import pooch
+    except ImportError:
+        raise ImportError("this data set needs pooch: pip install 'pylops-aniso[data]'") from None
     try:
         known = checksum and f"sha256:{checksum}"
         return Path(pooch.retrieve(url, known, name, pooch.os_cache("pylops_aniso")))

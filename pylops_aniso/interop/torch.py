@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -50,13 +51,10 @@ class ForwardModel:
 
     def _tangent(self, at: Any, step: Any) -> Any:
         if self._has_forward_mode:
-            try:
-                with forward_ad.dual_level():
-                    dual = self._function(forward_ad.make_dual(at, step))
-                    if (tangent := forward_ad.unpack_dual(dual).tangent) is not None:
-                        return tangent
-            except NotImplementedError:
-                pass
+            with suppress(NotImplementedError), forward_ad.dual_level():
+                dual = self._function(forward_ad.make_dual(at, step))
+                if (tangent := forward_ad.unpack_dual(dual).tangent) is not None:
+                    return tangent
             self._has_forward_mode = False
         return torch.autograd.functional.jvp(self._function, at, step, strict=True)[1]
 

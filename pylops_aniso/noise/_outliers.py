@@ -72,7 +72,7 @@ class Outliers:
         is_lateral = (image and masks.fraction(grid, known) > _DENSE) or grid.shape[-1] < 5
         if is_lateral:
             guess = self._from_neighbours()
-        self.trusted = self._judge(guess)
+        self.update(guess)
         if is_lateral:  # what its neighbours bear out is signal, however the model misses it
             wrong = pointwise(
                 lambda d, g, k: k * np.abs(d - g), data, guess, self._known, out=guess
@@ -132,7 +132,7 @@ class Outliers:
         signal *= self._texture
         return np.asarray(np.maximum(self._level(size), signal, out=signal))
 
-    def _judge(self, predicted: Array) -> Array:
+    def update(self, predicted: Array) -> None:
         """Replace the outliers by ``predicted``, and return the mask of the rest."""
         grid, known = self._grid, self._known
         size = pointwise(lambda d, p, k: k * np.abs(d - p), self._raw, predicted, known)
@@ -146,8 +146,4 @@ class Outliers:
             trusted &= ratio.sum(axis=-1, keepdims=True) <= _TRACE**2 * count
         np.copyto(self.cleaned, self._raw, where=known)
         masks.replace(self.cleaned, predicted, trusted)
-        return np.asarray(trusted)
-
-    def update(self, predicted: Array) -> None:
-        """Find the outliers anew."""
-        self.trusted = self._judge(predicted)
+        self.trusted: Array = trusted

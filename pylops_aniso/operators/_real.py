@@ -16,11 +16,8 @@ class RealOperator(LinearOperator):  # type: ignore[misc]
     Subclasses define ``_forward`` and its transpose ``_backward`` on real, contiguous N-d arrays.
     """
 
-    def _forward(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def _backward(self, x: Array) -> Array:
-        raise NotImplementedError
+    _forward: Callable[[Array], Array]
+    _backward: Callable[[Array], Array]
 
     def _apply(self, function: Callable[[Array], Array], x: Array) -> Array:
         if x.dtype.kind == "c":
@@ -55,18 +52,12 @@ class MemberOperator(RealOperator):
         adjoint: Callable[[Array], Array] | None = None,
         dimsd: Shape | None = None,
     ) -> None:
-        self._source, self._functions = (owner, member), (forward, adjoint or forward)
+        self._source, self._forward, self._backward = (owner, member), forward, adjoint or forward
         shapes = {"dims": dims, "dimsd": dimsd or dims, "forceflat": True if dimsd else None}
         super().__init__(dtype=np.dtype(np.float64), name=name, **shapes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, self._source
-
-    def _forward(self, x: Array) -> Array:
-        return self._functions[0](x)
-
-    def _backward(self, x: Array) -> Array:
-        return self._functions[1](x)
 
     def _apply(self, function: Callable[[Array], Array], x: Array) -> Array:
         """The kernels take NumPy's arrays alone, and the result is of the caller's kind."""

@@ -51,11 +51,7 @@ def _columns(angles: Fields, zaxis: int, sampling: Sequence[float] | None) -> li
 
 
 def scaled_rotation(
-    angles: Fields,
-    sigmas: Fields,
-    out: Array,
-    zaxis: int = -1,
-    sampling: Sequence[float] | None = None,
+    angles: Fields, sigmas: Fields, out: Array, zaxis: int, sampling: Sequence[float]
 ) -> Array:
     """Write ``sqrt(Sigma) R``, row by row, to the ``ndim**2`` components of ``out``."""
 

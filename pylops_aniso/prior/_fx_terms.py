@@ -14,7 +14,7 @@ from .._core.stft import FREQUENCIES, STFT, TraceBlocks
 from .._core.typing import Array, Box
 from ..operators import prediction, shifted
 from ..orientation import Cells
-from ._quadratics import flat_operator
+from ._quadratics import Quadratic, flat_operator
 
 # The traces that predict the next, and so the most slopes at a point. More gain nothing on gathers.
 ORDER = 4
@@ -51,14 +51,8 @@ class FXTerm:
     def local(self) -> Array:
         return self._stft.to_samples().apply(self._factors[0], self._grid.ndim - 1)
 
-    def cut(self, box: Box) -> "FXTerm":
+    def cut(self, box: Box) -> Quadratic:
         raise NotImplementedError("a box has other strips, so these terms are tuned whole")
-
-    def apply(self, m: Array, out: Array, scratch: Array) -> None:
-        raise NotImplementedError
-
-    def root(self) -> pylops.LinearOperator:
-        raise NotImplementedError
 
 
 class FXPredictionError(FXTerm):

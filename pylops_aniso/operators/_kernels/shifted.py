@@ -19,13 +19,9 @@ _PAD = _TAPS // 2
 _APART = 2 * _TAPS  # samples between sums in a row: one that overlaps the last must wait for it
 
 
-def _table() -> Array:
-    offsets = np.arange(1 - _PAD, _PAD + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    taps = np.sinc(offsets) * np.i0(_KAISER * np.sqrt(1 - (offsets / _PAD) ** 2))
-    return np.asarray(taps / taps.sum(axis=1, keepdims=True))
-
-
-_TABLE = _table()
+_OFFSETS = np.arange(1 - _PAD, _PAD + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
+_SINCS = np.sinc(_OFFSETS) * np.i0(_KAISER * np.sqrt(1 - (_OFFSETS / _PAD) ** 2))
+_TABLE = _SINCS / _SINCS.sum(axis=1, keepdims=True)
 
 
 @inlined
