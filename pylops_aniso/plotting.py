@@ -344,9 +344,8 @@ def plot_posterior(
     """
     images = posterior.model, posterior.std, *posterior.interval(probability)
     model, std, low, high = (_upright("the model", image, 2, zaxis) for image in images)
-    trace = (
-        int(np.nansum(std, axis=1).argmax()) if trace is None else check_count("trace", trace, 0)
-    )
+    widest = int(np.nansum(std, axis=1).argmax())
+    trace = widest if trace is None else check_count("trace", trace, 0)
     if trace >= len(model):
         raise ValueError(f"trace must be below {len(model)}, not {trace}")
     left, middle, right = panels = _panels(axes, 1, 3, 4.2)
@@ -392,13 +391,11 @@ def plot_history(
         lines = ax.plot(np.arange(1, len(values) + 1), values, marker=".", label=label)
         if name == "derivative_norms":  # the colour tells the run, and the dashes the direction
             styles = {"x'": "-", "y'": "--", "z'": ":"}
-            for line, direction in zip(
-                lines, styles if len(lines) == 3 else ["x'", "z'"], strict=False
-            ):
-                line.set(color=panels[0].lines[-1].get_color(), linestyle=styles[direction])
-                line.set(
-                    marker="." if len(values) == 1 else "", label=direction if first_run else None
-                )
+            directions = styles if len(lines) == 3 else ["x'", "z'"]
+            color, marker = panels[0].lines[-1].get_color(), "." if len(values) == 1 else ""
+            for line, direction in zip(lines, directions, strict=False):
+                line.set(color=color, linestyle=styles[direction], marker=marker)
+                line.set(label=direction if first_run else None)
             ax.legend()
         if name == "cg_steps":
             ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -84,10 +84,8 @@ def running_quantile(x: Array, share: float, size: int, axis: int, mode: str = "
         windows = np.lib.stride_tricks.sliding_window_view(padded, size, 0)
         out[...] = np.partition(windows, rank)[..., rank]
     else:
-        task, vectors = (
-            with_work(_ranked, (size + 1) * width(x), x.dtype),
-            -(-out.shape[1] // width(x)),
-        )
+        task = with_work(_ranked, (size + 1) * width(x), x.dtype)
+        vectors = -(-out.shape[1] // width(x))
         spread(task, vectors, x.size * size, np.ascontiguousarray(padded), out, rank)
     return np.moveaxis(out.reshape(lines.shape), 0, axis)
 

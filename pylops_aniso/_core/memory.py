@@ -86,9 +86,8 @@ def _limits() -> Iterator[_Limit]:
             with suppress(OSError, ValueError):  # no such group, or "max" for no limit
                 left = int((folder / name).read_text())
                 left -= _held(folder, hierarchy, used.rss)
-                yield _Limit(
-                    (machine, folder, name), max(left, 0), f"in the control group {folder}"
-                )
+                where = f"in the control group {folder}"
+                yield _Limit((machine, folder, name), max(left, 0), where)
     for resource, flag, field in (("RLIMIT_AS", "-v", "vms"), ("RLIMIT_DATA", "-d", "data")):
         if hasattr(psutil, resource):  # only where the system enforces it
             most = process.rlimit(getattr(psutil, resource))[0]

@@ -5,6 +5,7 @@ They are smooth, so they are kept on a coarse grid of bounded size, whole on eve
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,17 +37,11 @@ def pooled(grid: Grid, power: Array, shape: Shape) -> Array:
 
     power = grid.filter(power, None, *map(down, grid.shape[1:], shape[1:]))
     total = np.zeros(shape)
-    for rows in grid.laps.blocks:
-        first, stop, n = (
-            max(rows.start, grid.start),
-            min(rows.stop, grid.stop),
-            rows.stop - rows.start,
-        )
+    for low, high in pairwise(grid.laps.edges):
+        first, stop, n = max(low, grid.start), min(high, grid.stop), high - low
         if first < stop:
             block = np.zeros((n, *shape[1:]))
-            block[first - rows.start : stop - rows.start] = power[
-                first - grid.start : stop - grid.start
-            ]
+            block[first - low : stop - low] = power[first - grid.start : stop - grid.start]
             total += down(n, shape[0]).apply_small(block, 0) * (n / grid.shape[0])
     return np.asarray(grid.total(total))
 

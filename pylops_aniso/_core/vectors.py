@@ -152,9 +152,8 @@ def add_weighted(y: Array, x: Array, weights: Array, factor: float) -> None:
 def squared_length(vector: Array, power: int) -> Array:
     """That of a field with two or three components, to the first or second power."""
     out: Array = np.empty_like(vector[0])
-    spread(
-        _squared_length, out.size, out.size, out.reshape(-1), vector.reshape(len(vector), -1), power
-    )
+    components = vector.reshape(len(vector), -1)
+    spread(_squared_length, out.size, out.size, out.reshape(-1), components, power)
     return out
 
 

@@ -142,9 +142,8 @@ class PriorRegularization(BaseRegularization):  # type: ignore[misc]
 
     def _on_cells(self, Op: pylops.LinearOperator, factor: float) -> LinearOperator:
         def product(x: Array) -> Array:
-            return factor * self._cells.to_vector(
-                Op.matvec(self._cells.to_image(x.ravel()).ravel())
-            )
+            image = self._cells.to_image(x.ravel())
+            return factor * self._cells.to_vector(Op.matvec(image.ravel()))
 
         return LinearOperator((self.reference_model.size,) * 2, product, product, dtype=float)
 

@@ -58,9 +58,8 @@ class Channels:
         error = np.pi / 2 * np.abs(means - offset).mean(axis=-1, keepdims=True) + TINY**0.5
         error = np.maximum(error, lateral_quantile(self._coarse, error, 0.5, _REACH))
         score = np.abs(offset) * math.sqrt(count - 1) / error
-        shared = ramp(
-            math.sqrt(total(np.sum(np.minimum(score, _OFFSET[0]) ** 2)) / traces), *_OFFSETS
-        )
+        rms_score = math.sqrt(total(np.sum(np.minimum(score, _OFFSET[0]) ** 2)) / traces)
+        shared = ramp(rms_score, *_OFFSETS)
         # Where all traces have offsets, so has their norm, up to what chance leaves of them.
         limit = _LEFT * total(np.abs(offset).sum()) / traces
         offset += shared * np.clip(np.median(norm * live, axis=-1, keepdims=True), -limit, limit)
@@ -94,9 +93,8 @@ class Channels:
                 share = self._segments(known[a] & known[b])
             power = self._segments(np.square(step, out=step)) / np.maximum(share, 0.5)
             if is_scaled:
-                own, other, both = (
-                    self._segments(data[i] * data[j]) for i, j in [(a, a), (b, b), (a, b)]
-                )
+                own, other = (self._segments(np.square(data[side])) for side in (a, b))
+                both = self._segments(data[a] * data[b])
                 power = 1 - both / (own + TINY) * np.maximum(both, 0) / (other + TINY)
             for side in (a, b):
                 np.minimum(least[side], power, out=least[side], where=share > 0.5)
@@ -128,17 +126,14 @@ class Channels:
         burst = np.maximum(excess - mean, 0) * live
         own = np.log(self._segments(pointwise(np.square, data)) + TINY)
         for x, limits in (power - np.maximum(mean, 0), _BURST), (own, _LOUDER):
-            burst *= ramp(
-                np.exp(x - self._norm(maximum_filter1d(x, _SLANT), paired, _UPPER)), *limits
-            )
+            upper = self._norm(maximum_filter1d(x, _SLANT), paired, _UPPER)
+            burst *= ramp(np.exp(x - upper), *limits)
         if max(grid.peak(burst), grid.peak(mean)) > _LOUD:
             # What a neighbour shares, at any amplitude, is a bright event or a near offset.
             alone = ramp(np.minimum(self._mismatch(data, True), 1), *_ALONE)
             whole = np.average(alone, axis=-1, weights=np.exp(own), keepdims=True)
-            burst, mean = (
-                burst * minimum_filter1d(alone, 3),
-                np.where(mean > _LOUD, mean * whole, mean),
-            )
+            burst = burst * minimum_filter1d(alone, 3)
+            mean = np.where(mean > _LOUD, mean * whole, mean)
         if grid.peak(burst) > 0:
             ratio = np.exp(mean + burst).astype(grid.dtype)
             ratio = linear(burst.shape[-1], grid.shape[-1]).apply(ratio, grid.ndim - 1)

@@ -70,9 +70,8 @@ def even_spectrum(grid: Grid, data: Array, known: Array | None) -> Array:
         if np.ptp(noise, axis=0).any():  # a cube's spectrum is the product of its sections'
             factor = expanded(Grid((len(noise), _FREQUENCIES), float), noise / mean)
             shape = shape * np.moveaxis(np.array(factor, ndmin=grid.ndim), -2, axis)
-        belief = max(
-            belief, float(ramp(np.mean(noise - floor) / floor.mean(), 0, _DIFFERENT[1] - 1))
-        )
+        correlated = np.mean(noise - floor) / floor.mean()
+        belief = max(belief, float(ramp(correlated, 0, _DIFFERENT[1] - 1)))
         trust = max(trust, float(ramp(weights.sum(), *_SOME)))
     if trust:
         local = np.exp(np.log(means).mean(axis=0))

@@ -51,6 +51,10 @@ def _median(x: Array, out: Array, axis: int, slope: int = 0) -> None:
         out[first : first + step] = np.clip(e, np.minimum(low, high), np.maximum(low, high))
 
 
+def _residual_size(data: Array, predicted: Array, known: Array) -> Array:
+    return np.asarray(known * np.abs(data - predicted))
+
+
 class Outliers:
     """``cleaned`` is ``data`` with its outliers replaced. ``trusted`` is the mask of the rest.
 
@@ -66,17 +70,14 @@ class Outliers:
         _median(data, guess, grid.ndim - 1)
         steps = self._typical(np.abs(np.diff(guess, append=guess[..., -1:])))
         size = self._typical(np.abs(guess)) or 1.0
-        self._texture = float(
-            np.clip(_STEPS * steps / size if grid.shape[-1] >= 5 else 1, *_SIGNAL)
-        )
+        texture = _STEPS * steps / size if grid.shape[-1] >= 5 else 1
+        self._texture = float(np.clip(texture, *_SIGNAL))
         is_lateral = (image and masks.fraction(grid, known) > _DENSE) or grid.shape[-1] < 5
         if is_lateral:
             guess = self._from_neighbours()
         self.update(guess)
         if is_lateral:  # what its neighbours bear out is signal, however the model misses it
-            wrong = pointwise(
-                lambda d, g, k: k * np.abs(d - g), data, guess, self._known, out=guess
-            )
+            wrong = pointwise(_residual_size, data, guess, self._known, out=guess)
             self._suspect = ~self.trusted | (wrong > _DOUBT * self._bound(wrong))
         elif image:  # the median along a bad trace is bad too
             good = np.asarray(self.trusted.any(axis=-1, keepdims=True))
@@ -135,7 +136,7 @@ class Outliers:
     def update(self, predicted: Array) -> None:
         """Replace the outliers by ``predicted``, and return the mask of the rest."""
         grid, known = self._grid, self._known
-        size = pointwise(lambda d, p, k: k * np.abs(d - p), self._raw, predicted, known)
+        size = pointwise(_residual_size, self._raw, predicted, known)
         level = self._bound(size)
         trusted = ~self._suspect | (size <= _SPIKE * level)
         if self._image and grid.shape[-1] >= _SHORT:

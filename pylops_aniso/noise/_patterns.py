@@ -43,9 +43,8 @@ def _binned(grid: Grid, power: Array, most: Shape) -> Array:
 def _footprint(power: Array, slow: Array) -> Array:
     """Peaks that keep their wavenumber, whereas an event's grows with the frequency."""
     # The greater of the two passes over ridges along an axis, such as a straight fault makes.
-    around = np.maximum(
-        *(running_quantile(power, 0.5, _AROUND, axis, "symmetric") for axis in (0, 1))
-    )
+    medians = (running_quantile(power, 0.5, _AROUND, axis, "symmetric") for axis in (0, 1))
+    around = np.maximum(*medians)
     line = power.mean(axis=(0, 1)) + TINY
 
     def usual(x: Array) -> Array:

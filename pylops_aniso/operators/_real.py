@@ -22,11 +22,8 @@ class RealOperator(LinearOperator):  # type: ignore[misc]
     def _apply(self, function: Callable[[Array], Array], x: Array) -> Array:
         if x.dtype.kind == "c":
             return self._apply(function, x.real) + 1j * self._apply(function, x.imag)
-        x = (
-            get_array_module(x)
-            .asarray(x.ravel(), dtype=np.finfo(self.dtype).dtype)
-            .reshape(x.shape)
-        )
+        real = np.finfo(self.dtype).dtype
+        x = get_array_module(x).asarray(x.ravel(), dtype=real).reshape(x.shape)
         return function(x).ravel().astype(self.dtype, copy=False)
 
     def _matvec(self, x: Array) -> Array:

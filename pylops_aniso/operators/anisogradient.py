@@ -95,9 +95,8 @@ class _AnisoGradient(RealOperator):
     def _forward(self, x: Array) -> Array:
         ncp = get_array_module(x)
         if self.engine == "numpy" or ncp is not np:
-            out: Array = ncp.stack(
-                mix(ncp.asarray(self._matrix), self._table, gradient(x, self.kind))
-            )
+            parts = mix(ncp.asarray(self._matrix), self._table, gradient(x, self.kind))
+            out: Array = ncp.stack(parts)
         else:
             out = np.empty(self.dimsd, x.dtype)
             sweep(x, out, self._matrix, self._table, self.kind)

@@ -140,9 +140,8 @@ class AngleADMM:
 
     def cost(self, norms: Sequence[float]) -> float:
         """The objective at the given `derivative_norms`, for derivatives of unit peak."""
-        misfit = sum(
-            s * (n / self._amplitude) ** 2 for s, n in zip(self.sigmas, norms, strict=True)
-        )
+        squares = [(norm / self._amplitude) ** 2 for norm in norms]
+        misfit = sum(sigma * square for sigma, square in zip(self.sigmas, squares, strict=True))
         roughness = [
             self.grid.sum(lambda x, k: k * x * x, s, self._laplacian) for s in self._spectra
         ]

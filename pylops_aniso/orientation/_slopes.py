@@ -28,9 +28,8 @@ class Cells:
 
     def __init__(self, fine: Grid) -> None:
         self._fine, sizes = fine, (*[_CELL[0]] * (fine.ndim - 1), _CELL[1])
-        self.grid = fine.like(
-            tuple(math.ceil(n / h) for n, h in zip(fine.shape, sizes, strict=True))
-        )
+        shape = tuple(math.ceil(n / h) for n, h in zip(fine.shape, sizes, strict=True))
+        self.grid = fine.like(shape)
         self._counts = list(zip(fine.shape, self.grid.shape, strict=True))
 
     def down(self, field: Array) -> Array:
@@ -73,14 +72,8 @@ def refined(grid: Grid, image: Array, slopes: Array, axis: int, window: Sequence
     for _ in range(_STEPS):
         fine = cells.up(slopes)
         r, j = paired(grid, image, fine, axis), paired(grid, rate, fine, axis, 1)
-        jj, rr, aim = (
-            cells.down(pointwise(product, r, j, fine)).astype(float)
-            for product in (
-                lambda r, j, p: j * j,
-                lambda r, j, p: r * r,
-                lambda r, j, p: j * (j * p - r),
-            )
-        )
+        jj, rr = (cells.down(pointwise(np.square, x)).astype(float) for x in (j, r))
+        aim = cells.down(pointwise(lambda r, j, p: j * (j * p - r), r, j, fine)).astype(float)
         del fine, r, j
         energy = cells.smooth(jj + rr, window)
         say = (energy + _QUIET * cells.grid.mean(np.positive, energy) + _TINY) ** -0.5

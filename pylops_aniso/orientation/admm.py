@@ -206,17 +206,14 @@ class OrientationADMM(Solver):  # type: ignore[misc]
         self.zaxis = check_axis("zaxis", zaxis, len(dims))
         self.niter = check_count("niter", niter)
         self.niter_inner = check_count("niter_inner", niter_inner)
-        self.tol = check_positive(
-            "tol", (1e-4 if flat else 1e-3) if tol is None else tol, zero=True
-        )
+        tol = (1e-4 if flat else 1e-3) if tol is None else tol
+        self.tol = check_positive("tol", tol, zero=True)
         schedule = np.ravel((1.0 if flat else 10.0) if epsilon1 is None else epsilon1).tolist()
         self._schedule = [check_positive("epsilon1", e, zero=True) for e in schedule or [epsilon1]]
         if flat and delta is not None:
             raise ValueError("delta needs a 3D image: a section has no y' direction")
-        sigmas = [
-            1.0,
-            check_positive("epsilon", 0.01 * flat if epsilon is None else epsilon, zero=True),
-        ]
+        across = 0.01 * flat if epsilon is None else epsilon
+        sigmas = [1.0, check_positive("epsilon", across, zero=True)]
         if not flat:
             sigmas.insert(1, check_positive("delta", 0.1 if delta is None else delta, zero=True))
         if sigmas[-1] >= 1:

@@ -82,10 +82,8 @@ def _interpolate_rows(
     last = taps.shape[1] - 1
     for index in range(first, stop):
         i, j = divmod(index, len(starts))
-        at, pair = (
-            (i * columns + starts[j]) * n,
-            (taps[j, 0], taps[j, last] * taps.dtype.type(last)),
-        )
+        at = (i * columns + starts[j]) * n
+        pair = taps[j, 0], taps[j, last] * taps.dtype.type(last)
         for k in range(0, n, width(taps)):
             a, b, c = _between(x, at + k, at + last * n + k, n - k, pair, is_cube)
             store(out[0], index * n + k, a, n - k)

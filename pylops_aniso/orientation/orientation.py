@@ -46,9 +46,8 @@ def _unit(*vector: Array) -> list[Array]:
 
 def _is_unit(*vector: Array) -> bool:
     with np.errstate(over="ignore"):
-        return bool(
-            np.abs(sum(c * c for c in vector) - 1).max() < 100 * np.finfo(vector[0].dtype).eps
-        )
+        error = np.abs(sum(c * c for c in vector) - 1).max()
+    return bool(error < 100 * np.finfo(vector[0].dtype).eps)
 
 
 def _downward(*normal: Array) -> list[Array]:
@@ -326,9 +325,8 @@ class Orientation:
         fields = [*self.normal, self.coherence]
         for axis, (step, n, m) in enumerate(zip(steps, self.dims, dims, strict=True)):
             if step > 1:
-                fields = [
-                    gaussian_filter1d(f, (step - 1) / 2, axis, mode="nearest") for f in fields
-                ]
+                sigma = (step - 1) / 2
+                fields = [gaussian_filter1d(f, sigma, axis, mode="nearest") for f in fields]
             matrix = interpolation(n, (np.arange(m) + 0.5) * step - 0.5)
             fields = [matrix.apply(np.ascontiguousarray(f), axis) for f in fields]
         fields[-2] = np.maximum(fields[-2], np.finfo(self.dtype).eps)

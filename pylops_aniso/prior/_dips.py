@@ -117,13 +117,12 @@ class FoundSlopes:
     def _coherence(self, image: Array) -> Array:
         """The correlation of neighbouring traces along the slopes."""
         cells, widths = self._cells, [_COHERENCE] * self._grid.ndim
-        apart, together = (
-            cells.smooth(
-                np.sum([cells.down(self._pairs(image, a, sign) ** 2) for a in self._slopes], 0),
-                widths,
-            )
-            for sign in (-1, 1)
-        )
+
+        def energy(sign: int) -> Array:
+            squares = [cells.down(self._pairs(image, axis, sign) ** 2) for axis in self._slopes]
+            return cells.smooth(np.sum(squares, 0), widths)
+
+        apart, together = energy(-1), energy(1)
         return cells.up(np.clip((together - apart) / (together + apart + _TINY), 0, 1)).clip(0, 1)
 
     def orientation(self, image: Array | None = None) -> Orientation:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,12 +94,8 @@ class DirectionalTV(ProxOperator):  # type: ignore[misc]
         self.niter, self.rtol = check_count("niter", niter), check_positive("rtol", rtol)
         self.dims = orientation.dims
         # An operator holds only its angles until it is used, so the spare one costs little.
-        self._gradients = {
-            dtype: orientation.gradient(
-                epsilon, delta=delta, weights=weights, kind=kind, dtype=dtype
-            )
-            for dtype in map(np.dtype, ("float32", "float64"))
-        }
+        gradient = partial(orientation.gradient, epsilon, delta=delta, weights=weights, kind=kind)
+        self._gradients = {np.dtype(name): gradient(dtype=name) for name in ("float32", "float64")}
 
     def _normalize(self, x: ArrayLike) -> tuple[Array, float]:
         """``x`` as a flat vector of unit peak, whose squares cannot overflow, and that peak."""

@@ -64,9 +64,8 @@ def _take(name: str, image: Any, time: Any, zaxis: int | str) -> tuple[Array, Ar
     image, zaxis, labels = strip(name, image, zaxis)
     image = check_image(name, image)
     if labels and is_labelled(time) and set(time.dims) == set(labels.dims):
-        time = (
-            labels.align("time", time) if image.size == time.size else time.transpose(*labels.dims)
-        )
+        is_same_size = image.size == time.size
+        time = labels.align("time", time) if is_same_size else time.transpose(*labels.dims)
     time, axis, _ = _take_time(time, zaxis)
     if image.ndim != time.ndim or np.moveaxis(image, axis, -1).shape[:-1] != time.shape[:-1]:
         raise ValueError(f"{name} has shape {image.shape}, and time has other traces than that")
@@ -88,10 +87,8 @@ def _enough_samples(image: Array, time: Array) -> int:
     image, time, depths = _some(image).astype(float), _some(time), image.shape[-1]
     for samples in (round(factor * depths) for factor in _LONGER):
         lost = _resampled(_resampled(image, time, samples, True), time, depths, False) - image
-        if (
-            np.mean(lost[:, _ORDER:-_ORDER] ** 2 if depths > 2 * _ORDER else 0)
-            <= _LOSS * image.var()
-        ):
+        power = np.mean(lost[:, _ORDER:-_ORDER] ** 2) if depths > 2 * _ORDER else 0
+        if power <= _LOSS * image.var():
             break
     return int(samples)
 
@@ -127,9 +124,8 @@ def flatten(
     image, time, axis, labels = _take("image", image, time, zaxis)
     if image.shape != time.shape:
         raise ValueError(f"image has {image.shape[-1]} samples in depth, and time {time.shape[-1]}")
-    samples = (
-        _enough_samples(image, time) if samples is None else check_count("samples", samples, 2)
-    )
+    samples = _enough_samples(image, time) if samples is None else samples
+    samples = check_count("samples", samples, 2)
     return _give(_resampled(image, time, samples, True), axis, labels)  # type: ignore[no-any-return]
 
 

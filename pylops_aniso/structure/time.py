@@ -40,10 +40,8 @@ class _Equations:
         squares = [grid.mean(np.square, part) for part in vector]
         means = [sum(squares) - square for square in squares]
         means[-1] = float(stiffness.mean()) + _DIPS * means[-1]
-        sines = (np.sin(np.pi / 2 * np.arange(n) / n) ** 2 for n in grid.shape)
-        symbol = sum(
-            4 * m * grid.line(s, a) for a, (m, s) in enumerate(zip(means, sines, strict=True))
-        )
+        sines = [np.sin(np.pi / 2 * np.arange(n) / n) ** 2 for n in grid.shape]
+        symbol = sum(4 * mean * grid.line(sines[axis], axis) for axis, mean in enumerate(means))
         self._inverse = np.divide(1, symbol, out=grid.zeros(), where=symbol > 0)
 
     def misfit(self, time: Array, out: Array) -> None:

@@ -63,23 +63,17 @@ def find_nulls(
     search = _Search(grid, data)
     for value in values:
         search.take(f"of {value:g}", partial(_equal, value=value))
-    limit = _absurd_from(search)
-    absurd = (
-        search.take(
-            f"of {limit:.3g} or more in size", lambda x: (np.abs(x) >= limit) & np.isfinite(x)
-        )
-        if limit < math.inf
-        else None
-    )
+    limit, spikes = _absurd_from(search), np.broadcast_to(False, data.shape)
+    if limit < math.inf:
+        what = f"of {limit:.3g} or more in size"
+        spikes = search.take(what, lambda x: (np.abs(x) >= limit) & np.isfinite(x))
     for value in _usual(search):
         search.take(f"of {value:g}", partial(_equal, value=value))
     if has_traces:
         search.take_traces(_dead_traces(search))
     if not search.found:
         return None
-    spikes = np.broadcast_to(False, data.shape)
-    if absurd is not None:
-        spikes = absurd
+    if limit < math.inf:  # an absurd value next to another null is padding
         spikes[..., 1:] &= ~search.mask[..., :-1]
         spikes[..., :-1] &= ~search.mask[..., 1:]
     return Nulls(search.mask, spikes, ", ".join(search.found))

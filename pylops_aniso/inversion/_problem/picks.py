@@ -75,11 +75,9 @@ def sources(forward: Forward, present: Array | None, spread: Array | None) -> So
     index = high * _DIGIT + low
     if is_even and factor.flat[0] > 0 and forward.keeps_layout and np.array_equal(index, places):
         return None
-    even = float(factor.flat[0]) * forward.gain
+    gain = float(factor.flat[0]) * forward.gain if is_even else layout.flat(factor * forward.gain)
     trust: Array | float = 1.0
     if spread is not None or present is not None:
         trust = np.ones_like(factor) if spread is None else spread**-2
         trust = layout.flat(trust if present is None else trust * present)
-    return Sources(
-        layout.flat(index), even if is_even else layout.flat(factor * forward.gain), trust
-    )
+    return Sources(layout.flat(index), gain, trust)
