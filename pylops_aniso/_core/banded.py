@@ -65,7 +65,7 @@ def _mix_samples(
 
 @dataclass(frozen=True)
 class Banded:
-    """Row ``i`` holds ``taps[i]`` from column ``starts[i]`` on."""
+    """A banded matrix whose row ``i`` holds ``taps[i]`` from column ``starts[i]`` on."""
 
     starts: Array
     taps: Array
@@ -76,7 +76,7 @@ class Banded:
         return len(self.starts)
 
     def section(self, first: int, stop: int) -> tuple["Banded", int, int]:
-        """The rows ``first:stop`` alone, and the range of columns that they read."""
+        """Return the matrix of the rows ``first:stop``, and the range of columns that they read."""
         starts = self.starts[first:stop]
         low = int(starts.min()) if len(starts) else 0
         high = int(starts.max()) + self.taps.shape[1] if len(starts) else 0
@@ -90,13 +90,13 @@ class Banded:
         return scipy.sparse.csr_array(entries, (self.rows, self.columns))
 
     def apply_small(self, x: Array, axis: int) -> Array:
-        """`apply` in double precision, for arrays that are not worth compiling a kernel for."""
+        """Do as `apply` in double precision, for arrays too small to compile a kernel for."""
         lines = x.swapaxes(0, axis)
         product = self._sparse @ lines.reshape(self.columns, -1)
         return np.ascontiguousarray(product.reshape(-1, *lines.shape[1:]).swapaxes(0, axis))
 
     def apply(self, x: Array, axis: int, out: Array | None = None) -> Array:
-        """The product with ``x`` along ``axis``. ``out`` is contiguous."""
+        """Multiply each line of ``x`` along ``axis`` by the matrix. ``out`` must be contiguous."""
         if not x.flags.carray:  # a read-only array would need kernels of its own
             x = x.copy()
         if out is None:
@@ -120,7 +120,7 @@ def separable(
     matrices: Sequence[Banded | None],
     apply: Callable[[Banded, Array, int, Array | None], Array] = Banded.apply,
 ) -> Array:
-    """Apply a matrix to each of the last axes, or None to skip one.
+    """Apply one banded matrix along each of the last axes. None skips an axis.
 
     A large volume passes in slabs, so that what lies between the axes stays in the cache.
     """
@@ -152,30 +152,30 @@ def separable(
 
 
 def _centres(columns: int, rows: int) -> Array:
-    """Where ``rows`` equal cells have their centres, in units of ``columns`` such cells."""
+    """Return the centres of ``rows`` equal cells that span ``columns`` samples, in samples."""
     return (np.arange(rows) + 0.5) * columns / rows - 0.5
 
 
 @lru_cache(maxsize=256)
 def gaussian(columns: int, sigma: float, rows: int | None = None) -> Banded:
-    """Gaussian averages, ``sigma`` columns wide, at ``rows`` evenly spread positions."""
+    """Build Gaussian averages, ``sigma`` columns wide, at ``rows`` evenly spread positions."""
     reach = max(3 * sigma, 1.0)
     centres, width = _centres(columns, rows or columns), min(math.floor(2 * reach) + 1, columns)
     starts = np.clip(np.ceil(centres - reach).astype(np.int64), 0, columns - width)
     offsets = starts[:, None] + np.arange(width) - centres[:, None]
-    # Lowered to end at zero, so that rounding cannot decide whether a tap is in the band.
+    # The bell is lowered to end at zero, so that rounding cannot decide which taps are in the band.
     taps = np.maximum(np.exp(-4.5 * (offsets / reach) ** 2) - math.exp(-4.5), 0)
     return Banded(starts, taps / taps.sum(axis=1, keepdims=True), columns)
 
 
 @lru_cache(maxsize=256)
 def linear(columns: int, rows: int) -> Banded:
-    """Linear interpolation to ``rows`` evenly spread positions."""
+    """Build the linear interpolation from ``columns`` samples to ``rows`` evenly spread ones."""
     return interpolation(columns, _centres(columns, rows))
 
 
 def interpolation(columns: int, positions: Array) -> Banded:
-    """Linear interpolation at fractional column numbers, constant beyond the ends."""
+    """Build the linear interpolation at fractional column numbers, constant beyond the ends."""
     centres = np.clip(positions, 0, columns - 1)
     width = min(2, columns)
     starts = np.minimum(centres.astype(np.int64), columns - width)

@@ -12,16 +12,22 @@ from .typing import Array, Box, Shape
 
 _T = TypeVar("_T")
 
-# Passes over a box that a task takes. In a small one most of the time is Python's, under the GIL.
+# The cost of a task, in passes over its box, and the size in samples up to which a box gets no
+# thread: in so small a box most of the time is Python's, under the GIL.
 _WORK, _SMALL = 30, 1 << 15
-_MARGIN = 3  # samples along a cut face, which the cut disturbs
-_TILE = {2: (128, 128), 3: (32, 32, 48)}
-_MOST, _GROWTH = 16, 8  # a volume affords its fourth root over the second, up to the first
-_STRIDES = (1.0, 0.6180339887, 0.4142135624)  # irrational, to spread the boxes evenly
+_MARGIN = 3  # samples next to a cut face of a box, which the cut disturbs
+_TILE = {2: (128, 128), 3: (32, 32, 48)}  # the shape of a box, in a section and in a cube
+# The number of boxes is the fourth root of a volume's samples over _GROWTH, and at most _MOST.
+_MOST, _GROWTH = 16, 8
+# The step from box to box, as a share of each axis. Irrational steps spread the boxes evenly.
+_STRIDES = (1.0, 0.6180339887, 0.4142135624)
 
 
 def choose_boxes(grid: Grid, tile: Shape, count: int, known: Array | None) -> list[Box]:
-    """About ``count`` boxes the size of ``tile``, where data are known, or a whole small grid."""
+    """Spread about ``count`` boxes of shape ``tile`` over the parts of a grid that hold data.
+
+    A small grid is returned whole, as one box.
+    """
     if grid.size <= 1.5 * count * math.prod(tile):
         return [tuple(slice(0, n) for n in grid.shape)]
     shape = list(np.minimum(tile, grid.shape))
@@ -48,7 +54,7 @@ def choose_boxes(grid: Grid, tile: Shape, count: int, known: Array | None) -> li
 
 
 def statistics_boxes(grid: Grid, known: Array | None, tile: Shape | None = None) -> list[Box]:
-    """Boxes to take statistics on. Their number grows slowly with the volume."""
+    """Choose the boxes to take statistics on. Their number grows slowly with the volume."""
     count = min(max(2 * grid.ndim, round(grid.size**0.25 / _GROWTH)), _MOST)
     return choose_boxes(grid, tile or _TILE[grid.ndim], count, known)
 
@@ -56,7 +62,7 @@ def statistics_boxes(grid: Grid, known: Array | None, tile: Shape | None = None)
 def on_boxes(
     grid: Grid, boxes: list[Box], fetch: Callable[[Box], Sequence[Any]], task: Callable[..., _T]
 ) -> list[_T]:
-    """``task(index, *fetch(box))`` for each box, shared among the processes and their threads.
+    """Return ``task(index, *fetch(box))`` for each box, sharing out processes and threads.
 
     All processes fetch each box, but must not look at what they get, since only its owner does.
     """
@@ -71,7 +77,7 @@ def on_boxes(
 
 
 def interior(grid: Grid, box: Box) -> Array:
-    """The mask of the samples of a box that lie away from where it was cut."""
+    """Return the mask of a box's samples that lie away from the faces where it was cut."""
     inside = np.zeros([side.stop - side.start for side in box], bool)
     margins = (
         slice(_MARGIN * (side.start > 0), side.stop - side.start - _MARGIN * (side.stop < n))
@@ -82,12 +88,12 @@ def interior(grid: Grid, box: Box) -> Array:
 
 
 def cut(grid: Grid, field: Array, box: Box) -> Array:
-    """A contiguous copy of a box of ``field``, which may have a leading component axis."""
+    """Return a contiguous copy of a box of ``field``, which may have a leading component axis."""
     if field.ndim > grid.ndim:
         return np.array([grid.gather(component, box) for component in field])
     return np.array(grid.gather(field, box))
 
 
 def box_grid(grid: Grid, box: Box) -> Grid:
-    """The grid of a box, which every process holds whole."""
+    """Return the grid of a box, which every process holds whole."""
     return Grid(tuple(side.stop - side.start for side in box), grid.dtype)

@@ -17,16 +17,18 @@ from .vectors import add, descend, turn
 
 Map: TypeAlias = Callable[[Array, Array], object]
 
-_WATCHED = 0.3  # the share of the steps so far whose progress stands for the error that is left
+_WATCHED = 0.3  # the latest share of the CG steps, whose progress estimates the error that is left
 
 
 class Solve(NamedTuple):
+    """The number of CG steps that a solve took, and whether it met its tolerance."""
+
     steps: int
     converged: bool
 
 
 def latest_gain(gains: list[float]) -> float:
-    """The fall of the error's energy in the latest steps, which stands for what is left of it."""
+    """Estimate the remaining error energy ``e' H e`` by its fall over the latest CG steps."""
     return sum(gains[-max(2, round(_WATCHED * len(gains))) :])
 
 
@@ -60,7 +62,7 @@ def cg(
     r, p, q = rhs, grid.zeros(), grid.empty()
 
     def measure() -> float:
-        """The residual's energy. A function also leaves the scaled residual in ``q``."""
+        """Return the residual's energy. A callable ``scale`` also leaves its output in ``q``."""
         if callable(scale):
             scale(r, q)
             return grid.dot(r, q)
@@ -108,12 +110,13 @@ def flexible_cg(
     fewest: int = 2,
     is_residual: bool = False,
 ) -> Solve:
-    """`cg` for a preconditioner that is rough, and may differ from call to call.
+    """Solve as `cg` does, with a rough preconditioner that may differ from call to call.
 
-    A residual in its norm says little about the error, so the solve watches its progress instead.
-    Each step lowers the error's energy ``e' H e`` by a known amount. It stops when the latest
-    steps have gained less than ``rtol**2`` times ``reference``, or times all that was gained,
-    and it has taken the ``fewest`` steps. ``is_residual`` says that ``rhs`` is that of ``x``.
+    The residual in such a preconditioner's norm says little about the error, so the solve watches
+    its progress instead. Each step lowers the error's energy ``e' H e`` by a known amount. The
+    solve stops once it has taken the ``fewest`` steps, and the latest ones have gained less than
+    ``rtol**2`` times ``reference``, which defaults to the whole gain so far. ``is_residual`` says
+    that ``rhs`` already holds the residual of ``x``.
     """
     r, p, q, z = rhs, grid.zeros(), grid.empty(), grid.empty()
     if maxiter > 0 and not is_residual and grid.peak(x) > 0:

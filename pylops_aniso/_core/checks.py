@@ -14,21 +14,21 @@ ENGINES = ("numba", "numpy")
 
 
 def check_choice(name: str, value: str, choices: Collection[str]) -> str:
-    """One of a few names."""
+    """Check that ``value`` is one of the names in ``choices``."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
-    """An integer of at least ``least``."""
+    """Check for an integer of at least ``least``."""
     if not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}")
     return int(value)
 
 
 def check_positive(name: str, value: Any, *, zero: bool = False) -> float:
-    """A finite number above zero, or also zero itself."""
+    """Check for a finite number above zero. With ``zero``, zero passes too."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if not isinstance(value, Real) or not 0 <= float(value) < math.inf or not (zero or value):
@@ -38,7 +38,7 @@ def check_positive(name: str, value: Any, *, zero: bool = False) -> float:
 
 
 def check_dims(name: str, dims: Sequence[int], ndims: Collection[int] = (2, 3)) -> Shape:
-    """The shape of a volume that is not empty."""
+    """Check for the shape of a volume that is not empty, with one of ``ndims`` axes."""
     if np.ndim(dims) != 1 or len(dims) not in ndims:
         raise ValueError(f"{name} must have {' or '.join(map(str, ndims))} axes, not {dims!r}")
     if not all(isinstance(n, int | np.integer) and n > 0 for n in dims):
@@ -47,21 +47,21 @@ def check_dims(name: str, dims: Sequence[int], ndims: Collection[int] = (2, 3)) 
 
 
 def check_axis(name: str, axis: Any, ndim: int) -> int:
-    """An axis, counted from the front."""
+    """Check the number of an axis, and return it counted from the front."""
     if not isinstance(axis, Integral) or not -ndim <= int(axis) < ndim:
         raise ValueError(f"{name} must be an integer from {-ndim} to {ndim - 1}, not {axis!r}")
     return int(axis) % ndim
 
 
 def check_dtype(dtype: DTypeLike) -> np.dtype[Any]:
-    """The dtype of an operator."""
+    """Check that an operator's dtype is real or complex, in single or double precision."""
     if np.dtype(dtype) not in (np.float32, np.float64, np.complex64, np.complex128):
         raise ValueError(f"dtype must be float32, float64, complex64 or complex128, not {dtype}")
     return np.dtype(dtype)
 
 
 def check_real(name: str, value: ArrayLike, *, finite: bool = True) -> Array:
-    """A float32 or float64 array, which is ``value`` itself where that is one."""
+    """Check for real numbers, and return them as float32 or float64, without a needless copy."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked values: fill them first")
     try:
@@ -80,14 +80,14 @@ def check_real(name: str, value: ArrayLike, *, finite: bool = True) -> Array:
 
 
 def check_image(name: str, value: ArrayLike) -> Array:
-    """A finite, real 2D or 3D array."""
+    """Check for a finite, real 2D or 3D array."""
     array = check_real(name, value)
     check_dims(name, array.shape)
     return array
 
 
 def check_field(name: str, value: ArrayLike, dims: Shape, *, finite: bool = True) -> Array:
-    """A real scalar, or a real array of shape ``dims``."""
+    """Check for a real scalar, or a real array of shape ``dims``."""
     array = check_real(name, value, finite=finite)
     if array.shape not in ((), dims):
         raise ValueError(f"{name} must be a scalar or have shape {dims}, not {array.shape}")
@@ -103,7 +103,7 @@ def check_model(name: str, value: ArrayLike, dims: Shape) -> Array:
 
 
 def check_weights(name: str, value: ArrayLike, dims: Shape) -> Array:
-    """A field that is nowhere negative."""
+    """Check for a scalar or an array of shape ``dims`` that is nowhere negative."""
     array = check_field(name, value, dims)
     if array.min() < 0:
         raise ValueError(f"{name} must not be negative, but reaches {array.min():g}")
@@ -111,7 +111,7 @@ def check_weights(name: str, value: ArrayLike, dims: Shape) -> Array:
 
 
 def check_angle(name: str, value: ArrayLike, dims: Shape, limit: float = math.pi) -> Array:
-    """A field of radians. Values beyond ``limit`` are taken for degrees."""
+    """Check for a field of radians. Values beyond ``limit`` are refused as likely degrees."""
     array = check_field(name, value, dims)
     peak = max(float(array.max()), -float(array.min()))
     if peak > limit + 1e-6:

@@ -17,7 +17,8 @@ from ._simd.plans import Kind, plan, radices
 from .threads import blockwise, spread, threads_for
 from .typing import Array, Shape
 
-_LARGEST_PRIME = 500  # in a length, beyond which SciPy's chirp transform is quicker
+# The prime factor of a length beyond which SciPy's chirp transform is quicker than ours.
+_LARGEST_PRIME = 500
 _CACHED = 1 << 20  # samples beyond which a cube is transformed a few planes at a time
 
 
@@ -25,7 +26,11 @@ _CACHED = 1 << 20  # samples beyond which a cube is transformed a few planes at 
 def _call(
     source: Shape, target: Shape, axis: int, kind: Kind, dtype: np.dtype[Any]
 ) -> tuple[Callable[..., None], int, tuple[Any, ...]] | None:
-    """The kernel for arrays of these shapes, its pairs of vectors, and its last arguments."""
+    """Prepare the kernel that transforms one axis of arrays of these shapes.
+
+    Return the kernel, the number of pairs of vectors that it runs over, and its last arguments.
+    Return None where SciPy must do the transform.
+    """
     lengths, lanes = (source[axis], target[axis]), width(np.empty(0, dtype))
     if not ARE_VECTORS or max(radices(max(lengths)), default=1) > _LARGEST_PRIME:
         return None
@@ -53,7 +58,7 @@ def along_axis(x: Array, out: Array, axis: int, kind: Kind) -> None:
 
 
 def in_planes(x: Array, out: Array, inverse: bool) -> None:
-    """Transform all axes but the first. The inverse of a cube spoils ``x``."""
+    """Transform all axes but the first. The inverse transform of a cube overwrites ``x``."""
 
     def transform(x: Array, out: Array) -> None:
         if inverse and x.ndim == 3:

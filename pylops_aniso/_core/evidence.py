@@ -1,7 +1,8 @@
-"""Robust statistics, and the ramps by which a departure from even noise comes to be believed.
+"""Robust statistics, and the ramps that turn a statistic into a belief from zero to one.
 
-A ramp is zero up to what chance and the signal's own texture can explain, so even noise gives an
-exactly even answer. It then rises gradually, so a small change of the data has a small effect.
+A ramp is zero up to what chance and the signal's own texture can explain, so stationary noise gives
+an exactly stationary estimate. The ramp then rises gradually, so that a small change of the data
+has a small effect.
 """
 
 import numpy as np
@@ -13,18 +14,24 @@ from .threads import spread
 from .typing import Array
 
 TINY = 1e-14  # a power that is rounding error, in single-precision data of unit power
-_BAND = 0.05  # ranks on either side of a quantile that share in it, so that none enters abruptly
-_FEW = 1 << 16  # comparisons that are not worth compiling a kernel for
+# The share of the ranks on each side of a quantile that is averaged into it, so that no value
+# enters abruptly.
+_BAND = 0.05
+_FEW = 1 << 16  # comparisons up to which NumPy serves, since a kernel is not worth compiling
 
 
 def ramp(x: Array | float, start: Array | float, stop: Array | float) -> Array:
-    """Zero up to ``start``, one from ``stop`` on, and linear in between."""
+    """Return zero for ``x`` up to ``start``, one from ``stop`` on, and a straight line between."""
     return np.asarray(np.clip((x - start) / (stop - start), 0, 1))
 
 
 @kernel
 def _band_sums(x: Array, order: Array, weights: Array, low: float, high: float, out: Array) -> None:
-    """Add the weighted sum of each row between two shares of the weights, which add up to one."""
+    """Add to ``out`` the weighted sum of each row's values between two quantiles.
+
+    ``order`` sorts each row. The ``weights`` add up to one, and ``low`` and ``high`` are shares of
+    their running sum.
+    """
     for i in range(len(x)):
         rank = 0.0
         for k in range(len(weights)):
@@ -36,7 +43,7 @@ def _band_sums(x: Array, order: Array, weights: Array, low: float, high: float, 
 
 
 def quantile(x: Array, share: float, weights: Array) -> Array:
-    """The weighted quantile over the leading axes of ``x``, which are those of ``weights``."""
+    """Return the weighted quantile of ``x`` over its leading axes, which ``weights`` has too."""
     rows = np.array(x.reshape(weights.size, -1).T, np.float64, order="C")
     shares = weights.ravel().astype(np.float64) + 1e-9
     sums = np.zeros(len(rows))
@@ -73,7 +80,7 @@ def _ranked(first: int, stop: int, x: Array, out: Array, rank: int, work: Array)
 
 
 def running_quantile(x: Array, share: float, size: int, axis: int, mode: str = "reflect") -> Array:
-    """The quantile of an odd number of neighbours along an axis, padded in this NumPy ``mode``."""
+    """Return the quantile in a sliding window of odd ``size``, padded in a NumPy ``mode``."""
     lines = np.moveaxis(x, axis, 0)
     if not x.size:
         return x
@@ -91,7 +98,7 @@ def running_quantile(x: Array, share: float, size: int, axis: int, mode: str = "
 
 
 def lateral_quantile(grid: Grid, x: Array, share: float, reach: int) -> Array:
-    """The running quantile along each lateral axis in turn, within ``reach`` traces."""
+    """Return the running quantile within ``reach`` traces, along each lateral axis in turn."""
     rows, own = grid.within(reach)
     x = grid.rows(x, *rows)
     for axis in range(x.ndim - 1):

@@ -27,12 +27,13 @@ _VOLUMES: dict[str, dict[str, tuple[float, float]]] = {
     },
     "paper": {"denoise": (22, 36), "interpolate": (22, 36), "invert": (28, 41), "orient": (20, 33)},
 }
-# A block must fit whatever its data turn out to be. So it counts on the most that any image took,
-# and on more for each option that keeps volumes of its own.
+# A block must fit whatever its data turn out to be. So its budget, in volumes of its size, is the
+# highest peak that any image reached, plus _PER_OPTION for each option that keeps volumes of its
+# own.
 _MOST, _PER_OPTION = {"adaptive": 29, "paper": 40}, 3
-# An image is tuned on boxes of at most about this many samples, in this many arrays, or twice as
-# many in a cube with gaps. The padding of the paper's Riesz transform takes about as much. In a
-# small volume they count, and in a large one the volumes above cover them.
+# Tuning works on boxes of at most about _BOXED samples in all, and holds _BOX_ARRAYS arrays of that
+# size, or twice as many in a cube with gaps. The padding of the paper's Riesz transform takes about
+# as much. These arrays matter in a small volume, and in a large one the peaks above cover them.
 _BOXED, _BOX_ARRAYS = 450_000, 7
 _VERBS = {
     "uneven": "remove uneven noise",
@@ -40,8 +41,8 @@ _VERBS = {
     "learn": "learn a prior",
 }
 
-# The solves with an operator recycle as many models, each with its data, as fit in so many bytes,
-# within these limits. More would save few calls.
+# Solves with an operator recycle earlier models, each with its predicted data. They keep as many as
+# fit in _RECYCLED_BYTES, within the limits _RECYCLED. More would save few calls of the operator.
 _RECYCLED_BYTES, _RECYCLED = 1 << 29, (10, 24)
 
 KERNELS = 170_000_000  # bytes that the kernels take while they are compiled
@@ -51,7 +52,7 @@ _UNITS |= {f"{unit}i": 1024**power for power, unit in enumerate("kmgt", 1)}
 
 
 def parse_bytes(name: str, value: Any) -> int:
-    """A number of bytes, or a text such as ``"8GB"`` or ``"1.5 GiB"``."""
+    """Convert a number, or a text such as ``"8GB"`` or ``"1.5 GiB"``, to bytes."""
     size = value
     if isinstance(value, str):
         found = re.fullmatch(r"(\d+\.?\d*(?:e\d+)?|\.\d+) *([kmgt]i?|)b?", value.strip().lower())
@@ -62,12 +63,12 @@ def parse_bytes(name: str, value: Any) -> int:
 
 
 def amount(size: float) -> str:
-    """A number of bytes in words."""
+    """Format a number of bytes in MB or GB."""
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.{size < 1e8:d}f} MB"
 
 
 def required_bytes(shape: Shape, dtype: DTypeLike, job: str, method: str = "adaptive") -> int:
-    """The peak memory of a job on a model of this shape, apart from what an operator holds."""
+    """Estimate the peak memory of a job on a model of this shape, without the operator's own."""
     size, is_cube = math.prod(shape), bool(sum(n > 1 for n in shape) > 2)
     sets = {"invert": 0, "interpolate": 1 + is_cube}.get(job, 1) if method == "adaptive" else 1
     boxes = sets * _BOX_ARRAYS * min(size, _BOXED)
@@ -75,30 +76,34 @@ def required_bytes(shape: Shape, dtype: DTypeLike, job: str, method: str = "adap
 
 
 def recycled_models(samples: int, dtype: DTypeLike) -> int:
-    """The size of a recycled subspace, where a model and its data have so many ``samples``."""
+    """Return how many models to recycle, if one model and its data have so many ``samples``."""
     return int(np.clip(_RECYCLED_BYTES // (samples * np.dtype(dtype).itemsize), *_RECYCLED))
 
 
 class Footprint:
-    """The most memory that any image may need, with so many demanding ``options``."""
+    """The most memory that a job on an image may need, whatever its data are.
+
+    ``options`` is the number of the user's options that keep volumes of their own.
+    """
 
     def __init__(self, dtype: DTypeLike, options: int = 0, method: str = "adaptive") -> None:
         self._volumes = _MOST[method] + _PER_OPTION * options
         self._itemsize = np.dtype(dtype).itemsize
 
     def of(self, shape: Shape) -> int:
+        """Return the bytes that an image of this shape may need."""
         size = math.prod(shape)
         return (self._volumes * size + _BOX_ARRAYS * min(size, _BOXED)) * self._itemsize
 
     def samples(self, room: int) -> int:
-        """The most that fit in so many bytes."""
+        """Return the most samples that an image may have to fit in ``room`` bytes."""
         numbers = room // self._itemsize
         large = (numbers - _BOX_ARRAYS * _BOXED) // self._volumes
         return max(large, numbers // (self._volumes + _BOX_ARRAYS))
 
 
 def free_bytes() -> int:
-    """What a job may take if the user sets no limit."""
+    """Return the memory that a job may take if the user sets no limit."""
     return int(_OURS * available_bytes()) - KERNELS
 
 
@@ -111,7 +116,7 @@ def require_memory(
     gather: Callable[[Any], list[Any]] | None = None,
     remedy: str | None = None,
 ) -> None:
-    """Refuse a job that cannot fit.
+    """Raise a `MemoryError` for a job that cannot fit in the available memory.
 
     Under MPI, ``shape`` is this rank's share and ``gather`` is the communicator's ``allgather``.
     Ranks that share a limit then count against it together, and all raise or none does.

@@ -25,7 +25,7 @@ from .vectors import dot, fill_signs
 
 _T = TypeVar("_T")
 
-_WIDE = 4  # samples from which a Gaussian average loses nothing on a coarser grid
+_WIDE = 4  # the width of a Gaussian, in samples, from which a coarser grid loses nothing of it
 
 
 class Share(tuple[slice, ...]):
@@ -51,7 +51,7 @@ class Grid:
     # Communication: what a distributed grid overrides.
 
     def like(self, shape: Shape) -> Self:
-        """A grid of another shape on the same processes."""
+        """Return a grid of another shape on the same processes."""
         return type(self)(shape, self.dtype)
 
     def total(self, value: Any) -> Any:
@@ -59,15 +59,18 @@ class Grid:
         return value
 
     def largest(self, value: float) -> float:
-        """The maximum of a number over the processes."""
+        """Return the maximum of a number over the processes."""
         return float(value)
 
     def reader(self, x: Array, first: int, stop: int) -> Rows:
-        """The global rows ``first:stop`` of ``x``, to be read only. Each process names its own."""
+        """Give read access to the global rows ``first:stop`` of ``x``.
+
+        Each process names the range that it needs.
+        """
         return Rows(x[first:stop])
 
     def share_of(self, matrix: Banded) -> tuple[Banded, int, int]:
-        """This process's rows of a matrix along x, and the range of the rows that they read."""
+        """Return this process's rows of a matrix along x, and the range of rows that they read."""
         return matrix, 0, matrix.columns
 
     def stencil(
@@ -95,10 +98,13 @@ class Grid:
         apply(lines, slice(0, lines.shape[1]))
 
     def _along_x(self, x: Array, laps: LappedDCT, inverse: bool) -> None:
+        """Apply the lapped cosine transform along x, or its inverse, in place."""
         laps.apply(x, inverse)
 
     def gather(self, x: Array, box: Box = ()) -> Array:
-        """A small box of ``x``, whole on every process, to be read only. Its slices have no step.
+        """Return a small box of ``x``, whole on every process, to be read only.
+
+        The box's slices have no step.
 
         ``x`` may have length one on the axes after the first, which are then kept. A `Share` is
         filled for its owner alone.
@@ -110,7 +116,7 @@ class Grid:
         return bool(self.start <= (box[0].start + box[0].stop) // 2 < self.stop)
 
     def listed(self, items: list[_T]) -> list[_T]:
-        """The small ``items`` of all processes, in their order."""
+        """Join the short lists ``items`` of all processes, in the order of the processes."""
         return items
 
     def together(self) -> AbstractContextManager[None]:
@@ -126,16 +132,16 @@ class Grid:
         return np.zeros((*components, *self.local_shape), self.dtype)
 
     def rows(self, x: Array, first: int, stop: int) -> Array:
-        """Those of `reader` as one array, which may take a copy of the whole slab."""
+        """Return the global rows ``first:stop`` of ``x`` as one array, which may copy the slab."""
         return self.reader(x, first, stop)[:]
 
     def within(self, reach: int) -> tuple[tuple[int, int], slice]:
-        """The range of the `rows` within ``reach`` of this process's, and its own among them."""
+        """Return the range of rows within ``reach`` of this process's, and its own slice of it."""
         first, stop = max(self.start - reach, 0), min(self.stop + reach, self.shape[0])
         return (first, stop), slice(self.start - first, self.stop - first)
 
     def line(self, values: Array, axis: int) -> Array:
-        """The local part of one value per global index of ``axis``, shaped to broadcast."""
+        """Shape one value per global index of ``axis`` to broadcast against the local volume."""
         axis %= self.ndim
         local = values[self.start : self.stop] if axis == 0 else values
         return local.reshape([len(local) if a == axis else 1 for a in range(self.ndim)])
@@ -155,7 +161,7 @@ class Grid:
         return self.sum(function, *arrays) / float(self.total(count))
 
     def peak(self, x: Array) -> float:
-        """The largest absolute value."""
+        """Return the largest absolute value over all processes."""
         parts = blockwise(lambda b: max(float(b.max(initial=0)), -float(b.min(initial=0))), x)
         return self.largest(max(parts, default=0.0))
 
@@ -166,27 +172,28 @@ class Grid:
         return np.asarray(self.total(out))
 
     def signs(self, seed: int) -> Array:
-        """Random +-1, a function of the seed and the global position alone."""
+        """Return a volume of random +-1 that depends only on the seed and the global position."""
         out = self.empty()
         fill_signs(out, self.start * math.prod(self.shape[1:]), seed)
         return out
 
     @cached_property
     def laps(self) -> LappedDCT:
-        """The blocks of x in `transform`."""
+        """The blocks into which `transform` cuts the x axis."""
         return laps(self.shape[0], self.ndim)
 
     def wavenumbers(self, axis: int) -> Array:
-        """That of each global index of `transform` along an axis, from zero to one at Nyquist."""
+        """Return the wavenumber of each `transform` coefficient along an axis, over Nyquist."""
         return (self.laps if axis == 0 else LappedDCT((0, self.shape[axis]))).wavenumbers()
 
     def transform(
         self, x: Array, inverse: bool = False, out: Array | None = None, whole: bool = False
     ) -> Array:
-        """The orthonormal cosine transform over all axes. ``out`` may be ``x``.
+        """Take the orthonormal cosine transform over all axes. ``out`` may be ``x``.
 
-        A long x axis is transformed in `laps`, unless it is wanted ``whole``. The coefficients may
-        stop short of the highest frequency, which saves time. The inverse then spoils them.
+        A long x axis is transformed in the blocks `laps`, unless it is wanted ``whole``. The array
+        of coefficients may stop short of the highest frequency, which saves time. The inverse
+        transform overwrites such an array.
         """
         out = self.empty() if out is None else out
         blocks = LappedDCT((0, self.shape[0])) if whole else self.laps
@@ -212,7 +219,7 @@ class Grid:
         return separable(self.reader(x, first, stop), [across, *others])
 
     def smooth(self, x: Array, sigmas: Sequence[float]) -> Array:
-        """Gaussian averages, ``sigmas`` samples wide. Wide ones are taken on fewer samples."""
+        """Average over Gaussians ``sigmas`` samples wide. Wide ones are taken on a coarser grid."""
         down, up = [], []
         for n, sigma in zip(self.shape, sigmas, strict=True):
             rows = n if sigma < _WIDE else min(n, math.ceil(2 * n / sigma))

@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 _IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-variants: list[str] = []  # all else that the kernels from here on depend on
+variants: list[str] = []  # settings besides the source that key the cache of later kernels
 
 
 @cache
 def _source(path: Path) -> tuple[bytes, list[Path]]:
-    """The digest of a module, and the modules of this package that it imports."""
+    """Return the digest of a module, and the modules of this package that it imports."""
     text, imported = path.read_bytes(), []
     for dots, module, names in _IMPORT.findall(text):
         stem = path.parents[len(dots) - 1].joinpath(*module.decode().split("."))
@@ -29,7 +29,7 @@ def _source(path: Path) -> tuple[bytes, list[Path]]:
 
 @cache
 def source_stamp(path: Path) -> str:
-    """A digest of a module and of all that it imports from this package, directly or not."""
+    """Return a digest of a module and all that it imports from this package, directly or not."""
     found = [path]
     for file in found:
         found += [other for other in dict.fromkeys(_source(file)[1]) if other not in found]
@@ -38,6 +38,7 @@ def source_stamp(path: Path) -> str:
 
 @cache
 def _explain_wait() -> None:
+    """Tell a user at a terminal, once, that kernels are being compiled."""
     with suppress(AttributeError, OSError, ValueError):  # there may be no standard error
         if sys.stderr.isatty():
             message = "pylops_aniso: compiling kernels for this processor. Later runs reuse them."
@@ -45,7 +46,7 @@ def _explain_wait() -> None:
 
 
 class _Forgiving:
-    """numba's cache of one function, in which a file that fails is a miss."""
+    """A wrapper of numba's cache of one function, which treats a failing file as a miss."""
 
     def __init__(self, files: Any) -> None:
         self._files = files
@@ -70,7 +71,10 @@ class _Forgiving:
 
 
 def keep_on_disk(kernel: Any) -> None:
-    """Give a numba dispatcher such a cache, if there is a folder for it and this numba allows."""
+    """Give a numba dispatcher a disk cache that is keyed by the source of all its imports.
+
+    Without a folder for the cache, or with a numba whose internals differ, nothing is cached.
+    """
     with suppress(RuntimeError, OSError, AttributeError, ImportError):
         from numba.core.caching import FunctionCache
 

@@ -23,12 +23,12 @@ _INLINED = _OPTIONS | {"_nrt": False, "forceinline": True, "no_cpython_wrapper":
 
 
 def kernel(function: _F) -> _F:
-    """Compile a function that Python calls. It may call `inlined` ones."""
+    """Compile a function that Python calls, and that may call `inlined` functions."""
     compiled = numba.njit(**_OPTIONS)(function)
     keep_on_disk(compiled)
     return cast(_F, compiled)
 
 
 def inlined(function: _F) -> _F:
-    """Compile a function into the kernels that call it. It neither makes nor returns an array."""
+    """Compile a function into the kernels that call it. It must not make or return an array."""
     return cast(_F, numba.njit(**_INLINED)(function))

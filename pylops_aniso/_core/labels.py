@@ -14,21 +14,23 @@ import numpy as np
 
 from .typing import Array, Shape
 
-# What a time or depth axis is called, by segysak, xarray's tutorials and the CF conventions.
+# Names of a time or depth axis in segysak, xarray's tutorials and the CF conventions.
 _VERTICAL = "time", "twt", "t", "depth", "z", "tvd", "tvdss", "sample", "samples"
 
 
 def _is(kind: str, value: Any) -> bool:
+    """Whether ``value`` is an instance of xarray's class ``kind``, without importing xarray."""
     xarray = sys.modules.get("xarray")
     return xarray is not None and isinstance(value, getattr(xarray, kind))
 
 
 def is_labelled(value: Any) -> bool:
+    """Whether ``value`` is an ``xarray.DataArray``."""
     return _is("DataArray", value)
 
 
 def held(value: Any) -> Any:
-    """The samples of an array, or None for a ``DataArray`` that would have to load them."""
+    """Return the samples of an array, or None for a ``DataArray`` that would have to load them."""
     if not is_labelled(value):
         return value
     return value.values if getattr(value.variable, "_in_memory", False) else None
@@ -36,7 +38,7 @@ def held(value: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """All of a ``DataArray`` but its samples."""
+    """The shape, dimensions, coordinates, attributes and name of a ``DataArray``."""
 
     shape: Shape
     dims: tuple[Hashable, ...]
@@ -45,7 +47,7 @@ class Labels:
     name: Hashable
 
     def wrap(self, array: Array) -> Any:
-        """A ``DataArray`` that shares the memory of ``array``, which has the labelled shape."""
+        """Return a ``DataArray`` with these labels that shares the memory of ``array``."""
         if array.shape != self.shape:
             raise ValueError(f"labels of shape {self.shape} do not fit shape {array.shape}")
         return import_module("xarray").DataArray(
@@ -53,7 +55,7 @@ class Labels:
         )
 
     def with_length(self, axis: int, length: int) -> "Labels":
-        """These labels, less the coordinates along an axis if its length changes."""
+        """Return the labels for another length of one axis, which then loses its coordinates."""
         if length == self.shape[axis]:
             return self
         coords = {name: c for name, c in self.coords.items() if self.dims[axis] not in c.dims}
@@ -61,7 +63,7 @@ class Labels:
         return replace(self, shape=shape, coords=coords)
 
     def axis(self, name: str, axis: Any) -> Any:
-        """The number of an axis that the argument ``name`` gives by number or by name."""
+        """Return the number of an axis that the argument ``name`` gives by number or by name."""
         if isinstance(axis, Integral):
             return axis
         if axis not in self.dims:
@@ -69,14 +71,14 @@ class Labels:
         return self.dims.index(axis)
 
     def vertical(self, zaxis: Any) -> Any:
-        """The number of ``zaxis``. The default, -1, gives way to a dimension of time or depth."""
+        """Return the number of ``zaxis``. A dimension of time or depth overrides the default -1."""
         named = [axis for axis, dim in enumerate(self.dims) if str(dim).lower() in _VERTICAL]
         return named[-1] if zaxis == -1 and named else self.axis("zaxis", zaxis)
 
     def align(self, name: str, value: Any) -> Any:
         """Strip an argument that goes with the data, such as a mask. Other values pass through.
 
-        Its axes and coordinates are put in the data's order. Axes that it lacks have length one.
+        Axes and coordinates are put in the data's order, and missing axes get length one.
         """
         if not _is("DataArray", value):
             return value
@@ -98,7 +100,7 @@ class Labels:
 
 
 def labels_of(data: Any, name: str = "data") -> Labels | None:
-    """The labels of the argument ``name``, if it has any."""
+    """Return the labels of ``data``, or None for a plain array. ``name`` serves for errors."""
     if _is("Dataset", data):
         names = ", ".join(map(repr, data.data_vars))
         raise TypeError(f"{name} must be one array, not a Dataset: choose among {names}")
@@ -110,7 +112,7 @@ def labels_of(data: Any, name: str = "data") -> Labels | None:
 
 
 def strip(name: str, data: Any, zaxis: Any = -1) -> tuple[Any, Any, Labels | None]:
-    """The samples of the argument ``name``, its vertical axis as a number, and its labels.
+    """Return the samples of ``data``, the number of its vertical axis, and its labels.
 
     ``zaxis`` may name a dimension. Data without labels come back as they are.
     """

@@ -20,14 +20,17 @@ from .kernels import kernel
 from .threads import each, spread, threads_for
 from .typing import Array
 
-_BLOCK = {2: 512, 3: 32}  # rows of a block, in a section and in a cube. The last takes the rest.
-_SHARED = 3  # steps for each thread from which it takes whole ones, and is woken less often
+# The rows of a block, in a section and in a cube. The last block also takes the remainder.
+_BLOCK = {2: 512, 3: 32}
+# The steps per thread from which each thread takes whole steps, and so is woken less often.
+_SHARED = 3
 
 Step: TypeAlias = tuple[slice, Callable[[Array], None]]
 
 
 @kernel
 def _rotate(first: int, stop: int, x: Array, cosines: Array, sines: Array) -> None:
+    """Rotate each pair of rows that mirror each other about the middle of ``x``, in place."""
     for t in range(first, stop):
         c, s, before, after = cosines[t], sines[t], x[len(sines) - 1 - t], x[len(sines) + t]
         for k in range(len(after)):
@@ -36,23 +39,25 @@ def _rotate(first: int, stop: int, x: Array, cosines: Array, sines: Array) -> No
 
 @lru_cache(maxsize=64)
 def _window(half: int, sign: int, dtype: np.dtype[Any]) -> tuple[Array, Array]:
-    # It levels off at its ends. A kink there would pass for a fault, and be kept.
+    """Return the cosines and sines of the folding angles, for ``half`` rows beside a cut."""
+    # The window levels off at its ends. A kink there would pass for a fault, and be kept.
     angles = np.pi / 4 * (1 - np.sin(np.pi / 2 * (np.arange(half, dtype=dtype) + 0.5) / half))
     return np.cos(angles), sign * np.sin(angles)
 
 
 def _fold(x: Array, sign: int) -> None:
-    """Make rows odd before their middle and even after it, or with a negative sign undo that."""
+    """Fold rows over their middle: odd before it and even after it. A negative sign unfolds."""
     half = len(x) // 2
     spread(_rotate, half, x.size // 2, x.reshape(len(x), -1), *_window(half, sign, x.dtype))
 
 
 def _block(x: Array, kind: Kind) -> None:
+    """Take the cosine transform of one block along x, in place."""
     along_axis(x, x, 0, kind)
 
 
 class LappedDCT(NamedTuple):
-    """The rows at which the blocks start, and then the end of the axis."""
+    """A lapped transform, whose ``edges`` are the first row of each block and the axis's end."""
 
     edges: tuple[int, ...]
 
@@ -61,7 +66,10 @@ class LappedDCT(NamedTuple):
         return [slice(*ends) for ends in pairwise(self.edges)]
 
     def stages(self, inverse: bool) -> list[list[Step]]:
-        """Each step changes its rows in place. Those of a stage share no rows."""
+        """List the folds and the block transforms, in stages whose steps share no rows.
+
+        A step is a slice of rows, and a function that changes those rows in place.
+        """
         return _stages(self, inverse)
 
     def apply(self, x: Array, inverse: bool) -> None:
@@ -75,7 +83,7 @@ class LappedDCT(NamedTuple):
                     step(piece)
 
     def wavenumbers(self) -> Array:
-        """That of each coefficient, from zero to one at Nyquist."""
+        """Return the wavenumber of each coefficient, from zero to one at Nyquist."""
         *others, last = (b - a for a, b in pairwise(self.edges))
         return np.concatenate([*((np.arange(n) + 0.5) / n for n in others), np.arange(last) / last])
 
@@ -92,6 +100,6 @@ def _stages(laps: LappedDCT, inverse: bool) -> list[list[Step]]:
 
 @lru_cache(maxsize=256)
 def laps(rows: int, ndim: int) -> LappedDCT:
-    """The blocks of an x axis. A short one is a single block."""
+    """Return the lapped transform of an x axis of ``rows``. A short axis is a single block."""
     size = _BLOCK.get(ndim, rows)
     return LappedDCT((0, *range(size, rows - size + 1, size), rows))

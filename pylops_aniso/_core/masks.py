@@ -14,18 +14,19 @@ from .typing import Array
 
 
 def mask_grid(grid: Grid, mask: Array) -> Grid:
+    """Return the grid of a mask, which has length one in z if the mask covers whole traces."""
     return grid.like((*grid.shape[:-1], mask.shape[-1]))
 
 
 def fraction(grid: Grid, mask: Array | None) -> float:
-    """The share of the samples that are in the mask."""
+    """Return the share of the samples that are in the mask."""
     if mask is None:
         return 1.0
     return float(grid.total(np.count_nonzero(mask))) / mask_grid(grid, mask).size
 
 
 def simplified(grid: Grid, mask: Array) -> Array | None:
-    """The same mask in its smallest form."""
+    """Reduce a mask to None if it is all true, or to one value per trace if that loses nothing."""
     if fraction(grid, mask) == 1:
         return None
     traces = np.asarray(mask.all(axis=-1, keepdims=True))
@@ -33,7 +34,10 @@ def simplified(grid: Grid, mask: Array) -> Array | None:
 
 
 def spread_known(grid: Grid, data: Array, known: Array, widths: Sequence[float]) -> Array:
-    """Lateral averages of the known data, over the first of ``widths`` that reaches any."""
+    """Fill a volume with lateral Gaussian averages of the known data.
+
+    ``widths`` are in traces, and rise. Each sample takes the narrowest average that reaches data.
+    """
     weights = mask_grid(grid, known)
     out = grid.zeros()
     for width in reversed(widths):

@@ -1,4 +1,4 @@
-"""How much memory there is: on the machine, in nested control groups, and under ``ulimit``."""
+"""The memory available on the machine, in nested control groups, and under ``ulimit``."""
 
 import os
 import platform
@@ -37,7 +37,7 @@ _V1 = _Hierarchy(
 
 
 class _Limit(NamedTuple):
-    """Bytes left, for all the processes that have a limit with this ``key``."""
+    """The bytes ``available`` under one limit, which all processes with this ``key`` share."""
 
     key: Hashable
     available: int
@@ -54,12 +54,12 @@ class Shortage(NamedTuple):
 
 
 def available_bytes() -> int:
-    """What this process can still take without swapping or breaking a limit."""
+    """Return the memory that this process can still take without swapping or breaking a limit."""
     return min(limit.available for limit in _limits())
 
 
 def shortage(needed: int, gather: Callable[[Any], list[Any]] | None = None) -> Shortage | None:
-    """The tightest limit that taking ``needed`` more bytes would break, if there is one.
+    """Return the tightest limit that taking ``needed`` more bytes would break, or None.
 
     ``gather`` returns every process's value, where several are about to take memory. All of them
     must then make this call, and all get the same answer.
@@ -78,6 +78,7 @@ def shortage(needed: int, gather: Callable[[Any], list[Any]] | None = None) -> S
 
 
 def _limits() -> Iterator[_Limit]:
+    """Yield the memory left on the machine, in each control group and under each ``ulimit``."""
     machine, process = platform.node(), psutil.Process()
     used = process.memory_info()
     yield _Limit(machine, int(psutil.virtual_memory().available), "on the machine")
@@ -97,6 +98,7 @@ def _limits() -> Iterator[_Limit]:
 
 
 def _lines(path: Path) -> list[str]:
+    """Return the lines of a text file, or none if it cannot be read."""
     try:
         return path.read_text(errors="replace").splitlines()
     except OSError:
@@ -104,7 +106,7 @@ def _lines(path: Path) -> list[str]:
 
 
 def _groups(hierarchy: _Hierarchy) -> list[Path]:
-    """The folders of this process's group and of all above it, any of which may set a limit."""
+    """Return the folders of this process's control group and its parents, which may set limits."""
     mount, group = _CGROUPS / hierarchy.folder, PurePosixPath("/")
     for line in _lines(_PROCESS / "cgroup"):
         _, controllers, name = line.split(":", 2)
@@ -120,7 +122,10 @@ def _groups(hierarchy: _Hierarchy) -> list[Path]:
 
 
 def _held(folder: Path, hierarchy: _Hierarchy, own: int) -> int:
-    """What a group's processes hold, apart from cached files. ``own`` serves if it does not say."""
+    """Return the bytes that a control group uses, apart from cached files.
+
+    A group that does not report its usage is charged with this process's ``own`` bytes.
+    """
     usage = _lines(folder / hierarchy.usage)
     entries = dict(line.split() for line in _lines(folder / "memory.stat"))
     cached = sum(int(entries.get(name, 0)) for name in hierarchy.cache)

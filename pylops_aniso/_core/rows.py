@@ -11,18 +11,22 @@ from .threads import each
 from .typing import Array
 
 _T = TypeVar("_T")
-SLAB, _THINNEST = 1 << 19, 8  # samples that are worked on at a time, and their least rows
+# The samples in a slab that is worked on at a time, and its fewest rows.
+SLAB, _THINNEST = 1 << 19, 8
 
 
 def in_slabs(function: Callable[[int, int], _T], first: int, stop: int, samples: int) -> list[_T]:
-    """``function`` of ranges of the rows ``first:stop``, which hold ``samples``, in threads."""
+    """Call ``function(low, high)`` on slabs of the rows ``first:stop``, in threads.
+
+    ``samples`` is the size of all those rows together.
+    """
     step = max(_THINNEST, SLAB * (stop - first) // max(samples, 1))
     slabs = list(pairwise([first, *range(first + step, stop, step), stop]))
     return each(function, slabs, samples // len(slabs))
 
 
 class Rows:
-    """Slices like the ``parts`` joined along their first axis, without joining them.
+    """Several arrays that can be sliced as if joined along their first axis, without a copy.
 
     A slice within one part is a view of it. So work that passes through a slab a few rows at a
     time copies only those at its faces.
@@ -35,7 +39,7 @@ class Rows:
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
 
     def __getitem__(self, rows: slice) -> Array:
-        """``rows`` has no step."""
+        """Return a range of rows. The slice has no step."""
         first, stop, _ = rows.indices(self.shape[0])
         views = [part[max(first - start, 0) : max(stop - start, 0)] for start, part in self._parts]
         views = [view for view in views if len(view)] or views[:1]

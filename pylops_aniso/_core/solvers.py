@@ -11,7 +11,7 @@ _UNITS = {"B": 1, "KB": 2**10, "MB": 2**20, "GB": 2**30}
 
 
 def check_itershow(itershow: Sequence[int]) -> tuple[int, int, int]:
-    """How many first and last iterations to print, and the step between the others."""
+    """Check the numbers of first and last iterations to print, and the step between others."""
     if np.shape(itershow) != (3,):
         raise ValueError(f"itershow must be three integers, not {itershow!r}")
     first, last = (check_count("itershow", count, 0) for count in itershow[:2])

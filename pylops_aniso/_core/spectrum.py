@@ -1,6 +1,6 @@
 """Power spectra in the cosine domain.
 
-They are smooth, so they are kept on a coarse grid of bounded size, whole on every process.
+Such spectra are smooth, so they are kept on a coarse grid of bounded size, whole on every process.
 """
 
 import math
@@ -17,20 +17,22 @@ from .lapped import LappedDCT
 from .threads import blockwise, pointwise
 from .typing import Array, Shape
 
-_MOST = {2: 128, 3: 48}  # coarse samples along an axis
-_WIDTH = {2: 5.0, 3: 2.5}  # of the average, in coefficients: each takes in a few hundred
-_OVERLAP = 1.25  # cells of the coarse grid to a width
-_BLUR = 1.15  # cells of the coarse grid, which together with the binning make up that width
+_MOST = {2: 128, 3: 48}  # the most cells of a coarse spectrum along an axis
+# The width of a spectrum's smoothing, in cosine coefficients. An average takes in a few hundred.
+_WIDTH = {2: 5.0, 3: 2.5}
+_OVERLAP = 1.25  # cells of the coarse grid in one such width
+# The Gaussian width, in cells of the coarse grid, that makes up _WIDTH together with the binning.
+_BLUR = 1.15
 
 
 def coarse_shape(grid: Grid) -> Shape:
-    """The shape of the spectra of a grid."""
+    """Return the shape of the coarse grid on which the spectra of ``grid`` are kept."""
     most, width = _MOST[grid.ndim], _WIDTH[grid.ndim]
     return tuple(min(most, math.ceil(_OVERLAP * n / width)) for n in grid.shape)
 
 
 def pooled(grid: Grid, power: Array, shape: Shape) -> Array:
-    """The mean of a function of the cosine coefficients, in equal cells of wavenumber."""
+    """Average ``power``, given at each cosine coefficient, into ``shape`` cells of wavenumber."""
 
     def down(n: int, m: int) -> Banded:
         return gaussian(n, 0.5 * n / m, m) if m < n else linear(n, m)
@@ -47,12 +49,12 @@ def pooled(grid: Grid, power: Array, shape: Shape) -> Array:
 
 
 def binned(grid: Grid, coefficients: Array) -> Array:
-    """The mean square of cosine coefficients, in the cells of the coarse grid."""
+    """Return the mean square of cosine coefficients in each cell of the coarse grid."""
     return pooled(grid, pointwise(np.square, coefficients), coarse_shape(grid))
 
 
 def smoothed(power: Array) -> Array:
-    """A coarse spectrum, averaged over its neighbouring cells."""
+    """Average a coarse spectrum over its neighbouring cells."""
     for axis, n in enumerate(power.shape):
         power = gaussian(n, _BLUR).apply_small(power, axis)
     return power
@@ -60,13 +62,16 @@ def smoothed(power: Array) -> Array:
 
 @lru_cache(maxsize=256)
 def _to_laps(cells: int, laps: LappedDCT, start: int, stop: int) -> Banded:
-    """Interpolation from cells of wavenumber to these rows of the coefficients."""
+    """Build the interpolation from wavenumber cells to rows ``start:stop`` of the coefficients."""
     places = np.concatenate([(np.arange(n) + 0.5) / n for n in np.diff(laps.edges)])
     return interpolation(cells, places[start:stop] * cells - 0.5)
 
 
 def expanded(grid: Grid, power: Array, band: int | None = None) -> Array:
-    """A coarse spectrum at this process's coefficients, or at the lowest ``band`` frequencies."""
+    """Interpolate a coarse spectrum to this process's cosine coefficients.
+
+    With ``band``, only that many of the lowest frequencies are returned.
+    """
     out = linear(power.shape[-1], grid.shape[-1]).apply(power.astype(grid.dtype), grid.ndim - 1)
     out = out[..., :band]
     if grid.ndim == 3:
@@ -75,32 +80,36 @@ def expanded(grid: Grid, power: Array, band: int | None = None) -> Array:
 
 
 def stretched(line: Array, n: int) -> Array:
-    """A function of the vertical frequency, at ``n`` evenly spread frequencies."""
+    """Interpolate a function of the vertical frequency to ``n`` evenly spread frequencies."""
     return linear(len(line), n).apply_small(line, 0)
 
 
 def by_frequency(power: Array) -> Array:
-    """The mean over the lateral wavenumbers."""
+    """Average a spectrum over the lateral wavenumbers."""
     return np.asarray(power.mean(axis=tuple(range(power.ndim - 1))))
 
 
 def roughness(shape: Shape, vertical: float = 1.0) -> Array:
-    """The spectrum of the squared gradient, with this weight in z, on a coarse grid."""
+    """Return the coarse spectrum of ``grad' grad``, with the weight ``vertical`` in z."""
     lines = [4 * np.sin(np.pi * (np.arange(n) + 0.5) / (2 * n)) ** 2 for n in shape]
     return np.asarray(sum(np.ix_(*lines[:-1], vertical * lines[-1])))
 
 
 def wiener_gain(power: Array, noise: Array | float, margin: float = 1.1) -> Array:
-    """The share of signal in a binned ``power``, counting only what stands clear of the noise."""
+    """Return the Wiener gain, signal over signal plus noise, from the data's binned ``power``.
+
+    Only power above ``margin`` times the noise counts as signal.
+    """
     total = smoothed(power)
     signal = np.maximum(total - margin * noise, 0)
     return np.asarray(signal / (signal + noise + 1e-300))
 
 
 class Filter:
-    """``C' power**exponent C``, for a coarse ``power``.
+    """The filter ``C' power**exponent C``, for a coarse ``power`` and the cosine transform C.
 
-    One that depends on the frequency alone takes no lateral transform, and so no communication.
+    A filter that depends on the frequency alone takes no lateral transform, and so no
+    communication.
     """
 
     def __init__(self, grid: Grid, power: Array, exponent: float = 1.0) -> None:

@@ -14,10 +14,10 @@ from .typing import Array
 
 _T = TypeVar("_T")
 
-# Samples in a strip. A steep event must stay in it over several traces, and a longer one would
-# hold too many slopes.
+# The samples in a strip, which is one time window of the transform. A steep event must stay in a
+# strip over several traces, and a longer strip would hold too many slopes.
 LENGTH = 64
-HOP = LENGTH // 2
+HOP = LENGTH // 2  # samples from one strip to the next
 FREQUENCIES = np.arange(HOP + 1) / LENGTH  # in cycles a sample
 _TAPER = np.sin(np.pi * (np.arange(LENGTH) + 0.5) / LENGTH)  # its squares overlap to one
 GAIN = 0.5  # the power of a coefficient of white noise of unit variance
@@ -28,11 +28,12 @@ _REACH = 14  # traces beyond a block that anything is averaged over
 
 
 class STFT:
-    """Spectra in overlapping strips of time. They are a tight frame: `add` undoes `spectra`.
+    """Spectra in overlapping strips of time, which form a tight frame: `add` undoes `spectra`.
 
     Attributes
     ----------
     count : :obj:`int`
+        The number of strips.
     groups : :obj:`list` of :obj:`slice`
         The strips that are handled together.
     """
@@ -46,13 +47,13 @@ class STFT:
         self.groups = [slice(i, min(i + step, self.count)) for i in range(0, self.count, step)]
 
     def _span(self, group: slice) -> tuple[slice, slice]:
-        """The samples that a group covers, and where they lie in it."""
+        """Return the samples that a group of strips covers, and their place in its padded span."""
         first = group.start * HOP - self._before
         low, high = max(first, 0), min((group.stop + 1) * HOP - self._before, self._samples)
         return slice(low, high), slice(low - first, high - first)
 
     def spectra(self, x: Array, group: slice) -> Array:
-        """The complex spectra of any traces, with two last axes for the strip and the frequency."""
+        """Return the spectra of traces in a group of strips, by strip and then frequency."""
         samples, inside = self._span(group)
         padded = np.zeros((*x.shape[:-1], (group.stop - group.start + 1) * HOP), x.dtype)
         padded[..., inside] = x[..., samples]
@@ -60,7 +61,7 @@ class STFT:
         return np.asarray(scipy.fft.rfft(strips * _TAPER.astype(x.dtype), norm="ortho"))
 
     def add(self, spectra: Array, group: slice, out: Array) -> None:
-        """Add the traces that have these spectra to ``out``."""
+        """Transform the spectra of a group of strips back to time, and add them to ``out``."""
         strips = scipy.fft.irfft(spectra, norm="ortho")
         strips *= _TAPER.astype(out.dtype)
         halves = np.zeros((*out.shape[:-1], strips.shape[-2] + 1, HOP), out.dtype)
@@ -70,12 +71,12 @@ class STFT:
         out[..., samples] += halves.reshape(*out.shape[:-1], halves.shape[-2] * HOP)[..., inside]
 
     def each(self, task: Callable[[slice], _T], groups: slice = slice(None)) -> list[_T]:
-        """``task(group)`` for all ``groups``, in threads."""
+        """Return ``task(group)`` for the chosen ``groups`` of strips, computed in threads."""
         work = self._plane * LENGTH * self.groups[0].stop
         return each(task, [(group,) for group in self.groups[groups]], work)
 
     def transform(self, x: Array, out: Array, change: Callable[[Array, slice], Array]) -> None:
-        """Write the traces whose spectra are ``change(spectra, group)`` of those of ``x``."""
+        """Filter ``x`` into ``out``, replacing its spectra by ``change(spectra, group)``."""
 
         def task(group: slice) -> None:
             self.add(change(self.spectra(x, group), group), group, out)
@@ -85,7 +86,7 @@ class STFT:
             self.each(task, slice(first, None, 2))
 
     def means(self, field: Array) -> Array:
-        """The mean of a field in each strip. The field may have length one in z."""
+        """Return the tapered mean of a field in each strip. The field may have length one in z."""
         if field.shape[-1] == 1:
             return np.repeat(field, self.count, -1)
         firsts = np.arange(self.count) * HOP - self._before
@@ -93,12 +94,12 @@ class STFT:
         return matrix.apply(field, field.ndim - 1)
 
     def to_samples(self) -> Banded:
-        """Interpolation from the strips to the samples."""
+        """Build the interpolation from the centres of the strips to the samples."""
         return interpolation(self.count, (np.arange(self._samples) + self._before + 0.5) / HOP - 1)
 
 
 def window(firsts: Array, shape: Array, columns: int) -> Banded:
-    """Averages with the weights ``shape`` from each of ``firsts`` on, cut off at the ends."""
+    """Build averages with the weights ``shape`` from each of ``firsts`` on, cut off at the ends."""
     width = min(len(shape), columns)
     starts = np.clip(firsts, 0, columns - width)
     index = starts[:, None] + np.arange(width) - firsts[:, None]
@@ -107,9 +108,9 @@ def window(firsts: Array, shape: Array, columns: int) -> Banded:
 
 
 class TraceBlocks:
-    """Squares of traces. A process holds those on its own rows, and a few more to each side.
+    """Square blocks of traces. A process holds those on its rows, and a few more to each side.
 
-    A field on them has an axis for each lateral one of the grid, and then any others.
+    A field on the blocks has an axis for each lateral one of the grid, and then any others.
 
     Attributes
     ----------
@@ -131,16 +132,16 @@ class TraceBlocks:
         self.traces[0] = self.traces[0][max(first * self.size - _REACH, 0) : stop]
 
     def fetch(self, field: Array) -> Array:
-        """The traces of a field that the blocks draw on. The field may broadcast."""
+        """Return the traces of a field that this process's blocks draw on. It may broadcast."""
         field = np.broadcast_to(field, (*self._grid.local_shape[:-1], field.shape[-1]))
         return self._grid.rows(field, self.traces[0].start, self.traces[0].stop)
 
     def firsts(self, axis: int, width: int) -> Array:
-        """Where ``width`` traces around the middle of each block start, among those fetched."""
+        """Return where ``width`` traces centred on each block start, among the fetched traces."""
         return self.numbers[axis] * self.size + (self.size - width) // 2 - self.traces[axis].start
 
     def mean(self, fetched: Array, but: int | None = None) -> Array:
-        """The mean of a real field over each block, along all lateral axes but one."""
+        """Average a real, fetched field over each block, along all lateral axes except ``but``."""
         for axis, traces in enumerate(self.traces):
             if axis != but:
                 matrix = window(self.firsts(axis, self.size), np.ones(self.size), len(traces))

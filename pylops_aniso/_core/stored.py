@@ -6,12 +6,12 @@ VERSION = 4  # releases 0.1 and 0.2 wrote no number, and count as 1 and 2
 
 
 def stamped(state: dict[str, Any]) -> dict[str, Any]:
-    """The state of an object, with the version of its format."""
+    """Add the version of the format to an object's state."""
     return state | {"version": VERSION}
 
 
 def unstamped(state: dict[str, Any], name: str) -> dict[str, Any]:
-    """A stored state without its version, unless a later release wrote it."""
+    """Strip the version from a stored state, and refuse one that a later release wrote."""
     state = dict(state)
     if (version := state.pop("version", 0)) > VERSION:
         raise ValueError(

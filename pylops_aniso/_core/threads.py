@@ -32,7 +32,7 @@ _limiting = threading.Lock()  # held by the thread that has limited BLAS, and wi
 
 
 def most_threads() -> int:
-    """``NUMBA_NUM_THREADS``, or the latest ``numba.set_num_threads``."""
+    """Return the thread limit: ``NUMBA_NUM_THREADS``, or the latest ``numba.set_num_threads``."""
     try:
         numba.threading_layer()
     except ValueError:
@@ -42,7 +42,7 @@ def most_threads() -> int:
 
 
 def threads_for(samples: int) -> int:
-    """Threads worth waking for work on this many samples."""
+    """Return the number of threads worth waking for one pass over this many samples."""
     if samples < 2 * _GRAIN or _inside.get():
         return 1
     return min(most_threads(), samples // _GRAIN)
@@ -82,12 +82,12 @@ def serial_blas() -> Iterator[None]:
 
 @cache
 def _pool(pid: int) -> ThreadPoolExecutor:
-    """One pool per process, because threads do not survive a fork."""
+    """Return the thread pool of process ``pid``. Threads do not survive a fork."""
     return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "pylops_aniso")
 
 
 def each(function: Callable[..., _T], arguments: Sequence[Sequence[Any]], samples: int) -> list[_T]:
-    """``function(*a)`` for each of ``arguments``, in threads.
+    """Return ``function(*a)`` for each ``a`` of ``arguments``, computed in threads.
 
     Each call costs about as much as one pass over ``samples``. Threads take the calls as they
     become free, and small work stays on the calling thread.

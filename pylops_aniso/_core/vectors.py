@@ -8,9 +8,11 @@ from .kernels import kernel
 from .threads import spread
 from .typing import Array
 
-# Sums run in the vector's precision over this many terms, which vectorizes, and in double beyond.
+# The terms of a sum that are added in the vector's own precision, which vectorizes. These partial
+# sums are added in double precision.
 _RUN = 2048
-# Solvers work at unit amplitude. Smaller values would decay into denormals, which are very slow.
+# The magnitude below which a search direction is set to zero. Solvers work at unit amplitude, and
+# smaller values would decay into denormals, which are very slow.
 _FLUSH = 1e-24
 
 
@@ -122,35 +124,35 @@ def dot(a: Array, b: Array) -> float:
 
 
 def descend(x: Array, r: Array, p: Array, q: Array, scale: Array, alpha: float) -> float:
-    """``x += alpha p`` and ``r -= alpha q``; return the new ``sum(scale r**2)``."""
+    """Take the CG step ``x += alpha p``, ``r -= alpha q``, and return ``sum(scale r**2)``."""
     flat = (a.reshape(-1) for a in (x, r, p, q, scale))
     return sum(spread(_descend, x.size, x.size, *flat, alpha))
 
 
 def turn(p: Array, r: Array, scale: Array, beta: float) -> None:
-    """``p = scale r + beta p``."""
+    """Update the CG search direction: ``p = scale r + beta p``."""
     spread(_turn, p.size, p.size // 2, p.reshape(-1), r.reshape(-1), scale.reshape(-1), beta)
 
 
 def blend(q: Array, line: Array, diagonal: Array, p: Array) -> float:
-    """``q = line q + diagonal p``, with ``line`` along the last axis; return ``sum(p q)``."""
+    """Set ``q = line q + diagonal p``, with ``line`` along the last axis; return ``sum(p q)``."""
     q, diagonal, p = (a.reshape(-1, len(line)) for a in (q, diagonal, p))
     return sum(spread(_blend, len(q), q.size // 2, q, line, diagonal, p))
 
 
 def add(y: Array, x: Array, factor: float = 1.0, keep: float = 1.0) -> None:
-    """``y = keep y + factor x``."""
+    """Set ``y = keep y + factor x``."""
     spread(_add, y.size, y.size // 2, y.reshape(-1), x.reshape(-1), float(factor), float(keep))
 
 
 def add_weighted(y: Array, x: Array, weights: Array, factor: float) -> None:
-    """``y += factor weights x``. The last axis of ``weights`` may have length one."""
+    """Add ``factor weights x`` to ``y``. The last axis of ``weights`` may have length one."""
     y, x, weights = (a.reshape(-1, a.shape[-1]) for a in (y, x, weights))
     spread(_add_weighted, len(y), y.size // 2, y, x, weights, float(factor))
 
 
 def squared_length(vector: Array, power: int) -> Array:
-    """That of a field with two or three components, to the first or second power."""
+    """Return the squared length of a field of 2D or 3D vectors, to the ``power`` 1 or 2."""
     out: Array = np.empty_like(vector[0])
     components = vector.reshape(len(vector), -1)
     spread(_squared_length, out.size, out.size, out.reshape(-1), components, power)
@@ -158,7 +160,10 @@ def squared_length(vector: Array, power: int) -> Array:
 
 
 def outer_sum(out: Array, traces: Sequence[Array], lines: Sequence[Array], power: int) -> None:
-    """Write the first or second power of a sum of two products, each of a trace and a line."""
+    """Write ``(a c + b d)**power`` to ``out``, for a ``power`` of 1 or 2.
+
+    ``traces`` is ``(a, b)``, with a value per trace, and ``lines`` is ``(c, d)``, along z.
+    """
     rows = out.reshape(-1, out.shape[-1])
     spread(_outer_sum, len(rows), out.size, rows, *(x.ravel() for x in (*traces, *lines)), power)
 

@@ -13,7 +13,7 @@ from ..typing import Array
 from .lanes import Lanes, give_lines, load, prefetch, store, take_lines, width, zeros
 
 Complex: TypeAlias = tuple[Lanes, Lanes]
-Work: TypeAlias = tuple[Array, int]  # with the start of the imaginary parts
+Work: TypeAlias = tuple[Array, int]  # the work array, and where its imaginary parts start
 Table: TypeAlias = tuple[Array, Array]  # the place and the twiddle factor of each entry
 
 _HALF, _THIRD = math.sqrt(0.5), math.sin(2 * math.pi / 3)
@@ -23,38 +23,44 @@ _SIN1, _SIN2 = math.sin(2 * math.pi / 5), math.sin(4 * math.pi / 5)
 
 @inlined
 def _get(work: Work, at: int) -> Complex:
+    """Load the complex vector whose real part starts at ``at`` in the work array."""
     return load(work[0], at), load(work[0], at + work[1])
 
 
 @inlined
 def _set(work: Work, at: int, z: Complex) -> None:
+    """Store a complex vector with its real part from ``at`` on in the work array."""
     store(work[0], at, z[0])
     store(work[0], at + work[1], z[1])
 
 
 @inlined
 def _times(z: Complex, c: float, s: float) -> Complex:
+    """Return ``z (c + i s)``."""
     return c * z[0] - s * z[1], c * z[1] + s * z[0]
 
 
 @inlined
 def _plus(a: Complex, factor: float, b: Complex) -> Complex:
+    """Return ``a + factor b``."""
     return a[0] + factor * b[0], a[1] + factor * b[1]
 
 
 @inlined
 def _two(a: Complex, b: Complex) -> tuple[Complex, Complex]:
+    """Return ``a + b`` and ``a - b``, the butterfly of radix two."""
     return (a[0] + b[0], a[1] + b[1]), (a[0] - b[0], a[1] - b[1])
 
 
 @inlined
 def _turned(a: Complex, b: Complex) -> tuple[Complex, Complex]:
-    """``a - i b`` and ``a + i b``."""
+    """Return ``a - i b`` and ``a + i b``."""
     return (a[0] + b[1], a[1] - b[0]), (a[0] - b[1], a[1] + b[0])
 
 
 @inlined
 def _four(work: Work, places: Array, i: int, step: int) -> tuple[Complex, ...]:
+    """Return the four-point DFT of the entries from ``i`` on, which are ``step`` apart."""
     a, c = _two(_get(work, places[i]), _get(work, places[i + 2 * step]))
     b, d = _two(_get(work, places[i + step]), _get(work, places[i + 3 * step]))
     (a, b), (c, d) = _two(a, b), _turned(c, d)
@@ -63,7 +69,7 @@ def _four(work: Work, places: Array, i: int, step: int) -> tuple[Complex, ...]:
 
 @inlined
 def _put(work: Work, table: Table, i: int, j: int, pair: tuple[Complex, Complex]) -> None:
-    """Store the outputs for two entries."""
+    """Store two outputs of a butterfly at entries ``i`` and ``j``, times their twiddle factors."""
     places, turns = table
     _set(work, places[i], _times(pair[0], turns[2 * i], turns[2 * i + 1]))
     _set(work, places[j], _times(pair[1], turns[2 * j], turns[2 * j + 1]))
@@ -71,6 +77,7 @@ def _put(work: Work, table: Table, i: int, j: int, pair: tuple[Complex, Complex]
 
 @inlined
 def _even(work: Work, table: Table, radix: int, count: int) -> None:
+    """Run ``count`` butterflies of radix 8, 4 or 2 in place."""
     places = table[0]
     for n in range(count if radix == 8 else 0):
         i = 8 * n
@@ -90,6 +97,7 @@ def _even(work: Work, table: Table, radix: int, count: int) -> None:
 
 @inlined
 def _three_or_five(work: Work, table: Table, radix: int, count: int) -> None:
+    """Run ``count`` butterflies of radix 3 or 5 in place."""
     places, zero = table[0], (zeros(work[0]), zeros(work[0]))
     for n in range(count if radix == 3 else 0):
         i = 3 * n
@@ -111,7 +119,10 @@ def _three_or_five(work: Work, table: Table, radix: int, count: int) -> None:
 
 @inlined
 def _odd(work: Work, table: Table, radix: int, count: int, roots: Array) -> None:
-    """Butterflies of any odd size. Their sums and differences wait after the imaginary parts."""
+    """Run ``count`` butterflies of any odd radix in place.
+
+    The sums and differences of opposite entries are kept after the imaginary parts of ``work``.
+    """
     places, lanes, length = table[0], width(roots), len(roots) // 2
     spare, zero = (work[0][2 * work[1] :], lanes), (zeros(roots), zeros(roots))
     for n in range(count):
@@ -146,6 +157,7 @@ def _mix(work: Work, pairs: Array, factors: Array) -> None:
 
 @inlined
 def _run(array: Array, half: int, plan: tuple[Array, ...]) -> None:
+    """Carry out a plan on the loaded lines: mix pairs, take the FFT, and mix pairs again."""
     work, (before, first, steps, places, turns, roots, after, last) = (array, half), plan
     _mix(work, before, first)
     for i in range(len(steps)):
@@ -162,7 +174,7 @@ def _run(array: Array, half: int, plan: tuple[Array, ...]) -> None:
 
 @inlined
 def _vector(x: Array, n: int, stride: int, number: int) -> tuple[int, int]:
-    """Where a vector of lines that lie side by side starts, and how many lanes it fills."""
+    """Locate a vector of lines that lie side by side: return its start, and the lanes it fills."""
     slab, place = divmod(number, -(-stride // width(x)))
     start = slab * n * stride + place * width(x)
     return start, stride - place * width(x) if start < x.size else 0

@@ -1,11 +1,11 @@
 """Short vectors for kernels: as many numbers as the processor adds in one step.
 
 The compiler vectorizes a plain loop only if it reads and writes few arrays, and never across the
-lines of an array. Kernels that need more use these. They have 64 bytes with AVX-512, and
+lines of an array. Kernels that need more use explicit vectors, of 64 bytes with AVX-512 and
 otherwise 32, which any processor can split. The Python bodies say what each function does, and
 serve under ``NUMBA_DISABLE_JIT``.
 
-They lean on numba's internals. Where they do not compile, or ``PYLOPS_ANISO_PLAIN`` is set,
+The vectors lean on numba's internals. Where they do not compile, or ``PYLOPS_ANISO_PLAIN`` is set,
 `scalars` take their place, and the transforms are SciPy's.
 
 Arrays are C-contiguous and indexed as if flat, and no index is checked.
@@ -39,24 +39,25 @@ def zeros(a: Array) -> Lanes:
 
 
 def load(a: Array, start: int, count: int = BYTES) -> Lanes:
-    """The numbers from ``start`` on. Lanes beyond ``count`` are zero, and are not read."""
+    """Load a vector from index ``start`` on. Lanes beyond ``count`` are zero, and are not read."""
     lanes, count = zeros(a), min(max(count, 0), width(a))
     lanes[:count] = a.reshape(-1)[start : start + count]
     return lanes
 
 
 def store(a: Array, start: int, lanes: Lanes, count: int = BYTES) -> None:
-    """The inverse of `load`."""
+    """Write the first ``count`` lanes of a vector to ``a``, from index ``start`` on."""
     count = min(max(count, 0), width(a))
     a.reshape(-1)[start : start + count] = lanes[:count]
 
 
 def total(lanes: Lanes) -> float:
+    """Return the sum of the lanes."""
     return float(lanes.sum())
 
 
 def signed(lanes: Lanes, by: Lanes) -> Lanes:
-    """``lanes``, with the opposite sign where ``by`` is negative."""
+    """Return ``lanes``, with the opposite sign where ``by`` is negative."""
     return np.where(by < 0, -lanes, lanes)
 
 
@@ -65,17 +66,17 @@ def inverse_root(lanes: Lanes) -> Lanes:
 
 
 def choose(a: Lanes, b: Lanes, less: Lanes, other: Lanes) -> Lanes:
-    """``less`` where ``a < b``, and elsewhere ``other``."""
+    """Return ``less`` where ``a < b``, and ``other`` elsewhere."""
     return np.where(a < b, less, other)
 
 
 def ahead(lanes: Lanes, following: Lanes) -> Lanes:
-    """The vector that starts one number later."""
+    """Return the vector that starts one number later, whose last lane comes from ``following``."""
     return np.concatenate([lanes[1:], following[:1]])
 
 
 def behind(lanes: Lanes, preceding: Lanes) -> Lanes:
-    """The vector that starts one number earlier."""
+    """Return the vector that starts one number earlier, whose first lane is from ``preceding``."""
     return np.concatenate([preceding[-1:], lanes[:-1]])
 
 
@@ -134,6 +135,7 @@ class _Work(threading.local):
     room = np.zeros(0, np.uint8)
 
     def take(self, size: int) -> Array:
+        """Return ``size`` bytes of scratch space that start on the boundary of a vector."""
         if size > len(self.room):
             spare = np.zeros(size + BYTES, np.uint8)
             self.room = spare[-spare.ctypes.data % BYTES :]
@@ -144,9 +146,9 @@ _work = _Work()
 
 
 def with_work(task: Callable[..., _T], size: int, dtype: np.dtype[Any]) -> Callable[..., _T]:
-    """``task``, with a last argument of ``size`` zeros.
+    """Wrap ``task`` so that it gets a work array of ``size`` zeros as its last argument.
 
-    No vector of these straddles two cache lines, and so it is twice as quick to load.
+    The array is aligned, so that no vector straddles two cache lines and loads are twice as quick.
     """
 
     def bound(*arguments: Any) -> _T:
@@ -158,15 +160,15 @@ def with_work(task: Callable[..., _T], size: int, dtype: np.dtype[Any]) -> Calla
 
 
 def squares(n: int, a: Array) -> int:
-    """The room that `take_lines` and `give_lines` need for lines of ``n`` numbers like ``a``'s."""
+    """Return the work space that `take_lines` and `give_lines` need for lines of ``n`` numbers."""
     return -(-n * a.itemsize // BYTES) * (BYTES // a.itemsize) ** 2
 
 
 @inlined
 def take_lines(x: Array, n: int, first: int, work: Array, start: int) -> None:
-    """Copy lines of ``n`` numbers from the ``first`` on to ``work``, one to each lane.
+    """Copy lines of ``n`` numbers, from line ``first`` on, to ``work``: one line to each lane.
 
-    It goes in whole squares. Lines beyond the end of the flat array ``x`` are zero.
+    The copy transposes whole squares of vectors. Lines beyond the end of the flat ``x`` are zero.
     """
     lanes = width(x)
     for j in range(0, n, lanes):
@@ -179,7 +181,10 @@ def take_lines(x: Array, n: int, first: int, work: Array, start: int) -> None:
 
 @inlined
 def give_lines(x: Array, n: int, first: int, work: Array, start: int) -> None:
-    """The inverse of `take_lines`, which spoils ``work``."""
+    """Copy lines from the lanes of ``work`` back to ``x``, undoing `take_lines`.
+
+    ``work`` is overwritten.
+    """
     lanes = width(x)
     for j in range(0, n, lanes):
         transpose(work, start + j * lanes)

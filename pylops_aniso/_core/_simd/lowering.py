@@ -18,12 +18,16 @@ _OPERATORS = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul"}
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
+    """The numba type of a vector of one dtype."""
+
     def __init__(self, dtype: Any) -> None:
         self.dtype, self.count = dtype, 8 * BYTES // dtype.bitwidth
         super().__init__(f"lanes({dtype})")
 
 
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    """The representation of `_Lanes` in LLVM."""
+
     def __init__(self, manager: Any, kind: _Lanes) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, kind.count))
@@ -35,12 +39,14 @@ def _indices(values: Iterable[int]) -> Any:
 
 
 def _splat(builder: Any, value: Any, count: int) -> Any:
+    """Emit a vector that has ``value`` in all its ``count`` lanes."""
     empty = ir.Constant(ir.VectorType(value.type, count), None)
     first = builder.insert_element(empty, value, _INDEX(0))
     return builder.shuffle_vector(first, empty, _indices([0] * count))
 
 
 def _call(builder: Any, name: str, result: Any, args: list[Any]) -> Any:
+    """Emit a call of the LLVM intrinsic ``name``."""
     signature = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
@@ -61,12 +67,13 @@ class _Access:
         self.address = builder.bitcast(builder.gep(data, [start]), self.vector.as_pointer())
 
     def branches(self) -> Any:
-        """Those for a whole vector and for a part, by the last argument."""
+        """Emit the branches for a whole vector and for a partial one, by the call's ``count``."""
         count: Any = self._count
         is_whole = self._builder.icmp_signed(">=", count, count.type(self.kind.count))
         return self._builder.if_else(is_whole, likely=True)
 
     def masked(self, name: str, result: Any, before: list[Any], after: list[Any]) -> Any:
+        """Emit a masked load or store, which touches only the first ``count`` lanes."""
         builder, n = self._builder, self.kind.count
         counts = _splat(builder, builder.trunc(self._count, _INDEX), n)
         mask = builder.icmp_signed("<", _indices(range(n)), counts)
@@ -151,7 +158,7 @@ def _prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _riffled(builder: Any, rows: list[Any], unit: int, span: int) -> list[Any]:
-    """A perfect shuffle of the squares of ``unit`` numbers a side, within each one of ``span``."""
+    """Emit a perfect shuffle of squares ``unit`` numbers wide, within squares ``span`` wide."""
     n, shuffled = len(rows), []
     for i in range(n):
         pair, half = divmod(i % span // unit, 2)
@@ -181,6 +188,7 @@ def _transpose(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _arithmetic(instruction: str, context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Emit a sum, difference or product of vectors. A scalar operand fills all lanes."""
     kind = signature.return_type
     operands = (
         value
@@ -192,7 +200,7 @@ def _arithmetic(instruction: str, context: Any, builder: Any, signature: Any, ar
 
 
 def _combined(a: Any, b: Any) -> Any:
-    """The type of a vector with another or with a number."""
+    """Return the type of a vector combined with a like vector or a float, or else None."""
     for one, other in (a, b), (b, a):
         if isinstance(one, _Lanes) and (other == one or isinstance(other, types.Float)):
             return one

@@ -14,19 +14,22 @@ import numpy as np
 from ..typing import Array
 from .processor import BYTES
 
-_CACHED = 160  # complex vectors that leave room in a first-level cache of 32 KB
+# The length of an FFT's part, in complex vectors, that leaves room in a 32 KB first-level cache.
+_CACHED = 160
 
 
 class Kind(IntEnum):
-    """A transform, by its number among the cosine transforms."""
+    """The type of a cosine transform: DCT-II, DCT-III or DCT-IV."""
 
     FORWARD = 2
     INVERSE = 3
-    LAPPED = 4  # for a block that is odd at its end. It is its own inverse.
+    LAPPED = 4  # for a block with odd symmetry at its end; the DCT-IV is its own inverse
 
 
 class Plan(NamedTuple):
-    """The ``tables``, for a work array of ``size`` whose imaginary parts start at ``half``.
+    """The tables of a transform, and the ``size`` of its work array.
+
+    The imaginary parts start at ``half`` in that array.
 
     The input lies in the first half of each part, and the output in the second.
     """
@@ -37,7 +40,7 @@ class Plan(NamedTuple):
 
 
 def radices(n: int) -> list[int]:
-    """The sizes of the butterflies: eights, a four or a two, and the odd prime factors."""
+    """Factor ``n`` into the sizes of its butterflies: eights, a four or a two, and odd primes."""
     found = []
     for radix in (8, 4, 2, *range(3, math.isqrt(n) + 1, 2)):
         while n % radix == 0:
@@ -47,7 +50,7 @@ def radices(n: int) -> list[int]:
 
 
 def _fourier(n: int) -> tuple[Array, Array, Array, Array]:
-    """The steps of an FFT in place, their entries and twiddle factors, and where each output ends.
+    """Tabulate an in-place FFT: its steps, their entries and twiddle factors, and output places.
 
     A step has a radix, its first entry and a number of butterflies. A part that fits the cache is
     finished before the next begins.
@@ -72,7 +75,7 @@ def _fourier(n: int) -> tuple[Array, Array, Array, Array]:
 def _mixing(
     sources: Array, targets: Array, partner: Array, own: Array, other: Array
 ) -> tuple[Array, Array]:
-    """The step ``target[k] = own[k] source[k] + other[k] source[partner[k]]``."""
+    """Tabulate the step ``target[k] = own[k] source[k] + other[k] source[partner[k]]``."""
     a = np.flatnonzero(np.arange(len(partner)) <= partner)
     b = partner[a]
     pairs = np.stack([sources[a], sources[b], targets[a], targets[b]], axis=-1)
@@ -81,6 +84,7 @@ def _mixing(
 
 @lru_cache(maxsize=64)
 def plan(n: int, kind: Kind, dtype: np.dtype[Any]) -> Plan:
+    """Build the tables of an orthonormal cosine transform of length ``n``."""
     lanes, k = BYTES // dtype.itemsize, np.arange(n)
     room = -(-n // lanes) * lanes + 1  # odd, or all parts would compete for the same cache lines
     order, (steps, places, turns, ends) = np.r_[k[::2], k[1::2][::-1]], _fourier(n)

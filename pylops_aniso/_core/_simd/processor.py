@@ -5,7 +5,7 @@ from numba import config
 
 
 def _features() -> str:
-    """Those that numba compiles for, and keys its cache by."""
+    """Return the CPU features that numba compiles for, and keys its cache by."""
     if config.CPU_FEATURES is not None:
         return str(config.CPU_FEATURES)
     try:

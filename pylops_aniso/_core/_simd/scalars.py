@@ -1,6 +1,6 @@
 """The functions of `lanes` for vectors of one number, which are plain scalars.
 
-They use numba's public interface alone, and serve where `lowering` fails.
+These functions use numba's public interface alone, and serve where `lowering` fails.
 """
 
 import math
@@ -13,6 +13,8 @@ from ..typing import Array
 
 
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a plain function callable from kernels as well."""
+
     def rule(*_: Any, **__: Any) -> Callable[..., Any]:
         return function
 
@@ -63,13 +65,13 @@ def inverse_root(lanes: Any) -> Any:
 
 @_compiled
 def beside(lanes: Any, other: Any) -> Any:
-    """Both `lanes.ahead` and `lanes.behind`."""
+    """Stand in for `lanes.ahead` and `lanes.behind`: a scalar's neighbour is the other scalar."""
     return other
 
 
 @_compiled
 def nothing(a: Array, start: int) -> None:
-    """Both `lanes.prefetch` and `lanes.transpose`."""
+    """Stand in for `lanes.prefetch` and `lanes.transpose`, which scalars do not need."""
 
 
 FUNCTIONS = {function.__name__: function for function in (width, zeros, load, store, total, signed)}
