@@ -16,7 +16,7 @@ _SYMMETRIC = {2: np.array([[0, 1], [1, 2]]), 3: np.array([[0, 1, 2], [1, 3, 4], 
 
 
 def plain_gram(x: Array, tensor: Array, kind: str) -> Array:
-    """``grad' T grad x`` in the array module of its arguments, from the upper triangle of T."""
+    """Return ``grad' T grad x`` in the arguments' array module, from the upper triangle of T."""
     return gradient_transpose(mix(tensor, _SYMMETRIC[x.ndim], gradient(x, kind)), kind)
 
 

@@ -20,6 +20,7 @@ class RealOperator(LinearOperator):  # type: ignore[misc]
     _backward: Callable[[Array], Array]
 
     def _apply(self, function: Callable[[Array], Array], x: Array) -> Array:
+        """Apply a real function in the operator's precision, to each part of complex input."""
         if x.dtype.kind == "c":
             return self._apply(function, x.real) + 1j * self._apply(function, x.imag)
         real = np.finfo(self.dtype).dtype
@@ -34,9 +35,9 @@ class RealOperator(LinearOperator):  # type: ignore[misc]
 
 
 class MemberOperator(RealOperator):
-    """An operator in double precision, which is stored as the ``member`` of its ``owner``.
+    """An operator in double precision that pickles as the attribute ``member`` of its ``owner``.
 
-    Without an ``adjoint`` it is symmetric.
+    Without an ``adjoint`` the operator is symmetric.
     """
 
     def __init__(
@@ -57,5 +58,5 @@ class MemberOperator(RealOperator):
         return getattr, self._source
 
     def _apply(self, function: Callable[[Array], Array], x: Array) -> Array:
-        """The kernels take NumPy's arrays alone, and the result is of the caller's kind."""
+        """Run the function on a NumPy array, and return the caller's kind of array."""
         return get_array_module(x).asarray(super()._apply(function, np.asarray(to_numpy(x))))  # type: ignore[no-any-return]

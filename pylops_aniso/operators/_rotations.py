@@ -17,7 +17,7 @@ Fields: TypeAlias = Array | Sequence[Array | float]
 
 
 def rotation(angles: Fields) -> list[list[Array]]:
-    """The rows x', [y',] z' of R, which in 3D is ``Rx(dip) Ry(tilt) Rz(strike)``."""
+    """Return the rows x', [y',] z' of R, which in 3D is ``Rx(dip) Ry(tilt) Rz(strike)``."""
     cos, sin = [np.cos(a) for a in angles], [np.sin(a) for a in angles]
     if len(angles) == 1:
         return [[cos[0], sin[0]], [-sin[0], cos[0]]]
@@ -42,7 +42,7 @@ def fill(out: Array, function: Callable[..., Sequence[Array]], *fields: Array | 
 
 
 def _columns(angles: Fields, zaxis: int, sampling: Sequence[float] | None) -> list[list[Array]]:
-    """The columns of R in the order of the array's axes, each divided by its axis's sampling."""
+    """Return the columns of R in the order of the array's axes, each over its axis's sampling."""
     columns = [list(column) for column in zip(*rotation(angles), strict=True)]
     columns.insert(zaxis % len(columns), columns.pop())
     if sampling is None:
@@ -70,7 +70,7 @@ def structure_tensor(
     zaxis: int = -1,
     sampling: Sequence[float] | None = None,
 ) -> Array:
-    """The upper triangle of ``R' Sigma R``, row by row, as `gram` takes it.
+    """Compute the upper triangle of ``R' Sigma R``, row by row, as `gram` takes it.
 
     Without ``out``, the first angle sets the shape and the dtype.
     """

@@ -21,7 +21,7 @@ def _join(*parts: Array) -> Array:
 
 
 def _pairs(x: Array, axis: int, kind: str, derivative: bool) -> Array:
-    """Differences or means of neighbours along ``axis``, placed on the samples."""
+    """Return the differences or means of neighbours along ``axis``, placed as ``kind`` has them."""
     x = x.swapaxes(0, axis)
     d = x[1:] - x[:-1] if derivative else (x[1:] + x[:-1]) / 2
     if kind == "staggered":
@@ -34,6 +34,7 @@ def _pairs(x: Array, axis: int, kind: str, derivative: bool) -> Array:
 
 
 def _pairs_transpose(y: Array, axis: int, kind: str, derivative: bool) -> Array:
+    """Apply the transpose of `_pairs`."""
     y = y.swapaxes(0, axis)
     if kind == "staggered":
         d = y[:-1]
@@ -63,7 +64,7 @@ def gradient(x: Array, kind: str) -> list[Array]:
 
 
 def gradient_transpose(components: Array | list[Array], kind: str) -> Array:
-    """The transpose of `gradient`."""
+    """Apply the transpose of `gradient`."""
     first, *rest = (partial_derivative(c, a, kind, True) for a, c in enumerate(components))
     return sum(rest, first)
 

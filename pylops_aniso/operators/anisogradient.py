@@ -31,7 +31,7 @@ from ._stencils import gradient, gradient_transpose, mix
 
 
 class _Gram(RealOperator):
-    """``grad' T grad``, from the upper triangle of T."""
+    """The operator ``grad' T grad``, from the upper triangle of T."""
 
     def __init__(self, tensor: Array, kind: str, engine: str, dtype: DTypeLike, name: str) -> None:
         self.tensor, self.kind, self.engine = tensor, kind, engine
@@ -49,7 +49,7 @@ class _Gram(RealOperator):
 
 
 class _AnisoGradient(RealOperator):
-    """All that 2D and 3D share, given their checked angles and relative weights."""
+    """The base of the 2D and 3D gradients, which takes checked angles and relative weights."""
 
     def __init__(
         self,
@@ -80,7 +80,7 @@ class _AnisoGradient(RealOperator):
 
     @cached_property
     def _matrix(self) -> Array:
-        """Built on first use, because it is large and `gram` does without it."""
+        """The volumes of ``sqrt(Sigma) R``, built on first use since `gram` does without them."""
         out = np.empty((self._table.size, *self.dims), self._real)
         return scaled_rotation(self._angles, self._sigmas, out, self.zaxis, self.sampling)
 

@@ -16,7 +16,8 @@ from .._core.threads import blockwise
 from .._core.typing import Array, Shape
 from ._real import RealOperator
 
-_PAD = 32  # zeros between opposite edges, at least; an axis shorter than this is doubled
+# The fewest zeros that pad an axis, to keep opposite edges apart. A shorter axis is doubled.
+_PAD = 32
 
 
 def _wavenumbers(shape: Shape, dtype: DTypeLike) -> tuple[list[int], list[Array], list[Array]]:
@@ -44,6 +45,7 @@ def riesz(grid: Grid, x: Array, axes: Sequence[int] | None = None) -> Array:
         target[...] = scipy.fft.rfftn(block, padded[1:], local)
 
     def filter_lines(gain: Array | float, lines: Array, others: Array) -> None:
+        """Multiply lines along x by ``gain / |k|``. ``others`` is the rest of ``|k|^2``."""
         norm = np.sqrt(others[:, None] + squares[0])
         norm[norm == 0] = np.inf
         spectra = scipy.fft.fft(lines, padded[0])

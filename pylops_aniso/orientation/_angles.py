@@ -14,9 +14,10 @@ from .._core.typing import Array
 from ..operators import riesz
 from .objective import linearize, rotate
 
-# Each solve is for a correction, so its tolerance sets the pace and not the point reached.
+# The relative tolerance and the most CG steps of a Gauss-Newton step. Each solve is for a
+# correction, so its tolerance sets the pace and not the point reached.
 _RTOL, _MAXITER = 0.3, 200
-# The least max(J'J), for derivatives of unit peak. Below it an angle has no data, only rounding.
+# The floor of max(J'J), for derivatives of unit peak. Below it an angle has no data, only rounding.
 _FLOOR = 1e-6
 
 
@@ -129,7 +130,7 @@ class AngleADMM:
         return float(self.grid.total(math.fsum(blockwise(update, *(a[i] for a in arrays)))))
 
     def derivative_norms(self) -> tuple[float, ...]:
-        """Unweighted norms of the Riesz derivatives along x', [y',] z', in the image's units."""
+        """Return the norms of the Riesz derivatives along x', [y',] z', in the image's units."""
         ndim = self.grid.ndim
 
         def energies(*blocks: Array) -> list[float]:
@@ -139,7 +140,7 @@ class AngleADMM:
         return tuple(self._amplitude * math.sqrt(e) for e in self.grid.total(parts.sum(axis=0)))
 
     def cost(self, norms: Sequence[float]) -> float:
-        """The objective at the given `derivative_norms`, for derivatives of unit peak."""
+        """Return the objective at the given `derivative_norms`, for derivatives of unit peak."""
         squares = [(norm / self._amplitude) ** 2 for norm in norms]
         misfit = sum(sigma * square for sigma, square in zip(self.sigmas, squares, strict=True))
         roughness = [

@@ -16,18 +16,19 @@ from .._core.kernels import inlined, kernel
 from .._core.stft import FREQUENCIES, TraceBlocks
 from .._core.typing import Array
 
-STEEPEST = 5.5  # samples a trace
+STEEPEST = 5.5  # the steepest slope that is scanned, in samples per trace
 SLOPES = np.linspace(-STEEPEST, STEEPEST, 89)
-_TRACES = 16  # in a window: enough to tell slopes apart, and few enough for a curved event
+_TRACES = 16  # traces in a window: enough to tell slopes apart, and few enough for a curved event
 _TAPER = np.sin(np.pi * (np.arange(_TRACES) + 0.5) / _TRACES)
-_LEAK = 0.5  # frequencies over which a strip's taper spreads each one
-_STEPS = 10  # of the fit, after which the slopes only sharpen
+_LEAK = 0.5  # the width, in frequency bins, over which a strip's taper spreads each frequency
+_STEPS = 10  # iterations of the fit, after which the peaks over slope only sharpen
 _DIFFUSE = 0.02  # the share of the power that has no slope, so that no wavenumber is impossible
-_WINDOWS = 16  # that are fitted at a time, to stay in the cache
-_POOL = 0.6  # blocks and strips over which the shares are pooled,
-_SAY = 0.25  # each with this power of its energy as its weight
-_BLUR = 1.0  # frequencies over which the power is averaged, lest one fall to zero by chance
-_PEAK = 1.5  # entries of `SLOPES` that count as one peak
+_WINDOWS = 16  # windows that are fitted at a time, to stay in the cache
+_POOL = 0.6  # the Gaussian width, in blocks and strips, over which the slopes' shares are pooled
+_SAY = 0.25  # the exponent of a window's energy that gives its weight in that pooling
+# The Gaussian width, in frequency bins, that smooths the power, lest a bin fall to zero by chance.
+_BLUR = 1.0
+_PEAK = 1.5  # the Gaussian width, in entries of `SLOPES`, within which shares count as one peak
 _TINY = 1e-12
 
 
@@ -38,7 +39,7 @@ class Mixture(NamedTuple):
     shares: Array
 
     def covariances(self, count: int) -> Array:
-        """``E c[x + l] conj(c[x])`` for this many lags l, on a new last axis."""
+        """Return the covariance ``E c[x + l] conj(c[x])`` at ``count`` lags l, on a last axis."""
         phases = _phases()[:count].transpose(1, 2, 0).reshape(len(SLOPES), -1)
         lags = self.shares @ np.ascontiguousarray(phases).view(np.float32)
         lags = lags.view(np.result_type(lags, np.complex64))
@@ -47,14 +48,17 @@ class Mixture(NamedTuple):
 
 @cache
 def _phases() -> Array:
-    """The factor from one trace to another, by lag, slope and frequency."""
+    """Tabulate a plane wave's phase factor between traces, by lag, slope and frequency."""
     turns = np.arange(_TRACES)[:, None, None] * SLOPES[:, None] * FREQUENCIES
     return np.asarray(gaussian_filter1d(np.exp(-2j * np.pi * turns), _LEAK), np.complex64)
 
 
 @cache
 def _ridges() -> Array:
-    """What each lag of a window's autocorrelation adds to K, by slope, wavenumber and frequency."""
+    """Tabulate what each lag of a window's autocorrelation adds to the kernel K.
+
+    The rows are lags, and the columns run over slope, wavenumber and frequency.
+    """
     lags = np.arange(_TRACES)
     waves = np.exp(-2j * np.pi * np.outer(lags, lags) / _TRACES) * np.where(lags, 2, 1)[:, None]
     ridges = (_phases()[:, :, None, :] * waves[:, None, :, None]).real
@@ -62,7 +66,7 @@ def _ridges() -> Array:
 
 
 def _windows(blocks: TraceBlocks, spectra: Array, known: Array, axis: int) -> tuple[Array, Array]:
-    """Each window's power by strip, wavenumber and frequency, and its taper's autocorrelation."""
+    """Return each window's f-k power by strip, and the autocorrelation of its gapped taper."""
     index = blocks.firsts(axis, _TRACES)[:, None] + np.arange(_TRACES)
     taper = (_TAPER * ((index >= 0) & (index < spectra.shape[axis]))).astype(np.float32)
     taper /= np.linalg.norm(_TAPER)
@@ -80,6 +84,7 @@ def _windows(blocks: TraceBlocks, spectra: Array, known: Array, axis: int) -> tu
 
 @inlined
 def _repeat(line: Array, out: Array) -> None:
+    """Fill ``out`` with copies of ``line``, end to end."""
     for start in range(0, len(out), len(line)):
         part = out[start:]
         for f in range(len(line)):
@@ -88,7 +93,10 @@ def _repeat(line: Array, out: Array) -> None:
 
 @inlined
 def _sides(power: Array, factor: Array, other: Array, floor: Array, out: Array) -> None:
-    """The two sides of a step of ``other``, in the model ``factor * other + floor``."""
+    """Write the terms of the numerator and the denominator of a multiplicative update.
+
+    The update is for ``other``, in the model ``factor * other + floor`` of the observed ``power``.
+    """
     found, expected = out[0], out[1]
     for j in range(len(power)):
         root = power.dtype.type(1) / np.sqrt(factor[j] * other[j] + floor[j])
@@ -98,10 +106,10 @@ def _sides(power: Array, factor: Array, other: Array, floor: Array, out: Array) 
 
 @kernel
 def _update(power: Array, shape: Array, floor: Array, signal: Array, out: Array) -> None:
-    """Improve ``signal``, and write the two sides of the step of the shares.
+    """Update the ``signal`` spectrum in place, and write the terms of the update of the shares.
 
-    Each row is a strip of a window. Those of ``power`` and ``shape`` run over the wavenumbers, and
-    then over the frequencies.
+    Each row is a strip of a window. The rows of ``power`` and ``shape`` run over the wavenumbers,
+    and within each over the frequencies.
     """
     n, wide = signal.shape[1], np.empty((2, power.shape[1]), power.dtype)
     for i in range(len(power)):
@@ -118,9 +126,10 @@ def _update(power: Array, shape: Array, floor: Array, signal: Array, out: Array)
 
 
 def _fit(power: Array, lags: Array, noise: Array) -> tuple[Array, Array]:
-    """Multiplicative steps on a divergence between Itakura-Saito's and Kullback-Leibler's.
+    """Fit the signal's spectrum and the slopes' shares to the f-k ``power`` of a few windows.
 
-    The first alone would heed the faintest wavenumbers, and the second only the loudest.
+    Multiplicative updates lower a divergence between Itakura-Saito's and Kullback-Leibler's. The
+    first alone would heed the faintest wavenumbers, and the second only the loudest.
     """
     count, strips, waves, n = power.shape
     if (lags == lags[0]).all():  # windows with the same gaps share their products
@@ -143,7 +152,7 @@ def _fit(power: Array, lags: Array, noise: Array) -> tuple[Array, Array]:
 
 
 def scan(blocks: TraceBlocks, spectra: Array, known: Array, noise: Array, axis: int) -> Mixture:
-    """The mixture along ``axis``, from the spectra and the mask of the traces that were fetched.
+    """Estimate the mixture of slopes along ``axis``, from the fetched traces' spectra and mask.
 
     ``noise`` is the noise's power, by block, strip and frequency.
     """
@@ -155,7 +164,7 @@ def scan(blocks: TraceBlocks, spectra: Array, known: Array, noise: Array, axis: 
 
 
 def pooled(mixture: Mixture) -> Mixture:
-    """A mixture in which each block and strip has borrowed from its neighbours."""
+    """Smooth a mixture's shares over nearby blocks and strips, and its power over frequency."""
     # Loud neighbours count for more, but a quiet event keeps its own slope.
     votes = mixture.shares * mixture.power.sum(axis=-1, keepdims=True) ** _SAY
     for axis in range(votes.ndim - 1):
@@ -165,6 +174,6 @@ def pooled(mixture: Mixture) -> Mixture:
 
 
 def dominant(mixture: Mixture) -> Array:
-    """The slope with the largest share in each block and strip."""
+    """Return the slope with the largest share in each block and strip."""
     peaks = gaussian_filter1d(mixture.shares, _PEAK).argmax(axis=-1)
     return np.asarray(SLOPES[peaks], mixture.shares.dtype)

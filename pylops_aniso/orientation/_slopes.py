@@ -15,11 +15,17 @@ from ..operators import shifted
 from ._scan import STEEPEST
 
 _CELL = 2, 4  # the traces and the samples in a cell of the coarse grid
-_DERIVATIVE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60  # of sixth order
-_STEPS = 3  # the scan starts within a fraction of a period, from where so many converge
-_QUIET = 1e-2  # the share of the mean energy below which a place has no more say for being quiet
-_INERTIA = 1e-3  # the weight of the slope as it was, which keeps it where there are no events
-_RIDGE = 0.05  # the share of a window's squared width that damps the trend of the slope in it
+_DERIVATIVE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60  # a centred first derivative of sixth order
+# Gauss-Newton steps. These few converge, since the scan starts within a fraction of a period.
+_STEPS = 3
+# The share of the mean energy that is added to the local energy before dividing by its root, so
+# that the quietest places are not weighted up any further.
+_QUIET = 1e-2
+# The weight of the previous slope, relative to the mean weight. It keeps the slope where there are
+# no events.
+_INERTIA = 1e-3
+# The damping of the slope's lateral trend in a window, as a share of the window's squared width.
+_RIDGE = 0.05
 _TINY = 1e-20
 
 
@@ -33,10 +39,14 @@ class Cells:
         self._counts = list(zip(fine.shape, self.grid.shape, strict=True))
 
     def down(self, field: Array) -> Array:
+        """Average a field of the image onto the coarse cells."""
         return self._fine.filter(field, *(gaussian(n, 0.5 * n / m, m) for n, m in self._counts))
 
     def up(self, field: Array, between: int | None = None) -> Array:
-        """A field at the samples. Along the axis ``between`` it was known between the traces."""
+        """Interpolate a coarse field to the samples.
+
+        Along the axis ``between``, the field is taken to lie halfway from each trace to the next.
+        """
         matrices = [linear(m, n) for n, m in self._counts]
         if between is not None:
             n, m = self._counts[between]
@@ -50,13 +60,16 @@ class Cells:
 
 
 def paired(grid: Grid, image: Array, slopes: Array, axis: int, sign: int = -1) -> Array:
-    """`shifted.pairs` on a grid: by default, the change of an image along its slopes."""
+    """Apply `shifted.pairs` on a grid. By default it gives an image's change along its slopes."""
     apply = partial(shifted.pairs, axis=axis, sign=sign)
     return grid.stencil(apply, shifted.WIDTH, slopes)(image, grid.empty())
 
 
 def _trend(cells: Cells, weight: Array, value: Array, axis: int, window: Sequence[float]) -> Array:
-    """Fit a line along ``axis`` around each cell. A mean would flatten the flanks of a curve."""
+    """Smooth ``value`` by a weighted fit of a line along ``axis`` around each cell.
+
+    A local mean would flatten the flanks of a curved event.
+    """
     x = cells.grid.line(np.arange(cells.grid.shape[axis], dtype=float), axis)
     total = cells.smooth(weight, window)
     middle, square, mean, moment = (
@@ -67,7 +80,10 @@ def _trend(cells: Cells, weight: Array, value: Array, axis: int, window: Sequenc
 
 
 def refined(grid: Grid, image: Array, slopes: Array, axis: int, window: Sequence[float]) -> Array:
-    """Better ``slopes`` along ``axis``, on the grid's `Cells`. They stay on the same alias."""
+    """Refine ``slopes`` along ``axis``, on the grid's `Cells`, by Gauss-Newton steps.
+
+    The steps lower the differences between shifted traces, and keep each slope on its alias.
+    """
     cells, rate = Cells(grid), correlate1d(image, _DERIVATIVE / 2, mode="nearest")
     for _ in range(_STEPS):
         fine = cells.up(slopes)

@@ -27,7 +27,7 @@ _TINY = 1e-12  # an energy that is nothing, in an image of unit amplitude
 
 @cache
 def _pair(half: int) -> tuple[Array, Array]:
-    """Filters of ``2 half`` taps to average and to differentiate, whose ratio is close to i k."""
+    """Design filters of ``2 half`` taps to average and to differentiate, with a ratio near i k."""
     offsets = np.arange(half) + 0.5
     mean = np.exp(-0.5 * (offsets / _BELL) ** 2)
     mean /= 2 * mean.sum()
@@ -39,7 +39,7 @@ def _pair(half: int) -> tuple[Array, Array]:
 
 @cache
 def _filters(n: int) -> tuple[Banded, Banded]:
-    """The longest pair that fits, at the centre of each cell of an axis."""
+    """Build the average and the derivative in an axis's cells, by the longest filters that fit."""
     if n == 1:
         start = np.zeros(1, np.int64)
         return Banded(start, np.ones((1, 1)), 1), Banded(start, np.zeros((1, 1)), 1)
@@ -53,6 +53,7 @@ def _filters(n: int) -> tuple[Banded, Banded]:
 
 
 def _pairs(ndim: int) -> list[tuple[int, ...]]:
+    """List the indices of a symmetric tensor's upper triangle, row by row."""
     return list(combinations_with_replacement(range(ndim), 2))
 
 
@@ -60,7 +61,10 @@ def _pairs(ndim: int) -> list[tuple[int, ...]]:
 def _energies(
     first: int, stop: int, tensor: tuple[Array, ...], normal: Array, out: Array, is_cube: bool
 ) -> None:
-    """``first:stop`` counts vectors. A section's tensor has its three parts twice."""
+    """Write the squared gradient along the layers and across them, from the tensor and the normal.
+
+    ``first:stop`` counts vectors. A section's ``tensor`` lists its three parts twice.
+    """
     size, lanes = out.shape[1], width(out)
     for at in range(first * lanes, stop * lanes, lanes):
         n = size - at
@@ -79,7 +83,11 @@ def _energies(
 
 @kernel
 def _dominant_in_plane(first: int, stop: int, tensor: tuple[Array, ...], out: Array) -> None:
-    """At half the angle of ``(2 xz, zz - xx)``, by whichever formula does not cancel."""
+    """Write the leading eigenvector of a 2D tensor.
+
+    The eigenvector's angle is half that of ``(2 xz, zz - xx)``, by whichever half-angle formula
+    does not cancel.
+    """
     size, zero = out.shape[1], zeros(out)
     for at in range(first * width(out), stop * width(out), width(out)):
         n = size - at
@@ -94,14 +102,14 @@ def _dominant_in_plane(first: int, stop: int, tensor: tuple[Array, ...], out: Ar
 
 @inlined
 def _of_largest(diagonal: tuple[Lanes, ...], x: Lanes, y: Lanes, z: Lanes) -> Lanes:
-    """One of three values, by which of three entries is the largest."""
+    """Choose ``x``, ``y`` or ``z`` by which of the three ``diagonal`` entries is the largest."""
     a, d, f = diagonal
     return choose(choose(f, d, d, f), a, x, choose(f, d, y, z))
 
 
 @kernel
 def _dominant_in_space(first: int, stop: int, tensor: tuple[Array, ...], out: Array) -> None:
-    """From the 16th power of the tensor."""
+    """Write the leading eigenvector of a 3D tensor, from a column of its 16th power."""
     size = out.shape[1]
     for at in range(first * width(out), stop * width(out), width(out)):
         n = size - at
@@ -132,7 +140,7 @@ def _dominant_in_space(first: int, stop: int, tensor: tuple[Array, ...], out: Ar
 
 
 def _dominant(tensor: list[Array], out: Array) -> Array:
-    """The leading eigenvector, which is vertical where the tensor vanishes.
+    """Write the tensor's leading eigenvector to ``out``. It is vertical where the tensor is zero.
 
     The kernels' ``first:stop`` counts vectors.
     """
@@ -150,7 +158,7 @@ class Tensor:
     grid : `Grid`
         The coarse grid. It spans the cells of the image, between its samples.
     steps : :obj:`tuple`
-        Its spacing, in samples.
+        The spacing of the coarse grid, in samples.
     parts : :obj:`list`
         The upper triangle of the tensor, row by row.
     """
@@ -167,7 +175,7 @@ class Tensor:
         rows = grid.reader(image, offset, end)
 
         def slab(first: int, stop: int) -> None:
-            """A few coarse rows at a time, so that the gradient never fills a volume."""
+            """Compute the coarse rows ``first:stop``, so that the gradient never fills a volume."""
             lower, *reach = down[0].section(first, stop)
             (mean, low, high), (slope, _, _) = (f.section(*reach) for f in filters[0])
             source = rows[low - offset : high - offset]
@@ -197,12 +205,12 @@ class Tensor:
         return self.grid.smooth(field, [s / h for s, h in zip(sigmas, self.steps, strict=True)])
 
     def normal(self, window: Sequence[float], trust: Array | None = None) -> Array:
-        """The direction of greatest change in a Gaussian window, with ``trust`` as the weights."""
+        """Return the direction of greatest change in a Gaussian window, weighted by ``trust``."""
         parts = [self.smooth(p if trust is None else p * trust, window) for p in self.parts]
         return _dominant(parts, self.grid.empty(self.grid.ndim))
 
     def energies(self, normal: Array) -> Array:
-        """The squared gradient along the layers, and across them."""
+        """Return the squared gradient along the layers, and across them."""
         out, parts = self.grid.empty(2), tuple(part.ravel() for part in self.parts * 2)[:6]
         size, normal = out[0].size, np.ascontiguousarray(normal, out.dtype)
         given = parts, normal.reshape(-1), out.reshape(2, size), len(normal) == 3
@@ -210,15 +218,16 @@ class Tensor:
         return out
 
     def coherence(self, normal: Array) -> Array:
-        """One where the image is constant along the layers, and zero where it has no direction."""
+        """Return a coherence from zero, for no direction, to one for layers that do not change."""
         along, across = (self.smooth(e, [_COHERENCE] * len(normal)) for e in self.energies(normal))
         along /= len(normal) - 1
         return np.asarray(np.maximum(across - along, 0) / (across + along + _TINY))
 
     def derivative_norms(self, normal: Array) -> tuple[float, ...]:
-        """The norms of the derivatives along x', [y',] z', with x' in the plane of x and z."""
+        """Return the norms of the derivatives along x', [y',] z', with x' in the x-z plane."""
 
         def first(x: Array, z: Array, xx: Array, xz: Array, zz: Array) -> Array:
+            """Return the squared derivative along x', from the normal and the tensor."""
             return np.asarray((z * (z * xx - 2 * x * xz) + x * x * zz) / (x * x + z * z + _TINY))
 
         along, across = (self.grid.sum(lambda e: e, e) for e in self.energies(normal))

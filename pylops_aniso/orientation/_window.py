@@ -16,15 +16,15 @@ from .._core.threads import each
 from .._core.typing import Array
 from ._tensor import Tensor
 
-_SIGMAS = (2.0, 3.0, 4.5, 7.0, 11.0, 17.0, 26.0)  # in samples
-_START = 2  # the search starts from this one
-_BETTER = 1e-4  # the relative gain that a step must bring, which is more than rounding
+_SIGMAS = (2.0, 3.0, 4.5, 7.0, 11.0, 17.0, 26.0)  # the Gaussian widths to choose from, in samples
+_START = 2  # the index of the width from which the search starts
+_BETTER = 1e-4  # the relative fall of the error that a step must bring, which exceeds rounding
 _FADE = 0.15  # the share of the dividing wavenumber over which a band fades out
 _PASSED = 0.75  # width in samples of the tensor's filters, which hide the highest wavenumbers
 
 
 def _bands(image: Array) -> list[Tensor]:
-    """Split an image by wavenumber into two bands that hold about the same gradient."""
+    """Return the tensors of an image's high and low wavenumbers, split at about equal gradient."""
     grid = Grid(image.shape, image.dtype)
     spectrum = grid.transform(image)
     squares = [grid.line(grid.wavenumbers(axis) ** 2, axis) for axis in range(grid.ndim)]
@@ -38,11 +38,12 @@ def _bands(image: Array) -> list[Tensor]:
 
 
 def _error(train: Tensor, test: Tensor, window: Sequence[float]) -> float:
+    """Return the energy of the ``test`` band's change along the ``train`` band's layers."""
     return float(test.energies(train.normal(window))[0].sum())
 
 
 def choose_window(images: Sequence[Array]) -> tuple[float, ...]:
-    """The best Gaussian widths along each axis, for a few whole pieces of one image."""
+    """Choose the tensor's Gaussian width along each axis, from a few boxes of one image."""
     ndim = images[0].ndim
     pairs = each(_bands, [(image,) for image in images], 8 * images[0].size)
 

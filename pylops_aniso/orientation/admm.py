@@ -32,7 +32,7 @@ _VOLUMES = {2: 17, 3: 30}
 
 
 def _start(x0: Orientation | ArrayLike, dims: Shape, zaxis: int) -> list[Array]:
-    """The starting angles, with their vertical axis last."""
+    """Check the user's starting angles, and return them with their vertical axis last."""
     names = ANGLES[len(dims)]
     if isinstance(x0, Orientation):
         if (x0.dims, x0.zaxis) != (dims, zaxis):
@@ -239,6 +239,7 @@ class OrientationADMM(Solver):  # type: ignore[misc]
         return self._angles()
 
     def _angles(self) -> Array:
+        """Return a copy of the present angles in the user's axes."""
         return np.moveaxis(self._state.angles, -1, self.zaxis + 1).copy()
 
     @property

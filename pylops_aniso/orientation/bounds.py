@@ -19,6 +19,7 @@ _RIGHT = math.pi / 2
 
 
 def _pair(name: str, value: Any) -> tuple[Any, Any]:
+    """Unpack the user's ``(lower, upper)``, or raise an error that names the argument."""
     try:
         lower, upper = value
     except (TypeError, ValueError):
@@ -36,7 +37,7 @@ def _per_angle(value: Any, dims: Shape) -> list[Any]:
 
 
 def _limits(name: str, lower: ArrayLike, upper: ArrayLike, dims: Shape) -> list[Array]:
-    """One angle's checked bounds, within a right angle of zero."""
+    """Check one angle's bounds, and clip them to within a right angle of zero."""
     sides = [check_field(name, side, dims, finite=False) for side in (lower, upper)]
     for side in sides:
         if np.isnan(side).any():

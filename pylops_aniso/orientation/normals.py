@@ -25,7 +25,10 @@ from ..operators import fill, rotation
 
 
 def to_samples(coarse: Grid, grid: Grid, cells: bool = False) -> list[Banded]:
-    """Interpolation from a tensor's grid to the samples, or to the cells that they start."""
+    """Build the interpolation from a tensor's grid to the samples, or to the ``cells``.
+
+    Cell i lies between samples i and i + 1.
+    """
     return [
         interpolation(m, (np.arange(n) + 0.5 * cells) * m / max(n - 1, 1) - 0.5)
         for m, n in zip(coarse.shape, grid.shape, strict=True)
@@ -33,7 +36,7 @@ def to_samples(coarse: Grid, grid: Grid, cells: bool = False) -> list[Banded]:
 
 
 def from_samples(grid: Grid, coarse: Grid) -> list[Banded]:
-    """Interpolation from the samples to a tensor's grid."""
+    """Build the interpolation from the samples to a tensor's grid."""
     return [
         interpolation(n, (np.arange(m) + 0.5) * (n - 1) / m)
         for m, n in zip(coarse.shape, grid.shape, strict=True)
@@ -41,7 +44,7 @@ def from_samples(grid: Grid, coarse: Grid) -> list[Banded]:
 
 
 def to_cells(grid: Grid) -> list[Banded]:
-    """Interpolation from the samples to the cells that they start."""
+    """Build the interpolation from the samples to the cells, half a sample further on."""
     return [interpolation(n, np.arange(n) + 0.5) for n in grid.shape]
 
 
@@ -54,7 +57,7 @@ def _between(
     taps: tuple[float, float],
     is_cube: bool,
 ) -> tuple[Lanes, ...]:
-    """The components between two vectors, of which the second is turned the way of the first."""
+    """Interpolate between the normals at ``low`` and ``high``, flipping the second to agree."""
     a, b, c = load(parts[0], low, count), load(parts[1], low, count), load(parts[2], low, count)
     d, e, f = load(parts[0], high, count), load(parts[1], high, count), load(parts[2], high, count)
     dot = a * d + c * f + b * e if is_cube else a * d + c * f
@@ -78,7 +81,10 @@ def _interpolate_rows(
     columns: int,
     n: int,
 ) -> None:
-    """Among ``columns`` rows of ``n`` samples. ``first:stop`` runs over the rows of ``out``."""
+    """Interpolate normals along a lateral axis that has ``columns`` rows of ``n`` samples.
+
+    ``first:stop`` runs over the rows of ``out``.
+    """
     last = taps.shape[1] - 1
     for index in range(first, stop):
         i, j = divmod(index, len(starts))
@@ -105,9 +111,10 @@ def _interpolate_samples(
     sums: int,
     work: Array,
 ) -> None:
-    """Along lines of ``columns`` samples, one in each lane. ``first:stop`` counts vectors.
+    """Interpolate normals along traces of ``columns`` samples, with one trace in each lane.
 
-    A third of ``work`` holds the lines of a component, and from ``sums`` on the new ones.
+    ``first:stop`` counts vectors. Each third of ``work`` holds the traces of one component, and
+    from ``sums`` on the interpolated ones.
     """
     lanes, last, size = width(taps), taps.shape[1] - 1, len(work) // 3
     parts = work, work[size:], work[2 * size :]
@@ -125,7 +132,10 @@ def _interpolate_samples(
 
 
 def _interpolate(matrix: Banded, vector: Array, axis: int, out: Array | None) -> Array:
-    """`Banded.apply` for components that are contiguous. A section's x stands in for its y."""
+    """Interpolate a field of normals along one axis, as `Banded.apply` does a scalar field.
+
+    Each component is contiguous. The kernels take three, so a section's x stands in for its y.
+    """
     if out is None:
         out = np.empty((*vector.shape[:axis], matrix.rows, *vector.shape[axis + 1 :]), vector.dtype)
     if not out.size:
@@ -144,14 +154,14 @@ def _interpolate(matrix: Banded, vector: Array, axis: int, out: Array | None) ->
 
 
 def resample(grid: Grid, vector: Array, matrices: Sequence[Banded]) -> Array:
-    """`Grid.filter` for vectors that may flip, with matrices of linear interpolation."""
+    """Interpolate a field of normals, whose signs may flip, with one linear matrix per axis."""
     across, first, stop = grid.share_of(matrices[0])
     vector = np.array([grid.rows(part, first, stop) for part in vector], grid.dtype, order="C")
     return separable(vector, [across, *matrices[1:]], _interpolate)
 
 
 def unit(*vector: Array) -> list[Array]:
-    """Vectors of length one that do not point up. A zero vector becomes vertical."""
+    """Scale vectors to length one, flipping those that point up. A zero vector becomes vertical."""
     *lateral, z = vector
     z = z + np.copysign(z.dtype.type(1e-15), z)
     scale = np.copysign(1 / np.sqrt(sum(c * c for c in lateral) + z * z), z)
@@ -159,25 +169,28 @@ def unit(*vector: Array) -> list[Array]:
 
 
 def coarsened(grid: Grid, normal: Array, coarse: Grid) -> Array:
-    """Normals at the samples, as unit normals on a tensor's grid."""
+    """Resample normals from the samples to a tensor's grid, and scale them to length one."""
     normal = resample(grid, normal, from_samples(grid, coarse))
     return fill(normal, unit, *normal)
 
 
 def _nearest(angle: Array, lower: Array, upper: Array) -> Array:
-    """The nearest angle within the bounds, where a half turn is no distance."""
+    """Return the nearest angle within the bounds, where angles a half turn apart are equal."""
     turns = np.round((angle - (lower + upper) / 2) / math.pi)
     inside = (lower <= angle) & (angle <= upper)
     return np.clip(np.where(inside, angle, angle - math.pi * turns), lower, upper)
 
 
 def bounded_angles(*fields: Array) -> list[Array]:
-    """From a normal, the lower bounds and the upper bounds, the angles nearest to that normal."""
+    """Return the angles within bounds that come nearest to a normal.
+
+    ``fields`` are the normal's components, then the lower bounds, and then the upper bounds.
+    """
     if len(fields) == 4:
         x, z, lower, upper = fields
         return [_nearest(np.arctan2(-x, z), lower, upper)]
     (x, y, z), lowers, uppers = fields[:3], fields[3:6], fields[6:]
-    strike = np.clip(np.zeros_like(x), lowers[0], uppers[0])  # a plane leaves it free
+    strike = np.clip(np.zeros_like(x), lowers[0], uppers[0])  # a plane leaves the strike free
     x, y = np.cos(strike) * x + np.sin(strike) * y, np.cos(strike) * y - np.sin(strike) * x
     tilt = _nearest(np.arctan2(-x, z), lowers[1], uppers[1])
     dip = np.arctan2(-y, np.cos(tilt) * z - np.sin(tilt) * x)
@@ -185,7 +198,7 @@ def bounded_angles(*fields: Array) -> list[Array]:
 
 
 def bounded_vector(*fields: Array) -> list[Array]:
-    """Like `bounded_angles`, but return the vector turned to those angles, at its own length."""
+    """Turn a normal to its `bounded_angles`, and keep its length."""
     vector = fields[: 2 if len(fields) == 4 else 3]
     length = np.sqrt(sum(c * c for c in vector))
     return [length * component for component in rotation(bounded_angles(*fields))[-1]]

@@ -19,12 +19,13 @@ _RUN = 1 << 14  # samples whose sines and cosines are held at a time
 
 
 def _turn(vector: list[Array], plane: tuple[int, int], cos: Array, sin: Array) -> None:
+    """Rotate two components of ``vector`` in their plane, in place."""
     a, b = plane
     vector[a], vector[b] = cos * vector[a] + sin * vector[b], cos * vector[b] - sin * vector[a]
 
 
 def rotate(g: Array | Sequence[Array], angles: Array | Sequence[Array]) -> list[Array]:
-    """``R g``: the derivatives along x', [y',] z'."""
+    """Return ``R g``: the derivatives along x', [y',] z'."""
     rotated = list(g)
     for plane, angle in zip(_PLANES[len(g)], angles, strict=True):
         _turn(rotated, plane, np.cos(angle), np.sin(angle))
@@ -34,6 +35,7 @@ def rotate(g: Array | Sequence[Array], angles: Array | Sequence[Array]) -> list[
 def _products(
     g: Sequence[Array], angles: Sequence[Array], sigmas: Array, index: int
 ) -> list[Array]:
+    """Return ``J' J`` and ``J' r`` for the angle ``index``, in plain NumPy."""
     rotated, jacobian = list(g), [np.zeros_like(g[0])] * len(g)
     for i, (plane, angle) in enumerate(zip(_PLANES[len(g)], angles, strict=True)):
         cos, sin = np.cos(angle), np.sin(angle)
@@ -49,6 +51,7 @@ def _products(
 def _products_2d(
     start: int, stop: int, g: Array, trig: Array, sigmas: Array, seed: Array, out: Array
 ) -> None:
+    """Write ``J' J`` and ``J' r`` for the tilt of a section, given its cosines and sines."""
     gx, gz, jj, jr = g[0, start:], g[1, start:], out[0, start:], out[1, start:]
     sx, sz = sigmas[0], sigmas[1]
     for k in range(stop - start):
@@ -61,7 +64,10 @@ def _products_2d(
 def _products_3d(
     start: int, stop: int, g: Array, trig: Array, sigmas: Array, seed: Array, out: Array
 ) -> None:
-    """``seed`` is 1 for the angle to differentiate by, and 0 for the others."""
+    """Write ``J' J`` and ``J' r`` for one angle of a cube, given all cosines and sines.
+
+    ``seed`` is 1 for the angle to differentiate by, and 0 for the others.
+    """
     gx, gy, gz, jj, jr = g[0, start:], g[1, start:], g[2, start:], out[0, start:], out[1, start:]
     sx, sy, sz = sigmas[0], sigmas[1], sigmas[2]
     strike, tilt, dip = seed[0], seed[1], seed[2]
@@ -82,7 +88,10 @@ def _products_3d(
 def _share(
     first: int, stop: int, g: Array, angles: Array, out: Array, sigmas: Array, seed: Array
 ) -> None:
-    """NumPy's sine and cosine are vectorized, and numba's are not."""
+    """Linearize the samples ``first:stop``, a run at a time.
+
+    The sines and cosines come from NumPy, which vectorizes them where numba does not.
+    """
     trig = np.empty((2, len(angles), _RUN), g.dtype)
     for start in range(first, stop, _RUN):
         end = min(start + _RUN, stop)
@@ -92,7 +101,7 @@ def _share(
 
 
 def linearize(g: Array, angles: Array, sigmas: Sequence[float], index: int, engine: str) -> Array:
-    """``J' J`` and ``J' r``, where ``r = sqrt(Sigma) R g`` and J is its derivative by one angle.
+    """Return ``J' J`` and ``J' r``, for ``r = sqrt(Sigma) R g`` and its derivative J by an angle.
 
     Samples do not interact, so each is a volume. ``g`` and ``angles`` are contiguous.
     """

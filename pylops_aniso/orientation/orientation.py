@@ -28,7 +28,7 @@ from .bounds import ANGLES
 
 
 def _check_vectors(name: str, value: ArrayLike, missing: int) -> Array:
-    """A field with ``missing`` fewer components than it has axes."""
+    """Check for a vector field with ``missing`` fewer components than the image has axes."""
     array = check_real(name, value)
     if array.ndim not in (3, 4) or len(array) != array.ndim - 1 - missing:
         shapes = f"({2 - missing}, n0, n1) or ({3 - missing}, n0, n1, n2)"
@@ -38,6 +38,7 @@ def _check_vectors(name: str, value: ArrayLike, missing: int) -> Array:
 
 
 def _unit(*vector: Array) -> list[Array]:
+    """Scale vectors to length one, and refuse a zero vector."""
     length = reduce(np.hypot, vector)
     if not length.all():
         raise ValueError("normal must not be zero at any sample")
@@ -45,22 +46,28 @@ def _unit(*vector: Array) -> list[Array]:
 
 
 def _is_unit(*vector: Array) -> bool:
+    """Whether all vectors have length one, to within rounding."""
     with np.errstate(over="ignore"):
         error = np.abs(sum(c * c for c in vector) - 1).max()
     return bool(error < 100 * np.finfo(vector[0].dtype).eps)
 
 
 def _downward(*normal: Array) -> list[Array]:
+    """Flip the normals that point up."""
     return [np.where(normal[-1] < 0, -component, component) for component in normal]
 
 
 def _slopes(*normal: Array) -> list[Array]:
+    """Convert normals to slopes, which stay finite for a vertical layer."""
     *lateral, z = _downward(*normal)
     return [-component / np.maximum(z, np.finfo(z.dtype).eps) for component in lateral]
 
 
 def _tilt_and_dip(*normal: Array) -> list[Array]:
-    """The angles at zero strike, where the normal is (-cos d sin t, -sin d, cos d cos t)."""
+    """Convert normals to the tilt t and, in 3D, the dip d at zero strike.
+
+    The normal is then ``(-cos d sin t, -sin d, cos d cos t)``.
+    """
     x, *y, z = _downward(*normal)
     tilt = np.arctan2(-x, np.abs(z))
     turned = tilt <= -math.pi / 2  # a vertical layer takes the other of its two normals
@@ -118,7 +125,7 @@ class Orientation:
 
     __iter__ = None  # it takes slices, but is no sequence
 
-    # One of the two is stored.
+    # Either the angles or the normal is stored.
     _angles: list[Array] | None
     _normal: Array
 
@@ -143,6 +150,7 @@ class Orientation:
         self._describe(tilt, coherence, zaxis)
 
     def _describe(self, sample: Array, coherence: ArrayLike | None, zaxis: int) -> None:
+        """Take the shape and the dtype from the field ``sample``, and check the other arguments."""
         self.dims: Shape = sample.shape
         self.ndim: int = sample.ndim
         self.dtype: np.dtype[Any] = sample.dtype
@@ -214,6 +222,7 @@ class Orientation:
         return fill(out, lambda *angles: function(*rotation(angles)[-1]), *self._angles)
 
     def _field(self, value: Array) -> Array:
+        """Broadcast a scalar to the image's shape. An array is returned as it is."""
         return value if value.ndim else np.broadcast_to(value, self.dims)
 
     @property
@@ -333,7 +342,7 @@ class Orientation:
         return self._stretched(np.array(fields[:-1]), steps, np.clip(fields[-1], 0, 1))
 
     def _stretched(self, normal: Array, steps: Sequence[float], coherence: Array) -> Orientation:
-        """That of these normals, on a grid whose samples lie so many of ours apart."""
+        """Build the orientation of ``normal`` on a grid with samples ``steps`` of ours apart."""
         lateral = [step for axis, step in enumerate(steps) if axis != self.zaxis]
         factors = np.array([*lateral, steps[self.zaxis]], self.dtype).reshape(-1, *[1] * self.ndim)
         return Orientation.from_normal(normal * factors, self.zaxis, coherence=coherence)
@@ -356,13 +365,13 @@ class Orientation:
 
 
 def given_angles(orientation: Orientation) -> list[Array] | None:
-    """The angles that an orientation was built from, as fields. None if it came from normals."""
+    """Return the angles that an orientation was built from, or None if it came from normals."""
     angles = orientation._angles
     return None if angles is None else [orientation._field(angle) for angle in angles]
 
 
 def unchecked(normal: Array, coherence: Array, zaxis: int) -> Orientation:
-    """The orientation of unit normals that are too many to read once more."""
+    """Wrap unit normals as an orientation without reading them, as for a volume on disk."""
     self = Orientation.__new__(Orientation)
     self._angles, self._normal = None, normal
     self._describe(normal[0], None, zaxis)
@@ -385,7 +394,7 @@ def mapped_fields(
 
 
 def rotation_angles(orientation: Orientation) -> list[Array]:
-    """``[tilt]`` or ``[strike, tilt, dip]``, each a field or a scalar."""
+    """Return ``[tilt]`` or ``[strike, tilt, dip]``, each a field or a scalar."""
     if orientation._angles is not None:
         return orientation._angles
     strike = [np.zeros((), orientation.dtype)] * (orientation.ndim - 2)

@@ -17,6 +17,7 @@ from ..orientation import Orientation
 
 
 def _lengths(vectors: Array) -> Array:
+    """Return the length of each column of ``vectors``."""
     lengths: Array = np.sqrt(np.einsum("ci,ci->i", vectors, vectors))
     return lengths
 
@@ -98,7 +99,7 @@ class DirectionalTV(ProxOperator):  # type: ignore[misc]
         self._gradients = {np.dtype(name): gradient(dtype=name) for name in ("float32", "float64")}
 
     def _normalize(self, x: ArrayLike) -> tuple[Array, float]:
-        """``x`` as a flat vector of unit peak, whose squares cannot overflow, and that peak."""
+        """Return ``x`` flat and at unit peak, lest its squares overflow, and also that peak."""
         x = check_model("x", x, self.dims)
         peak = float(np.abs(x).max()) or 1.0
         return x.ravel() / peak, peak

@@ -11,17 +11,27 @@ from .._core.typing import Array
 from ..operators import layered_gram
 from ..orientation import Orientation, Tensor, choose_window, normals
 
-# Each pass smooths the image along its layers, so that the next can take a narrower window: these
-# are the powers of its width. The smoothing has this weight, and so many steps.
+# Each pass smooths the image along its layers, so that the next can take a narrower window.
+# _NARROWING is the exponent of the window's widths in each pass. _SMOOTHING is the weight of the
+# smoothing against the image, and _STEPS its number of CG steps.
 _NARROWING, _SMOOTHING, _STEPS = (1.0, 0.7, 0.45), 20.0, 12
-_FAULT = 1.5, 8.0  # a fault's width and least height, over which changes along layers are averaged
-_AROUND = 8.0  # samples over which the change across them is, to bridge the zeros of a wavelet
-_FLOOR = 1e-3  # the weight of a fault or a mute, and the share of a change that is rounding
-_POWER = 2
+# A fault's width and least height, in samples, over which the change along the layers is averaged.
+_FAULT = 1.5, 8.0
+# The width, in samples, over which the change across the layers is averaged, to bridge the zeros of
+# a wavelet.
+_AROUND = 8.0
+# The least weight, as at a fault or in a mute. It is also the share of the median change across the
+# layers that counts as rounding.
+_FLOOR = 1e-3
+_POWER = 2  # the exponent with which the weight falls as the layers break
 
 
 def _weights(tensor: Tensor, normal: Array) -> Array:
-    """At most one. They fall where the image changes along the layers more than it usually does."""
+    """Weight the layers' continuity, from `_FLOOR` to one.
+
+    The weight falls where the image's change along the layers, relative to that across them,
+    exceeds its median.
+    """
     along, across = tensor.energies(normal)
     across = tensor.smooth(across, [_AROUND] * len(normal))
     floor = _FLOOR * float(np.median(across)) + 1e-12
@@ -32,6 +42,8 @@ def _weights(tensor: Tensor, normal: Array) -> Array:
 
 
 def _smoothed(grid: Grid, image: Array, vector: Array) -> Array:
+    """Smooth an image along the layers normal to ``vector``, by a few CG steps."""
+
     def apply(x: Array, out: Array) -> None:
         layered_gram(x, out, vector)
         out += x / _SMOOTHING
@@ -41,7 +53,10 @@ def _smoothed(grid: Grid, image: Array, vector: Array) -> Array:
 
 
 def weighted_normals(grid: Grid, image: Array, given: Orientation | None) -> tuple[Array, Array]:
-    """In the cells: the normals times the root of their weight, and that weight."""
+    """Return the layers' normals times the root of their weight, and the weight, in the cells.
+
+    The normals are the ``given`` ones, or else come from the image's structure tensor.
+    """
     image = image / (grid.peak(image) or 1.0)
     image -= image.mean(dtype=float)
     image /= math.sqrt(grid.mean(np.square, image)) or 1.0

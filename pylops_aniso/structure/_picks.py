@@ -10,7 +10,7 @@ from .._core.typing import Array, Shape
 
 
 def take_points(name: str, points: Any, shape: Shape) -> Array:
-    """Rows of ``(x, z)`` or ``(x, y, z)``, which lie within an image of this shape, with z last."""
+    """Check that points ``(x, z)`` or ``(x, y, z)`` lie in an image, and return them as rows."""
     try:
         rows = np.array(points, float)
     except (TypeError, ValueError):
@@ -26,7 +26,7 @@ def take_points(name: str, points: Any, shape: Shape) -> Array:
 
 
 def sampling(points: Array, shape: Shape) -> Any:
-    """The sparse matrix that interpolates a flat image linearly at these points."""
+    """Build the sparse matrix that interpolates a flattened array linearly at these points."""
     low = np.floor(points).astype(int)
     indices, weights = [], []
     for corner in product((0, 1), repeat=len(shape)):
@@ -38,7 +38,10 @@ def sampling(points: Array, shape: Shape) -> Any:
 
 
 def take_horizons(picks: Any, shape: Shape) -> list[Array]:
-    """The points of each horizon. Those that share a trace must keep one order in depth."""
+    """Check the picks, and return each horizon's points.
+
+    A horizon has one depth on a trace, and horizons that share traces must not cross.
+    """
     horizons = [take_points(f"picks[{i}]", points, shape) for i, points in enumerate(picks)]
     depths: list[dict[tuple[float, ...], float]] = []
     for index, points in enumerate(horizons):

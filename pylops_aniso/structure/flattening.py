@@ -1,4 +1,4 @@
-"""Between depth and geologic time, trace by trace."""
+"""Resampling between depth and geologic time, trace by trace."""
 
 from __future__ import annotations
 
@@ -13,27 +13,32 @@ from .._core.labels import Labels, is_labelled, labels_of, strip
 from .._core.typing import Array
 from ._picks import sampling, take_points
 
-_SLOWEST = 0.02  # of its mean rate, at which a time is made to rise
-_ORDER = 5  # of the splines that resample a trace, which keep its high frequencies
-_LOSS, _LONGER = 5e-3, (1, 1.5, 2, 3)  # the energy that a flat image may lose, and its lengths
-_TRACES = 256  # that stand for all in a mean
+_SLOWEST = 0.02  # the least rate at which a geologic time rises with depth, over its mean rate
+_ORDER = 5  # the order of the splines that resample a trace, high to keep its high frequencies
+# The share of an image's variance that flattening and unflattening may lose, and the lengths of the
+# flat traces that are tried, as multiples of the image's.
+_LOSS, _LONGER = 5e-3, (1, 1.5, 2, 3)
+_TRACES = 256  # traces that stand for the whole image in a mean
 
 
 def _lookup(values: Array, keys: Array, table: Array) -> Array:
-    """Linear interpolation in a table of depths or times, which goes on at a slope of one."""
+    """Interpolate in a table of depths or times, and extrapolate with a slope of one."""
     inside = np.clip(values, keys[0], keys[-1])
     return np.asarray(np.interp(inside, keys, table) + (values - inside))
 
 
 def _some(array: Array) -> Array:
-    """A few traces from all over an array with z last."""
+    """Return up to `_TRACES` traces, spread evenly over an array with z last."""
     count = array.size // array.shape[-1]
     chosen = np.unique(np.linspace(0, count - 1, _TRACES).astype(int))
     return np.asarray(array[np.unravel_index(chosen, array.shape[:-1])])
 
 
 def in_samples(time: Array) -> Array:
-    """A time with z last, made to rise on each trace, and relabelled by its layers' mean depths."""
+    """Make a geologic time rise on each trace, and relabel each layer by its mean depth.
+
+    The last axis is z.
+    """
     depth, steps = np.arange(time.shape[-1]), np.diff(time)
     least = _SLOWEST * max(float(steps.mean()), _SLOWEST)
     ramp = (least * depth).astype(time.dtype)
@@ -50,7 +55,7 @@ def in_samples(time: Array) -> Array:
 
 
 def _take_time(time: Any, zaxis: int | str) -> tuple[Array, int, Labels | None]:
-    """The user's time with z last, the axis that this was, and its labels."""
+    """Check a geologic time. Return it with z last, the user's vertical axis, and its labels."""
     time, axis, labels = strip("time", time, zaxis)
     time = check_image("time", time)
     time = np.moveaxis(time, axis := check_axis("zaxis", axis, time.ndim), -1)
@@ -60,7 +65,11 @@ def _take_time(time: Any, zaxis: int | str) -> tuple[Array, int, Labels | None]:
 
 
 def _take(name: str, image: Any, time: Any, zaxis: int | str) -> tuple[Array, Array, int, Any]:
-    """An image and its time from zero to one, with z last. Then that axis, and its labels."""
+    """Check an image and its geologic time, and move z last in both.
+
+    Return the image, the time scaled from zero to one, the user's vertical axis and the image's
+    labels.
+    """
     image, zaxis, labels = strip(name, image, zaxis)
     image = check_image(name, image)
     if labels and is_labelled(time) and set(time.dims) == set(labels.dims):
@@ -73,7 +82,7 @@ def _take(name: str, image: Any, time: Any, zaxis: int | str) -> tuple[Array, Ar
 
 
 def _resampled(image: Array, time: Array, samples: int, to_flat: bool) -> Array:
-    """Each trace in so many samples of the other domain, and zero beyond its ends."""
+    """Resample each trace from depth to geologic time, or back, with zeros beyond its ends."""
     out, depth = np.empty((*image.shape[:-1], samples), image.dtype), np.arange(time.shape[-1])
     for index in np.ndindex(time.shape[:-1]):
         at = time[index].astype(float) * ((samples if to_flat else image.shape[-1]) - 1)
@@ -84,6 +93,7 @@ def _resampled(image: Array, time: Array, samples: int, to_flat: bool) -> Array:
 
 
 def _enough_samples(image: Array, time: Array) -> int:
+    """Choose the shortest flat trace from which the image is recovered with little loss."""
     image, time, depths = _some(image).astype(float), _some(time), image.shape[-1]
     for samples in (round(factor * depths) for factor in _LONGER):
         lost = _resampled(_resampled(image, time, samples, True), time, depths, False) - image
@@ -94,6 +104,7 @@ def _enough_samples(image: Array, time: Array) -> int:
 
 
 def _give(image: Array, axis: int, labels: Labels | None) -> Any:
+    """Return an image with z last in the user's axes, and with the user's labels."""
     image = np.ascontiguousarray(np.moveaxis(image, -1, axis))
     return labels.with_length(axis, image.shape[axis]).wrap(image) if labels else image
 

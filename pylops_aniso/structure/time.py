@@ -21,18 +21,25 @@ from ._layers import weighted_normals
 from ._picks import sampling, take_horizons
 from .flattening import in_samples
 
-# The cost of stretching a layer against that of leaving it: for the slopes, which may thicken it,
-# and for the picks, which shift whole blocks.
+# The cost of stretching a layer, relative to that of departing from its slope. It is small in the
+# solve for the slopes, which may thicken a layer, and large in that for the picks, which shift
+# whole blocks.
 _SUPPLE, _STIFF = 0.003, 20.0
 _TIE = 30.0  # the weight of a pick
-_THINNEST = 0.2  # of its mean rate, below which the time's rise is held up in a second solve
-_RTOL, _STEPS = 3e-4, 2000
+# The rate of the time's rise with depth, over its mean, below which a second solve stiffens the
+# layers.
+_THINNEST = 0.2
+_RTOL, _STEPS = 3e-4, 2000  # the relative tolerance of a solve, and its most CG steps
 _DIPS = 0.3  # the share of the dips' vertical coupling that the preconditioner takes
 _MISTIE = 1.0  # samples by which a pick may be missed
 
 
 class _Equations:
-    """``A + D' s D`` and the picks, where A is the Laplacian within the layers, and D is d/dz."""
+    """The normal equations for a shift of the geologic time.
+
+    The matrix is ``A + D' s D`` plus the picks' terms, where A is the Laplacian within the layers,
+    D is d/dz, and s is the ``stiffness`` against stretching.
+    """
 
     def __init__(self, grid: Grid, vector: Array, stiffness: Array, picks: list[Array]) -> None:
         self._grid, self._vector, self._stiffness = grid, vector, stiffness[..., :-1]
@@ -45,7 +52,7 @@ class _Equations:
         self._inverse = np.divide(1, symbol, out=grid.zeros(), where=symbol > 0)
 
     def misfit(self, time: Array, out: Array) -> None:
-        """Write the gradient of all terms but the stretch."""
+        """Write the gradient of the misfit to the slopes and the picks, without the stretch."""
         layered_gram(time, out, self._vector)
         for matrix in self._picks:
             ages = matrix @ time.reshape(-1)
@@ -60,18 +67,20 @@ class _Equations:
         out[..., 1:] += flux
 
     def _precondition(self, r: Array, out: Array) -> None:
+        """Apply the inverse of the equations with mean coefficients, in the cosine domain."""
         self._grid.transform(r, out=out, whole=True)
         out *= self._inverse
         self._grid.transform(out, True, out, whole=True)
 
     def solve(self, shift: Array, rhs: Array) -> None:
-        """Improve ``shift`` in place."""
+        """Solve for the time ``shift`` in place, and warn if CG does not converge."""
         done = cg(self._grid, self._apply, shift, rhs, self._precondition, _RTOL, _STEPS)
         if not done.converged:
             warn(f"the geologic time has not converged in {_STEPS} steps", ConvergenceWarning)
 
 
 def _from_slopes(grid: Grid, vector: Array, weight: Array) -> Array:
+    """Solve for the geologic time that follows the weighted normals ``vector``."""
     depth = grid.zeros() + np.arange(grid.shape[-1], dtype=grid.dtype)
     shift, stiffness = grid.zeros(), _SUPPLE * np.sqrt(weight)
     for _ in range(2):
@@ -88,7 +97,10 @@ def _from_slopes(grid: Grid, vector: Array, weight: Array) -> Array:
 
 
 def _tied(grid: Grid, vector: Array, weight: Array, time: Array, picks: list[Array]) -> Array:
-    """The time plus the smoothest shift that gives each horizon one age. It jumps at the faults."""
+    """Add to ``time`` the smoothest shift that gives each picked horizon one age.
+
+    The shift jumps at the faults, where ``weight`` is small.
+    """
     _Equations(grid, 0 * vector, weight, picks).misfit(-time, rhs := grid.empty())
     _Equations(grid, vector, _STIFF * weight, picks).solve(shift := grid.zeros(), rhs)
     time = in_samples(time + shift)

@@ -15,6 +15,7 @@ _TILE = 8192  # cells at a time, so that their fluxes stay in the second-level c
 
 @kernel
 def gram_2d(first: int, stop: int, x: Array, out: Array, tensor: Array) -> None:
+    """Write the rows ``first:stop`` of ``grad' T grad x`` for a section."""
     nx, nz = x.shape
     quarter = x.dtype.type(0.25)
     fluxes = np.zeros((2, 2, nz + 1), x.dtype)  # of the last two rows of cells, with zero ends
@@ -58,7 +59,10 @@ def _fluxes(x: Array, tensor: Array, i: int, start: int, count: int, nz: int, e:
 
 @kernel
 def gram_3d(first: int, stop: int, x: Array, out: Array, tensor: Array, nz: int) -> None:
-    """Planes come flattened, so that the loops are long however short the rows are."""
+    """Write the planes ``first:stop`` of ``grad' T grad x`` for a cube.
+
+    The planes come flattened, so that the loops are long however short the traces are.
+    """
     nx, plane = x.shape
     tile = max(_TILE // nz, 1) * nz
     e = np.zeros((4, 1 + nz + tile), x.dtype)  # a zero, the previous row of cells, then the tile

@@ -34,10 +34,12 @@ from ..._core.kernels import inlined, kernel
 from ..._core.threads import spread
 from ..._core.typing import Array, Shape
 
-ALPHA = 0.1
+ALPHA = 0.1  # the weight of the second difference that corrects each derivative
 WIDTH = 3  # rows of halo
 
-_TILE, _FEWEST = 1 << 14, 32  # samples of a tile of a plane, and its least rows: it reads six more
+# The samples in a tile of a plane, and a tile's fewest rows, since it reads six rows more than it
+# writes.
+_TILE, _FEWEST = 1 << 14, 32
 # The vectors that the work array holds for each vector of a row. They are the last three sums over
 # x and two derivatives along x, the fluxes along y, z and x, and the transposes of the first five.
 _SUMS, _SLOPES, _FLUXES, _BACK_SUMS, _BACK_SLOPES, _SLOTS = 0, 3, 5, 8, 11, 13
@@ -46,9 +48,10 @@ Taps: TypeAlias = tuple[float, float, float, float]
 
 
 def _taps(n: int, dtype: np.dtype[Any]) -> Array:
-    """Rows 0 to 3 give the derivative in cell i from samples i - 1 to i + 2.
+    """Tabulate the corrected derivative along an axis of ``n`` samples, and its transpose.
 
-    Rows 4 to 7 are its transpose, which gives sample i from cells i - 2 to i + 1.
+    Rows 0 to 3 give the derivative in cell i from samples i - 1 to i + 2. Rows 4 to 7 are the
+    transpose, which gives sample i from cells i - 2 to i + 1.
     """
     i = np.arange(n + BYTES)
     low, high = -ALPHA * (i > 0), ALPHA * (i < n - 2)
@@ -58,12 +61,16 @@ def _taps(n: int, dtype: np.dtype[Any]) -> Array:
 
 @inlined
 def _four(taps: Array, i: int) -> Taps:
+    """Return the four taps of the derivative in cell ``i``."""
     return taps[0, i], taps[1, i], taps[2, i], taps[3, i]
 
 
 @inlined
 def _filtered(taps: Array, row: int, k: int, x: tuple[Lanes, ...]) -> Lanes:
-    """The sum of four vectors, times the taps from this row on. Those inside are all alike."""
+    """Filter along z: sum four shifted vectors, times the taps from ``row`` on at sample ``k``.
+
+    Away from the ends of a trace the taps are all alike, so the same ones are loaded again.
+    """
     n, lanes = taps.shape[1], width(taps)
     at = row * n + (lanes if 0 < k < n - BYTES - lanes - 2 else k)
     early = load(taps, at) * x[0] + load(taps, at + n) * x[1]
@@ -90,9 +97,10 @@ def _to_fluxes(
     tz: Array,
     work: Array,
 ) -> None:
-    """Take in the ``rows`` of four planes, and find the fluxes in the ``cells`` two rows before.
+    """Take in one row of each of four planes, and compute the fluxes two rows of cells earlier.
 
-    Both are flat indices, and cells that do not exist have a negative one.
+    ``rows`` and ``cells`` are flat indices, and ``cells`` is negative where no cells exist. The
+    fluxes ``(|v|^2 I - v v') grad x`` are left in ``work``. ``tx`` is None in a section.
     """
     lanes, nz, size = width(x), x.shape[2], x.size
     real, count = x.dtype.type, nz - 1 if cells >= 0 else 0
@@ -133,9 +141,10 @@ def _to_fluxes(
 def _from_fluxes(
     out: Array, rows: tuple[int, ...], tx: Taps | None, ty: Taps, tz: Array, work: Array
 ) -> None:
-    """The transpose of `_to_fluxes`, which finishes the row before the cells in four planes.
+    """Apply the transposed gradient to the fluxes that `_to_fluxes` left in ``work``.
 
-    One with a negative index is not wanted.
+    The result goes to the row before the cells, in four planes of ``out``. A plane whose entry of
+    ``rows`` is negative is skipped.
     """
     lanes, nz = width(out), out.shape[2]
     last_y = last_z = last_x = zeros(out)
@@ -172,7 +181,7 @@ def _from_fluxes(
 def _section(
     first: int, stop: int, x: Array, out: Array, v: Array, taps: tuple[Array, ...], work: Array
 ) -> None:
-    """``first:stop`` runs over the rows of the only plane."""
+    """Apply the along-layer Laplacian to the traces ``first:stop`` of a section."""
     (_, ny, nz), (_, ty, tz) = x.shape, taps
     for j in range(first - 5, stop + 1):
         row, t = min(max(j + 2, 0), ny - 1) * nz, _four(ty, max(j, 0))
@@ -184,7 +193,7 @@ def _section(
 
 @inlined
 def _sources(shape: Shape, i: int, j: int) -> tuple[int, ...]:
-    """Where row j starts in the planes ``i - 1`` to ``i + 2``, or the nearest row that exists."""
+    """Return where row j, or the nearest one, starts in the planes ``i - 1`` to ``i + 2``."""
     (nx, ny, nz), plane = shape, shape[1] * shape[2]
     row = min(max(j, 0), ny - 1) * nz
     low, high = max(i - 1, 0) * plane, min(i + 2, nx - 1) * plane
@@ -193,7 +202,10 @@ def _sources(shape: Shape, i: int, j: int) -> tuple[int, ...]:
 
 @inlined
 def _targets(shape: Shape, i: int, j: int, first: int, stop: int) -> tuple[int, ...]:
-    """Like `_sources`, but -1 outside the planes ``first:stop``, and for a negative j."""
+    """Return where row j starts in the output planes ``i - 1`` to ``i + 2``.
+
+    The index is -1 outside the planes ``first:stop``, and for a negative j.
+    """
     plane, at, stop = shape[1] * shape[2], (i * shape[1] + j) * shape[2], stop if j >= 0 else 0
     return (
         at - plane if first <= i - 1 < stop else -1,
@@ -207,7 +219,7 @@ def _targets(shape: Shape, i: int, j: int, first: int, stop: int) -> tuple[int, 
 def _cube(
     first: int, stop: int, x: Array, out: Array, v: Array, taps: tuple[Array, ...], work: Array
 ) -> None:
-    """``first:stop`` runs over the planes."""
+    """Apply the along-layer Laplacian to the planes ``first:stop`` of a cube."""
     (nx, ny, nz), (tx, ty, tz) = x.shape, taps
     tiles = max(1, ny // max(_TILE // nz, _FEWEST))
     for i in range(first * ny * nz, min(stop, 2) * ny * nz, width(x)):
@@ -227,7 +239,7 @@ def _cube(
 
 @lru_cache(maxsize=64)
 def _call(shape: Shape, dtype: np.dtype[Any]) -> tuple[Any, Shape, tuple[Array, ...]]:
-    """The kernel for arrays of this shape, the shape in which it takes them, and its taps."""
+    """Return the kernel for arrays of this shape, the 3D shape that it takes, and its taps."""
     room, cube = _SLOTS * (shape[-1] + 3 * BYTES // dtype.itemsize), (1, *shape)[-3:]
     task = with_work(_section if len(shape) == 2 else _cube, room, dtype)
     return task, cube, tuple(_taps(n, dtype) for n in cube)
@@ -239,7 +251,7 @@ def layered_gram(x: Array, out: Array, vector: Array) -> None:
     Index i of ``vector`` belongs to the cell between samples i and i + 1. All arrays are
     C-contiguous and of one dtype.
     """
-    if 1 in x.shape:  # the same as two equal samples
+    if 1 in x.shape:  # an axis of one sample is treated as two equal samples
         axis = x.shape.index(1)
         twice = np.repeat(out, 2, axis)
         layered_gram(np.repeat(x, 2, axis), twice, np.repeat(vector, 2, axis + 1))
@@ -254,7 +266,7 @@ def layered_gram(x: Array, out: Array, vector: Array) -> None:
 
 
 def _to_cells(n: int) -> tuple[Any, Any]:
-    """The sparse matrices that give the mean and the derivative in the cells along an axis."""
+    """Build the sparse matrices that give the mean and the derivative in an axis's cells."""
     cells = np.arange(max(n - 1, 1))
     places = np.tile(cells, 4), np.clip(cells + np.arange(-1, 3)[:, None], 0, n - 1).ravel()
     taps = np.repeat([0, 0.5, 0.5, 0], len(cells)), _taps(n, np.dtype(float))[:4, cells].ravel()
@@ -263,12 +275,12 @@ def _to_cells(n: int) -> tuple[Any, Any]:
 
 
 class CrossGradient:
-    """``v x grad``, in the cells, whose Gram matrix is that of `layered_gram`.
+    """The operator ``v x grad`` in the cells, whose Gram matrix is `layered_gram`.
 
     Attributes
     ----------
     shape : :obj:`tuple`
-        That of the product, which has one component in a section and three in a cube.
+        The shape of the output, which has one component in a section and three in a cube.
     """
 
     def __init__(self, vector: Array) -> None:
@@ -278,6 +290,7 @@ class CrossGradient:
         self.shape = (len(self._pairs), *self._vector.shape[1:])
 
     def _derivative(self, x: Array, along: int, is_transposed: bool = False) -> Array:
+        """Differentiate along one axis and average along the others, or apply the transpose."""
         for axis, pair in enumerate(self._matrices):
             matrix, lines = pair[axis == along], np.moveaxis(x, axis, 0)
             product = (matrix.T if is_transposed else matrix) @ lines.reshape(len(lines), -1)

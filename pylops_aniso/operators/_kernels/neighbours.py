@@ -15,19 +15,21 @@ _RUN = 4096  # samples at a time, so that the sums stay in the first-level cache
 
 
 def links(ndim: int) -> list[Shape]:
-    """The step to each neighbour that comes later in memory: with the diagonals in a section."""
+    """List the index steps to the neighbours later in memory. A section has diagonal ones too."""
     steps = (s for s in product((0, 1, -1), repeat=ndim) if s > (0,) * ndim)
     return [step for step in steps if ndim == 2 or np.count_nonzero(step) == 1]
 
 
 @lru_cache(maxsize=64)
 def _offsets(shape: Shape) -> Array:
+    """Return the distance in the flat array along each of the `links`."""
     strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
     return np.asarray(np.array(links(len(shape))) @ strides)
 
 
 @kernel
 def _sums(first: int, stop: int, x: Array, out: Array, weights: Array, offsets: Array) -> None:
+    """Write each sample's weighted sum of its differences from its neighbours."""
     for start in range(first, stop, _RUN):
         end = min(start + _RUN, stop)
         out[start:end] = 0
@@ -54,13 +56,13 @@ def graph_gram(x: Array, out: Array, weights: Array) -> None:
 
 
 def _ends(step: Shape) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-    """Where the links of one direction start, and where they end."""
+    """Return the slices of the samples where the links of one direction start, and end."""
     sides = {0: slice(None), 1: slice(0, -1), -1: slice(1, None)}
     return tuple(sides[s] for s in step), tuple(sides[-s] for s in step)
 
 
 def steps(x: Array) -> Array:
-    """``D x``, with a component for each of the `links`."""
+    """Return ``D x``, the difference along each of the `links`, on a new first axis."""
     out = np.zeros((len(links(x.ndim)), *x.shape), x.dtype)
     for part, (here, there) in zip(out, map(_ends, links(x.ndim)), strict=True):
         part[here] = x[there] - x[here]
@@ -68,7 +70,7 @@ def steps(x: Array) -> Array:
 
 
 def steps_transpose(parts: Array) -> Array:
-    """The transpose of `steps`."""
+    """Apply the transpose of `steps`."""
     out = np.zeros(parts.shape[1:], parts.dtype)
     for part, (here, there) in zip(parts, map(_ends, links(out.ndim)), strict=True):
         out[there] += part[here]

@@ -12,9 +12,11 @@ from ..._core.typing import Array, Shape
 
 @kernel
 def add_gram(c: Array, out: Array, filters: Array, axis: int, size: int, offset: int) -> None:
-    """Add the gradient of half the squared errors of the runs along ``axis`` that fit in ``c``.
+    """Add ``A' A c`` to ``out``, where A gives the forward and backward prediction errors.
 
-    ``size`` is that of a block, and the first row of ``c`` is ``offset`` rows into the first one.
+    The errors are those of all runs of traces along ``axis`` that fit in the spectra ``c``.
+    ``size`` is the traces along a side of a block, and ``c`` starts ``offset`` rows into the first
+    block.
     """
     order, count = filters.shape[2] - 1, c.shape[2]
     dx, dy = 1 - axis, axis
@@ -50,12 +52,12 @@ def add_diagonal(out: Array, squares: Array, axis: int, size: int, offset: int) 
 
 
 class Runs:
-    """The errors whose squares `add_gram` sums, for whole spectra of shape ``dims``.
+    """The prediction errors A of `add_gram` as an operator, on whole spectra of shape ``dims``.
 
     Attributes
     ----------
     shape : :obj:`tuple`
-        That of the errors: forwards and backwards, by run and by coefficient.
+        The shape of the errors: forwards and backwards, by run and by coefficient.
     """
 
     def __init__(self, filters: Array, axis: int, size: int, dims: Shape) -> None:
@@ -68,13 +70,16 @@ class Runs:
         ]
 
     def _taps(self, tap: int) -> Array:
+        """Return one tap of each run's forward and backward filter."""
         ahead, back = (self._filters[:, :, t][self._blocks] for t in (tap, -1 - tap))
         return np.array([ahead.conj(), back])
 
     def errors(self, spectra: Array) -> Array:
+        """Return the forward and backward prediction errors of each run of traces."""
         return np.asarray(sum(self._taps(t) * spectra[at] for t, at in enumerate(self._traces)))
 
     def adjoint(self, errors: Array) -> Array:
+        """Apply the adjoint of `errors`."""
         out = np.zeros(self._dims, errors.dtype)
         for tap, traces in enumerate(self._traces):
             out[traces] += (self._taps(tap).conj() * errors).sum(axis=0)

@@ -19,7 +19,10 @@ Bands = tuple[Array, Array, Array]
 
 @lru_cache(maxsize=64)
 def _bands(shape: Shape, kind: str, dtype: np.dtype[Any]) -> Bands:
-    """Per axis, ``[c, t, i]`` is the weight of sample ``i + t - 1`` in component c at index i."""
+    """Tabulate the tridiagonal factors of a stencil's gradient, one table for each axis.
+
+    Entry ``[c, t, i]`` is the weight of sample ``i + t - 1`` in component c at index i.
+    """
     axes = []
     for axis, n in enumerate(shape):
         bands = np.zeros((len(shape), 3, n), dtype)

@@ -1,8 +1,8 @@
 """Differences between neighbouring traces, each shifted by half the slope towards the other.
 
-Unlike a stencil they annihilate an event of any slope, aliased or not. The difference between a
-trace and the next along an axis is stored with the first, as are its slope and its weight. There
-is none where the event leaves the volume.
+Unlike a stencil, such a difference annihilates an event of any slope, aliased or not. The
+difference between a trace and the next along an axis is stored with the first, as are its slope
+and its weight. It is zero where the event leaves the volume.
 """
 
 import numpy as np
@@ -12,11 +12,15 @@ from ..._core.kernels import inlined, kernel
 from ..._core.threads import spread
 from ..._core.typing import Array
 
-WIDTH = 1
-_TAPS, _PHASES = 8, 128  # of a windowed sinc, which is good to 1% up to 0.6 of Nyquist
-_KAISER = 5.0
+WIDTH = 1  # rows of halo
+# The length of the windowed sinc that shifts a trace, and the fractions of a sample at which it is
+# tabulated. The shift is good to 1% up to 0.6 of Nyquist.
+_TAPS, _PHASES = 8, 128
+_KAISER = 5.0  # the shape parameter of the sinc's Kaiser window
 _PAD = _TAPS // 2
-_APART = 2 * _TAPS  # samples between sums in a row: one that overlaps the last must wait for it
+# The samples between successive updates of a trace. An update that overlapped the last one would
+# have to wait for it.
+_APART = 2 * _TAPS
 
 
 _OFFSETS = np.arange(1 - _PAD, _PAD + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
@@ -26,12 +30,13 @@ _TABLE = _SINCS / _SINCS.sum(axis=1, keepdims=True)
 
 @inlined
 def _taps(table: Array, row: int, first: int) -> Lanes:
-    """As many as a vector holds, from the ``first`` on."""
+    """Load a vector of the sinc's taps for the fractional shift ``row``, from tap ``first`` on."""
     return load(table, row * _TAPS + first, _TAPS - first)
 
 
 @inlined
 def _pad(trace: Array, out: Array) -> None:
+    """Copy a trace to ``out``, and repeat its end samples for half the sinc's length."""
     for z in range(len(trace)):
         out[_PAD + z] = trace[z]
     for z in range(_PAD):
@@ -40,7 +45,10 @@ def _pad(trace: Array, out: Array) -> None:
 
 @inlined
 def _place(slopes: Array, shifts: Array, rows: Array) -> None:
-    """The whole samples in half of each slope, and the table's row: -1 outside the volume."""
+    """Split half of each slope into whole samples, ``shifts``, and ``rows`` of the sinc table.
+
+    The row is -1 where the shifted sample lies outside the trace.
+    """
     real, last = slopes.dtype.type, len(slopes) - 1
     for z in range(len(slopes)):
         half = real(0.5) * slopes[z]
@@ -101,6 +109,7 @@ def _add_transpose(
 
 
 def _cubes(*arrays: Array) -> list[Array]:
+    """View sections as cubes with one line."""
     return [a if a.ndim == 3 else a.reshape(len(a), 1, a.shape[1]) for a in arrays]
 
 
