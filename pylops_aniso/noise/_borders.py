@@ -11,13 +11,18 @@ import numpy as np
 from .._core.grid import Grid
 from .._core.typing import Array
 
-_CHANCE = 3.5, 2.5  # the power at a border over its median that is no leak: in a residual, in data
-# A leak is shared by neighbouring traces, and partly fitted. So it is weighted for this many times
-# the residual's power at the border, within these multiples of what the kernel leads one to expect.
+# The power at a border, over the median along the axis, that chance may reach without a leak: in a
+# residual, and in the data less their mean.
+_CHANCE = 3.5, 2.5
+# A leak is shared by neighbouring traces, and partly fitted. So its variance is taken as _ALIKE
+# times the residual's power at the border, clipped to _RANGE times the variance that the kernel
+# predicts.
 _ALIKE, _RANGE = 4.0, (0.3, 10.0)
-_BORNE_OUT = 0.5  # the least multiple that a true leak shows once the model has stopped fitting it
-_SLIGHT = 1e-3  # a share of the kernel's energy
-_OUTER = 2  # data at a border that show it
+# The least share of its predicted variance that a true leak shows, once the model has stopped
+# fitting it.
+_BORNE_OUT = 0.5
+_SLIGHT = 1e-3  # the share of a kernel's energy below which a leak is negligible
+_OUTER = 2  # the number of outermost data along an axis in which a leak is measured
 
 
 class Leak(NamedTuple):
@@ -30,7 +35,10 @@ class Leak(NamedTuple):
 def is_piled(
     grid: Grid, values: Array, known: Array | None, leaks: list[Leak], mean: float | None
 ) -> bool:
-    """Whether a residual is far larger at a border. That of a constant model needs its ``mean``."""
+    """Whether the power of a residual is far larger at a border than its median along the axis.
+
+    For the residual of a constant model, pass the data's ``mean``. Otherwise pass None.
+    """
     counts = np.broadcast_to(True if known is None else known, values.shape)
     for axis, shares in leaks:
         number = grid.profile(counts, axis)
@@ -42,7 +50,7 @@ def is_piled(
 
 
 def interior(grid: Grid, leaks: list[Leak]) -> Array:
-    """The mask of the data that next to nothing can leak into. It broadcasts."""
+    """Return a mask, which broadcasts, of the data that next to nothing can leak into."""
     inside = np.ones((*grid.local_shape[:-1], 1), bool)
     for axis, shares in leaks:
         inside = inside & grid.line(shares < _SLIGHT, axis)
@@ -50,9 +58,10 @@ def interior(grid: Grid, leaks: list[Leak]) -> Array:
 
 
 def leaked_power(grid: Grid, data: Array, residual: Array, leaks: list[Leak]) -> tuple[Array, bool]:
-    """The variance to weight for what leaks into ``data``, in a shape that broadcasts.
+    """Estimate the variance of what leaks into ``data``, in a shape that broadcasts.
 
-    Also whether the residual bears a leak out, if its model has distrusted the borders already.
+    Also return whether the residual confirms a leak, which is meaningful once its model was fitted
+    with the borders weighted down.
     """
     is_borne_out = False
     total = np.zeros((*grid.local_shape[:-1], 1), grid.dtype)

@@ -1,4 +1,8 @@
-"""What sets one trace apart from its neighbours: an offset, its own noise level, or a burst."""
+"""Noise that sets one trace apart from its neighbours: a DC offset, its own level, or a burst.
+
+A "ramp" is a pair of values of a statistic, between which `ramp` takes a belief from zero to one. A
+segment's "mismatch" is its mean squared difference from the most similar trace nearby.
+"""
 
 import math
 
@@ -13,19 +17,34 @@ from .._core.rows import in_slabs
 from .._core.threads import pointwise
 from .._core.typing import Array
 
-_SEGMENT = 16  # samples, about two periods: the shortest stretch that has a level
-_REACH = 7  # traces on either side that set the norm. Wider blocks are patches of the level.
-_SEGMENTS = 3.0, 6.0  # of a trace, to tell an offset from an event
-_OFFSET = 5.0, 8.0  # standard errors of one trace's offset, which chance does not reach
-_OFFSETS = 1.6, 2.4  # and their RMS over all traces, which is about one by chance
-_LEFT = 0.8  # of the mean offset: three standard errors of a median over twice the reach
-_TRACE = 0.8, 1.2  # log of one trace's power over the norm: a fault stays below the first
-_TRACES = 0.08, 0.15  # and its RMS over all traces: a change of dip stays below the first
-_BURST = 4.0, 8.0  # mismatch of a segment over the norm: chance stays below the first
-_LOUDER = 1.5, 3.0  # and its power over the norm, since a burst adds power and a fault does not
-_UPPER = 0.7  # the quantile that is the norm for a burst, so that the loud side of a fault counts
-_LOUD = 0.8  # log of a power over the norm from which it could be signal that matters
-_ALONE = 0.1, 0.3  # the share of that power which no neighbour explains, if it is noise
+_SEGMENT = 16  # samples in a segment, the shortest stretch with a noise level: about two periods
+# The traces on each side whose median is a trace's reference. Wider noisy zones are left to the
+# estimate of the noise level.
+_REACH = 7
+# The ramp on the number of segments in a trace, which it takes to tell a DC offset from an event.
+_SEGMENTS = 3.0, 6.0
+# The ramp on one trace's offset, in standard errors. Chance does not reach it.
+_OFFSET = 5.0, 8.0
+# The ramp on the RMS of that score over all traces, which is about one by chance.
+_OFFSETS = 1.6, 2.4
+# The most offset that the reference itself is taken to have, as a share of the mean absolute
+# offset: three standard errors of a median over twice the reach.
+_LEFT = 0.8
+# The ramp on the log of one trace's mismatch over its reference. A fault stays below it.
+_TRACE = 0.8, 1.2
+# The ramp on the RMS of that log over all traces. A change of dip stays below it.
+_TRACES = 0.08, 0.15
+# The ramp on a segment's mismatch over its reference. Chance stays below it.
+_BURST = 4.0, 8.0
+# The ramp on a segment's power over its reference, since a burst adds power and a fault does not.
+_LOUDER = 1.5, 3.0
+# The quantile of the neighbours that is a burst's reference, high so that the loud side of a fault
+# counts.
+_UPPER = 0.7
+# The log of a power over its reference from which the excess could be signal that matters.
+_LOUD = 0.8
+# The ramp on the share of a segment's power that no neighbour explains, from signal to noise.
+_ALONE = 0.1, 0.3
 _SLANT = 5  # segments over which an event of five samples a trace spreads within the reach
 
 
@@ -38,16 +57,21 @@ class Channels:
         self._down = gaussian(n, 0.4 * _SEGMENT, self._coarse.shape[-1])
 
     def _segments(self, x: Array) -> Array:
+        """Average a field over each segment of each trace."""
         x = np.broadcast_to(x, (*x.shape[:-1], self._grid.shape[-1]))
         return self._down.apply(x.astype(self._grid.dtype, copy=False), x.ndim - 1)
 
     def _norm(self, x: Array, live: Array, share: float = 0.5, reach: int = _REACH) -> Array:
+        """Return each segment's reference: a quantile of ``x`` over the neighbouring traces.
+
+        Segments outside ``live`` are first filled from their neighbours.
+        """
         if self._known is not None:
             x = np.where(live, x, masks.spread_known(self._coarse, x, live, (1, 4, 16)))
         return lateral_quantile(self._coarse, x, share, reach)
 
     def offsets(self, data: Array) -> Array:
-        """The constant by which each trace differs from its neighbours, all along its length."""
+        """Estimate the DC offset of each trace from its neighbours, where it exceeds chance."""
         means, total = self._segments(data), self._grid.total
         share = np.ones_like(means) if self._known is None else self._segments(self._known)
         means, live = means / np.maximum(share, 0.5), share > 0.5
@@ -67,7 +91,7 @@ class Channels:
         return np.asarray(offset * belief, data.dtype)
 
     def _mismatch(self, data: Array, is_scaled: bool = False) -> Array:
-        """`_least_step` of all rows, a few at a time so that no difference fills a volume."""
+        """Return `_least_step` for all traces, in slabs so that no difference fills a volume."""
         grid, reach = self._grid, 2 if data.ndim == 2 else 1
         rows, own = grid.within(reach)
         fields = [grid.reader(x, *rows) for x in (data, self._known) if x is not None]
@@ -80,9 +104,10 @@ class Channels:
         return np.concatenate(in_slabs(slab, own.start, own.stop, data.size))
 
     def _least_step(self, is_scaled: bool, data: Array, known: Array | None = None) -> Array:
-        """The squared difference from the likest of four neighbours, so that no fault counts.
+        """Return each segment's mean squared difference from the most similar of four neighbours.
 
-        If it ``is_scaled``, it is the share of the power that no multiple of a neighbour explains.
+        Taking the most similar trace keeps a fault from counting. With ``is_scaled``, return
+        instead the share of the segment's power that no positive multiple of a neighbour explains.
         """
         least = np.full((*data.shape[:-1], self._coarse.shape[-1]), np.inf, data.dtype)
         for axis, lag in ((0, 1), (0, 2) if data.ndim == 2 else (1, 1)):
@@ -101,7 +126,7 @@ class Channels:
         return least
 
     def _whole_traces(self, excess: Array, live: Array) -> Array:
-        """The mean of ``excess`` along each trace, as far as it is to be believed."""
+        """Average the log power ``excess`` along each trace, and discount what chance explains."""
         count = np.maximum(live.sum(axis=-1, keepdims=True), 1)
         mean = excess.sum(axis=-1, keepdims=True) / count
         error = np.sqrt((((excess - mean) * live) ** 2).sum(axis=-1, keepdims=True) + 1) / count
@@ -115,7 +140,7 @@ class Channels:
         return np.asarray(mean * np.maximum(ramp(mean - 2 * error, *_TRACE), shared))
 
     def loudness(self, data: Array) -> Array | None:
-        """The noise power over that of the neighbouring traces, or None if that is always one."""
+        """Estimate the noise power over that of the nearby traces. None stands for all ones."""
         grid, power = self._grid, self._mismatch(data)
         paired = np.isfinite(power)
         power = np.log(np.where(paired, power, 0) + TINY)

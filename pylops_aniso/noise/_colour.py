@@ -16,14 +16,14 @@ from .._core.boxes import choose_boxes
 from .._core.grid import Grid
 from .._core.typing import Array
 
-_ORDER = 6  # of the difference
-_LENGTH, _TRACES = 32, 32  # of a window
-_QUANTILE = 0.3
-LEAST = 1e-4  # the smallest noise that the methods work with, in data of unit power
+_ORDER = 6  # the order of the difference across traces
+_LENGTH, _TRACES = 32, 32  # the samples and the traces in a window
+_QUANTILE = 0.3  # the quantile of the windows' power, low enough to pass over faults and flanks
+LEAST = 1e-4  # the smallest standard deviation of the noise that is used, in data of unit power
 
 
 def _windows(data: Array, known: Array, length: int) -> list[Array]:
-    """The runs of known traces in each interval of ``length`` samples."""
+    """Cut a box into intervals of ``length`` samples, each with its gapless traces in order."""
     if data.ndim == 3 and data.shape[0] > data.shape[1]:
         data, known = data.swapaxes(0, 1), known.swapaxes(0, 1)
     # Every other line is reversed, so that consecutive traces are neighbours.
@@ -35,7 +35,7 @@ def _windows(data: Array, known: Array, length: int) -> list[Array]:
 
 
 def _powers(runs: list[Array]) -> tuple[Array, float]:
-    """The power spectrum of the difference in each window, and its degrees of freedom."""
+    """Return the power spectrum of the lateral difference by window, and its degrees of freedom."""
     longest = max(map(len, runs))
     order = min(_ORDER, longest // 2)
     group = min(_TRACES, longest - order)
@@ -53,7 +53,7 @@ def _powers(runs: list[Array]) -> tuple[Array, float]:
 
 
 def _measure(grid: Grid, data: Array, known: Array | None) -> tuple[Array, float]:
-    """The noise power at evenly spread frequencies, and its relative standard error."""
+    """Estimate the noise power at evenly spread frequencies, and its relative standard error."""
     tile = (128, 256) if grid.ndim == 2 else (16, 64, 64)
     pieces = []
     for box in choose_boxes(grid, tile, 8, known):
@@ -79,7 +79,7 @@ def _measure(grid: Grid, data: Array, known: Array | None) -> tuple[Array, float
 
 
 def noise_spectrum(grid: Grid, data: Array, known: Array | None, std: float | None) -> Array:
-    """The noise power at evenly spread frequencies, or one power if it is white.
+    """Estimate the noise power at evenly spread frequencies, or a single power if it is white.
 
     If ``std`` is given, the mean power is its square.
     """
@@ -89,7 +89,7 @@ def noise_spectrum(grid: Grid, data: Array, known: Array | None, std: float | No
         power = power.mean(keepdims=True)
     if std is None:
         # Power a little above a white floor may as well be the signal's own texture, and to remove
-        # signal is worse than to leave noise. So count half of it.
+        # signal is worse than to leave noise. So count half of that excess.
         floor = np.quantile(power, 0.2)
         return np.asarray(power - np.clip(power - floor, 0, floor) / 2)
     wanted = max(std, LEAST) ** 2

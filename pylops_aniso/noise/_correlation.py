@@ -1,7 +1,11 @@
 """The spectrum of the noise over wavenumber and frequency, from the spectra of windows.
 
 Noise is in every window, at a dip and at its mirror image alike, and does not rise with the
-wavenumber. Events move with the geology, lean to one side and are narrow.
+wavenumber. Events move with the geology, lean to one side and are narrow. The "fan" is the power
+over wavenumber and frequency that behaves as noise does, and the "floor" is its part that is
+independent from trace to trace.
+
+A "ramp" is a pair of values of a statistic, between which `ramp` takes a belief from zero to one.
 """
 
 import math
@@ -16,26 +20,46 @@ from .._core.typing import Array
 from ._colour import noise_spectrum
 from ._windows import SAMPLE, Windows
 
-_QUANTILE = 0.3  # low enough to pass over the events, and high enough to be steady
-_BLUR = 0.8  # wavenumbers, to average neighbours that the taper has made alike anyway
-_FLAT = 3  # wavenumbers that flat events hide, over which the noise is taken to be constant
-_RISE = 4.0  # how far a wavenumber may rise above the lower ones, as at migration's steepest dip
-_KEEP = 0.8  # of the fan's power: against known noise, events in it add the rest
-_EXCESS = 0.8, 1.8  # correlated over independent power: faults and texture reach the first
-_BREADTH = 0.15, 0.35  # power at twice `_FLAT` over that at `_FLAT`: events alone fall faster
-_TOP = 0.2, 0.5  # power in the last fifth of the band over the mean: reflections have less
-_FILLED = 0.6, 0.9  # share of the steady power that is in the fan: crossing events leave gaps
-_VISIBLE = 0.02, 0.15  # share of all power: a fainter fan may as well be the signal's own
-_ENOUGH = 4.0, 12.0  # windows, to tell a spectrum's shape from chance
-_NARROW = 12  # traces, across which a window cannot part events from noise
-_SOME = 2.0, 5.0  # windows, from which their low quantile is no longer mere chance
-_WHOLE = 0.8, 0.95  # share of known data at which a window's spectrum can be trusted
-_DIFFERENT = 1.15, 1.5  # ratio of two estimates of the power, which chance keeps below the first
-_FREQUENCIES = 32  # as many as `noise_spectrum` gives
+# The quantile of the windows' power: low enough to pass over the events, and high enough to be
+# steady.
+_QUANTILE = 0.3
+# The Gaussian width, in wavenumber bins, that averages neighbours which the taper has made alike
+# anyway.
+_BLUR = 0.8
+# The lowest wavenumber bins, which flat events hide: the noise is taken as constant there.
+_FLAT = 3
+# The factor by which the fan may rise above its lower wavenumbers, as at migration's steepest dip.
+_RISE = 4.0
+# The share of the fan's power that is noise. Against known noise, events in the fan add the rest.
+_KEEP = 0.8
+# The ramp on the correlated power over the independent power. Faults and texture reach its start.
+_EXCESS = 0.8, 1.8
+# The ramp on the correlated power at bin 2 _FLAT over that at _FLAT. Events alone fall faster.
+_BREADTH = 0.15, 0.35
+# The ramp on the correlated power in the top fifth of the band over its mean. Reflections have
+# less.
+_TOP = 0.2, 0.5
+# The ramp on the share of the windows' common power that is in the fan. Crossing events leave gaps.
+_FILLED = 0.6, 0.9
+# The ramp on the fan's share of all power. A fainter fan may as well be the signal's own.
+_VISIBLE = 0.02, 0.15
+# The ramp on the number of windows, which it takes to tell a spectrum's shape from chance.
+_ENOUGH = 4.0, 12.0
+_NARROW = 12  # the fewest traces across which a window can part events from noise
+# The ramp on the number of windows from which their low quantile is no longer mere chance.
+_SOME = 2.0, 5.0
+# The ramp on the share of a window's data that must be known for its spectrum to be trusted.
+_WHOLE = 0.8, 0.95
+# The ramp on the ratio of two estimates of the noise power. Chance stays below it.
+_DIFFERENT = 1.15, 1.5
+_FREQUENCIES = 32  # frequencies in the result, as many as `noise_spectrum` gives
 
 
 def window_noise(powers: Array, weights: Array) -> tuple[Array, Array]:
-    """The power of the noise at each (k, f), and that of its independent part at each f."""
+    """Estimate the noise's f-k power, and its trace-independent part by frequency.
+
+    ``powers`` comes from `Windows.powers`, and ``weights`` has a weight for each window.
+    """
     # The lesser of two exponential variables is exponential, with half the mean.
     power = 2 * quantile(powers.min(axis=-3), _QUANTILE, weights) / -math.log(1 - _QUANTILE)
     power = np.exp(gaussian_filter1d(np.log(power + TINY), _BLUR, axis=0))
@@ -55,9 +79,10 @@ def window_noise(powers: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def even_spectrum(grid: Grid, data: Array, known: Array | None) -> Array:
-    """The power of noise that has an even level.
+    """Estimate the power spectrum of noise whose level is the same everywhere.
 
-    It is `noise_spectrum`, unless the windows show correlation or steep events, which that misses.
+    The result is `noise_spectrum`, unless the windows show laterally correlated noise or steep
+    events, which that estimate misses.
     """
     line = noise_spectrum(grid, data, known, None)
     means, shape, belief, trust = [], np.ones((1,) * grid.ndim), 0.0, 0.0

@@ -1,6 +1,7 @@
 """The level of the noise and the amplitude of the signal, as they vary from window to window.
 
-Fields on the lattice of windows are logarithms of power.
+Fields on the lattice of windows are logarithms of power. A "ramp" is a pair of values of a
+statistic, between which `ramp` takes a belief from zero to one.
 """
 
 import math
@@ -15,29 +16,45 @@ from .._core.typing import Array
 from ._correlation import window_noise
 from ._windows import SAMPLE, Windows
 
-_CLIP = 2.5  # times the noise power, above which a cell of a spectrum may hold an event
-_PURE = 3  # power of the noise's share of a cell, so that one with half signal hardly counts
-_WHOLE = 4  # power of a window's known share, since gaps smear its spectrum
-_EMPTY = 0.1  # known share of a window, below which its neighbours speak for it
+_CLIP = 2.5  # the multiple of the noise power above which a cell of a spectrum may hold an event
+# The exponent of the noise's share of a cell in the cell's weight, so that a cell with half signal
+# hardly counts.
+_PURE = 3
+_WHOLE = 4  # the exponent of a window's known share in its weight, since gaps smear its spectrum
+_EMPTY = 0.1  # the known share of a window below which it takes its neighbours' level
 _LOUD = 0.9  # the quantile of the windows that is loud, so that most of an image may be water
-_QUIET = math.log(100)  # below the loud windows: water or a mute, whose noise is of another kind
-_UNEVEN = 0.15, 0.25  # mean departure of the level: the signal's texture stays below the first
-_PATCH = 1.35, 2.25  # and that of one window alone
-_FADING = 1.0, 1.4  # mean departure of the signal: ordinary geology stays below the first
-_FADED = 3.0, 4.5  # and that of one window alone
-_CELLS = 20  # independent cells of a spectrum, at which chance varies as much as texture does
-_EDGE = 3.5, 5.0  # range among neighbouring windows: a decay of 60 dB in 200 samples is below it
-# Where noise is below these shares of a window's power, it is held to this quantile of the windows.
-# In nearly clean data a fault may cross most of them.
+# The log power below the loud windows from which a window is quiet: water or a mute, whose noise is
+# of another kind.
+_QUIET = math.log(100)
+# The ramp on the mean departure of the log noise power from its median. The signal's texture stays
+# below it.
+_UNEVEN = 0.15, 0.25
+_PATCH = 1.35, 2.25  # the ramp on the departure of the log noise power in a single window
+# The ramp on the mean departure of the log signal power from its median. Ordinary geology stays
+# below it.
+_FADING = 1.0, 1.4
+_FADED = 3.0, 4.5  # the ramp on the departure of the log signal power in a single window
+# The number of independent cells in a spectrum at which chance varies the level as much as texture
+# does.
+_CELLS = 20
+# The ramp on the range of the log power among neighbouring windows, which marks a sharp edge. A
+# decay of 60 dB in 200 samples stays below it.
+_EDGE = 3.5, 5.0
+# Pairs of a quantile and a ramp on the noise's share of a window's power. Below the ramp, the
+# noise-to-signal ratio is capped at that quantile of all windows. The second quantile is lower,
+# since in nearly clean data a fault may cross most windows.
 _CLEAR = (0.5, (0.1, 0.3)), (0.2, (0.02, 0.05))
 _FAINT = 0.25  # the least signal power that the prior expects, as a share of the noise's
 _LEAST = 1e-10  # the least noise power, in data of unit power, well above their rounding error
-_RUN = 9  # quiet samples in a row, which a zero crossing does not give
+_RUN = 9  # quiet samples in a row that make a quiet zone, which a zero crossing does not give
 _SHARP = 2.0  # samples over which roughness is averaged, to place an edge
 
 
 def _scales(powers: Array, noise: Array, weights: Array) -> Array:
-    """How many times ``noise`` each window holds, by a mean that events hardly raise."""
+    """Estimate each window's noise power as a multiple of the spectrum ``noise``.
+
+    The estimate is a clipped mean over the cells of the spectrum, which events hardly raise.
+    """
     ratio = (powers / noise).reshape(*powers.shape[:-3], -1) + TINY
     weights = np.tile(weights.ravel(), 2) / (2 * weights.sum())
     scale = np.exp(np.einsum("...c,c", np.log(ratio), weights) + np.euler_gamma)
@@ -48,13 +65,13 @@ def _scales(powers: Array, noise: Array, weights: Array) -> Array:
 
 
 def _loud(level: Array, share: Array) -> tuple[Array, float]:
-    """One for the loud windows and zero for the quiet ones, and the level that parts them."""
+    """Return a weight from zero for quiet windows to one for loud ones, and the dividing level."""
     quiet = float(quantile(level, _LOUD, share)) - _QUIET
     return ramp(level, quiet - 1, quiet + 1), quiet
 
 
 def _template(sample: Windows, data: Array, known: Array | None) -> tuple[Array, Array]:
-    """The shape of the noise's spectrum, and how well each of its cells shows the level."""
+    """Estimate the shape of the noise's f-k spectrum, and how well each cell shows its level."""
     powers, share = sample.powers(data), sample.mean(known) ** _WHOLE
     noise = weights = np.ones(powers.shape[-2:], np.float32)
     for _ in range(2):
@@ -71,7 +88,7 @@ def _template(sample: Windows, data: Array, known: Array | None) -> tuple[Array,
 
 
 def _joined(loud: Array, passable: Array) -> Array:
-    """Add the windows that a gradual decay links to the loud ones."""
+    """Grow the ``loud`` windows through ``passable`` ones, to which a gradual decay links them."""
     for _ in range(max(loud.shape)):
         before, loud = loud, np.maximum(loud, maximum_filter(np.minimum(loud, passable), 3))
         if np.array_equal(before, loud):
@@ -80,7 +97,7 @@ def _joined(loud: Array, passable: Array) -> Array:
 
 
 def _average(field: Array, weights: Array, lateral: float, vertical: float) -> Array:
-    """A weighted average over the neighbouring windows, or the mean where they have no weight."""
+    """Smooth a field over neighbouring windows with weights, or take its mean where they vanish."""
     sigmas = [lateral] * (field.ndim - 1) + [vertical]
     mean = np.average(field, weights=weights + TINY)
     total = gaussian_filter((field - mean) * weights, sigmas)
@@ -88,19 +105,23 @@ def _average(field: Array, weights: Array, lateral: float, vertical: float) -> A
 
 
 def _belief(field: Array, weights: Array, *limits: tuple[float, float]) -> Array:
-    """Whether ``field`` varies, by the limits on its mean departure and on a local one."""
+    """Return the belief, from 0 to 1 in each window, that ``field`` departs from its median.
+
+    ``limits`` are two ramps: on the mean departure of all windows, and on each window's own.
+    """
     size = np.abs(field - quantile(field, 0.5, weights))
     mean = np.average(np.minimum(size, 2 * limits[0][1]), weights=weights + TINY)
     return np.asarray(np.maximum(ramp(mean, *limits[0]), ramp(size, *limits[1])))
 
 
 def _shrunk(field: Array, weights: Array, belief: Array) -> Array:
+    """Shrink a field to its weighted median, keeping the share ``belief`` of each departure."""
     middle = quantile(field, 0.5, weights)
     return np.asarray(middle + belief * (field - middle))
 
 
 class Levels:
-    """The noise and the signal in ``data``, which have no gaps or bad traces left."""
+    """The local noise level and signal amplitude of ``data`` without gaps or bad traces."""
 
     def __init__(self, grid: Grid, data: Array, known: Array | None) -> None:
         axis = int(np.argmax(grid.shape[:-1]))
@@ -147,29 +168,35 @@ class Levels:
         self._signal = signal + quantile(high - signal, 0.5, loud)
 
     def _root(self, field: Array) -> Array:
-        """The amplitude at each sample, or one for all."""
+        """Convert the windows' log power to an amplitude per sample, or a single one if even."""
         if np.ptp(field) < 1e-6:
             return np.full((1,) * field.ndim, math.exp(field.mean() / 2), self._grid.dtype)
         out = self._windows.to_samples(field / 2, _EDGE[0] / 4)
         return pointwise(np.exp, out, out=out)
 
     def noise(self, data: Array) -> Array:
-        """The level. Where the windows straddle an edge, the data's roughness places it."""
+        """Return the noise's standard deviation at each sample.
+
+        Where the windows straddle an edge of the level, the data's lateral roughness places it.
+        """
         if np.array_equal(self._low, self._high):
             return self._root(self._high)
         rough = self._grid.smooth(data, self._sigmas)
-        # Doubled, so that chance seldom takes the loud side below its level.
+        # The roughness is doubled, so that chance seldom takes the loud side below its level.
         pointwise(lambda d, s: (d - s) ** 2 * (2 / self._roughness), data, rough, out=rough)
         rough = self._grid.smooth(rough, [_SHARP] * data.ndim)
         bounds = self._root(self._low), self._root(self._high)
         return pointwise(lambda r, a, b: np.clip(np.sqrt(r), a, b), rough, *bounds, out=rough)
 
     def amplitude(self) -> Array:
-        """The signal's amplitude, scaled to equal the level where their ratio is typical."""
+        """Return the signal's amplitude, scaled to the noise level where their ratio is typical."""
         return self._root(self._signal)
 
     def heard(self, data: Array, level: Array) -> Array | None:
-        """The mask outside the quiet zones, which say nothing about the noise elsewhere."""
+        """Return the mask outside the quiet zones, or None if there are no such zones.
+
+        A quiet zone, such as water or a mute, says nothing about the noise elsewhere.
+        """
         if self._linked is None:
             return None
         quiet = math.exp(self._quiet / 2)

@@ -16,24 +16,27 @@ from .._core.typing import Array
 _SPIKE = 5.0  # standard deviations from which a residual is a spike
 _TRACE = 2.0  # standard deviations from which the RMS residual of a whole trace is bad
 _SHORT = 16  # samples that a trace needs to be judged as a whole
-# In clean data a fault stands far out of the noise too, but not out of the signal. So the standard
-# deviation is at least this share of the signal's. It is nearer the first for blocks, whose steps
-# from sample to sample are small against their size.
+# In clean data a fault stands far out of the noise too, but not out of the signal. So the
+# residual's standard deviation is taken as at least a share of the signal's. That share is _STEPS
+# times the signal's typical step over its typical size, clipped to _SIGNAL: it is small for blocky
+# models.
 _SIGNAL, _STEPS = (0.05, 0.5), 3
 _DOUBT = 2.0  # standard deviations off its neighbours from which a datum may prove an outlier
 _DENSE = 0.75  # the share of the traces that must be known for them to predict one another
-_SLOPES = 0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5  # in samples a trace, along which they do
+# The slopes along which neighbouring traces predict a sample, in samples per trace.
+_SLOPES = 0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5
 _ALONG = 3.0  # samples over which a slope is judged
-_STEEPER = 0.5  # a steeper one must leave less than this share of the residual
+_STEEPER = 0.5  # a slope other than zero must leave less than this share of the residual to win
 _AROUND = 6.0  # samples over which the standard deviation is averaged
-_CLIP = 3  # times that average, beyond which a residual no longer raises it
-_SETTLED, _ROUNDS = 0.9, 30  # clipping ends when a mean keeps this share, or after these rounds
-_BLOCK = 1 << 18  # samples at a time
-_REACH = 1, 4  # traces over which a bad one takes its first values
+_CLIP = 3  # the multiple of the local mean residual at which a residual is clipped in that mean
+# Repeated clipping ends when a round keeps the share _SETTLED of the mean, or after _ROUNDS.
+_SETTLED, _ROUNDS = 0.9, 30
+_BLOCK = 1 << 18  # samples whose medians are taken at a time
+_REACH = 1, 4  # the widths, in traces, of the lateral averages that first fill a bad trace
 
 
 def _median(x: Array, out: Array, axis: int, slope: int = 0) -> None:
-    """The median of five neighbours along ``axis``, each ``slope`` samples later than the last."""
+    """Write the median of five neighbours along ``axis``, on a ``slope`` in samples per trace."""
     x, out = np.moveaxis(x, axis, 0), np.moveaxis(out, axis, 0)
     length, step = x.shape[-1], max(1, _BLOCK * len(x) // max(x.size, 1))
     for first in range(0, len(x), step):
@@ -52,11 +55,14 @@ def _median(x: Array, out: Array, axis: int, slope: int = 0) -> None:
 
 
 def _residual_size(data: Array, predicted: Array, known: Array) -> Array:
+    """Return the absolute residual at the known samples, and zero elsewhere."""
     return np.asarray(known * np.abs(data - predicted))
 
 
 class Outliers:
-    """``cleaned`` is ``data`` with its outliers replaced. ``trusted`` is the mask of the rest.
+    """The spikes and bad traces of ``data``, judged against a prediction.
+
+    ``cleaned`` is the data with their outliers replaced, and ``trusted`` is the mask of the rest.
 
     Whole traces are judged only if the data are an ``image``. Elsewhere, as in a Radon transform,
     a trace unlike its neighbours may be the one that holds the signal.
@@ -85,7 +91,7 @@ class Outliers:
             masks.replace(self.cleaned, between, good)
 
     def _from_neighbours(self) -> Array:
-        """A prediction from the neighbouring traces, along the slope that suits each place."""
+        """Predict each sample by the median of nearby traces, along the best local slope."""
         grid, data = self._grid, self._raw
         guess, least = grid.zeros(), np.full(grid.local_shape, np.inf, grid.dtype)
         limit = _SPIKE * self._level(np.abs(data) * self._known)  # so that spikes choose no slope
@@ -102,7 +108,7 @@ class Outliers:
         return guess
 
     def _typical(self, size: Array) -> float:
-        """The mean of ``size`` without its outliers, however large they are."""
+        """Return the mean of ``size``, clipped repeatedly so that no outlier dominates it."""
         grid = self._grid
         count = max(masks.fraction(grid, self._known) * grid.size, 1)
         mean = grid.sum(lambda r: r, size) / count
@@ -114,7 +120,7 @@ class Outliers:
         return mean
 
     def _level(self, size: Array) -> Array:
-        """The local standard deviation of residuals of this size, which outliers hardly move."""
+        """Estimate the local standard deviation from absolute residuals, robustly to outliers."""
         grid, known = self._grid, self._known
         sigmas = [_AROUND] * grid.ndim
         share = masks.mask_grid(grid, known).smooth(known.astype(grid.dtype), sigmas) + 1e-6
@@ -128,13 +134,13 @@ class Outliers:
         return level
 
     def _bound(self, size: Array) -> Array:
-        """The local standard deviation of residuals, or the signal's share if that is more."""
+        """Return the residuals' local standard deviation, but at least a share of the signal's."""
         signal = self._level(np.abs(self.cleaned) * self._known)
         signal *= self._texture
         return np.asarray(np.maximum(self._level(size), signal, out=signal))
 
     def update(self, predicted: Array) -> None:
-        """Replace the outliers by ``predicted``, and return the mask of the rest."""
+        """Find the outliers anew, replace them by ``predicted``, and mark the rest ``trusted``."""
         grid, known = self._grid, self._known
         size = pointwise(_residual_size, self._raw, predicted, known)
         level = self._bound(size)

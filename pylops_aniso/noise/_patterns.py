@@ -1,6 +1,7 @@
 """Noise that is narrow in wavenumber or frequency: footprint, stripes and tones.
 
-They are found in the cosine spectrum of the whole image, which resolves what windows cannot.
+Such noise is found in the cosine spectrum of the whole image, which resolves what windows cannot.
+A "ramp" is a pair of values of a statistic, between which `ramp` takes a belief from zero to one.
 """
 
 import math
@@ -15,40 +16,60 @@ from .._core.spectrum import expanded, pooled
 from .._core.threads import pointwise
 from .._core.typing import Array, Shape
 
-# Cells of the spectra, which are whole on every process: fine in wavenumber, and in frequency.
+# The most cells of two spectra, which are whole on every process: one that is fine in wavenumber,
+# and one that is fine in frequency.
 _LATERAL = {2: (2048, 16), 3: (192, 192, 16)}
 _VERTICAL = {2: (8, 256), 3: (4, 4, 128)}
-_SHORTEST = 48  # samples of a trace, to leave a few in each cell
-_PERIOD = 16  # traces: a longer pattern cannot be told from geology
+_SHORTEST = 48  # the fewest samples in a trace, which leave a few in each cell of a spectrum
+_PERIOD = 16  # the longest period of a pattern, in traces: a longer one cannot be told from geology
 _AROUND = 11  # cells along an axis whose median is the background of a peak
 _LEAK = 5  # cells along an axis over which a peak spreads
 _SKIRT = 0.3  # the share of its power that a peak leaks, over the square of the distance in cells
 _LOW = 0.3  # the quantile that passes over events, which fill few cells of a spectrum
-_PEAK = 3.0, 5.0  # over the background, through most of the band: chance stays below 3
-_FLATNESS = 10.0  # the most that footprint rises above its usual frequencies, unlike a pure wave
-_BROAD = 0.3, 0.5  # share of a peak's power within a third of that: a steep event has less
-_STRIPES = 2.0, 4.0  # white power at zero wavenumber over the other noise: chance stays below 2
-_WHITE = 0.01, 0.02  # and over its strongest frequencies: flat steps have less
-_LAYERS = 1.0, 3.0  # and in all over the other noise: beyond that it is flat layers
-_DENSE = 0.85, 0.95  # known share of a trace's neighbours: scattered gaps make peaks of their own
-_RESOLVED = 32  # frequencies that the smooth spectrum has
-_TONE = 0.2, 0.4  # log of a frequency's power over its neighbours', beyond chance
-_CHANCE = 7.0  # times the standard error of a mean, for a quantile at the worst of the cells
+# The ramp on a peak's power over its background, through most of the band. Chance stays below it.
+_PEAK = 3.0, 5.0
+# The factor by which footprint may exceed its usual share of the power at any one frequency. A pure
+# wave exceeds it.
+_FLATNESS = 10.0
+# The ramp on the share of a peak's power that lies within a third of that limit. A steep event has
+# less.
+_BROAD = 0.3, 0.5
+# The ramp on the white power at zero wavenumber over the other noise there. Chance stays below it.
+_STRIPES = 2.0, 4.0
+# The ramp on that white power over the strongest frequency at zero wavenumber. Flat steps have
+# less.
+_WHITE = 0.01, 0.02
+# The ramp on the stripes' mean power over the other noise, beyond which they are taken for flat
+# layers.
+_LAYERS = 1.0, 3.0
+# The ramp on the share of a trace's neighbours that are known. Scattered gaps make peaks of their
+# own.
+_DENSE = 0.85, 0.95
+_RESOLVED = 32  # frequencies that the smooth noise spectrum resolves
+# The ramp on the log of a frequency's power over its neighbours', after chance is subtracted.
+_TONE = 0.2, 0.4
+# The scatter that chance gives a quantile at the worst frequency, in standard errors of a mean.
+_CHANCE = 7.0
 
 
 def _binned(grid: Grid, power: Array, most: Shape) -> Array:
+    """Average the power of the cosine coefficients into at ``most`` so many cells per axis."""
     return pooled(grid, power, tuple(map(min, most, (grid.laps.edges[1], *grid.shape[1:]))))
 
 
 def _footprint(power: Array, slow: Array) -> Array:
-    """Peaks that keep their wavenumber, whereas an event's grows with the frequency."""
+    """Estimate the power of a cube's acquisition footprint in each cell of its spectrum.
+
+    Footprint peaks keep their wavenumber, whereas an event's grows with the frequency. Peaks are
+    not sought at the ``slow`` wavenumbers.
+    """
     # The greater of the two passes over ridges along an axis, such as a straight fault makes.
     medians = (running_quantile(power, 0.5, _AROUND, axis, "symmetric") for axis in (0, 1))
     around = np.maximum(*medians)
     line = power.mean(axis=(0, 1)) + TINY
 
     def usual(x: Array) -> Array:
-        """What ``x`` reaches over most of the data's band."""
+        """Return the value that ``x`` reaches over most of the data's band."""
         return quantile(np.moveaxis(x, -1, 0), _LOW, line / line.sum())
 
     belief = ramp(usual(power / (around + TINY)), *_PEAK) * ~slow
@@ -65,7 +86,10 @@ def _footprint(power: Array, slow: Array) -> Array:
 
 
 def _stripes(power: Array, noise: Array, slow: Array) -> Array:
-    """White noise that the channels share. It reaches the Nyquist frequency, unlike reflections."""
+    """Estimate the power of horizontal stripes: noise, white in time, that the traces share.
+
+    Unlike reflections, such noise reaches the Nyquist frequency.
+    """
     excess, white = (power - noise)[slow], np.zeros(slow.shape)
     top = excess[:, 4 * power.shape[-1] // 5 + 1 :].mean(axis=-1)
     white[slow] = np.maximum(np.minimum(top, np.median(excess, axis=-1)), 0)
@@ -75,7 +99,10 @@ def _stripes(power: Array, noise: Array, slow: Array) -> Array:
 
 
 def _tones(power: Array, count: float) -> Array:
-    """A factor for each frequency, from ``count`` coefficients, which shows hum and ringing."""
+    """Return a factor for each frequency's noise power, which peaks at hum and ringing.
+
+    ``count`` is the number of cosine coefficients behind ``power``.
+    """
     line = np.quantile(power.reshape(-1, power.shape[-1]), _LOW, axis=0) + TINY
     factor = line / gaussian_filter1d(line, len(line) / _RESOLVED)
     evidence = math.log(factor.max()) - _CHANCE * math.sqrt(2 * len(line) / count)
@@ -83,11 +110,12 @@ def _tones(power: Array, count: float) -> Array:
 
 
 def _is_resolved(grid: Grid) -> bool:
+    """Whether an image has enough traces and samples to show patterns."""
     return min(grid.shape[:-1]) >= _PERIOD and grid.shape[-1] >= _SHORTEST
 
 
 def _density(grid: Grid, known: Array | None) -> float:
-    """From one for traces that have their neighbours, to zero for scattered ones."""
+    """Return one if the known traces have known neighbours, down to zero if they are scattered."""
     if known is None:
         return 1.0
     traces = np.asarray(known.any(axis=-1, keepdims=True), grid.dtype)
@@ -96,13 +124,13 @@ def _density(grid: Grid, known: Array | None) -> float:
 
 
 def _slow(power: Array) -> Array:
-    """The mask of the wavenumbers that belong to the geology."""
+    """Return the mask of the low wavenumbers that belong to the geology."""
     wavenumbers = np.ix_(*(np.arange(n) / (2 * n) for n in power.shape[:-1]))
     return np.asarray(sum(k * k for k in wavenumbers) < _PERIOD**-2)
 
 
 def without_footprint(grid: Grid, data: Array, known: Array | None) -> Array | None:
-    """A cube less its footprint, or None if it has none."""
+    """Filter the acquisition footprint out of a cube. Return None if there is none."""
     if grid.ndim < 3 or not _is_resolved(grid) or _density(grid, known) < 1:
         return None
     coefficients = grid.transform(data)
@@ -116,7 +144,10 @@ def without_footprint(grid: Grid, data: Array, known: Array | None) -> Array | N
 
 
 def with_patterns(grid: Grid, data: Array, spectrum: Array, known: Array | None) -> Array:
-    """Refine ``spectrum`` from ``data``, whose gaps are filled. It spoils them."""
+    """Add the stripes, footprint and tones of ``data`` to the noise's ``spectrum``.
+
+    The data's gaps must be filled. The data are overwritten.
+    """
     if not _is_resolved(grid):
         return spectrum
     share = masks.fraction(grid, known) + TINY

@@ -17,19 +17,22 @@ from .._core.threads import each
 from .._core.typing import Array
 
 SAMPLE = 400  # windows that stand for a volume: their quantiles are good to a tenth
-_WIDTH, _LENGTH = 48, 32  # wide enough to part crossing events, and short enough to be local
-_STEP = 16  # between windows, at which their tapers leave no sample unseen
+# The traces and the samples of a window: wide enough to part crossing events, and short enough to
+# be local.
+_WIDTH, _LENGTH = 48, 32
+_STEP = 16  # traces or samples between windows, at which their tapers leave no sample unseen
 _SECTIONS = 8  # traces between the sections of a cube, half a step because they are not averaged
-_PASSES = 4  # over a window that its spectrum takes, to decide on threads
+_PASSES = 4  # the cost of a spectrum in passes over its window, to decide on threads
 
 
 def _taper(n: int) -> Array:
+    """Return a Hann taper of unit energy, without zeros at its ends."""
     taper = np.hanning(n + 2)[1:-1]
     return np.asarray(taper / np.linalg.norm(taper))
 
 
 class Windows:
-    """A lattice of windows along a lateral ``axis``, thinned out to about ``most``.
+    """A lattice of windows along a lateral ``axis``, thinned out to about ``most`` windows.
 
     All results have the lattice's ``shape`` first, and are whole on every process.
     """
@@ -49,7 +52,7 @@ class Windows:
         self._centres = [s + (n - 1) / 2 for s, n in zip(self._starts, self._sizes, strict=True)]
 
     def mean(self, x: Array | None) -> Array:
-        """The tapered mean of a volume or a mask in each window."""
+        """Return the tapered mean of a volume or a mask in each window. None counts as all ones."""
         if x is None:
             return np.ones(self.shape)
         grid = mask_grid(self._grid, x)
@@ -62,7 +65,7 @@ class Windows:
         return np.broadcast_to(mean, self.shape).astype(np.float64)
 
     def powers(self, x: Array, reduce: Callable[[Array], Array] = np.asarray) -> Array:
-        """``reduce`` of the power in each window, which has the axes (sign of dip, k, f).
+        """Return ``reduce`` of each window's power spectrum, whose axes are (sign of dip, k, f).
 
         The wavenumbers and frequencies lie at the centres of equal cells from 0 to Nyquist.
         """
@@ -92,7 +95,11 @@ class Windows:
         return found.reshape(self.shape + found.shape[2:])
 
     def to_samples(self, field: Array, trend: float) -> Array:
-        """Interpolate from the windows. A change of up to ``trend`` goes on past a trace's ends."""
+        """Interpolate a field from the windows to the samples.
+
+        Beyond the first and last window of a trace, the field goes on changing by up to ``trend`` a
+        window.
+        """
         grid, centres = self._grid, list(self._centres)
         if field.shape[-1] > 1:
             ends = field[..., [0, -1]]

@@ -1,4 +1,4 @@
-"""How much of what a filter removed was signal."""
+"""Signal leakage: the share of what a filter removed that was signal."""
 
 from __future__ import annotations
 
@@ -14,14 +14,15 @@ from .._core.threads import pointwise
 from .._core.typing import Array
 from .._layout import Layout
 
-_WIDTHS = 2.0, 12.0  # traces and samples: narrow enough to see one bright trace
-_LARGE = 0.25  # the share of the removed energy that chance and a Wiener filter stay below
-_HARMLESS = 3e-3  # the share of the kept energy whose loss is no matter
+# The widths of the local regression, in traces and samples: narrow enough to see one bright trace.
+_WIDTHS = 2.0, 12.0
+_LARGE = 0.25  # the leaked share of the removed energy that chance and a Wiener filter stay below
+_HARMLESS = 3e-3  # the leaked energy, as a share of the kept energy, whose loss is no matter
 ADVICE = "look at data - model, and lower strength or give noise_std"
 
 
 class Leakage(NamedTuple):
-    """The energy that was removed and looks like signal, all that was removed, and all kept."""
+    """Three energies: removed but resembling the signal, removed in all, and kept."""
 
     leaked: float
     removed: float
@@ -29,10 +30,12 @@ class Leakage(NamedTuple):
 
     @property
     def share(self) -> float:
+        """The share of the removed energy that resembles the signal."""
         return min(self.leaked / self.removed, 1.0) if self.removed else 0.0
 
     @property
     def is_large(self) -> bool:
+        """Whether enough signal was removed to tell the user."""
         return self.share > _LARGE and self.leaked > _HARMLESS * self.kept
 
     def __str__(self) -> str:
@@ -40,7 +43,10 @@ class Leakage(NamedTuple):
 
 
 def measure_leakage(grid: Grid, removed: Array, kept: Array) -> Leakage:
-    """Regress ``removed`` on ``kept``, less its mean, around each sample. It spoils both."""
+    """Measure leakage by regressing ``removed`` locally on ``kept`` less its mean.
+
+    Both arrays are overwritten.
+    """
     mean, widths = grid.mean(np.positive, kept), [_WIDTHS[0]] * (grid.ndim - 1) + [_WIDTHS[1]]
     kept -= grid.dtype.type(mean)
     energies = grid.dot(removed, removed), grid.dot(kept, kept)

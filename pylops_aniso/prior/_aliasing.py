@@ -21,23 +21,28 @@ from ..orientation import SLOPES
 from ._dips import Dips, within
 
 _FEWEST = 12  # traces along an axis that show a slope
-_BOX, _BOXES = {2: (64, 160), 3: (28, 28, 96)}, {2: 8, 3: 3}
-_TRACES, _STRIDE, _LAGS = 16, 12, 9  # of a window, between windows, and between compared traces
-_LINES = 7  # of a cube that share a window
-_HALF = np.arange(len(FREQUENCIES)) // 3 % 2 == 0  # in threes, since neighbours share their noise
-_BANDS = _HALF, ~_HALF, _HALF | ~_HALF
-# Cycles from one known trace to the next, over which a stencil comes to lose an event.
+_BOX, _BOXES = {2: (64, 160), 3: (28, 28, 96)}, {2: 8, 3: 3}  # the shape of a box, and their number
+# In traces: the width of a window, the step between windows, and the number of lags that are
+# compared.
+_TRACES, _STRIDE, _LAGS = 16, 12, 9
+_LINES = 7  # lines of a cube that are summed into one window
+# The mask of one half of the frequencies. They alternate in threes, since neighbours share their
+# noise.
+_HALF = np.arange(len(FREQUENCIES)) // 3 % 2 == 0
+_BANDS = _HALF, ~_HALF, _HALF | ~_HALF  # the two halves of the frequencies, and all of them
+# The ramp on an event's phase shift from one known trace to the next, in cycles, over which a
+# stencil comes to lose the event.
 _ALIASED = 0.15, 0.3
-# The shares of the dominant events' power in aliased events, and in second events, at which the
-# two priors are about as good.
+# The power of aliased events and of second events, as shares of the dominant events' power, at
+# which f-x filters and the along-layer prior are about as good.
 _STEEP, _CROSSING = 0.06, 0.25
-_FAINTEST = 0.25  # the share of all power below which that of the events counts as no less
+_FAINTEST = 0.25  # the floor of the dominant events' power in those shares, as a share of all power
 _QUIET = 0.3  # the share of the frequencies that is taken to hold only noise
 _TINY = 1e-20
 
 
 def long_axes(grid: Grid) -> tuple[int, ...]:
-    """The lateral axes that have enough traces for f-x filters. Very short traces leave none."""
+    """Return the lateral axes with enough traces for f-x filters. Very short traces leave none."""
     lateral = grid.shape[:-1] if grid.shape[-1] >= HOP else ()
     return tuple(axis for axis, n in enumerate(lateral) if n >= _FEWEST)
 
@@ -48,13 +53,18 @@ def suits_fx(grid: Grid, dips: Dips) -> bool:
 
 
 class _Piece(NamedTuple):
+    """A box of the image, its short-time spectra, and the mask of its traces that hold data."""
+
     box: Box
     spectra: Array
     traces: Array
 
 
 def _pieces(grid: Grid, image: Array, weight: Array) -> list[_Piece]:
-    """Boxes of an image, at an even level of the noise, whose inverse variance is ``weight``."""
+    """Take the short-time spectra of a few boxes of an image, scaled to an even noise level.
+
+    ``weight`` is the inverse variance of the noise, and zero in the gaps.
+    """
     weight, pieces = np.broadcast_to(weight, (*image.shape[:-1], weight.shape[-1])), []
     known = None if grid.mean(np.logical_not, weight) == 0 else weight > 0
     for box in choose_boxes(grid, _BOX[grid.ndim], _BOXES[grid.ndim], known):
@@ -66,7 +76,10 @@ def _pieces(grid: Grid, image: Array, weight: Array) -> list[_Piece]:
 
 
 def white_floor(grid: Grid, image: Array, weight: Array) -> float:
-    """The variance of the white noise in an image with gaps. Noise in the signal's band is left."""
+    """Estimate the variance of the white noise in an image with gaps, from its weakest band.
+
+    Noise that lies only in the signal's band is not counted.
+    """
     pieces = _pieces(grid, image, weight)
     inner = [p.spectra[p.traces][:, 1:-1].reshape(-1, len(FREQUENCIES)) for p in pieces]
     power = np.square(np.abs(np.concatenate(inner)))
@@ -78,13 +91,13 @@ def white_floor(grid: Grid, image: Array, weight: Array) -> float:
 
 @cache
 def _phases() -> Array:
-    """What undoes a slope, by slope, lag and frequency."""
+    """Tabulate the phase factors that undo a slope, by slope, lag and frequency."""
     turns = SLOPES[:, None, None] * np.arange(_LAGS)[:, None] * FREQUENCIES
     return np.asarray(np.exp(2j * np.pi * turns), np.complex64)
 
 
 def _products(x: Array, axis: int) -> Array:
-    """The products of traces along ``axis``, summed by window, strip, lag and frequency."""
+    """Return the lateral autocorrelation of spectra, by window, strip, lag and frequency."""
     x = np.moveaxis(x if x.ndim == 4 else x[:, None], axis, 0)
     windows = np.lib.stride_tricks.sliding_window_view(x, min(_TRACES, len(x)), 0)[::_STRIDE]
     power = np.square(np.abs(scipy.fft.fft(windows, _TRACES + _LAGS - 1)))
@@ -93,30 +106,34 @@ def _products(x: Array, axis: int) -> Array:
 
 
 def _flat(x: Array, band: int) -> Array:
-    """The real and imaginary parts of all lags but zero, at the frequencies of one of `_BANDS`."""
+    """Flatten the real and imaginary parts of all lags but zero, in one of `_BANDS`."""
     x = np.ascontiguousarray(x[:, 1:].take(np.flatnonzero(_BANDS[band]), -1), np.complex64)
     return x.view(np.float32).reshape(len(x), -1)
 
 
 @cache
 def _flat_phases(band: int) -> Array:
+    """Return the matrix that slant-stacks `_flat` autocorrelations along each slope."""
     return _flat(_phases().conj(), band).T
 
 
 def _best(products: Array, allowed: Array, band: int) -> Array:
-    """The index of the slope that stacks best in each window, in one of `_BANDS`."""
+    """Return the index of the allowed slope that stacks best in each window, in one of `_BANDS`."""
     stacks = _flat(products, band) @ _flat_phases(band)
     return np.asarray(np.where(allowed, stacks, -np.inf).argmax(axis=-1))
 
 
 def _power(products: Array, pairs: Array, best: Array) -> Array:
-    """The power that the traces share along those slopes, by window and frequency."""
+    """Return the power that traces share along the slopes ``best``, by window and frequency.
+
+    ``pairs`` is the number of pairs of known traces at each lag.
+    """
     shared = (products * _phases()[best])[:, 1:].real.sum(axis=1)
     return np.asarray(shared / np.maximum(pairs[:, 1:].sum(axis=1), 1))
 
 
 def _spacing(traces: Array, axis: int) -> float:
-    """The mean distance between known traces along an axis."""
+    """Estimate the mean distance between known traces along an axis, in traces."""
     lines = float(np.moveaxis(traces, axis, 0).reshape(traces.shape[axis], -1).any(axis=1).mean())
     others = float(traces.any(axis=axis).mean())
     scattered = float(traces.mean()) / (lines * others + _TINY)
@@ -124,7 +141,10 @@ def _spacing(traces: Array, axis: int) -> float:
 
 
 def _powers(piece: _Piece, axis: int, allowed: Array) -> Array:
-    """Those of the aliased events, of the second and the first in each window, and of all."""
+    """Return four powers of a box: of aliased, second and dominant events, and of all the data.
+
+    A second event is the best stack that is left in a window once the dominant one is removed.
+    """
     products = _products(piece.spectra, axis)
     pairs = _products(piece.traces[..., None, None].astype(np.float32), axis).real.round()
     pairs = np.broadcast_to(pairs, (*products.shape[:-1], 1)).reshape(-1, _LAGS, 1)
@@ -149,11 +169,11 @@ def _powers(piece: _Piece, axis: int, allowed: Array) -> Array:
     return np.asarray(np.array([aliased, second, power.sum(axis=1), total]) @ say)
 
 
-@serial_blas()  # its threads would take longer to wake, and then spin on our cores
+@serial_blas()  # BLAS threads would take longer to wake, and then spin on our cores
 def aliasing_score(
     grid: Grid, image: Array, weight: Array, dips: Dips, may_cross: bool = True
 ) -> float:
-    """The power of aliased and crossing events. From one on, f-x filters are the better prior.
+    """Score an image's aliased and crossing events. From one on, f-x filters are the better prior.
 
     ``weight`` is the inverse variance of each sample. Second events count only if they
     ``may_cross``, and if the user has fixed no orientation.

@@ -14,18 +14,20 @@ from .._layout import from_angles
 from ..operators import fill
 from ..orientation import SLOPES, STEEPEST, Cells, Orientation, normals, paired
 
-# Samples a trace by which an allowed slope may stray: the scan spreads a plane wave this far.
+# The slope, in samples per trace, by which an allowed slope may exceed its bounds. The scan spreads
+# a plane wave this far.
 _SLACK = 0.2
-_RIGHT = math.atan(STEEPEST)
+_RIGHT = math.atan(STEEPEST)  # the angle of the steepest scanned slope, in radians
 _COHERENCE = 4  # samples over which the coherence is averaged, as for a structure tensor
-_GENTLE, _FEW = 1.5, 0.05  # samples a trace, and the share of the model that may be steeper
+# The steepest gentle slope, in samples per trace, and the share of a model that may be steeper.
+_GENTLE, _FEW = 1.5, 0.05
 _TINY = 1e-12
 
 
 class Dips:
-    """The user's say in the orientation: a ``fixed`` one, or the ``limits`` of its angles.
+    """The user's constraints on the orientation: a ``fixed`` one, or ``limits`` on its angles.
 
-    Those are the lower bounds, and then the upper ones.
+    ``limits`` holds the lower bound of each angle, and then the upper bounds.
     """
 
     def __init__(self, grid: Grid, fixed: Orientation | None, limits: tuple[Array, ...]) -> None:
@@ -48,7 +50,7 @@ class Dips:
         return self._grid.mean(lambda s: s > _GENTLE, np.abs(self.fixed.slopes).max(0)) < _FEW
 
     def orientation(self, normal: Array, coherence: Array) -> Orientation:
-        """The allowed orientation that is nearest to ``normal``, which it may overwrite."""
+        """Return the allowed orientation nearest to ``normal``, which may be overwritten."""
         if self.limits:
             angles = self._grid.empty(len(self.limits) // 2)
             fill(angles, normals.bounded_angles, *normal, *self.limits)
@@ -56,7 +58,7 @@ class Dips:
         return Orientation.from_normal(fill(normal, normals.unit, *normal), coherence=coherence)
 
     def range(self, axis: int) -> list[Array]:
-        """The least and the greatest slope along an axis, in shapes that broadcast."""
+        """Return the least and greatest allowed slope along an axis, in shapes that broadcast."""
         grid = self._grid
         if self.fixed:
             return [self.fixed.slopes[axis].clip(-STEEPEST, STEEPEST).astype(grid.dtype)] * 2
@@ -67,14 +69,14 @@ class Dips:
         return [np.tan(angle.clip(-_RIGHT, _RIGHT)) for angle in angles]
 
     def allowed(self, axis: int) -> Array:
-        """The mask of `SLOPES`, by block and strip."""
+        """Return the mask of the `SLOPES` that the user allows, by block and strip."""
         if not self.is_limited:
             return np.ones(1, bool)
         blocks, stft = TraceBlocks(self._grid), STFT(self._grid)
         return within(*(blocks.mean(blocks.fetch(stft.means(x))) for x in self.range(axis)))
 
     def limited(self, slopes: Array, axis: int) -> Array:
-        """The nearest allowed slopes, on the grid's `Cells`."""
+        """Clip slopes on the grid's `Cells` to the allowed range."""
         if not self.is_limited:
             return slopes
         cells, shape = Cells(self._grid), self._grid.local_shape
@@ -83,7 +85,7 @@ class Dips:
 
 
 def within(lower: Array, upper: Array) -> Array:
-    """The mask of `SLOPES` between two bounds, on a new last axis."""
+    """Return the mask of the `SLOPES` between two bounds, on a new last axis."""
     return np.asarray((lower[..., None] - _SLACK <= SLOPES) & (upper[..., None] + _SLACK >= SLOPES))
 
 
@@ -103,11 +105,12 @@ class FoundSlopes:
         self._cells, self._slopes = Cells(grid), dict(zip(axes, slopes, strict=True))
 
     def _pairs(self, image: Array, axis: int, sign: int = -1) -> Array:
+        """Return the difference, or the sum, of neighbouring traces shifted along the slopes."""
         return paired(self._grid, image, self._cells.up(self._slopes[axis]), axis, sign)
 
     @cached_property
     def derivative_norms(self) -> tuple[float, ...]:
-        """Of the change along each slope, and down the traces."""
+        """The norms of the model's change along each axis's slopes, and down its traces."""
         grid, norms = self._grid, [0.0] * self._grid.ndim
         for axis in self._slopes:
             norms[axis] = grid.sum(np.square, self._pairs(self._model, axis))
@@ -115,10 +118,11 @@ class FoundSlopes:
         return tuple(map(math.sqrt, norms))
 
     def _coherence(self, image: Array) -> Array:
-        """The correlation of neighbouring traces along the slopes."""
+        """Return the local correlation of neighbouring traces along the slopes, from 0 to 1."""
         cells, widths = self._cells, [_COHERENCE] * self._grid.ndim
 
         def energy(sign: int) -> Array:
+            """Return the local energy of the shifted traces' differences, or of their sums."""
             squares = [cells.down(self._pairs(image, axis, sign) ** 2) for axis in self._slopes]
             return cells.smooth(np.sum(squares, 0), widths)
 
@@ -126,7 +130,7 @@ class FoundSlopes:
         return cells.up(np.clip((together - apart) / (together + apart + _TINY), 0, 1)).clip(0, 1)
 
     def orientation(self, image: Array | None = None) -> Orientation:
-        """The orientation at the samples, with the coherence of ``image`` or of the model."""
+        """Return the orientation at the samples, with the coherence of ``image`` or the model."""
         grid, coherence = self._grid, self._coherence(self._model if image is None else image)
         if self._live is not None:
             coherence *= self._live

@@ -11,28 +11,35 @@ from .._core.stft import TraceBlocks, window
 from .._core.typing import Array
 from ._fx_terms import ORDER
 
-# The runs of traces that a block learns from: a Gaussian of four traces, as far as it matters.
+# The weights of the runs of traces from which a block learns its filter: a Gaussian four traces
+# wide, cut off where it no longer matters. A run is ORDER + 1 neighbouring traces.
 _RUNS = np.exp(-0.5 * ((np.arange(20) - 9.5) / 4) ** 2)
-_BLUR = 0.7  # frequencies that share a covariance. More would blur the slopes.
-_ROUNDING = 1e-3  # the load that keeps the covariance of a plane wave invertible in float32
+# The Gaussian width, in frequency bins, that smooths a covariance. More would blur the slopes.
+_BLUR = 0.7
+# The diagonal load, as a share of the power, that keeps a plane wave's covariance invertible in
+# float32.
+_ROUNDING = 1e-3
 _TINY = 1e-20
 
 
 def _over_runs(blocks: TraceBlocks, field: Array, axis: int, tap: int) -> Array:
-    """The mean of a real field at one tap of the runs around each block."""
+    """Average a real field over trace number ``tap`` of each run around each block."""
     runs = len(blocks.traces[axis]) - ORDER
     matrix = window(blocks.firsts(axis, len(_RUNS) + ORDER), _RUNS, runs)
     return matrix.apply(field[(slice(None),) * axis + (slice(tap, tap + runs),)], axis)
 
 
 def run_energy(blocks: TraceBlocks, spectra: Array, axis: int) -> Array:
-    """The energy of the traces that each block and strip learns from."""
+    """Return the mean energy of the traces that each block and strip learns its filter from."""
     energy = blocks.mean(np.square(np.abs(spectra)).sum(axis=-1), axis)
     return np.asarray(sum(_over_runs(blocks, energy, axis, tap) for tap in range(ORDER)) / ORDER)
 
 
 def measured(blocks: TraceBlocks, spectra: Array, axis: int) -> Array:
-    """The covariance of a run along ``axis``, in either direction, on two new first axes."""
+    """Estimate the covariance matrix of a run of traces along ``axis``, on two new first axes.
+
+    Forward and backward runs are averaged.
+    """
     lines, real = np.moveaxis(spectra, axis, 0), spectra.real.dtype
     shape = (*map(len, blocks.numbers), *spectra.shape[-2:])
     out = np.empty((ORDER + 1, ORDER + 1, *shape), spectra.dtype)
@@ -48,15 +55,17 @@ def measured(blocks: TraceBlocks, spectra: Array, axis: int) -> Array:
 
 
 def stationary(lags: Array) -> Array:
-    """The covariance of a run, from that at each lag on the last axis."""
+    """Build the Toeplitz covariance of a run of traces from its ``lags``, on the last axis."""
     lags, taps = np.moveaxis(lags, -1, 0), range(ORDER + 1)
     return np.array([[lags[i - j] if i >= j else lags[j - i].conj() for j in taps] for i in taps])
 
 
 def _eliminated(covariance: Array, share: float, floor: Array | float) -> tuple[Array, list[Array]]:
-    """The variance of the first trace given the others, and how each follows from those before it.
+    """Factor the loaded covariance of a run of traces by Gaussian elimination.
 
-    All matrices are eliminated at once, since LAPACK is slow on such small ones.
+    Return the variance of the first trace given the others, and the rows from which `error_filters`
+    finds each tap, given the taps before it. All matrices are eliminated at once, since LAPACK is
+    slow on such small ones.
     """
     load = share * np.trace(covariance).real / (ORDER + 1) + floor
     rows = [covariance[i, : i + 1].copy() for i in range(ORDER + 1)]
@@ -69,7 +78,9 @@ def _eliminated(covariance: Array, share: float, floor: Array | float) -> tuple[
 
 
 def error_filters(covariance: Array, share: float, floor: Array) -> Array:
-    """Filters whose errors have a variance of one half, by block, tap, strip and frequency.
+    """Design prediction-error filters by block, tap, strip and frequency.
+
+    The prediction errors have a variance of one half.
 
     The covariance is loaded with a ``share`` of its own power and with the power ``floor``.
     """
@@ -82,5 +93,5 @@ def error_filters(covariance: Array, share: float, floor: Array) -> Array:
 
 
 def unpredicted(covariance: Array) -> Array:
-    """The energy that the best filters leave in each block and strip."""
+    """Return the energy that the best prediction filters leave in each block and strip."""
     return np.asarray(_eliminated(covariance, _ROUNDING, _TINY)[0].sum(axis=-1))

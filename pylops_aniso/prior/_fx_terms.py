@@ -1,6 +1,6 @@
 """The terms for events that are steep, aliased or crossing.
 
-Both are inverse variances that were measured, so their weight is the variance of the noise.
+Both terms are measured inverse variances, so their weight is the variance of the noise.
 """
 
 from functools import cached_property, partial
@@ -16,23 +16,24 @@ from ..operators import prediction, shifted
 from ..orientation import Cells
 from ._quadratics import Quadratic, flat_operator
 
-# The traces that predict the next, and so the most slopes at a point. More gain nothing on gathers.
+# The number of traces that predict the next one, and so the most slopes at a point. More gain
+# nothing on gathers.
 ORDER = 4
 
 
 def _flat(x: Array) -> Array:
-    """Spectra as the kernels take them."""
+    """Reshape short-time spectra to the kernels' axes (x, y, coefficient)."""
     return x.reshape(len(x), x.shape[1] if x.ndim == 4 else 1, x.shape[-2] * x.shape[-1])
 
 
 class FXTerm:
-    """A `Quadratic` that knows its diagonal in the `STFT`, and approximates itself by that."""
+    """The base of each `Quadratic` that is preconditioned by its diagonal in the `STFT` domain."""
 
     def __init__(self, grid: Grid, axes: tuple[int, ...]) -> None:
         self._grid, self._axes, self._stft = grid, axes, STFT(grid)
 
     def diagonal(self) -> Array:
-        """The diagonal by trace, strip and frequency, of which the last may have length one."""
+        """Return the diagonal by trace, strip and frequency. The last axis may have length one."""
         raise NotImplementedError
 
     @cached_property
@@ -56,7 +57,7 @@ class FXTerm:
 
 
 class FXPredictionError(FXTerm):
-    """``F' A' A F``: what its neighbours do not predict of a trace's short-time spectra ``F m``.
+    """The term ``F' A' A F``, which penalizes f-x prediction errors of the spectra ``F m``.
 
     A holds a prediction-error filter for each of ``axes``, block of traces, strip and frequency, as
     in f-x deconvolution (Canales, 1984, SEG Expanded Abstracts, 525). Their zeros lie on the
@@ -71,17 +72,19 @@ class FXPredictionError(FXTerm):
         self._filters = filters if grid.ndim == 3 else filters[:, :, None]
 
     def _of(self, group: slice) -> Array:
+        """Return the filters of a group of strips, with strip and frequency on one axis."""
         filters = np.ascontiguousarray(self._filters[..., group, :], self._kind)
         return filters.reshape(*filters.shape[:4], -1)
 
     def _gram(self, spectra: Array, group: slice) -> Array:
+        """Apply ``A' A`` to spectra that include the halo, and return this process's rows."""
         out = np.zeros_like(spectra)
         for axis, filters in zip(self._axes, self._of(group), strict=True):
             prediction.add_gram(_flat(spectra), _flat(out), filters, axis, *self._place)
         return out[self._own]
 
     def in_strips(self, spectra: Array, group: slice) -> Array:
-        """``A' A`` alone, for this process's spectra of a group of strips."""
+        """Apply ``A' A`` alone to this process's spectra of a group of strips."""
         return self._gram(self._grid.rows(spectra, *self._rows), group)
 
     def apply(self, m: Array, out: Array, scratch: Array) -> None:
@@ -118,10 +121,11 @@ class FXPredictionError(FXTerm):
 
 
 class PlaneWaveDestructor(FXTerm):
-    """``D' w D``: the change along one slope (Fomel, 2002, Geophysics 67, 1946), aliased or not.
+    """The term ``D' w D``, which penalizes the change along one slope, aliased or not.
 
-    It follows an event round a curve and through a gap. ``slopes`` and ``weights`` are given for
-    each of ``axes``, on the grid's `Cells`.
+    This is plane-wave destruction (Fomel, 2002, Geophysics 67, 1946), which follows an event round
+    a curve and through a gap. ``slopes`` and ``weights`` are given for each of ``axes``, on the
+    grid's `Cells`.
     """
 
     def __init__(self, grid: Grid, axes: tuple[int, ...], slopes: Array, weights: Array) -> None:

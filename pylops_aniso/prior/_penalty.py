@@ -12,7 +12,7 @@ from .._core.typing import Array
 
 
 class QuadraticPenalty(ProxOperator):  # type: ignore[misc]
-    """``(m - b)' Q (m - b) / 2``, which is the ``penalty`` of a ``prior``.
+    """The penalty ``(m - b)' Q (m - b) / 2``, which pickles as the ``penalty`` of a ``prior``.
 
     ``resolvent(x, tau)`` solves ``(I + tau Q) m = x``. Results have the shape and the precision of
     the model that is given.
@@ -41,7 +41,7 @@ class QuadraticPenalty(ProxOperator):  # type: ignore[misc]
         return float(departure @ self._Q.matvec(departure)) / 2
 
     def grad(self, x: Array) -> Array:
-        """``Q (x - b)``."""
+        """Return the gradient ``Q (x - b)``."""
         x, departure = self._departure(x)
         return np.asarray(self._Q.matvec(departure), x.dtype).reshape(x.shape)
 

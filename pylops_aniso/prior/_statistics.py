@@ -1,4 +1,7 @@
-"""What a model is made of: its spectrum, its edges and its envelope."""
+"""Statistics of a model from which its prior is built: its spectrum, edges and envelope.
+
+A "ramp" is a pair of values of a statistic, between which `ramp` takes a belief from zero to one.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,50 +16,51 @@ from .._core.threads import pointwise
 from .._core.typing import Array
 from ..operators import neighbours
 
-_WHITENING = 0.28  # the power of the signal's inverse spectrum that the whitening filter follows
+_WHITENING = 0.28  # the exponent of the signal's inverse spectrum in the whitening filter
 _WEAK = 0.02  # the share of the peak power below which that filter rises no further
-# The share of a model's mean power that any wavenumber may have. What gaps or an operator hide is
-# weak in the model too, and must not be ruled out. Beyond a wavelet's band it would be invented.
+# The floor of a model's spectrum, as a share of its mean power: where the data see the model's
+# mean, and where they do not. What gaps or an operator hide is weak in the model too, and must not
+# be ruled out. Beyond a wavelet's band it would be invented.
 _FLOOR, _BEYOND_BAND = 1e-3, 1e-4
-_PEAK = 0.2  # the share of the typical power of a peak that is left when it is cut off
+_PEAK = 0.2  # the cap on a spectrum's peaks, as a share of its power-weighted mean
 
 # An image is sharp if its gradient has heavier tails than Gaussian noise, whose kurtosis is 2 as
 # it is measured here, and if much of its power lies below the band of a wavelet.
 _KURTOSIS = 2.0, 2.15
 _LOW_SHARE = 0.15, 0.35
 _FINE, _COARSE = 1.0, 8.0  # widths in samples: of an edge or a spike, and of its surroundings
-_AROUND = 6.0
+_AROUND = 6.0  # the width, in samples, of the average that normalizes the squared gradient
 
 # A step or an amplitude whose square is below this share of the mean counts as none. It limits
 # the contrast of the IRLS weights, and so the conditioning.
 _NONE = 0.005
-# The ratio of the arithmetic to the geometric mean of the local energy is below this range for
-# ordinary layers. To follow their amplitude would only erase their weaker parts.
+# The ramp on the unevenness: the arithmetic over the geometric mean of the local energy. Ordinary
+# layers stay below it, and to follow their amplitude would only erase their weaker parts.
 _UNEVEN = 4.0, 7.0
-# For a few spikes it is above the first range at the fine width, and larger there than at the
-# coarse one by the second: a mere decay of the amplitude is not sparse.
+# The ramps on the unevenness at the fine width, and on its ratio to that at the coarse width. A few
+# spikes exceed both, while a mere decay of the amplitude is not sparse.
 _SPARSE, _FINER = (2.5, 4.0), (1.8, 2.4)
-# A step's weight is this power of its inverse square. At one a large step costs next to nothing,
-# and what the operator cannot see breaks up into blocks.
+# The exponent of a step's inverse square in its weight. With an exponent of one a large step costs
+# next to nothing, and what the operator cannot see breaks up into blocks.
 _EDGE = 0.85
 _ENVELOPE = 2.5  # the least vertical width of an envelope, in samples: it spans a zero crossing
 
 
 def power_spectrum(grid: Grid, images: Sequence[Array]) -> Array:
-    """The smoothed periodogram of the sum of independent images, on a coarse grid."""
+    """Return the smoothed periodogram of the sum of independent images, on a coarse grid."""
     return smoothed(np.sum([binned(grid, grid.transform(image)) for image in images], axis=0))
 
 
 def whitening_filter(power: Array) -> Array:
-    """A filter in z, to smooth further along the layers at frequencies where the signal is weak."""
+    """Design a filter in z that smooths further along the layers at the weak frequencies."""
     line = by_frequency(power)
     return np.asarray((line / line.max() + _WEAK) ** -_WHITENING)
 
 
 def model_power(grid: Grid, images: Sequence[Array], sees_mean: bool) -> Array:
-    """The spectrum that a prior may expect of a model, with a geometric mean of about one.
+    """Estimate the spectrum that a prior expects of a model, with a geometric mean near one.
 
-    Unless the data see its mean, the peaks are cut off. The model's lowest frequencies drift then,
+    Unless the data see the model's mean, the peaks are cut off. Its lowest frequencies drift then,
     and a prior that learned their power would let them drift further.
     """
     power = power_spectrum(grid, images)
@@ -68,7 +72,7 @@ def model_power(grid: Grid, images: Sequence[Array], sees_mean: bool) -> Array:
 
 
 def sharpness(pieces: Sequence[Array]) -> float:
-    """From 0 for reflections to 1 for blocks with sharp edges, judged by a few whole pieces."""
+    """Score a few boxes of a model from 0, for reflections, to 1, for blocks with sharp edges."""
     tails = low = total = 0.0
     for piece in pieces:
         grid = Grid(piece.shape, piece.dtype)
@@ -87,7 +91,7 @@ def sharpness(pieces: Sequence[Array]) -> float:
 
 
 def _irls_weights(grid: Grid, energy: Array, exponent: float) -> Array:
-    """A power of the inverse of a local energy, in place, with a geometric mean of one."""
+    """Turn a local energy into weights ``energy**-exponent`` of geometric mean one, in place."""
     mean = grid.mean(np.positive, energy) or 1.0
     pointwise(lambda e: np.log(e / mean + _NONE), energy, out=energy)
     middle = grid.mean(np.positive, energy)
@@ -95,38 +99,41 @@ def _irls_weights(grid: Grid, energy: Array, exponent: float) -> Array:
 
 
 def _energy(grid: Grid, images: Sequence[Array]) -> Array:
+    """Sum the squares of the images at each sample."""
     return sum((np.square(image) for image in images), grid.zeros())
 
 
 def _envelope(grid: Grid, images: Sequence[Array], width: float) -> Array:
+    """Return the local energy of the images, averaged over ``width`` samples."""
     return grid.smooth(_energy(grid, images), [width] * (grid.ndim - 1) + [max(width, _ENVELOPE)])
 
 
 def _unevenness(grid: Grid, energy: Array) -> float:
+    """Return the arithmetic mean of a local energy over its geometric mean."""
     mean = grid.mean(np.positive, energy)
     return math.exp(-grid.mean(lambda e: np.log(e / mean + _NONE), energy)) if mean else 1.0
 
 
 def sparseness(grid: Grid, images: Sequence[Array]) -> float:
-    """From 0 for a model that is everywhere to 1 for one that is mostly empty."""
+    """Score a model from 0, if its energy is everywhere, to 1, if it is mostly empty."""
     fine, coarse = (_unevenness(grid, _envelope(grid, images, w)) for w in (_FINE, _COARSE))
     return float(ramp(fine, *_SPARSE) * ramp(fine / coarse, *_FINER))
 
 
 def envelope_gain(grid: Grid, images: Sequence[Array], width: float, share: float) -> Array | None:
-    """A ``share`` of the gain that evens out the amplitude, if that varies by more than chance."""
+    """Return an AGC gain to the power ``share``, or None if the amplitude is even enough."""
     energy = _envelope(grid, images, width)
     exponent = share * float(ramp(_unevenness(grid, energy), *_UNEVEN))
     return _irls_weights(grid, energy, exponent / 2) if exponent else None
 
 
 def spike_gain(grid: Grid, images: Sequence[Array]) -> Array:
-    """The gain that evens out each sample. To damp its product with a model makes that sparse."""
+    """Return the gain that evens out each sample. Damping the gained model makes it sparse."""
     return _irls_weights(grid, _energy(grid, images), 0.5)
 
 
 def edge_weights(grid: Grid, images: Sequence[Array], width: float) -> Array:
-    """The weight of the step to each neighbour, which is small where the model takes one."""
+    """Weight the difference to each neighbour, less where the model has an edge."""
     links = neighbours.links(grid.ndim)
     energy = grid.zeros(len(links))
     for part, step in zip(energy, links, strict=True):

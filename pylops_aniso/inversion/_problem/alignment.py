@@ -11,6 +11,7 @@ from ..._core.labels import Labels, is_labelled, labels_of
 from ..._core.typing import Shape
 from .options import Options
 
+# The options that lie on the model's grid.
 _OF_THE_MODEL = "x0", "wells", "x0_std", "limits", "bounds"
 
 
@@ -28,10 +29,10 @@ def _nested(labels: Labels, name: str, value: Any) -> Any:
 
 
 def model_labels(options: Options, data: Labels | None, dims: Shape | None) -> Labels | None:
-    """The labels of an operator's model, whose shape is ``dims`` if that is known yet.
+    """Choose the labels of an operator's model, whose shape is ``dims`` if that is known yet.
 
-    They are the data's if those fit. Or else they come from an argument of the model's shape, in
-    the order of the data's dimensions if that fits, or else in its own.
+    The data's labels serve if they fit. Otherwise the labels come from an argument of the model's
+    shape, with its dimensions in the data's order if that fits, or else in its own.
     """
     values = [getattr(options, name) for name in _OF_THE_MODEL[:3]]
     values = [v for v in values if is_labelled(v) and v.ndim >= (len(dims) if dims else 2)]
@@ -46,7 +47,7 @@ def model_labels(options: Options, data: Labels | None, dims: Shape | None) -> L
 
 
 def aligned(options: Options, data: Labels | None, model: Labels | None) -> Options:
-    """The options with plain arrays and numbered axes, for data and a model with these labels."""
+    """Strip the options' labels, aligning arrays to the data or the model and numbering axes."""
     changes = {"noise_std": data.align("noise_std", options.noise_std)} if data else {}
     for name in _OF_THE_MODEL if model else ():
         assert model is not None

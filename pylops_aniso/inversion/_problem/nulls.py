@@ -14,25 +14,29 @@ import numpy as np
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array
 
-# What interpretation and logging software pads with. Larger ones are found as absurd.
+# The null values that interpretation and logging software pads with. Larger ones are found as
+# absurd magnitudes.
 _NINES = (-999.0, -999.25, -999.99, -9999.0, -9999.25, -9999.99, -99999.0, -999999.0, -9999999.0)
-_USUAL = (*_NINES, -32767.0, -(2.0**15), -(2.0**31))  # and the ends of the integer formats
+_USUAL = (*_NINES, -32767.0, -(2.0**15), -(2.0**31))  # with the lower ends of the integer formats
 _ROUNDING = 2.0**-20  # the largest relative error of a value that was stored as an IBM float
-# A usual value among live ones is a null if it occurs this many times more often than the values
-# one above and one below it together, and more often than chance would have it in a small file.
+# A usual null value within the range of the live data is a null if it occurs more often than
+# _EXCESS times the values one above and one below it together, plus _CHANCE for a small file.
 _EXCESS, _CHANCE = 5, 2
 _NEAR = 0.5  # live data that reach this share of a value could have reached the value itself
-_ABSURD = 1e6  # times the rest: beyond 120 dB, which is more than a recorder spans
-_HUGE = 1e9  # smaller values are never absurd, so that a spike over rounding errors is signal
+# The ratio to the other data from which a value is absurd: 120 dB, more than a recorder spans.
+_ABSURD = 1e6
+# The least absurd magnitude, so that a spike over rounding errors still counts as signal.
+_HUGE = 1e9
 _KINDS = 8  # the most distinct absurd magnitudes that are looked for one by one
 _RARE = 0.01  # the share of the samples that garbage of many magnitudes may take
-_POWERS = np.finfo(np.float64).maxexp  # binary exponents from zero up
+_POWERS = np.finfo(np.float64).maxexp  # the number of binary exponents from zero up
 _FLAT = 1e-4  # the relative step within which a synthetic model counts as flat
-_BLOCKY = 0.5  # the share of flat steps that no record has, even a clipped one
+# The share of flat steps that marks a blocky model: no record has it, even if clipped.
+_BLOCKY = 0.5
 
 
 class Processes(Protocol):
-    """The reductions of a `Grid`."""
+    """The sums and maxima over processes that the search needs, as a `Grid` has them."""
 
     def total(self, value: Any) -> Any: ...
 
@@ -55,7 +59,7 @@ class Nulls:
 def find_nulls(
     grid: Processes, data: Array, values: Sequence[float] = (), has_traces: bool = True
 ) -> Nulls | None:
-    """The nulls in the local part of a floating-point array, or None if no process has any.
+    """Find the nulls in this process's floating-point data, or None if no process has any.
 
     ``values`` are nulls on the user's word. Zeros, NaNs and infinities count only if they are
     among them, or in the case of the last two if they fill a trace.
@@ -80,7 +84,7 @@ def find_nulls(
 
 
 class Padding:
-    """Tells a block that holds nothing but a null value, which only other blocks show to be one."""
+    """A record of blocks that hold one value, which only other blocks can show to be a null."""
 
     def __init__(self, parts: Sequence["Padding"] = ()) -> None:
         self._plain: dict[int, float] = {i: v for part in parts for i, v in part._plain.items()}
@@ -106,15 +110,16 @@ class Padding:
         self._nulls.update(found[np.argsort(counts)[-_KINDS:]].tolist())
 
     def nulls_of(self, index: int) -> list[float]:
-        """The null value that fills a block, if one does."""
+        """Return a list of the null value that fills a block, or an empty list."""
         return [self._plain[index]] if self._plain.get(index) in self._nulls else []
 
     def plain_data(self) -> list[int]:
-        """The blocks whose one value is no null."""
+        """List the blocks that hold one value which is not a null."""
         return [index for index in self._plain if not self.nulls_of(index)]
 
 
 def _equal(x: Array, value: float) -> Array:
+    """Return the mask of the samples that equal ``value``, allowing for IBM rounding."""
     if math.isnan(value):
         return np.asarray(np.isnan(x))
     if math.isinf(value):
@@ -126,6 +131,7 @@ def _equal(x: Array, value: float) -> Array:
 
 
 def _counted(count: int, noun: str) -> str:
+    """Format a count with its noun, in the plural if need be."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
@@ -147,31 +153,33 @@ class _Search:
         return new
 
     def take_traces(self, traces: Array) -> None:
-        """Add whole traces."""
+        """Add the constant traces in the mask ``traces`` to the nulls."""
         if count := int(self.grid.total(np.count_nonzero(traces))):
             self.mask = self.mask | traces[..., None]
             self.found.append(_counted(count, "constant trace"))
 
     def _each(self, function: Callable[[Array], Any]) -> list[Any]:
+        """Apply ``function`` to the finite samples that are not yet nulls, block by block."""
         return blockwise(lambda x, null: function(x[np.isfinite(x) & ~null]), self.data, self.mask)
 
     def total(self, function: Callable[[Array], Any]) -> Any:
-        """The sum of a count, or of an array of counts, over the samples."""
+        """Sum a count, or an array of counts, over the remaining samples of all processes."""
         return self.grid.total(sum(self._each(function), function(np.empty(0, self.data.dtype))))
 
     def largest(self, select: Callable[[Array], Array]) -> float:
-        """The largest of the values that ``select`` makes of the samples, or zero."""
+        """Return the largest value that ``select`` makes of the remaining samples, or zero."""
         peaks = self._each(lambda x: float(select(x).max(initial=0)))
         return self.grid.largest(max(peaks, default=0.0))
 
 
 def _sizes_below(x: Array, limit: float) -> Array:
+    """Return the magnitudes of ``x`` that are below ``limit``."""
     sizes = np.abs(x)
     return np.asarray(sizes[sizes < np.float64(limit)])
 
 
 def _absurd_from(search: _Search) -> float:
-    """The smallest magnitude that cannot be data. It is infinite if all can."""
+    """Return the smallest magnitude that is too large to be data, or infinity if none is."""
     limit, size = math.inf, search.largest(np.abs)
     if size < _HUGE:
         return limit
@@ -182,19 +190,20 @@ def _absurd_from(search: _Search) -> float:
         size = below
 
     def powers(x: Array) -> Array:
+        """Count the magnitudes below the limit by their binary exponent."""
         sizes = _sizes_below(x[x != 0], limit)
         sizes = sizes[1:][sizes[1:] != sizes[:-1]]  # a run of padding counts once
         return np.bincount(np.clip(np.frexp(sizes)[1], 0, _POWERS - 1), minlength=_POWERS)
 
     at_least = np.cumsum(search.total(powers)[::-1])[::-1]
-    power = int(np.count_nonzero(at_least > _RARE * at_least[0])) - 1  # that few samples exceed
+    power = int(np.count_nonzero(at_least > _RARE * at_least[0])) - 1  # few samples exceed 2**power
     garbage = max(_HUGE, _ABSURD * 2.0**power)
     rest = search.largest(partial(_sizes_below, limit=limit))
     return garbage if power >= 0 and rest >= garbage else limit
 
 
 def _usual(search: _Search) -> list[float]:
-    """The usual null values that occur, and that the live data do not explain."""
+    """List the usual null values that occur, and that the live data do not explain."""
     reach = _NEAR * max(_USUAL)
     if -search.largest(np.negative) > max(_USUAL):
         return []
@@ -224,7 +233,11 @@ def _usual(search: _Search) -> list[float]:
 
 
 def _dead_traces(search: _Search) -> Array:
-    """The traces that hold one value other than zero, unless the image is made of such."""
+    """Return the mask of the traces that are constant but not zero, or all NaN or infinite.
+
+    Constant traces are kept as data if no trace varies, or if they lie within the range of a blocky
+    model.
+    """
     grid, data = search.grid, search.data
     low, high = np.fmin.reduce(data, axis=-1), np.fmax.reduce(data, axis=-1)
     new = ~search.mask[..., 0]

@@ -10,14 +10,15 @@ from ..._core.grid import Grid
 from ..._core.typing import Array
 from ..._solves import Forward
 
-_UNSEEN = 1e-10  # a sample's share of the greatest weight below which it is a gap
-_EVEN = 1e-5  # the spread of a field that is put down to rounding
-_DIGIT = 4096  # positions go through the operator in two digits, which float32 holds exactly
+_UNSEEN = 1e-10  # the share of the greatest weight below which a sample counts as a gap
+_EVEN = 1e-5  # the relative variation of a field that is put down to rounding
+# The base in which positions pass through the operator, as two digits that float32 holds exactly.
+_DIGIT = 4096
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """Where the data come from, in the user's order.
+    """The model sample that each datum measures, in the user's order of the data.
 
     ``index`` is the position on the grid of each datum's sample, ``factor`` its gain, and
     ``trust`` the inverse of its relative variance.
@@ -29,7 +30,12 @@ class Sources:
 
 
 class Picked(NamedTuple):
-    """The mean of each sample's data, as `Problem` holds it."""
+    """An image of the weighted mean of each sample's data, as `Problem` holds it.
+
+    ``known`` is the mask of the samples that have data. ``gain`` is the operator's RMS gain on
+    them. ``gains`` and ``spread`` are each sample's relative gain and noise level, or None where
+    these are even.
+    """
 
     image: Array
     known: Array | None
@@ -39,13 +45,13 @@ class Picked(NamedTuple):
 
 
 def _uneven(grid: Grid, field: Array, known: Array) -> Array | None:
-    """A field that is about one, or None if it is one wherever it is known."""
+    """Return a relative field with ones in its gaps, or None if it is one wherever known."""
     field = np.where(known, field, 1)
     return field if grid.peak(field - 1) > _EVEN else None
 
 
 def pick(forward: Forward, data: Array, present: Array | None, spread: Array | None) -> Picked:
-    """Carry the ``present`` data, whose noise is in proportion to ``spread``, to the grid."""
+    """Average the ``present`` data onto their samples, weighting by the noise level ``spread``."""
     grid = forward.grid
     factors = forward.forward(np.ones(grid.local_shape, grid.dtype))
     factors = factors if present is None else factors * present
@@ -63,7 +69,10 @@ def pick(forward: Forward, data: Array, present: Array | None, spread: Array | N
 
 
 def sources(forward: Forward, present: Array | None, spread: Array | None) -> Sources | None:
-    """Find where the data come from. None stands for the model itself, times a constant."""
+    """Find the sample and the gain of each datum, by passing positions through the operator.
+
+    Return None if the data are the model itself, times a positive constant.
+    """
     grid, layout = forward.grid, forward.data_layout
     factor = forward.forward(np.ones(grid.local_shape, grid.dtype))
     divisor, is_even = np.where(factor == 0, 1, factor), np.ptp(factor) <= _EVEN * grid.peak(factor)

@@ -1,4 +1,4 @@
-"""Any operator that a user may have, as a real one."""
+"""Any operator or matrix of the user's, as an operator from real models to real data."""
 
 from typing import Any
 
@@ -8,14 +8,14 @@ import scipy.sparse
 
 from ..._core.typing import Array, Shape
 
-# Shifts and filters by FFT leave an imaginary part at the Nyquist frequency. More than this share
-# of the energy is part of the data.
+# The imaginary share of the energy that an operator may return for real data. Shifts and filters by
+# FFT leave some at the Nyquist frequency.
 _STRAY = 0.05
-_ROUNDING = 1e-10  # the share of the energy of complex data below which they are real
+_ROUNDING = 1e-10  # the imaginary share of the energy below which complex data count as real
 
 
 def as_operator(Op: Any, name: str = "Op") -> Any:
-    """``Op`` itself if it has ``matvec`` and ``rmatvec``, or the operator of a matrix."""
+    """Wrap a matrix as an operator, or check that ``Op`` has ``matvec`` and ``rmatvec``."""
     if scipy.sparse.issparse(Op) or (isinstance(Op, np.ndarray) and Op.ndim == 2):
         matrix = scipy.sparse.csr_array(Op) if scipy.sparse.issparse(Op) else np.asarray(Op)
         if matrix.dtype.kind not in "biufc":
@@ -33,6 +33,7 @@ def as_operator(Op: Any, name: str = "Op") -> Any:
 
 
 def _imaginary_share(values: Array) -> float:
+    """Return the share of the energy of complex values that is in their imaginary part."""
     peak = float(np.abs(values).max(initial=0))
     if not 0 < peak < np.inf:
         return 0.0
@@ -40,7 +41,7 @@ def _imaginary_share(values: Array) -> float:
 
 
 class RealView:
-    """``Op`` from real models to real data. Complex data become pairs along their last axis.
+    """A view of ``Op`` with real data. Complex data become pairs along their last axis.
 
     Attributes
     ----------
@@ -56,15 +57,16 @@ class RealView:
         self.dimsd = (*dimsd[:-1], (1 + self.is_paired) * dimsd[-1])
 
     def real(self, data: Array) -> Array:
-        """Flat data as real numbers."""
+        """Flatten data to real numbers. Complex data alternate real and imaginary parts."""
         data = np.ravel(data)
         if not self.is_paired:
             return data.real
         return np.stack([data.real, data.imag], axis=-1).ravel()
 
     def matvec(self, x: Array) -> Array:
+        """Apply the operator. The first call checks that it is real or complex as the data are."""
         data = np.asarray(self.Op.matvec(x))
-        if self._is_first:  # its model is random, and so shows all that there is
+        if self._is_first:  # the first model is random, so any imaginary part shows
             share = _imaginary_share(data) if data.dtype.kind == "c" else 0.0
             if not self._is_complex_y and share > _STRAY:
                 raise TypeError("Op must be real for real data, but it returns complex values")
