@@ -1,4 +1,4 @@
-"""Between the user's arrays and the grid's, whose axes are (x, z) or (x, y, z)."""
+"""Conversion between the user's arrays and the grid's, whose axes are (x, z) or (x, y, z)."""
 
 import math
 from collections.abc import Callable
@@ -33,11 +33,11 @@ class Layout:
         self.grid = Grid(tuple(n for a, n in enumerate(self._moved) if a != self._dropped), dtype)
 
     def state(self) -> dict[str, Any]:
-        """The keywords of `restored_layout`."""
+        """Return the keywords from which `restored_layout` rebuilds this layout."""
         return {"dims": self.dims, "zaxis": self.zaxis, "dtype": self.grid.dtype.name}
 
     def like(self, dims: Shape, zaxis: int) -> "Layout":
-        """The layout of other arrays on the same processes."""
+        """Return the layout of arrays of another shape, on the same processes."""
         return Layout(dims, zaxis, self.grid.dtype)
 
     @property
@@ -46,36 +46,36 @@ class Layout:
         return self
 
     def gather(self, value: Any) -> list[Any]:
-        """Every process's ``value``."""
+        """Return every process's ``value``."""
         return [value]
 
     def take(self, array: Any) -> Array:
-        """A view of ``array`` on the grid. It is flat, or it broadcasts to ``dims``."""
+        """Return a user's array as a view on the grid. It may be flat, or broadcast to ``dims``."""
         array = np.asanyarray(array)
         moved: Array = array.reshape(array.shape if array.ndim == len(self.dims) else self.dims)
         moved = moved.transpose(self._order)
         return moved if self._dropped is None else moved.squeeze(self._dropped)
 
     def _restore(self, x: Array) -> Array:
-        """A view of ``x`` with the user's axes, after any component axis."""
+        """Return a view of a grid array with the user's axes, after any component axis."""
         lead = x.ndim - self.grid.ndim
         moved = x if self._dropped is None else np.expand_dims(x, lead + self._dropped)
         return np.moveaxis(moved, -1, lead + self.zaxis)
 
     def give(self, x: Array) -> Any:
-        """``x`` as the user's array, which may share its memory."""
+        """Return a grid array in the user's axes. The two may share their memory."""
         return np.ascontiguousarray(self._restore(x))
 
     def flat(self, x: Array) -> Any:
-        """``x`` as the vector that an operator or a solver takes."""
+        """Return a grid array as the flat vector that an operator or a solver takes."""
         return self.give(x).reshape(-1)
 
     def shaped(self, x: Any) -> Any:
-        """The result of `flat` as that of `give`."""
+        """Reshape a vector from `flat` to the user's shape."""
         return x.reshape(self.dims)
 
     def box(self, bounds: Bounds) -> Box:
-        """The checked bounds on this process's angles."""
+        """Check the user's bounds on the angles, and return this process's part on the grid."""
         box = angle_box(bounds, self.dims, self.zaxis, self.grid.dtype)
         sides = box.lower, box.upper
         if self._dropped is not None:  # along x the angle is the tilt, and along y the dip
@@ -84,12 +84,12 @@ class Layout:
         return Box(*(side[:, rows] if side.shape[1] > 1 else side for side in sides))
 
     def take_orientation(self, orientation: Any) -> Orientation:
-        """The user's orientation on the grid."""
+        """Check the user's orientation, and return it on the grid."""
         self.check_orientation(orientation)
         return self._taken(orientation, lambda field: field)
 
     def _taken(self, orientation: Orientation, whole: Callable[[Array], Any]) -> Orientation:
-        """``whole`` turns a field of ``orientation`` into something for `take`."""
+        """Put an orientation on the grid. ``whole`` turns each field into an input for `take`."""
 
         def take(field: Array) -> Array:
             return self.take(whole(field)).astype(self.grid.dtype, copy=False)
@@ -101,6 +101,7 @@ class Layout:
         return Orientation.from_normal(fill(self.grid.empty(self.grid.ndim), unit, *parts))
 
     def check_orientation(self, orientation: Any, kind: type[Any] = Orientation) -> None:
+        """Refuse an orientation that is no ``kind``, or has another shape or vertical axis."""
         if not isinstance(orientation, kind):
             raise TypeError(f"orientation must be an Orientation, not {type(orientation).__name__}")
         if (orientation.dims, orientation.zaxis) != (self.dims, self.zaxis):
@@ -110,10 +111,11 @@ class Layout:
             )
 
     def give_orientation(self, found: Orientation) -> Any:
-        """An orientation on the grid as the user's."""
+        """Return an orientation on the grid in the user's axes."""
         return self._orientation(found, self._restore)
 
     def _orientation(self, found: Orientation, restore: Callable[[Array], Array]) -> Orientation:
+        """Rebuild an orientation in the user's axes, to which ``restore`` brings each field."""
         coherence, given = restore(found.coherence), given_angles(found)
         if given is None:
             normal = found.normal
@@ -128,9 +130,10 @@ class Layout:
 
 
 class PropertyLayout(Layout):
-    """A model whose ``axis`` lists properties. On the grid they follow one another along x.
+    """The layout of a model whose ``axis`` lists properties, which follow one another along x.
 
-    That grid serves for pointwise work and for sums. All else is done on the grid of `space`.
+    This stacked grid serves for pointwise work and for sums. All else is done on the grid of
+    `space`.
     """
 
     def __init__(self, dims: Shape, zaxis: int, axis: int, dtype: DTypeLike) -> None:
@@ -161,14 +164,14 @@ class PropertyLayout(Layout):
 
 
 def restored_layout(dims: Shape, zaxis: int, dtype: str, axis: int | None = None) -> Layout:
-    """The layout that had this `Layout.state`."""
+    """Rebuild a layout from its `Layout.state`."""
     return Layout(dims, zaxis, dtype) if axis is None else PropertyLayout(dims, zaxis, axis, dtype)
 
 
 def from_angles(
     angles: Array | list[Array], coherence: Array | None = None, zaxis: int = -1
 ) -> Orientation:
-    """The orientation of ``(tilt,)`` or ``(strike, tilt, dip)``."""
+    """Build an orientation from ``(tilt,)`` or ``(strike, tilt, dip)``."""
     if len(angles) == 1:
         return Orientation(angles[0], coherence=coherence, zaxis=zaxis)
     strike, tilt, dip = angles
@@ -176,7 +179,7 @@ def from_angles(
 
 
 def describe(name: str, array: Any, kinds: str = "biuf") -> tuple[Any, Shape, np.dtype[Any]]:
-    """An array, distributed or not, with its global shape and the dtype to compute in."""
+    """Check an array, distributed or not. Return it, its global shape and the working dtype."""
     if not hasattr(array, "global_shape"):
         try:
             array = np.asanyarray(array)

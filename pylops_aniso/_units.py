@@ -17,7 +17,7 @@ Unit: TypeAlias = tuple[str, float] | tuple[str, float, float]
 
 
 class _Scale(MaxNLocator):
-    """Ticks at round values of ``first + step * sample``."""
+    """A locator that puts ticks at round values of ``first + step * sample``."""
 
     def __init__(self, label: str, step: float, first: float = 0.0) -> None:
         super().__init__("auto", steps=[1, 2, 2.5, 5, 10])
@@ -28,6 +28,7 @@ class _Scale(MaxNLocator):
         return (np.asarray(values) - self._first) / self._step
 
     def text(self, sample: float, _: object = None) -> str:
+        """Format the physical value at a position in samples."""
         return f"{round(self._first + self._step * sample, 10) + 0.0:g}"
 
 

@@ -36,8 +36,8 @@ __all__ = [
     "set_units",
 ]
 
-_ROUND_GAINS = (1, 2, 5)  # times a power of ten
-_MOST_GAIN = 1e5  # beyond it, a difference of float32 samples shows their rounding
+_ROUND_GAINS = (1, 2, 5)  # the gains of a difference panel, times a power of ten
+_MOST_GAIN = 1e5  # the gain beyond which a difference of float32 samples shows their rounding
 _WIDE_RANGE = 30  # a noise level that varies by more than this factor is drawn logarithmically
 
 _HISTORY = {
@@ -51,7 +51,7 @@ _HISTORY = {
 
 
 def _upright(name: str, image: ArrayLike, ndim: int, zaxis: int) -> Array:
-    """The image with its vertical axis last, and NaN where it is masked."""
+    """Check an image, and return it with its vertical axis last and NaN where it is masked."""
     if isinstance(image, np.ma.MaskedArray):
         image = np.where(np.ma.getmaskarray(image), np.nan, image.data)
     image = check_real(name, image, finite=False)
@@ -60,13 +60,14 @@ def _upright(name: str, image: ArrayLike, ndim: int, zaxis: int) -> Array:
 
 
 def _section_tilt(orientation: Orientation) -> Array:
+    """Return the tilt of a 2D orientation, with its vertical axis last."""
     if orientation.ndim != 2:
         raise ValueError("orientation must be 2D: draw the angles of a volume with plot_slices")
     return np.moveaxis(orientation.tilt, orientation.zaxis, -1)
 
 
 def _limits(*images: Array) -> tuple[float, float]:
-    """Colour limits that ignore outliers, and are symmetric for data of both signs."""
+    """Choose colour limits that ignore outliers, and are symmetric for data of both signs."""
     values = np.concatenate([image[np.isfinite(image)] for image in images])
     for percent in (0.5, 0) if values.size else ():  # sparse data are all outliers
         low, high = np.percentile(values, [percent, 100 - percent]).tolist()
@@ -79,6 +80,7 @@ def _limits(*images: Array) -> tuple[float, float]:
 def _panels(
     axes: Sequence[Axes] | Array | None, rows: int, columns: int, height: float
 ) -> list[Axes]:
+    """Return the user's axes as a flat list, or make a figure with rows ``height`` inches high."""
     if axes is None:
         size = 4.2 * columns + 0.8, height * rows
         axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
@@ -91,6 +93,7 @@ def _panels(
 def _show(
     ax: Axes, image: Array, limits: Sequence[float], cmap: str, labels: str = "xz"
 ) -> AxesImage:
+    """Draw a section with its second axis downward. ``labels`` has a letter for each axis."""
     ax.set(xlabel=labels[0], ylabel=labels[1])
     low, high = limits
     return ax.imshow(
@@ -105,7 +108,7 @@ def _show(
 
 
 def _visible_gain(removed: Array, reach: float) -> float:
-    """The largest round factor, from 1 on, that keeps nearly all of ``removed`` within reach."""
+    """Return the largest round gain, from 1 on, that keeps nearly all of ``removed`` in reach."""
     removed = removed[np.isfinite(removed) & (removed != 0)]
     if not removed.size:
         return 1.0
@@ -116,6 +119,7 @@ def _visible_gain(removed: Array, reach: float) -> float:
 
 
 def _show_level(ax: Axes, level: Array) -> None:
+    """Draw the noise level with a colour bar, logarithmically if its range is wide."""
     positive = level[np.isfinite(level) & (level > 0)]
     low, high = np.percentile(positive, [1, 99.5]) if positive.size else (1, 1)
     picture = _show(ax, level, (0, high), "viridis")
@@ -324,7 +328,7 @@ def plot_posterior(
     Parameters
     ----------
     posterior : :class:`pylops_aniso.Posterior`
-        That of a 2D model. Draw the ``std`` of a cube with :func:`plot_slices`.
+        The posterior of a 2D model. Draw the ``std`` of a cube with :func:`plot_slices`.
     trace : :obj:`int`, optional
         The trace to draw. It defaults to the one with the widest bars.
     axes : :obj:`list` of :obj:`matplotlib.axes.Axes`, optional
@@ -332,7 +336,7 @@ def plot_posterior(
     truth : :obj:`numpy.ndarray`, optional
         A model or logs to compare with, of the model's shape.
     probability : :obj:`float`, optional
-        That of the interval.
+        The probability that the interval holds the truth.
     zaxis : :obj:`int`, optional
         The time or depth axis.
     cmap : :obj:`str`, optional

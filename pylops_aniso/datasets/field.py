@@ -57,7 +57,7 @@ class FieldLine(NamedTuple):
 
 
 def _fetch(name: str) -> Path:
-    """The path of a verified file. Raises `OSError` if it cannot be had."""
+    """Return the path of a verified file, downloading it if need be, or raise `OSError`."""
     source, checksum = _FILES[name]
     url = f"{_HOST}/{source}/{name}"
     if folder := os.environ.get("PYLOPS_ANISO_DATA"):
@@ -83,6 +83,7 @@ def _fetch(name: str) -> Path:
 
 
 def _floats(name: str, traces: int) -> Array:
+    """Read a file of big-endian float32 samples as so many traces."""
     return np.fromfile(_fetch(name), ">f4").reshape(traces, -1).astype(np.float32)
 
 
@@ -92,7 +93,10 @@ def _as_stored(path: Path, samples: int | None = None) -> Array:
 
 
 def _record(name: str, shape: Shape, file: str, load: Callable[[Path], Array]) -> Array:
-    """What ``load`` makes of a file, or else the array ``field/name.npy`` in the data folder."""
+    """Read a line from ``field/name.npy`` in the data folder, or else by ``load`` from ``file``.
+
+    An `OSError` is raised unless the line is finite and has this ``shape``.
+    """
     folder = os.environ.get("PYLOPS_ANISO_DATA")
     path = Path(folder or "", "field", f"{name}.npy").expanduser()
     if not (folder and path.is_file()):

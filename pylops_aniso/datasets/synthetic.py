@@ -19,7 +19,7 @@ from .._core.threads import blockwise
 from .._core.typing import Array, Shape
 
 _FINE = 64  # values of the trace per sample, so that reading it linearly adds no visible error
-_NUDGE = 1e-5  # samples, for the derivatives of the age
+_NUDGE = 1e-5  # the step, in samples, of the finite differences of the age
 
 
 class Synthetic(NamedTuple):
@@ -39,20 +39,21 @@ class Synthetic(NamedTuple):
 
 
 def _std(image: Array) -> float:
+    """Return the standard deviation in double precision, without a temporary volume."""
     grid = Grid(image.shape, image.dtype)
     mean = grid.sum(lambda block: block.astype(float), image) / grid.size
     return math.sqrt(grid.sum(lambda block: (block.astype(float) - mean) ** 2, image) / grid.size)
 
 
 def _trace(length: int, period: float, seed: int) -> Array:
-    """A periodic, finely sampled trace: random reflectors seen through a Ricker wavelet."""
+    """Build a periodic, finely sampled trace: random reflectors seen through a Ricker wavelet."""
     reflectivity = np.random.default_rng(check_count("seed", seed, 0)).standard_normal(length)
     squared = (np.fft.rfftfreq(length) * period) ** 2
     return np.fft.irfft(np.fft.rfft(reflectivity) * squared * np.exp(-squared), length * _FINE)
 
 
 def _beyond(distance: Array) -> Array:
-    """A step from 0 to 1 that takes three samples, so that a slanted edge is not jagged."""
+    """Return a step from 0 to 1 over three samples, so that a slanted edge is not jagged."""
     t = np.clip(distance / 3 + 0.5, 0, 1)
     return np.asarray(t * t * (3 - 2 * t))
 
@@ -63,7 +64,11 @@ def _render(
     shares: Callable[..., list[Array]],
     trace: Array,
 ) -> Synthetic:
-    """Draw the units, whose ages and shares of a sample are functions of the position."""
+    """Draw the image and the slopes of geologic units, by reading ``trace`` at their ages.
+
+    ``ages`` and ``shares`` are functions of the position. They give each unit's age there, and the
+    share of the sample that the unit fills.
+    """
     image, slopes = np.empty(shape, np.float32), np.empty((len(shape) - 1, *shape), np.float32)
 
     def read(age: Array) -> Array:

@@ -13,22 +13,23 @@ _LARGEST = 1 << 28  # bytes in a message, since MPI counts in 32 bits
 
 
 def shares(n: int, ranks: int) -> list[int]:
-    """Where each rank's even share of ``n`` starts, and then ``n``."""
+    """Return where each rank's even share of ``n`` rows starts, and then ``n``."""
     return [n * rank // ranks for rank in range(ranks + 1)]
 
 
 def slabs(shape: Shape, axis: int, edges: Sequence[int]) -> list[Box]:
-    """The boxes of an array that is cut along ``axis`` at ``edges``."""
+    """Return the boxes of an array that is cut along ``axis`` at ``edges``."""
     whole = [slice(0, n) for n in shape]
     return [(*whole[:axis], slice(*ends), *whole[axis + 1 :]) for ends in pairwise(edges)]
 
 
 def extent(box: Box) -> Shape:
+    """Return the shape of a box."""
     return tuple(side.stop - side.start for side in box)
 
 
 def overlap(array: Array, box: Box, other: Box) -> Array:
-    """The view of ``array``, which fills ``box``, that also lies in ``other``."""
+    """Return the view of ``array``, which fills ``box``, that also lies in the box ``other``."""
     sides = (
         slice(max(b.start - a.start, 0), max(b.stop - a.start, 0))
         for a, b in zip(box, other, strict=True)
@@ -39,7 +40,11 @@ def overlap(array: Array, box: Box, other: Box) -> Array:
 def exchange(
     comm: Any, x: Array, held: Sequence[Box], wanted: Sequence[Box], out: Array | None = None
 ) -> Array:
-    """This rank's ``wanted`` box, where ``x`` is its ``held`` one. Held boxes do not overlap."""
+    """Redistribute an array from the boxes that the ranks hold to the boxes that they want.
+
+    ``x`` fills this rank's ``held`` box, and the result its ``wanted`` box. Held boxes do not
+    overlap.
+    """
     rank, size = comm.rank, comm.size
     if out is None:
         out = np.empty(extent(wanted[rank]), x.dtype)
@@ -58,5 +63,6 @@ def exchange(
 
 
 def _pieces(x: Array) -> list[Array]:
+    """Split a contiguous array into views of bytes that each fit in one message."""
     data = x.reshape(-1).view(np.uint8)
     return [data[start : start + _LARGEST] for start in range(0, len(data), _LARGEST)]

@@ -10,7 +10,7 @@ from typing import Any
 from mpi4py import MPI
 
 _GRACE = 5.0  # seconds that a failed rank waits for the others to fail too
-_POLL = 0.01  # seconds between its looks, which leaves the core to the others
+_POLL = 0.01  # seconds between a failed rank's checks on the others, which leaves them its core
 _RELAY = 0.2  # seconds for the launcher to pass a line on, before the abort cuts it off
 _INTERRUPTED = 130  # the status that a shell gives a process ended by Ctrl-C
 
@@ -32,16 +32,16 @@ def abort_if_alone(comm: Any, message: str, status: int = 1) -> None:
         time.sleep(_RELAY)
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add lines of its own
     finally:
-        # For any other communicator, MPICH has the waiting ranks exit in the middle of their call,
-        # which now and then crashes its threads. For this one, the launcher kills them.
+        # An abort of any other communicator has MPICH end the waiting ranks in mid-call, which
+        # now and then crashes its threads. With COMM_WORLD, the launcher kills them.
         MPI.COMM_WORLD.Abort(status)
 
 
 @contextmanager
 def together(comm: Any) -> Iterator[None]:
-    """Let an error, an interrupt or an exit through if every rank has one.
+    """Abort the job with a report if only some ranks raise an error, an interrupt or an exit.
 
-    If not, report it and abort the job.
+    If every rank raises one, it passes through.
     """
     try:
         yield

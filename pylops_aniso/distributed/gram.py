@@ -73,6 +73,7 @@ class MPIAnisoGram(MPILinearOperator):  # type: ignore[misc]
         given = layout.take(x)
 
         def product(part: Array) -> Array:
+            """Apply the regularizer to this rank's slab of a real volume."""
             return self._gram(np.ascontiguousarray(part, grid.dtype), grid.empty())
 
         out = product(given.real)

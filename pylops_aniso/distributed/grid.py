@@ -24,6 +24,7 @@ _BLOCK = 1 << 19  # samples per rank that are transposed at a time
 
 
 def _release(comm: Any, key: int, copies: tuple[Any, Any]) -> None:
+    """Free the private copies of a communicator when MPI deletes it."""
     for copy in copies:
         copy.Free()
 
@@ -32,7 +33,7 @@ _PRIVATE = MPI.Comm.Create_keyval(delete_fn=_release)
 
 
 def _private(comm: Any) -> tuple[Any, Any]:
-    """Copies of ``comm`` for data and for failures, so that no message meets one of the user's."""
+    """Return copies of ``comm`` for data and for failures, so that no message meets a user's."""
     if comm.Get_attr(_PRIVATE) is None:
         comm.Set_attr(_PRIVATE, (comm.Dup(), comm.Dup()))
     comms: tuple[Any, Any] = comm.Get_attr(_PRIVATE)
@@ -40,6 +41,8 @@ def _private(comm: Any) -> tuple[Any, Any]:
 
 
 class MPIGrid(Grid):
+    """A `Grid` whose rows along x are shared evenly among the ranks of ``base_comm``."""
+
     def __init__(self, shape: Shape, dtype: DTypeLike, base_comm: Any) -> None:
         super().__init__(shape, dtype)
         self._base_comm = base_comm
@@ -61,6 +64,7 @@ class MPIGrid(Grid):
         return float(np.max(self.comm.allgather(float(value))))
 
     def _held(self, x: Array) -> list[Box]:
+        """Return the box of ``x`` that each rank holds."""
         return slabs((self.shape[0], *x.shape[1:]), 0, self.edges)
 
     def reader(self, x: Array, first: int, stop: int) -> Rows:
@@ -95,16 +99,16 @@ class MPIGrid(Grid):
     def stencil(
         self, apply: Callable[..., object], width: int, *coefficients: Array
     ) -> Callable[[Array, Array], Array]:
-        """Apply to the slab as if it were the volume, and redo a strip at each of its faces."""
+        """Apply a stencil to the slab as if it were the volume, and redo a strip at each face."""
         n, rank = self.shape[0], self.comm.rank
 
         def strip(edge: int, side: int) -> slice:
-            """The rows that those at a slab's first face, or its second, depend on."""
+            """Return the rows that the stencil reads near a slab's first face, or its second."""
             first, stop = edge - (1 + side) * width, edge + (2 - side) * width
             return slice(max(first, 0), min(stop, n)) if 0 < edge < n else slice(0, 0)
 
         def fetch(x: Array, side: int) -> Array:
-            """The strip of ``x`` around this rank's first face, or its second."""
+            """Fetch the strip of ``x`` around this rank's first face, or its second."""
             if x.ndim > self.ndim:
                 return np.array([fetch(component, side) for component in x])
             held = self._held(x)
@@ -131,7 +135,10 @@ class MPIGrid(Grid):
         self._transposed(apply, x.reshape(len(x), math.prod(x.shape[1:])))
 
     def _transposed(self, apply: Callable[[Array, slice], object], x: Array) -> None:
-        """Split a view along its second axis instead, a little at a time to keep buffers small."""
+        """Let ``apply`` change whole lines along x, by sharing out the second axis instead.
+
+        The columns are exchanged a few at a time, to keep the buffers small.
+        """
         n, size, rank = self.shape[0], self.comm.size, self.comm.rank
         step = size * max(1, _BLOCK // (n * math.prod(x.shape[2:])))
         for first in range(0, x.shape[1], step):
@@ -154,7 +161,7 @@ class MPIGrid(Grid):
                 self._run(stage, x)
 
     def _run(self, steps: list[Step], x: Array) -> None:
-        """Take the steps on this rank's rows. One that spans a face is taken on both sides."""
+        """Run one stage of the lapped transform. Both ranks run a step that spans their face."""
         mine, held, nothing = (slice(self.start, self.stop),), self._held(x), (slice(0, 0), None)
         spanning = [
             next((s for s in steps if s[0].start < e < s[0].stop), nothing) for e in self.edges

@@ -18,14 +18,17 @@ from .orientation import DistributedOrientation
 
 
 def edges_of(array: Any) -> list[int]:
-    """Where each rank's part of a distributed array starts, and where the last one stops."""
+    """Return where each rank's part of a distributed array starts, and where the last stops."""
     if array.partition is not Partition.SCATTER or array.engine != "numpy":
         raise ValueError("a DistributedArray must be a NumPy array with Partition.SCATTER")
     return [0, *accumulate(int(shape[array.axis]) for shape in array.local_shapes)]
 
 
 class MPILayout(Layout):
-    """Results are split along the user's ``axis`` at ``edges``: by default, as the grid is."""
+    """The layout of arrays that are split across MPI ranks.
+
+    Results are split along the user's ``axis`` at ``edges``, by default as the grid is.
+    """
 
     grid: MPIGrid
     is_distributed = True
@@ -41,7 +44,7 @@ class MPILayout(Layout):
 
     @classmethod
     def for_array(cls, array: Any, dims: Shape, zaxis: int, dtype: DTypeLike) -> Self:
-        """The layout whose results are split like ``array``, if that has the model's shape."""
+        """Build a layout whose results are split like ``array``, if that has the model's shape."""
         self = cls(dims, zaxis, dtype, array.base_comm)
         if tuple(array.global_shape) == dims:
             if array.axis % len(dims) == self.zaxis:
@@ -62,10 +65,11 @@ class MPILayout(Layout):
         return list(self._comm.allgather(value))
 
     def _move(self, x: Array, held: list[Box], wanted: list[Box]) -> Array:
+        """Redistribute ``x`` from the ``held`` boxes to the ``wanted`` ones, unless they agree."""
         return x if held == wanted else exchange(self._comm, x, held, wanted)
 
     def _rows(self) -> tuple[list[Box], list[Box]]:
-        """Even slabs of the user's first axis: as boxes, and as ranges of the flat array."""
+        """Return even slabs of the user's first axis, as boxes and as ranges of the flat array."""
         boxes = slabs(self.dims, 0, shares(self.dims[0], self._comm.size))
         return boxes, slabs((math.prod(self.dims),), 0, self._flat)
 
@@ -84,7 +88,7 @@ class MPILayout(Layout):
         return super().take(self._move(local, held, self._slabs))
 
     def _to_user(self, x: Array) -> Array:
-        """This rank's slab of a result, after any component axis."""
+        """Return this rank's slab of a result in the user's axes, after any component axis."""
         if x.ndim > self.grid.ndim:
             if self._slabs == slabs(self.dims, self.axis, self.edges):
                 return self._restore(x)
@@ -92,6 +96,7 @@ class MPILayout(Layout):
         return self._move(self._restore(x), self._slabs, slabs(self.dims, self.axis, self.edges))
 
     def _wrap(self, local: Array, shape: Shape, axis: int, boxes: list[Box]) -> Any:
+        """Wrap this rank's part as a ``DistributedArray`` that is split into ``boxes``."""
         return DistributedArray(
             shape,
             self._base_comm,

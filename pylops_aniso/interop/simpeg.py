@@ -88,6 +88,7 @@ class ForwardModel:
         self._solved: tuple[Array, Any] | None = None
 
     def _fields(self, image: ArrayLike) -> tuple[Array, Any]:
+        """Return an image's model vector and its fields, which are kept for the latest model."""
         model = self.cells.to_vector(image)
         if self._solved is None or not np.array_equal(model, self._solved[0]):
             self._solved = model, self._simulation.fields(model)
@@ -98,7 +99,7 @@ class ForwardModel:
         return np.asarray(self._simulation.dpred(*self._fields(image)))
 
     def jacobian(self, image: ArrayLike) -> pylops.LinearOperator:
-        """Their derivative.
+        """The derivative of the predicted data.
 
         A simulation holds the factors of one model, so using this after another model's ``forward``
         solves for the fields again.
@@ -141,6 +142,8 @@ class PriorRegularization(BaseRegularization):  # type: ignore[misc]
         super().__init__(mesh, active_cells, reference_model=self._cells.to_vector(prior.mean))
 
     def _on_cells(self, Op: pylops.LinearOperator, factor: float) -> LinearOperator:
+        """Wrap ``factor`` times a symmetric operator on images as one on SimPEG's vectors."""
+
         def product(x: Array) -> Array:
             image = self._cells.to_image(x.ravel())
             return factor * self._cells.to_vector(Op.matvec(image.ravel()))

@@ -32,7 +32,7 @@ class ForwardModel:
         forward-mode or double-backward derivatives. Give Deepwave a fixed ``max_vel``, or its time
         step and absorbing layers would change with the model.
     dtype, device : optional
-        Those of its input. The precision defaults to the model's.
+        The dtype and device of the function's input. The precision defaults to the model's.
     """
 
     def __init__(
@@ -50,6 +50,7 @@ class ForwardModel:
             return _array(self._function(self._tensor(model)))
 
     def _tangent(self, at: Any, step: Any) -> Any:
+        """Return the Jacobian at ``at`` times ``step``, by forward mode or else double backward."""
         if self._has_forward_mode:
             with suppress(NotImplementedError), forward_ad.dual_level():
                 dual = self._function(forward_ad.make_dual(at, step))
@@ -59,7 +60,7 @@ class ForwardModel:
         return torch.autograd.functional.jvp(self._function, at, step, strict=True)[1]
 
     def jacobian(self, model: ArrayLike) -> pylops.LinearOperator:
-        """Their derivative. It holds the function's graph at that model."""
+        """The derivative of the predicted data. It holds the function's graph at that model."""
         at = self._tensor(model).requires_grad_()
         with torch.enable_grad():
             data = self._function(at)
