@@ -14,13 +14,13 @@ from .._core.typing import Array
 # The power at a border, over the median along the axis, that chance may reach without a leak: in a
 # residual, and in the data less their mean.
 _CHANCE = 3.5, 2.5
-# A leak is shared by neighbouring traces, and partly fitted. So its variance is taken as _ALIKE
+# A leak is shared by neighbouring traces, and partly fitted. So its variance is taken as _INFLATION
 # times the residual's power at the border, clipped to _RANGE times the variance that the kernel
 # predicts.
-_ALIKE, _RANGE = 4.0, (0.3, 10.0)
+_INFLATION, _RANGE = 4.0, (0.3, 10.0)
 # The least share of its predicted variance that a true leak shows, once the model has stopped
 # fitting it.
-_BORNE_OUT = 0.5
+_CONFIRMED = 0.5
 _SLIGHT = 1e-3  # the share of a kernel's energy below which a leak is negligible
 _OUTER = 2  # the number of outermost data along an axis in which a leak is measured
 
@@ -63,14 +63,14 @@ def leaked_power(grid: Grid, data: Array, residual: Array, leaks: list[Leak]) ->
     Also return whether the residual confirms a leak, which is meaningful once its model was fitted
     with the borders weighted down.
     """
-    is_borne_out = False
+    is_confirmed = False
     total = np.zeros((*grid.local_shape[:-1], 1), grid.dtype)
     for axis, shares in leaks:
         power, found = (
             grid.profile(np.square(x), axis) * len(shares) / grid.size for x in (data, residual)
         )
         power = max(np.average(power, weights=np.sqrt(shares)), power.mean())
-        shown = _ALIKE * found[np.argsort(shares)[-_OUTER:]].max() / shares.max()
+        shown = _INFLATION * found[np.argsort(shares)[-_OUTER:]].max() / shares.max()
         total = total + grid.line(shares * np.clip(shown, *np.multiply(_RANGE, power)), axis)
-        is_borne_out |= bool(shown > _BORNE_OUT * power)
-    return total.astype(grid.dtype), is_borne_out
+        is_confirmed |= bool(shown > _CONFIRMED * power)
+    return total.astype(grid.dtype), is_confirmed

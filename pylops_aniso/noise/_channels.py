@@ -29,7 +29,7 @@ _OFFSET = 5.0, 8.0
 _OFFSETS = 1.6, 2.4
 # The most offset that the reference itself is taken to have, as a share of the mean absolute
 # offset: three standard errors of a median over twice the reach.
-_LEFT = 0.8
+_REFERENCE_OFFSET = 0.8
 # The ramp on the log of one trace's mismatch over its reference. A fault stays below it.
 _TRACE = 0.8, 1.2
 # The ramp on the RMS of that log over all traces. A change of dip stays below it.
@@ -44,7 +44,7 @@ _UPPER = 0.7
 # The log of a power over its reference from which the excess could be signal that matters.
 _LOUD = 0.8
 # The ramp on the share of a segment's power that no neighbour explains, from signal to noise.
-_ALONE = 0.1, 0.3
+_UNEXPLAINED = 0.1, 0.3
 _SLANT = 5  # segments over which an event of five samples a trace spreads within the reach
 
 
@@ -61,7 +61,7 @@ class Channels:
         x = np.broadcast_to(x, (*x.shape[:-1], self._grid.shape[-1]))
         return self._down.apply(x.astype(self._grid.dtype, copy=False), x.ndim - 1)
 
-    def _norm(self, x: Array, live: Array, share: float = 0.5, reach: int = _REACH) -> Array:
+    def _reference(self, x: Array, live: Array, share: float = 0.5, reach: int = _REACH) -> Array:
         """Return each segment's reference: a quantile of ``x`` over the neighbouring traces.
 
         Segments outside ``live`` are first filled from their neighbours.
@@ -75,7 +75,7 @@ class Channels:
         means, total = self._segments(data), self._grid.total
         share = np.ones_like(means) if self._known is None else self._segments(self._known)
         means, live = means / np.maximum(share, 0.5), share > 0.5
-        norm = self._norm(means, live, reach=2 * _REACH)
+        norm = self._reference(means, live, reach=2 * _REACH)
         means, traces = live * (means - norm), max(total(live.any(axis=-1).sum()), 1)
         offset, count = np.median(means, axis=-1, keepdims=True), means.shape[-1]
         # The standard error of a median, from the mean deviation.
@@ -85,7 +85,7 @@ class Channels:
         rms_score = math.sqrt(total(np.sum(np.minimum(score, _OFFSET[0]) ** 2)) / traces)
         shared = ramp(rms_score, *_OFFSETS)
         # Where all traces have offsets, so has their norm, up to what chance leaves of them.
-        limit = _LEFT * total(np.abs(offset).sum()) / traces
+        limit = _REFERENCE_OFFSET * total(np.abs(offset).sum()) / traces
         offset += shared * np.clip(np.median(norm * live, axis=-1, keepdims=True), -limit, limit)
         belief = np.maximum(ramp(score, *_OFFSET), shared) * ramp(count, *_SEGMENTS)
         return np.asarray(offset * belief, data.dtype)
@@ -144,18 +144,18 @@ class Channels:
         grid, power = self._grid, self._mismatch(data)
         paired = np.isfinite(power)
         power = np.log(np.where(paired, power, 0) + TINY)
-        norm = self._norm(power, paired)
+        norm = self._reference(power, paired)
         live = paired & (norm > math.log(100 * TINY))  # a constant zone has no norm
         excess = (power - norm) * live
         mean = self._whole_traces(excess, live)
         burst = np.maximum(excess - mean, 0) * live
         own = np.log(self._segments(pointwise(np.square, data)) + TINY)
         for x, limits in (power - np.maximum(mean, 0), _BURST), (own, _LOUDER):
-            upper = self._norm(maximum_filter1d(x, _SLANT), paired, _UPPER)
+            upper = self._reference(maximum_filter1d(x, _SLANT), paired, _UPPER)
             burst *= ramp(np.exp(x - upper), *limits)
         if max(grid.peak(burst), grid.peak(mean)) > _LOUD:
             # What a neighbour shares, at any amplitude, is a bright event or a near offset.
-            alone = ramp(np.minimum(self._mismatch(data, True), 1), *_ALONE)
+            alone = ramp(np.minimum(self._mismatch(data, True), 1), *_UNEXPLAINED)
             whole = np.average(alone, axis=-1, weights=np.exp(own), keepdims=True)
             burst = burst * minimum_filter1d(alone, 3)
             mean = np.where(mean > _LOUD, mean * whole, mean)

@@ -19,7 +19,7 @@ from ._windows import SAMPLE, Windows
 _CLIP = 2.5  # the multiple of the noise power above which a cell of a spectrum may hold an event
 # The exponent of the noise's share of a cell in the cell's weight, so that a cell with half signal
 # hardly counts.
-_PURE = 3
+_PURITY = 3
 _WHOLE = 4  # the exponent of a window's known share in its weight, since gaps smear its spectrum
 _EMPTY = 0.1  # the known share of a window below which it takes its neighbours' level
 _LOUD = 0.9  # the quantile of the windows that is loud, so that most of an image may be water
@@ -47,10 +47,10 @@ _CLEAR = (0.5, (0.1, 0.3)), (0.2, (0.02, 0.05))
 _FAINT = 0.25  # the least signal power that the prior expects, as a share of the noise's
 _LEAST = 1e-10  # the least noise power, in data of unit power, well above their rounding error
 _RUN = 9  # quiet samples in a row that make a quiet zone, which a zero crossing does not give
-_SHARP = 2.0  # samples over which roughness is averaged, to place an edge
+_EDGE_WIDTH = 2.0  # samples over which roughness is averaged, to place an edge
 
 
-def _scales(powers: Array, noise: Array, weights: Array) -> Array:
+def _noise_scales(powers: Array, noise: Array, weights: Array) -> Array:
     """Estimate each window's noise power as a multiple of the spectrum ``noise``.
 
     The estimate is a clipped mean over the cells of the spectrum, which events hardly raise.
@@ -64,30 +64,30 @@ def _scales(powers: Array, noise: Array, weights: Array) -> Array:
     return np.asarray(scale)
 
 
-def _loud(level: Array, share: Array) -> tuple[Array, float]:
+def _loud_windows(level: Array, share: Array) -> tuple[Array, float]:
     """Return a weight from zero for quiet windows to one for loud ones, and the dividing level."""
     quiet = float(quantile(level, _LOUD, share)) - _QUIET
     return ramp(level, quiet - 1, quiet + 1), quiet
 
 
-def _template(sample: Windows, data: Array, known: Array | None) -> tuple[Array, Array]:
+def _noise_shape(sample: Windows, data: Array, known: Array | None) -> tuple[Array, Array]:
     """Estimate the shape of the noise's f-k spectrum, and how well each cell shows its level."""
     powers, share = sample.powers(data), sample.mean(known) ** _WHOLE
     noise = weights = np.ones(powers.shape[-2:], np.float32)
     for _ in range(2):
-        scale = _scales(powers, noise, weights)
-        loud = share * _loud(np.log(scale), share)[0] + TINY
+        scale = _noise_scales(powers, noise, weights)
+        loud = share * _loud_windows(np.log(scale), share)[0] + TINY
         even = powers / scale[..., None, None, None]
         noise = window_noise(even, loud)[0]
         logs = np.log(even.max(axis=-3) + TINY).reshape(-1, *noise.shape)
         # A cell counts if it holds little but noise, and is within the noise's band.
         purity = np.minimum(noise / np.exp(np.average(logs, 0, loud.ravel())), 1)
         noise = (noise / noise.mean()).astype(np.float32)
-        weights = (purity**_PURE * np.minimum(noise, 1) + TINY).astype(np.float32)
+        weights = (purity**_PURITY * np.minimum(noise, 1) + TINY).astype(np.float32)
     return noise, weights
 
 
-def _joined(loud: Array, passable: Array) -> Array:
+def _grown(loud: Array, passable: Array) -> Array:
     """Grow the ``loud`` windows through ``passable`` ones, to which a gradual decay links them."""
     for _ in range(max(loud.shape)):
         before, loud = loud, np.maximum(loud, maximum_filter(np.minimum(loud, passable), 3))
@@ -126,21 +126,21 @@ class Levels:
     def __init__(self, grid: Grid, data: Array, known: Array | None) -> None:
         axis = int(np.argmax(grid.shape[:-1]))
         self._grid, self._windows = grid, (windows := Windows(grid, axis))
-        noise, weights = _template(Windows(grid, axis, SAMPLE), data, known)
+        noise, weights = _noise_shape(Windows(grid, axis, SAMPLE), data, known)
         self._sigmas = [float(a == axis) for a in range(grid.ndim)]
         k = np.pi * (np.arange(len(noise)) + 0.5) / len(noise)
         self._roughness = float(np.mean(noise.mean(axis=1) * np.expm1(-k * k / 2) ** 2))
 
         present = windows.mean(known)
-        raw = windows.powers(data, lambda powers: _scales(powers, noise, weights))
+        raw = windows.powers(data, lambda powers: _noise_scales(powers, noise, weights))
         raw = np.log(raw / np.maximum(present, 0.01) + _LEAST)
         share = ramp(present / (present.max() + TINY), _EMPTY, 1)
         raw += (1 - ramp(share, 0, 0.2)) * (_average(raw, share, 1, 1) - raw)  # empty windows
         low, high = minimum_filter(raw, 3), maximum_filter(raw, 3)
         edge = ramp(high - low, *_EDGE)
         total = windows.mean(pointwise(np.square, data)) + TINY
-        loud, self._quiet = _loud(raw, share)
-        loud = _joined(np.maximum(loud, _loud(np.log(total), share)[0]), 1 - edge)
+        loud, self._quiet = _loud_windows(raw, share)
+        loud = _grown(np.maximum(loud, _loud_windows(np.log(total), share)[0]), 1 - edge)
         self._linked = None if loud.min() > 0.5 else (loud > 0.5) & (edge < 0.5)
         loud = loud * share
 
@@ -167,7 +167,7 @@ class Levels:
         self._low, self._high = low, high
         self._signal = signal + quantile(high - signal, 0.5, loud)
 
-    def _root(self, field: Array) -> Array:
+    def _to_amplitude(self, field: Array) -> Array:
         """Convert the windows' log power to an amplitude per sample, or a single one if even."""
         if np.ptp(field) < 1e-6:
             return np.full((1,) * field.ndim, math.exp(field.mean() / 2), self._grid.dtype)
@@ -180,17 +180,17 @@ class Levels:
         Where the windows straddle an edge of the level, the data's lateral roughness places it.
         """
         if np.array_equal(self._low, self._high):
-            return self._root(self._high)
+            return self._to_amplitude(self._high)
         rough = self._grid.smooth(data, self._sigmas)
         # The roughness is doubled, so that chance seldom takes the loud side below its level.
         pointwise(lambda d, s: (d - s) ** 2 * (2 / self._roughness), data, rough, out=rough)
-        rough = self._grid.smooth(rough, [_SHARP] * data.ndim)
-        bounds = self._root(self._low), self._root(self._high)
+        rough = self._grid.smooth(rough, [_EDGE_WIDTH] * data.ndim)
+        bounds = self._to_amplitude(self._low), self._to_amplitude(self._high)
         return pointwise(lambda r, a, b: np.clip(np.sqrt(r), a, b), rough, *bounds, out=rough)
 
     def amplitude(self) -> Array:
         """Return the signal's amplitude, scaled to the noise level where their ratio is typical."""
-        return self._root(self._signal)
+        return self._to_amplitude(self._signal)
 
     def heard(self, data: Array, level: Array) -> Array | None:
         """Return the mask outside the quiet zones, or None if there are no such zones.

@@ -74,8 +74,8 @@ class Outliers:
         self._suspect = np.ones((1,) * grid.ndim, bool)
         self.cleaned, guess = data.copy(), grid.empty()
         _median(data, guess, grid.ndim - 1)
-        steps = self._typical(np.abs(np.diff(guess, append=guess[..., -1:])))
-        size = self._typical(np.abs(guess)) or 1.0
+        steps = self._clipped_mean(np.abs(np.diff(guess, append=guess[..., -1:])))
+        size = self._clipped_mean(np.abs(guess)) or 1.0
         texture = _STEPS * steps / size if grid.shape[-1] >= 5 else 1
         self._texture = float(np.clip(texture, *_SIGNAL))
         is_lateral = (image and masks.fraction(grid, known) > _DENSE) or grid.shape[-1] < 5
@@ -84,7 +84,7 @@ class Outliers:
         self.update(guess)
         if is_lateral:  # what its neighbours bear out is signal, however the model misses it
             wrong = pointwise(_residual_size, data, guess, self._known, out=guess)
-            self._suspect = ~self.trusted | (wrong > _DOUBT * self._bound(wrong))
+            self._suspect = ~self.trusted | (wrong > _DOUBT * self._floored_std(wrong))
         elif image:  # the median along a bad trace is bad too
             good = np.asarray(self.trusted.any(axis=-1, keepdims=True))
             between = masks.spread_known(grid, self.cleaned, self._known & good, _REACH)
@@ -94,7 +94,8 @@ class Outliers:
         """Predict each sample by the median of nearby traces, along the best local slope."""
         grid, data = self._grid, self._raw
         guess, least = grid.zeros(), np.full(grid.local_shape, np.inf, grid.dtype)
-        limit = _SPIKE * self._level(np.abs(data) * self._known)  # so that spikes choose no slope
+        # Residuals are clipped at this limit, so that spikes choose no slope.
+        limit = _SPIKE * self._local_std(np.abs(data) * self._known)
         for slope in _SLOPES if grid.shape[-1] >= _SHORT else _SLOPES[:1]:
             median = grid.stencil(partial(_median, axis=0, slope=slope), 4)(data, grid.empty())
             size = pointwise(lambda d, m, s: np.minimum(np.abs(d - m), s), data, median, limit)
@@ -104,10 +105,10 @@ class Outliers:
         if grid.shape[-1] >= 5:  # spikes side by side outvote their neighbours
             _median(guess, least, grid.ndim - 1)
             wrong = np.abs(guess - least)
-            masks.replace(guess, least, wrong <= _SPIKE * self._bound(wrong))
+            masks.replace(guess, least, wrong <= _SPIKE * self._floored_std(wrong))
         return guess
 
-    def _typical(self, size: Array) -> float:
+    def _clipped_mean(self, size: Array) -> float:
         """Return the mean of ``size``, clipped repeatedly so that no outlier dominates it."""
         grid = self._grid
         count = max(masks.fraction(grid, self._known) * grid.size, 1)
@@ -119,12 +120,12 @@ class Outliers:
                 break
         return mean
 
-    def _level(self, size: Array) -> Array:
+    def _local_std(self, size: Array) -> Array:
         """Estimate the local standard deviation from absolute residuals, robustly to outliers."""
         grid, known = self._grid, self._known
         sigmas = [_AROUND] * grid.ndim
         share = masks.mask_grid(grid, known).smooth(known.astype(grid.dtype), sigmas) + 1e-6
-        floor = max(self._typical(size), 1e-30)
+        floor = max(self._clipped_mean(size), 1e-30)
         level = np.full((1,) * grid.ndim, floor, grid.dtype)
         for _ in range(2):
             clipped = pointwise(lambda r, s: np.minimum(r, _CLIP * s), size, level)
@@ -133,17 +134,17 @@ class Outliers:
         level *= np.sqrt(np.pi / 2)
         return level
 
-    def _bound(self, size: Array) -> Array:
+    def _floored_std(self, size: Array) -> Array:
         """Return the residuals' local standard deviation, but at least a share of the signal's."""
-        signal = self._level(np.abs(self.cleaned) * self._known)
+        signal = self._local_std(np.abs(self.cleaned) * self._known)
         signal *= self._texture
-        return np.asarray(np.maximum(self._level(size), signal, out=signal))
+        return np.asarray(np.maximum(self._local_std(size), signal, out=signal))
 
     def update(self, predicted: Array) -> None:
         """Find the outliers anew, replace them by ``predicted``, and mark the rest ``trusted``."""
         grid, known = self._grid, self._known
         size = pointwise(_residual_size, self._raw, predicted, known)
-        level = self._bound(size)
+        level = self._floored_std(size)
         trusted = ~self._suspect | (size <= _SPIKE * level)
         if self._image and grid.shape[-1] >= _SHORT:
             # Spikes must not condemn their trace, so each residual counts only up to a limit.

@@ -25,7 +25,7 @@ _STEPS = 10  # iterations of the fit, after which the peaks over slope only shar
 _DIFFUSE = 0.02  # the share of the power that has no slope, so that no wavenumber is impossible
 _WINDOWS = 16  # windows that are fitted at a time, to stay in the cache
 _POOL = 0.6  # the Gaussian width, in blocks and strips, over which the slopes' shares are pooled
-_SAY = 0.25  # the exponent of a window's energy that gives its weight in that pooling
+_ENERGY_EXPONENT = 0.25  # the exponent of a window's energy that gives its weight in that pooling
 # The Gaussian width, in frequency bins, that smooths the power, lest a bin fall to zero by chance.
 _BLUR = 1.0
 _PEAK = 1.5  # the Gaussian width, in entries of `SLOPES`, within which shares count as one peak
@@ -92,7 +92,7 @@ def _repeat(line: Array, out: Array) -> None:
 
 
 @inlined
-def _sides(power: Array, factor: Array, other: Array, floor: Array, out: Array) -> None:
+def _update_terms(power: Array, factor: Array, other: Array, floor: Array, out: Array) -> None:
     """Write the terms of the numerator and the denominator of a multiplicative update.
 
     The update is for ``other``, in the model ``factor * other + floor`` of the observed ``power``.
@@ -115,14 +115,14 @@ def _update(power: Array, shape: Array, floor: Array, signal: Array, out: Array)
     for i in range(len(power)):
         _repeat(signal[i], wide[0])
         _repeat(floor[i], wide[1])
-        _sides(power[i], shape[i], wide[0], wide[1], out[i])
+        _update_terms(power[i], shape[i], wide[0], wide[1], out[i])
         for f in range(n):
             found = expected = power.dtype.type(0)
             for j in range(f, power.shape[1], n):
                 found, expected = found + out[i, 0, j], expected + out[i, 1, j]
             signal[i, f] *= found / expected
         _repeat(signal[i], wide[0])
-        _sides(power[i], wide[0], shape[i], wide[1], out[i])
+        _update_terms(power[i], wide[0], shape[i], wide[1], out[i])
 
 
 def _fit(power: Array, lags: Array, noise: Array) -> tuple[Array, Array]:
@@ -166,7 +166,7 @@ def scan(blocks: TraceBlocks, spectra: Array, known: Array, noise: Array, axis: 
 def pooled(mixture: Mixture) -> Mixture:
     """Smooth a mixture's shares over nearby blocks and strips, and its power over frequency."""
     # Loud neighbours count for more, but a quiet event keeps its own slope.
-    votes = mixture.shares * mixture.power.sum(axis=-1, keepdims=True) ** _SAY
+    votes = mixture.shares * mixture.power.sum(axis=-1, keepdims=True) ** _ENERGY_EXPONENT
     for axis in range(votes.ndim - 1):
         votes = gaussian_filter1d(votes, _POOL, axis, mode="nearest", radius=1)
     shares = votes / votes.sum(axis=-1, keepdims=True)

@@ -92,9 +92,9 @@ def refined(grid: Grid, image: Array, slopes: Array, axis: int, window: Sequence
         aim = cells.down(pointwise(lambda r, j, p: j * (j * p - r), r, j, fine)).astype(float)
         del fine, r, j
         energy = cells.smooth(jj + rr, window)
-        say = (energy + _QUIET * cells.grid.mean(np.positive, energy) + _TINY) ** -0.5
-        inertia = _INERTIA * cells.grid.mean(np.multiply, jj, say) + _TINY
-        weight = jj * say + inertia
-        slopes = _trend(cells, weight, (aim * say + inertia * slopes) / weight, axis, window)
+        balance = (energy + _QUIET * cells.grid.mean(np.positive, energy) + _TINY) ** -0.5
+        inertia = _INERTIA * cells.grid.mean(np.multiply, jj, balance) + _TINY
+        weight = jj * balance + inertia
+        slopes = _trend(cells, weight, (aim * balance + inertia * slopes) / weight, axis, window)
         slopes = np.clip(slopes, -STEEPEST, STEEPEST).astype(grid.dtype)
     return slopes

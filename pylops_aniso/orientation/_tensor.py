@@ -26,7 +26,7 @@ _TINY = 1e-12  # an energy that is nothing, in an image of unit amplitude
 
 
 @cache
-def _pair(half: int) -> tuple[Array, Array]:
+def _filter_pair(half: int) -> tuple[Array, Array]:
     """Design filters of ``2 half`` taps to average and to differentiate, with a ratio near i k."""
     offsets = np.arange(half) + 0.5
     mean = np.exp(-0.5 * (offsets / _BELL) ** 2)
@@ -48,11 +48,11 @@ def _filters(n: int) -> tuple[Banded, Banded]:
     taps = np.zeros((2, n - 1, width))
     for i, start in enumerate(starts):
         half = min(3, i + 1, n - 1 - i)
-        taps[:, i, i + 1 - half - start : i + 1 + half - start] = _pair(half)
+        taps[:, i, i + 1 - half - start : i + 1 + half - start] = _filter_pair(half)
     return Banded(starts, taps[0], n), Banded(starts, taps[1], n)
 
 
-def _pairs(ndim: int) -> list[tuple[int, ...]]:
+def _triangle(ndim: int) -> list[tuple[int, ...]]:
     """List the indices of a symmetric tensor's upper triangle, row by row."""
     return list(combinations_with_replacement(range(ndim), 2))
 
@@ -169,7 +169,7 @@ class Tensor:
         self.grid = coarse = grid.like(tuple((n + 1) // 2 for n in cells))
         self.steps = tuple(n / m for n, m in zip(cells, coarse.shape, strict=True))
         down = [gaussian(n, _HALVING, m) for n, m in zip(cells, coarse.shape, strict=True)]
-        self.parts = list(coarse.empty(len(_pairs(grid.ndim))))
+        self.parts = list(coarse.empty(len(_triangle(grid.ndim))))
         _, *mine = down[0].section(coarse.start, coarse.stop)
         _, offset, end = filters[0][0].section(*mine)
         rows = grid.reader(image, offset, end)
@@ -184,7 +184,7 @@ class Tensor:
                 gradient = [*(mean.apply(g, axis) for g in gradient), slope.apply(smooth, axis)]
                 if axis < grid.ndim - 1:
                     smooth = mean.apply(smooth, axis)
-            for part, (i, j) in zip(self.parts, _pairs(grid.ndim), strict=True):
+            for part, (i, j) in zip(self.parts, _triangle(grid.ndim), strict=True):
                 product = gradient[i] * gradient[j]
                 for axis, matrix in enumerate([lower, *down[1:]]):
                     product = matrix.apply(product, axis)

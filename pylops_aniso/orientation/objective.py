@@ -85,7 +85,7 @@ def _products_3d(
         jr[k] = sx * dx * x + sy * dy * y + sz * dz * z
 
 
-def _share(
+def _linearize_range(
     first: int, stop: int, g: Array, angles: Array, out: Array, sigmas: Array, seed: Array
 ) -> None:
     """Linearize the samples ``first:stop``, a run at a time.
@@ -110,5 +110,5 @@ def linearize(g: Array, angles: Array, sigmas: Sequence[float], index: int, engi
     if engine == "numpy":
         return fill(out, lambda *b: _products(b[:ndim], b[ndim:], weights, index), *g, *angles)
     flat = (a.reshape(len(a), size) for a in (g, angles, out))
-    spread(_share, size, size, *flat, weights, np.eye(len(angles), dtype=g.dtype)[index])
+    spread(_linearize_range, size, size, *flat, weights, np.eye(len(angles), dtype=g.dtype)[index])
     return out

@@ -117,13 +117,13 @@ def _flat_phases(band: int) -> Array:
     return _flat(_phases().conj(), band).T
 
 
-def _best(products: Array, allowed: Array, band: int) -> Array:
+def _best_slope(products: Array, allowed: Array, band: int) -> Array:
     """Return the index of the allowed slope that stacks best in each window, in one of `_BANDS`."""
     stacks = _flat(products, band) @ _flat_phases(band)
     return np.asarray(np.where(allowed, stacks, -np.inf).argmax(axis=-1))
 
 
-def _power(products: Array, pairs: Array, best: Array) -> Array:
+def _stacked(products: Array, pairs: Array, best: Array) -> Array:
     """Return the power that traces share along the slopes ``best``, by window and frequency.
 
     ``pairs`` is the number of pairs of known traces at each lag.
@@ -140,7 +140,7 @@ def _spacing(traces: Array, axis: int) -> float:
     return float(1 / (lines * scattered ** (1 / traces.ndim) + _TINY))
 
 
-def _powers(piece: _Piece, axis: int, allowed: Array) -> Array:
+def _box_powers(piece: _Piece, axis: int, allowed: Array) -> Array:
     """Return four powers of a box: of aliased, second and dominant events, and of all the data.
 
     A second event is the best stack that is left in a window once the dominant one is removed.
@@ -149,8 +149,8 @@ def _powers(piece: _Piece, axis: int, allowed: Array) -> Array:
     pairs = _products(piece.traces[..., None, None].astype(np.float32), axis).real.round()
     pairs = np.broadcast_to(pairs, (*products.shape[:-1], 1)).reshape(-1, _LAGS, 1)
     products = products.reshape(-1, _LAGS, len(FREQUENCIES))
-    first = _best(products, allowed, 2)
-    power = _power(products, pairs, first)
+    first = _best_slope(products, allowed, 2)
+    power = _stacked(products, pairs, first)
     rest = products - pairs * power[:, None] * _phases()[first].conj()
     positive = np.maximum(power, 0)
     frequency = positive @ FREQUENCIES / (positive.sum(axis=1) + _TINY)
@@ -159,14 +159,14 @@ def _powers(piece: _Piece, axis: int, allowed: Array) -> Array:
     aliased, second = np.zeros((2, len(products)))
     for band in 0, 1:
         for source, mask in (products, allowed), (rest, apart):
-            best = _best(source, mask, 1 - band)
-            found = _power(source, pairs, best) * _BANDS[band] * mask.any(axis=-1, keepdims=True)
+            best = _best_slope(source, mask, 1 - band)
+            found = _stacked(source, pairs, best) * _BANDS[band] * mask.any(axis=-1, keepdims=True)
             aliased += (found * lost[best]).sum(axis=1)
         second += found.sum(axis=1)
     total = products[:, 0].real.sum(axis=1) / np.maximum(pairs[:, 0, 0], 1)
     # A window counts by its amplitude, so that neither the first breaks nor the silence rule.
-    say = (np.maximum(total, 0) + _TINY) ** -0.5 * (pairs[:, 1:, 0].sum(axis=1) >= _LAGS)
-    return np.asarray(np.array([aliased, second, power.sum(axis=1), total]) @ say)
+    balance = (np.maximum(total, 0) + _TINY) ** -0.5 * (pairs[:, 1:, 0].sum(axis=1) >= _LAGS)
+    return np.asarray(np.array([aliased, second, power.sum(axis=1), total]) @ balance)
 
 
 @serial_blas()  # BLAS threads would take longer to wake, and then spin on our cores
@@ -183,7 +183,7 @@ def aliasing_score(
         sides, powers = dips.range(axis), np.zeros(4)
         for piece in pieces:
             lower, upper = (grid.gather(x, piece.box) if x.shape[-1] > 1 else x for x in sides)
-            powers += _powers(piece, axis, within(np.array(lower.min()), np.array(upper.max())))
+            powers += _box_powers(piece, axis, within(np.array(lower.min()), np.array(upper.max())))
         aliased, second = powers[:2] / (max(powers[2], _FAINTEST * powers[3]) + _TINY)
         second = max(second, 0) * (may_cross and not dips.is_fixed)
         most = max(most, math.hypot(max(aliased, 0) / _STEEP, second / _CROSSING))

@@ -71,7 +71,7 @@ class FXPredictionError(FXTerm):
         self._place = blocks.size, self._rows[0] - int(blocks.numbers[0][0]) * blocks.size
         self._filters = filters if grid.ndim == 3 else filters[:, :, None]
 
-    def _of(self, group: slice) -> Array:
+    def _filters_of(self, group: slice) -> Array:
         """Return the filters of a group of strips, with strip and frequency on one axis."""
         filters = np.ascontiguousarray(self._filters[..., group, :], self._kind)
         return filters.reshape(*filters.shape[:4], -1)
@@ -79,7 +79,7 @@ class FXPredictionError(FXTerm):
     def _gram(self, spectra: Array, group: slice) -> Array:
         """Apply ``A' A`` to spectra that include the halo, and return this process's rows."""
         out = np.zeros_like(spectra)
-        for axis, filters in zip(self._axes, self._of(group), strict=True):
+        for axis, filters in zip(self._axes, self._filters_of(group), strict=True):
             prediction.add_gram(_flat(spectra), _flat(out), filters, axis, *self._place)
         return out[self._own]
 
@@ -109,7 +109,7 @@ class FXPredictionError(FXTerm):
 
             return flat_operator(forward, adjoint, grid.shape, (*runs.shape[:-1], 2 * len(counts)))
 
-        return pylops.VStack(list(map(along, self._axes, self._of(whole))))
+        return pylops.VStack(list(map(along, self._axes, self._filters_of(whole))))
 
     def diagonal(self) -> Array:
         shape = self._rows[1] - self._rows[0], *self._grid.shape[1:-1], *self._filters.shape[-2:]

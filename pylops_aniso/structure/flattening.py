@@ -27,7 +27,7 @@ def _lookup(values: Array, keys: Array, table: Array) -> Array:
     return np.asarray(np.interp(inside, keys, table) + (values - inside))
 
 
-def _some(array: Array) -> Array:
+def _some_traces(array: Array) -> Array:
     """Return up to `_TRACES` traces, spread evenly over an array with z last."""
     count = array.size // array.shape[-1]
     chosen = np.unique(np.linspace(0, count - 1, _TRACES).astype(int))
@@ -48,7 +48,7 @@ def in_samples(time: Array) -> Array:
     time /= max(float(np.diff(time).mean()), least)
     traces = time.reshape(-1, len(depth))
     ages = np.linspace(time.min(), time.max(), 2 * len(depth))
-    means = np.mean([_lookup(ages, trace, depth) for trace in _some(traces)], axis=0)
+    means = np.mean([_lookup(ages, trace, depth) for trace in _some_traces(traces)], axis=0)
     for trace in traces:
         trace[:] = np.interp(trace, ages, means)
     return np.asarray(traces.reshape(time.shape))
@@ -64,7 +64,7 @@ def _take_time(time: Any, zaxis: int | str) -> tuple[Array, int, Labels | None]:
     return time, axis, labels
 
 
-def _take(name: str, image: Any, time: Any, zaxis: int | str) -> tuple[Array, Array, int, Any]:
+def _take_both(name: str, image: Any, time: Any, zaxis: int | str) -> tuple[Array, Array, int, Any]:
     """Check an image and its geologic time, and move z last in both.
 
     Return the image, the time scaled from zero to one, the user's vertical axis and the image's
@@ -94,7 +94,7 @@ def _resampled(image: Array, time: Array, samples: int, to_flat: bool) -> Array:
 
 def _enough_samples(image: Array, time: Array) -> int:
     """Choose the shortest flat trace from which the image is recovered with little loss."""
-    image, time, depths = _some(image).astype(float), _some(time), image.shape[-1]
+    image, time, depths = _some_traces(image).astype(float), _some_traces(time), image.shape[-1]
     for samples in (round(factor * depths) for factor in _LONGER):
         lost = _resampled(_resampled(image, time, samples, True), time, depths, False) - image
         power = np.mean(lost[:, _ORDER:-_ORDER] ** 2) if depths > 2 * _ORDER else 0
@@ -132,7 +132,7 @@ def flatten(
         The layers at evenly spaced times, from the least to the greatest. It is zero where a layer
         is outside a trace.
     """
-    image, time, axis, labels = _take("image", image, time, zaxis)
+    image, time, axis, labels = _take_both("image", image, time, zaxis)
     if image.shape != time.shape:
         raise ValueError(f"image has {image.shape[-1]} samples in depth, and time {time.shape[-1]}")
     samples = _enough_samples(image, time) if samples is None else samples
@@ -156,7 +156,7 @@ def unflatten(flat: ArrayLike, time: ArrayLike, *, zaxis: int | str = -1) -> Arr
         Of the shape of ``time``.
     """
     labels = labels_of(time, "time")
-    flat, time, axis, own = _take("flat", flat, time, zaxis)
+    flat, time, axis, own = _take_both("flat", flat, time, zaxis)
     labels = labels if labels and own and labels.dims == own.dims else own
     return _give(_resampled(flat, time, time.shape[-1], False), axis, labels)  # type: ignore[no-any-return]
 

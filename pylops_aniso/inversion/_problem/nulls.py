@@ -71,7 +71,7 @@ def find_nulls(
     if limit < math.inf:
         what = f"of {limit:.3g} or more in size"
         spikes = search.take(what, lambda x: (np.abs(x) >= limit) & np.isfinite(x))
-    for value in _usual(search):
+    for value in _usual_nulls(search):
         search.take(f"of {value:g}", partial(_equal, value=value))
     if has_traces:
         search.take_traces(_dead_traces(search))
@@ -202,7 +202,7 @@ def _absurd_from(search: _Search) -> float:
     return garbage if power >= 0 and rest >= garbage else limit
 
 
-def _usual(search: _Search) -> list[float]:
+def _usual_nulls(search: _Search) -> list[float]:
     """List the usual null values that occur, and that the live data do not explain."""
     reach = _NEAR * max(_USUAL)
     if -search.largest(np.negative) > max(_USUAL):

@@ -60,7 +60,7 @@ def _taps(n: int, dtype: np.dtype[Any]) -> Array:
 
 
 @inlined
-def _four(taps: Array, i: int) -> Taps:
+def _cell_taps(taps: Array, i: int) -> Taps:
     """Return the four taps of the derivative in cell ``i``."""
     return taps[0, i], taps[1, i], taps[2, i], taps[3, i]
 
@@ -79,7 +79,7 @@ def _filtered(taps: Array, row: int, k: int, x: tuple[Lanes, ...]) -> Lanes:
 
 
 @inlined
-def _pushed(work: Array, at: int, lanes: Lanes) -> Lanes:
+def _swapped(work: Array, at: int, lanes: Lanes) -> Lanes:
     """Store a vector, and return the one that was there."""
     old = load(work, at)
     store(work, at, lanes)
@@ -111,11 +111,11 @@ def _to_fluxes(
             prefetch(x, rows[3] + k + 2 * nz)
             far = load(x, rows[2] + k, nz - k)
             outer = tx[0] * load(x, rows[0] + k, nz - k) + tx[3] * load(x, rows[3] + k, nz - k)
-            slope = _pushed(work, at + _SLOPES * lanes, outer + (tx[1] * new + tx[2] * far))
-            new, next_dx = new + far, slope + _pushed(work, at + (_SLOPES + 1) * lanes, slope)
-        c = _pushed(work, at + _SUMS * lanes, new)
-        b = _pushed(work, at + (_SUMS + 1) * lanes, c)
-        a = _pushed(work, at + (_SUMS + 2) * lanes, b)
+            slope = _swapped(work, at + _SLOPES * lanes, outer + (tx[1] * new + tx[2] * far))
+            new, next_dx = new + far, slope + _swapped(work, at + (_SLOPES + 1) * lanes, slope)
+        c = _swapped(work, at + _SUMS * lanes, new)
+        b = _swapped(work, at + (_SUMS + 1) * lanes, c)
+        a = _swapped(work, at + (_SUMS + 2) * lanes, b)
         next_s, next_dy = b + c, (ty[0] * a + ty[1] * b) + (ty[2] * c + ty[3] * new)
         if k:  # the vector before now has its neighbours
             j, at = k - lanes, at + (_FLUXES - _SLOTS) * lanes
@@ -155,17 +155,17 @@ def _from_fluxes(
         above, below = behind(fz, last_z), ahead(fz, next_z)
         s = _filtered(tz, 4, k, (behind(above, behind(last_z, fz)), above, fz, below))
         dy, last_y, last_z = fy + behind(fy, last_y), fy, fz
-        c = _pushed(work, at + _BACK_SUMS * lanes, ty[3] * dy) + (ty[2] * dy + s)
-        b = _pushed(work, at + (_BACK_SUMS + 1) * lanes, c) + (ty[1] * dy + s)
-        s = _pushed(work, at + (_BACK_SUMS + 2) * lanes, b) + ty[0] * dy
+        c = _swapped(work, at + _BACK_SUMS * lanes, ty[3] * dy) + (ty[2] * dy + s)
+        b = _swapped(work, at + (_BACK_SUMS + 1) * lanes, c) + (ty[1] * dy + s)
+        s = _swapped(work, at + (_BACK_SUMS + 2) * lanes, b) + ty[0] * dy
         if tx is None:
             if rows[1] >= 0:
                 store(out, rows[1] + k, s, n)
             continue
         fx = load(work, at + (_FLUXES + 2) * lanes)
         dx, last_x = fx + behind(fx, last_x), fx
-        dx = dx + _pushed(work, at + _BACK_SLOPES * lanes, dx)
-        dx = _pushed(work, at + (_BACK_SLOPES + 1) * lanes, dx)
+        dx = dx + _swapped(work, at + _BACK_SLOPES * lanes, dx)
+        dx = _swapped(work, at + (_BACK_SLOPES + 1) * lanes, dx)
         if rows[0] >= 0:
             store(out, rows[0] + k, load(out, rows[0] + k, n) + tx[0] * dx, n)
         if rows[1] >= 0:
@@ -184,7 +184,7 @@ def _section(
     """Apply the along-layer Laplacian to the traces ``first:stop`` of a section."""
     (_, ny, nz), (_, ty, tz) = x.shape, taps
     for j in range(first - 5, stop + 1):
-        row, t = min(max(j + 2, 0), ny - 1) * nz, _four(ty, max(j, 0))
+        row, t = min(max(j + 2, 0), ny - 1) * nz, _cell_taps(ty, max(j, 0))
         cells = j * nz if max(first - 2, 0) <= j < ny - 1 else -1
         _to_fluxes(x, v, (row, row, row, row), cells, None, t, tz, work)
         row = (j - 1) * nz if j > first else -1
@@ -228,7 +228,7 @@ def _cube(
         top, end = ny * tile // tiles, ny * (tile + 1) // tiles
         for i in range(max(first - 2, 0), min(stop + 1, nx - 1)):
             for j in range(max(top - 5, -2), end + 1):
-                a, b, k = _four(tx, i), _four(ty, max(j, 0)), j + 2
+                a, b, k = _cell_taps(tx, i), _cell_taps(ty, max(j, 0)), j + 2
                 rows = _sources(x.shape, i, k)
                 cells = (i * ny + j) * nz if max(top - 2, 0) <= j < ny - 1 else -1
                 _to_fluxes(x, v, rows, cells, a, b, tz, work)

@@ -44,7 +44,7 @@ def _pad(trace: Array, out: Array) -> None:
 
 
 @inlined
-def _place(slopes: Array, shifts: Array, rows: Array) -> None:
+def _split_shifts(slopes: Array, shifts: Array, rows: Array) -> None:
     """Split half of each slope into whole samples, ``shifts``, and ``rows`` of the sinc table.
 
     The row is -1 where the shifted sample lies outside the trace.
@@ -68,7 +68,7 @@ def _pairs(
         for y in range(m.shape[1] - dy):
             _pad(m[x, y], here)
             _pad(m[x + dx, y + dy], there)
-            _place(slopes[x, y], shifts, rows)
+            _split_shifts(slopes[x, y], shifts, rows)
             for z in range(n):
                 row, shift = rows[z], shifts[z]
                 if row >= 0:
@@ -93,7 +93,7 @@ def _add_transpose(
                 i, j, sign = x - side * dx, y - side * dy, 2 * side - 1
                 if min(i, j) < 0:
                     continue
-                _place(slopes[i, j], shifts, rows)
+                _split_shifts(slopes[i, j], shifts, rows)
                 for offset in range(_APART):
                     for z in range(offset, n, _APART):
                         if rows[z] >= 0:
