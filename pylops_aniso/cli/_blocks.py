@@ -18,10 +18,8 @@ from ._budget import Budget
 from ._energy import Energy
 from ._file_job import FileJob
 from ._journal import Journal, identity
-from ._parser import denoise_options
-from ._plot import draw
 from ._ranks import Ranks
-from ._section import Section, Tick, attributes
+from ._section import Tick, attributes
 
 # The arguments that change no block.
 _HARMLESS = {"input", "output", "force", "quiet", "mpi", "max_memory"}
@@ -86,7 +84,7 @@ class _Blocks:
     ) -> None:
         self._job, self._journal, self._tiling, self._stamp = job, journal, tiling, stamp
         self._padding, self._live = self._survey()
-        self._filled = job.gaps(self._live) if job.args.command == "interpolate" else None
+        self._filled = job.gaps(self._live)
 
     def _mine(self, indices: Iterable[int]) -> list[int]:
         return list(indices)[self._job.ranks.rank :: self._job.ranks.size]
@@ -148,8 +146,7 @@ class _Blocks:
         self._report(notes)
         job.store(writers, self._joined(), key)
         if job.args.plot:
-            panels = notes[self._plotted]["panels"]
-            job.write_plot(job.ranks.once(lambda: draw(job.args.plot, *panels)))
+            job.write_plot(notes[self._plotted]["panels"])
 
     @property
     def _components(self) -> int:
@@ -180,42 +177,28 @@ class _Blocks:
         job, box = self._job, self._tiling.box(index)
         section = job.section(self._read(index), box, Ranks(), *self._padding.nulls_of(index))
         if job.args.command == "denoise":
-            return self._denoised(index, section, tick)
+            shown = len(section.data) // 2 if len(box) == 3 else slice(None)
+            core = inside(self._tiling.core(index), box)
+            found = section.denoise(tick, shown if index == self._plotted else None, core)
+            notes = {"noise_std": found.noise_std, "energy": astuple(found.energy)}
+            return np.array(found.arrays), notes | (
+                {"panels": found.panels} if found.panels else {}
+            )
         if self._filled is None:
             if not section.live.any():
                 return np.zeros((self._components, *section.data.shape), section.data.dtype), {}
-            found, valid = section.orient(tick)
-            return np.array([*found.normal, found.coherence]) * valid, {}
+            layers, valid = section.orient(tick)
+            return np.array([*layers.normal, layers.coherence]) * valid, {}
         filled, live = self._filled[box[:-1]], self._live[box[:-1]]
         if filled.any() and not live.any():
             warnings.warn("a gap is wider than a block, and is left at zero", stacklevel=1)
-        data = section.with_nulls(section.interpolate(tick, filled, job.args.limits, live))
-        return np.array([data, *section.uncertainty]), {}
-
-    def _denoised(self, index: int, section: Section, tick: Tick) -> tuple[Array, dict[str, Any]]:
-        args, box = self._job.args, self._tiling.box(index)
-        found = section.denoise(tick, **denoise_options(args))
-        arrays, core = (
-            (section.data, found.model, found.noise_level),
-            inside(self._tiling.core(index), box),
-        )
-        data, model, level = (array[core] for array in arrays)
-        energy = Energy.of(Ranks(), data, model, level, found.leakage)
-        notes = {"noise_std": found.noise_std, "energy": astuple(energy)}
-        if args.plot and index == self._plotted:
-            shown = len(section.data) // 2 if len(box) == 3 else slice(None)
-            notes["panels"] = np.array([array[shown] for array in arrays])
-        removed = [section.removed(found.model)] if args.removed else []
-        return np.array([section.with_nulls(found.model), *removed, *section.uncertainty]), notes
+        return np.array(section.interpolate(tick, filled, live)), {}
 
     def _report(self, notes: list[dict[str, Array]]) -> None:
-        if self._job.args.command == "denoise":
-            energies = [Energy(*note["energy"]) for note in notes]
-            total = sum(energies, Energy())
-            power = np.dot([e.samples for e in energies], [n["noise_std"] ** 2 for n in notes])
-            self._job.report_noise(math.sqrt(power / (total.samples or 1)), total)
-        if self._filled is not None:
-            self._job.report_gaps(self._filled)
+        energies = [Energy(*note.get("energy", ())) for note in notes]
+        total = sum(energies, Energy())
+        power = np.dot([e.samples for e in energies], [n.get("noise_std", 0) ** 2 for n in notes])
+        self._job.report(math.sqrt(power / (total.samples or 1)), total, self._filled)
         if warned := [str(note["warning"]) for note in notes if str(note["warning"])]:
             warnings.warn(f"in {len(warned)} of {len(notes)} blocks: {warned[0]}", stacklevel=1)
 

@@ -71,10 +71,3 @@ class Budget:
             return None
         tiling = self._tiling(self._footprint.samples(self.room))
         return tiling if len(tiling) > 1 and self.allows(tiling) else None
-
-    def require_whole(self) -> None:
-        """Refuse if the ranks cannot each work on their slab."""
-        job = self._job
-        job.require_memory(
-            (job.rows.stop - job.rows.start, *job.source.shape[1:]), job.source.dtype
-        )

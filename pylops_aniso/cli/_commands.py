@@ -8,13 +8,14 @@ from argparse import Namespace
 
 import numpy as np
 
+from ..inversion import Adaptive
 from ._blocks import BlockRun
 from ._budget import Budget
 from ._file_job import FileJob
-from ._parser import denoise_options
-from ._plot import draw
 from ._ranks import Ranks
-from ._section import Section, attributes
+
+# A solver stops once it has settled, so its limit of iterations gives only a least share done.
+_BAR = "{desc}: at least {percentage:3.0f}%|{bar}| {n} of at most {total} iterations [{elapsed}]"
 
 
 def process_array(args: Namespace, ranks: Ranks) -> None:
@@ -22,56 +23,25 @@ def process_array(args: Namespace, ranks: Ranks) -> None:
     job = FileJob(args, ranks)
     budget = Budget(job)
     if args.command == "flatten" or not BlockRun(job, budget).run():
-        budget.require_whole()
-        data = ranks.each(lambda: job.source.read(job.rows))
-        section = job.section(data, (job.rows,), ranks)
-        if section.nulls:
-            job.say(f"null values, not taken as data: {section.nulls}")
-        commands = {
-            "denoise": _denoise,
-            "interpolate": _interpolate,
-            "orient": _orient,
-            "flatten": _flatten,
-        }
-        commands[args.command](job, section)
+        _process_whole(job)
     job.finish()
 
 
-def _denoise(job: FileJob, section: Section) -> None:
-    writers, plot = job.plan(), job.args.plot
-    with job.iterations() as bar:
-        found = section.denoise(bar.update, **denoise_options(job.args))
-    job.report_noise(found.noise_std, found.energy)
-    model, shown = found.model, slice(None)
-    if model.ndim == 3:
-        middle = job.source.shape[0] // 2 - job.rows.start
+def _process_whole(job: FileJob) -> None:
+    """Solve the whole line or cube at once, with a slab of its rows on each rank."""
+    ranks, rows, shape = job.ranks, job.rows, job.source.shape
+    job.require_memory((rows.stop - rows.start, *shape[1:]), job.source.dtype)
+    section = job.section(ranks.each(lambda: job.source.read(rows)), (rows,), ranks)
+    if section.nulls:
+        job.say(f"null values, not taken as data: {section.nulls}")
+    filled = job.gaps(np.concatenate(ranks.gather(section.live)))
+    writers, shown = job.plan(filled), slice(None)
+    if len(shape) == 3:  # the plot shows the middle inline, which only one rank holds
+        middle = shape[0] // 2 - rows.start
         shown = slice(middle, middle + 1) if middle >= 0 else slice(0)
-    panels = [a[shown].copy() for a in (section.data, model, found.noise_level) if plot]
-    removed = [section.removed(model)] if job.args.removed else []
-    job.store(
-        writers, [(job.rows.start, [section.with_nulls(model), *removed, *section.uncertainty])]
-    )
-    if plot:
-        panels = [np.concatenate(job.ranks.gather(panel)) for panel in panels]
-        job.write_plot(job.ranks.once(lambda: draw(plot, *panels)))
-
-
-def _interpolate(job: FileJob, section: Section) -> None:
-    filled = job.gaps(np.concatenate(job.ranks.gather(section.live)))
-    writers = job.plan(filled)
-    with job.iterations() as bar:
-        data = section.interpolate(bar.update, filled[job.rows], job.args.limits)
-    job.report_gaps(filled)
-    job.store(writers, [(job.rows.start, [section.with_nulls(data), *section.uncertainty])])
-
-
-def _flatten(job: FileJob, section: Section) -> None:
-    writers = job.plan()
-    job.store(writers, [(0, section.flatten()[: len(writers)])])
-
-
-def _orient(job: FileJob, section: Section) -> None:
-    writers = job.plan()
-    with job.iterations() as bar:
-        found = section.orient(bar.update)
-    job.store(writers, [(job.rows.start, attributes(*found, job.names))])
+    with job.progress(Adaptive().niter, job.args.command == "flatten", bar_format=_BAR) as bar:
+        found = section.run(bar.update, job.names, None if filled is None else filled[rows], shown)
+    job.report(found.noise_std, found.energy, filled)
+    job.store(writers, [(rows.start, found.arrays)])
+    if found.panels:
+        job.write_plot([np.concatenate(ranks.gather(panel)) for panel in found.panels])

@@ -1,7 +1,7 @@
 """How much a denoising removed, in sums that add up over ranks and gathers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 from typing import Self
 
@@ -31,20 +31,20 @@ class Energy:
     leaked: float = 0.0  # the part of ``removed`` that looks like the model
 
     @classmethod
-    def of(cls, ranks: Ranks, data: Array, model: Array, level: Array, leakage: float) -> Self:
-        """Measure a result whose noise has this ``level``. Zeros are no data. It is collective."""
+    def of(cls, ranks: Ranks, arrays: Sequence[Array], leakage: float) -> Self:
+        """Measure a denoising from three ``arrays``: the data, the model and the noise level.
+
+        Samples where the data are zero do not count. All ranks call this together.
+        """
+        data = arrays[0]
         totals = ranks.total(np.array([data.sum(dtype=float), np.count_nonzero(data)]))
         mean, sums = totals[0] / max(totals[1], 1), np.zeros(len(astuple(cls())))
         for rows in chunks(len(data), _WORK * data[0].size):
             live = data[rows] != 0
-            d, m, std = (array[rows][live].astype(float) for array in (data, model, level))
+            d, m, std = (array[rows][live].astype(float) for array in arrays)
             squares = [np.sum(x**2) for x in (d - mean, m - mean, d - m, std)]
-            sums += [
-                *squares,
-                d.size,
-                np.count_nonzero(std <= _FAINT * np.abs(d - mean)),
-                leakage * squares[2],
-            ]
+            clean = np.count_nonzero(std <= _FAINT * np.abs(d - mean))
+            sums += [*squares, d.size, clean, leakage * squares[2]]
         return cls(*ranks.total(sums).tolist())
 
     def __add__(self, other: Self) -> Self:

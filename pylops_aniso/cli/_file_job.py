@@ -29,22 +29,18 @@ class FileJob(Job):
         self.names = self.attributes(len(source.shape) == 3)
         self.paths = self.outputs(self.names)
 
-    def section(self, data: Array, box: Box, ranks: Ranks, *nulls: float) -> Section:
-        """That of a box of the input, which ``ranks`` share."""
-        scale = self.source.calibration
+    def section(self, data: Array, box: Box, ranks: Ranks, *padding: float) -> Section:
+        """Wrap ``data``, read from a ``box`` of the input, as a section that ``ranks`` share."""
+        calibration = self.source.calibration and self.source.calibration[box[: data.ndim - 1]]
         try:
-            return Section(
-                data,
-                scale and scale[box[: data.ndim - 1]],
-                [*self.args.null, *nulls],
-                ranks,
-                bool(self.args.uncertainty),
-            )
+            return Section(self.args, data, calibration, ranks, padding)
         except ValueError as error:
             raise ValueError(f"{self.args.input}: {error}") from None
 
-    def gaps(self, live: Array) -> Array:
-        """The traces to fill, of all that are not ``live``."""
+    def gaps(self, live: Array) -> Array | None:
+        """Mark the traces to fill, given the ``live`` ones. Only ``interpolate`` has any."""
+        if self.args.command != "interpolate":
+            return None
         if not live.any():
             raise ValueError(f"{self.args.input}: every trace is dead")
         outline = self.source.geometry.outline(live if self.args.outline == "live" else None)
@@ -85,11 +81,10 @@ class FileJob(Job):
 
         self.write({path: writer.size for path, writer in writers.items()}, fill, token)
 
-    def report_noise(self, std: float, energy: Energy) -> None:
-        self.say(f"noise standard deviation: {std:.4g}")
-        for line in energy.summary(self.args.noise_std is None):
-            self.say(line)
-
-    def report_gaps(self, filled: Array) -> None:
-        added = (filled & ~self.source.geometry.present).sum()
-        self.say(f"traces: {filled.sum() - added} dead filled, {added} missing added")
+    def report(self, noise_std: float, energy: Energy, filled: Array | None) -> None:
+        """Print what ``denoise`` has removed, or how many traces ``interpolate`` has filled."""
+        if self.args.command == "denoise":
+            self.report_noise(noise_std, energy)
+        if filled is not None:
+            added = (filled & ~self.source.geometry.present).sum()
+            self.say(f"traces: {filled.sum() - added} dead filled, {added} missing added")

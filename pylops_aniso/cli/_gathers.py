@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import zip_longest
 from typing import BinaryIO
 
 import numpy as np
@@ -17,7 +18,6 @@ from .._core.threads import most_threads
 from .._core.typing import Array
 from ..io import (
     LEAST_TRACES,
-    Content,
     GridWriter,
     Output,
     SegySource,
@@ -28,83 +28,63 @@ from ..io import (
 from ._budget import INTERPRETER, footprint, require_limit
 from ._energy import Energy
 from ._job import Job
-from ._parser import denoise_options
-from ._plot import draw
 from ._ranks import Ranks
-from ._section import Section, attributes
+from ._section import Section
 from ._workers import in_parallel
 
 
 @dataclass
-class _Outcome:
-    """What became of a gather. It has no ``arrays`` if it was too small."""
-
-    source: SegySource
-    arrays: list[Array] = field(default_factory=list)
-    filled: Array | None = None
-    noise_std: float | None = None
-    energy: Energy = field(default_factory=Energy)
-    nulls: str = ""
-    warning: str = ""
-    panels: tuple[Array, ...] = ()
-
-
-def _process(args: Namespace, names: Sequence[str], task: tuple[str, SegySource, bool]) -> _Outcome:
-    """Read one gather and run the command on it."""
-    name, source, plotted = task
-    outcome, data = _Outcome(source), source.read()
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            stored = source.calibration.extract(data) if source.calibration else data
-            if varying(stored).sum() < LEAST_TRACES:
-                return outcome
-            section = Section(data, source.calibration, args.null, Ranks(), bool(args.uncertainty))
-            if args.command == "orient":
-                outcome.arrays = list(attributes(*section.orient(None), names))
-            elif args.command == "interpolate":
-                outline = source.geometry.outline(section.live if args.outline == "live" else None)
-                outcome.filled = outline & ~section.live & source.geometry.present
-                outcome.arrays = [
-                    section.with_nulls(section.interpolate(None, outcome.filled, args.limits))
-                ]
-            else:
-                found = section.denoise(None, **denoise_options(args))
-                outcome.noise_std, outcome.energy = found.noise_std, found.energy
-                if plotted:
-                    line = np.s_[:, data.shape[1] // 2] if data.ndim == 3 else np.s_[:]
-                    outcome.panels = tuple(
-                        a[line].copy() for a in (data, found.model, found.noise_level)
-                    )
-                removed = [section.removed(found.model)] if args.removed else []
-                outcome.arrays = [section.with_nulls(found.model), *removed]
-            outcome.arrays += section.uncertainty
-    except ValueError as error:
-        raise ValueError(f"{args.input}, {name}: {error}") from None
-    outcome.nulls = section.nulls and f"{name}: {section.nulls}"
-    outcome.warning = f"{name}: {caught[0].message}" if caught else ""
-    return outcome
-
-
-@dataclass
 class _Tally:
-    """What the summary says of one rank's gathers. ``examples`` has the first of each kind."""
+    """The facts that the summary gives about one gather, or about many.
+
+    ``counts`` has the gathers that were processed, too small, with nulls and with warnings, and
+    the traces filled. ``examples`` has the first text about nulls and the first warning.
+    """
 
     counts: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
     noise: list[float] = field(default_factory=list)
     energy: Energy = field(default_factory=Energy)
-    panels: tuple[Array, ...] = ()
+    panels: Sequence[Array] = ()
 
-    def add(self, outcome: _Outcome) -> None:
-        self.counts["processed" if outcome.arrays else "small"] += 1
-        self.counts["filled"] += 0 if outcome.filled is None else int(outcome.filled.sum())
-        for kind, text in (("nulls", outcome.nulls), ("warning", outcome.warning)):
-            if text:
-                self.counts[kind] += 1
-                self.examples.setdefault(kind, text)
-        self.noise += [] if outcome.noise_std is None else [outcome.noise_std]
-        self.energy += outcome.energy
-        self.panels = self.panels or outcome.panels
+    def add(self, later: "_Tally") -> None:
+        """Count in the gathers of another tally."""
+        self.counts.update(later.counts)
+        self.examples = later.examples | self.examples
+        self.noise += later.noise
+        self.energy += later.energy
+        self.panels = self.panels or later.panels
+
+
+def _process(
+    args: Namespace, names: Sequence[str], task: tuple[str, SegySource, bool]
+) -> tuple[SegySource, list[Array], Array | None, _Tally]:
+    """Read one gather and run the command on it.
+
+    Returns the gather, an array for each output, the mask of the filled traces, and the tally. A
+    gather that is too small has no arrays.
+    """
+    name, source, is_plotted = task
+    data, filled = source.read(), None
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            stored = source.calibration.extract(data) if source.calibration else data
+            if varying(stored).sum() < LEAST_TRACES:
+                return source, [], None, _Tally(Counter(small=1))
+            section = Section(args, data, source.calibration, Ranks())
+            if args.command == "interpolate":
+                outline = source.geometry.outline(section.live if args.outline == "live" else None)
+                filled = outline & ~section.live & source.geometry.present
+            line = np.s_[:, data.shape[1] // 2] if data.ndim == 3 else np.s_[:]
+            found = section.run(None, names, filled, line if is_plotted else None)
+            arrays = list(found.arrays)
+    except ValueError as error:
+        raise ValueError(f"{args.input}, {name}: {error}") from None
+    texts = {"nulls": section.nulls, "warning": caught and caught[0].message}
+    examples = {kind: f"{name}: {text}" for kind, text in texts.items() if text}
+    counts = Counter(list(examples), processed=1, filled=0 if filled is None else int(filled.sum()))
+    tally = _Tally(counts, examples, [found.noise_std], found.energy, found.panels)
+    return source, arrays, filled, tally
 
 
 def process_gathers(args: Namespace, ranks: Ranks) -> None:
@@ -147,9 +127,15 @@ def process_gathers(args: Namespace, ranks: Ranks) -> None:
         tasks = ((gathers.name(k), gathers[k], k == plotted) for k in mine)
         outcomes = in_parallel(partial(_process, args, names), tasks, workers)
         with closing(outcomes), job.progress(len(mine), unit="gather") as bar:
-            for outcome in outcomes:
-                _write(targets, outcome)
-                tally.add(outcome)
+            for source, arrays, filled, facts in outcomes:
+                traces = source.geometry.index
+                for (stream, output, content), array in zip_longest(targets, arrays):
+                    if array is None:  # the gather was too small
+                        kept = np.sort(traces[traces >= 0])
+                        output.copy(stream, file, kept, kept, content.zeroes_the_rest)
+                    else:
+                        GridWriter(source, output, traces, filled, content).write(stream, array, 0)
+                tally.add(facts)
                 bar.update()
 
     job.write(sizes, store)
@@ -157,36 +143,25 @@ def process_gathers(args: Namespace, ranks: Ranks) -> None:
     job.finish()
 
 
-def _write(targets: list[tuple[BinaryIO, Output, Content]], outcome: _Outcome) -> None:
-    source, traces = outcome.source, outcome.source.geometry.index
-    if outcome.arrays:
-        for (stream, output, content), array in zip(targets, outcome.arrays, strict=True):
-            GridWriter(source, output, traces, outcome.filled, content).write(stream, array, 0)
-    else:
-        traces = np.sort(traces[traces >= 0])
-        for stream, output, content in targets:
-            output.copy(stream, source.file, traces, traces, content.zeroes_the_rest)
-
-
 def _report(job: Job, tallies: list[_Tally]) -> None:
-    counts = sum((tally.counts for tally in tallies), Counter[str]())
-    examples = {kind: text for tally in tallies[::-1] for kind, text in tally.examples.items()}
+    """Print the summary and the warnings, and write the plot, from the tallies of all ranks."""
+    total = _Tally()
+    for tally in tallies:
+        total.add(tally)
+    counts, examples = total.counts, total.examples
     fate = "zero" if job.args.command == "orient" else "copied"
     job.say(f"gathers: {counts['processed']} processed, {counts['small']} too small and {fate}")
     if job.args.command == "interpolate":
         job.say(f"traces: {counts['filled']} dead filled")
-    if noise := [std for tally in tallies for std in tally.noise]:
-        job.say(f"noise standard deviation: {np.median(noise):.4g} in the median gather")
-        energy = sum((tally.energy for tally in tallies), Energy())
-        for line in energy.summary(job.args.noise_std is None):
-            job.say(line)
+    if job.args.command == "denoise" and total.noise:
+        job.report_noise(float(np.median(total.noise)), total.energy, " in the median gather")
     if count := counts["nulls"]:
         job.say(f"null values, not taken as data: in {count} gathers, as in {examples['nulls']}")
     if counts["warning"]:
         warnings.warn(f"in {counts['warning']} gathers, as in {examples['warning']}", stacklevel=1)
     if not counts["processed"]:
         warnings.warn(f"no gather has {LEAST_TRACES} live traces: is the key right?", stacklevel=1)
-    if panels := next((tally.panels for tally in tallies if tally.panels), None):
-        job.write_plot(job.ranks.once(lambda: draw(job.args.plot, *panels)))
+    if total.panels:
+        job.write_plot(total.panels)
     elif job.args.plot:
         warnings.warn("nothing is drawn: the gather to draw was too small", stacklevel=1)

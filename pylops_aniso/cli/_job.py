@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -16,17 +16,12 @@ from numpy.typing import DTypeLike
 from tqdm import tqdm
 
 from .._core.footprint import require_memory
-from .._core.typing import Shape
-from ..inversion import Adaptive
+from .._core.typing import Array, Shape
 from ..io import AtomicFile, Content, format_of
 from ._console import show
-from ._plot import IMAGES
+from ._energy import Energy
+from ._plot import IMAGES, draw
 from ._ranks import Ranks
-
-# A job ends when it has settled, so the limit gives a least share done, and no time to go.
-_ITERATIONS = (
-    "{desc}: at least {percentage:3.0f}%|{bar}| {n} of at most {total} iterations [{elapsed}]"
-)
 
 
 class Job:
@@ -60,14 +55,10 @@ class Job:
         if not self._quiet:
             show(line, sys.stdout)
 
-    def progress(self, total: int, **style: Any) -> Any:
+    def progress(self, total: int, hidden: bool = False, **style: Any) -> Any:
         """A progress bar, which shows on a terminal only."""
-        hidden = self._quiet or None
-        return tqdm(total=total, leave=False, disable=hidden, **{"desc": self.args.command} | style)
-
-    def iterations(self) -> Any:
-        """A progress bar for the iterations of a solver."""
-        return self.progress(Adaptive().niter, bar_format=_ITERATIONS)
+        usual = {"desc": self.args.command, "disable": self._quiet or hidden or None}
+        return tqdm(total=total, leave=False, **usual | style)
 
     def attributes(self, cube: bool) -> list[str]:
         """What ``orient`` writes. The other commands write no attributes."""
@@ -118,10 +109,17 @@ class Job:
             self.ranks.once(partial(_commit, files))
         self.say(f"wrote {', '.join(map(str, sizes))}")
 
-    def write_plot(self, image: bytes) -> None:
-        """Write the plot, which every rank holds."""
-        rank = self.ranks.rank
-        self.write({self.args.plot: len(image)}, lambda streams: rank or streams[0].write(image))
+    def report_noise(self, std: float, energy: Energy, where: str = "") -> None:
+        """Print the noise's standard deviation, ``where`` it holds, and what was removed."""
+        self.say(f"noise standard deviation: {std:.4g}{where}")
+        for line in energy.summary(self.args.noise_std is None):
+            self.say(line)
+
+    def write_plot(self, panels: Iterable[Array]) -> None:
+        """Draw the input, the model and the noise level of a section, and write ``--plot``."""
+        rank, path = self.ranks.rank, self.args.plot
+        image = self.ranks.once(lambda: draw(path, *panels))
+        self.write({path: len(image)}, lambda streams: rank or streams[0].write(image))
 
     def finish(self) -> None:
         """End the summary."""

@@ -4,7 +4,7 @@ import argparse
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .. import __version__
 from ._console import NAME
@@ -278,14 +278,3 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     if args.command == "orient" and args.output == PIPE:
         parser.error("orient writes several files, so OUT cannot be -")
     return args
-
-
-def denoise_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of the library's ``denoise``."""
-    misfit = "robust" if args.robust else "l2"
-    return {
-        "noise_std": args.noise_std,
-        "strength": args.strength,
-        "misfit": misfit,
-        "limits": args.limits,
-    }

@@ -1,15 +1,16 @@
 """The jobs on samples from a file, with its nulls and its delays taken care of."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 import pylops_aniso as pa
 
-from .._core.typing import Array
+from .._core.typing import Array, Box
 from ..inversion import find_nulls
 from ..io import Calibration
 from ._energy import Energy
@@ -22,37 +23,42 @@ _HOLE = 8  # samples: longer runs of zeros are mutes to the jobs, and shorter on
 
 
 @dataclass(frozen=True, eq=False)
-class Denoised:
-    """A slab's result, with zeros for nulls. ``noise_std`` and ``energy`` are for all ranks."""
+class Outcome:
+    """The result of a command on a section: one of the ``arrays`` for each output file.
 
-    model: Array
-    noise_level: Array
-    noise_std: float
-    energy: Energy
-    leakage: float = 0.0
+    Only denoising sets the other fields. ``noise_std`` and ``energy`` cover all ranks, and
+    ``panels`` are the input, the model and the noise level to plot.
+    """
+
+    arrays: Iterable[Array]
+    noise_std: float = 0.0
+    energy: Energy = field(default_factory=Energy)
+    panels: Sequence[Array] = ()
 
 
 class Section:
-    """This rank's slab of an array, or a gather. Every method is collective.
+    """The samples that a command works on at once: a rank's slab, a block or a gather.
 
-    It takes over ``data``, and sets the nulls in it to zero. ``null_values`` keeps them, and
-    ``nulls`` describes them or is empty. ``live`` marks the traces that hold anything else.
-    If it ``is_sampled``, the list ``uncertainty`` holds the standard deviation of its result.
+    The section takes over ``data``, and sets the null samples in it to zero. ``null_values`` keeps
+    their values, and ``nulls`` describes them in words or is empty. ``live`` marks the traces that
+    hold anything else. ``padding`` lists values to take as null beside those of ``--null``.
+
+    Every method is collective: all ``ranks`` call it.
     """
 
     def __init__(
         self,
+        args: Namespace,
         data: Array,
         calibration: Calibration | None,
-        null_values: Sequence[float],
         ranks: Ranks,
-        is_sampled: bool = False,
+        padding: Sequence[float] = (),
     ) -> None:
-        self.uncertainty = [np.zeros_like(data)] if is_sampled else []
-        self.data, self._calibration, self._ranks = data, calibration, ranks
+        self._uncertainty = [np.zeros_like(data)] if args.uncertainty else []
+        self._args, self.data, self._calibration, self._ranks = args, data, calibration, ranks
         self._null: Array = np.broadcast_to(False, data.shape)
         self._spikes = self._null
-        self.nulls = ", ".join(self._find_nulls(null_values))
+        self.nulls = ", ".join(self._find_nulls([*args.null, *padding]))
         self.null_values = data[self._null]
         data[self._null] = 0
         if not all(ranks.gather(np.isfinite([data.min(), data.max()]).all())):
@@ -61,66 +67,94 @@ class Section:
             )
         self.live: Array = np.asarray(data.any(axis=-1))
 
-    def denoise(self, tick: Tick, **options: Any) -> Denoised:
-        """Remove the noise."""
+    def run(self, tick: Tick, names: Sequence[str], filled: Array | None, shown: Any) -> Outcome:
+        """Run the user's command.
+
+        ``names`` are the attributes for ``orient``, ``filled`` marks the traces for
+        ``interpolate``, and ``shown`` is passed on to `denoise`.
+        """
+        if self._args.command == "denoise":
+            return self.denoise(tick, shown)
+        if filled is not None:
+            return Outcome(self.interpolate(tick, filled, self.live))
+        return Outcome(attributes(*self.orient(tick), names) if names else self._flatten())
+
+    def denoise(self, tick: Tick, shown: Any, core: Box = ()) -> Outcome:
+        """Remove the noise, and measure what was removed within the box ``core``.
+
+        ``shown`` indexes the part of the section to plot, if the user asked for a plot. None
+        asks for no panels.
+        """
+        model, level, noise_std, leakage = self._denoised(tick)
+        images = self.data, model, level
+        energy = Energy.of(self._ranks, [image[core] for image in images], leakage)
+        panels = [image[shown].copy() for image in images if self._args.plot and shown is not None]
+        removed = [self._removed(model)] if self._args.removed else []
+        arrays = [self._with_nulls(model), *removed, *self._uncertainty]
+        return Outcome(arrays, noise_std, energy, panels)
+
+    def _denoised(self, tick: Tick) -> tuple[Array, Array, float, float]:
+        """Return the model with zeros for nulls, the noise level, its RMS, and the leakage."""
         if not any(self._ranks.gather(self.live.any())):
-            return Denoised(np.zeros_like(self.data), self.data, 0.0, Energy())
-        result = self._solve(pa.denoise, tick, data := self._bridged(), **options)
+            return np.zeros_like(self.data), self.data, 0.0, 0.0
+        args, data = self._args, self._bridged()
+        options = {name: getattr(args, name) for name in ("noise_std", "strength", "limits")}
+        misfit = "robust" if args.robust else "l2"
+        result = self._solve(pa.denoise, tick, data, misfit=misfit, **options)
         self._sample(result, data, self.live[..., None] & ~self._null)
         del data
         model = self._shifted(_slab(result.model), -1)
-        if options["misfit"] == "robust":  # damaged samples are what this is asked to replace
+        if args.robust:  # the user has asked for spikes to be replaced, so they are not put back
             self.null_values = self.null_values[~self._spikes[self._null]]
             self._null = self._null & ~self._spikes
         model[self._null] = 0
         level = np.broadcast_to(_slab(result.noise_level), model.shape)
-        energy = Energy.of(self._ranks, self.data, model, level, result.leakage or 0.0)
-        return Denoised(model, level, float(result.noise_std), energy, result.leakage or 0.0)
+        return model, level, float(result.noise_std), result.leakage or 0.0
 
-    def removed(self, model: Array) -> Array:
-        """The data less ``model``. It is zero at dead traces and nulls, even those replaced."""
+    def _removed(self, model: Array) -> Array:
+        """Subtract ``model`` from the data, leaving zero at dead traces, nulls and spikes."""
         difference: Array = self.data - model
         difference[self._null | self._spikes] = 0
         difference[~self.live] = 0
         return difference
 
-    def interpolate(
-        self, tick: Tick, filled: Array, limits: Any, live: Array | None = None
-    ) -> Array:
-        """Fill these dead traces, and the nulls of live ones, in ``data``.
+    def interpolate(self, tick: Tick, filled: Array, live: Array) -> list[Array]:
+        """Fill the dead traces that ``filled`` marks, and the nulls of the ``live`` traces.
 
-        ``live`` marks the live traces, if they go on above or below this array.
+        A trace of a block may be ``live`` for its samples above or below the block. Returns the
+        filled data, and their uncertainty if the user asked for it.
         """
-        gaps = filled[..., None] | (self._null & (self.live if live is None else live)[..., None])
+        gaps = filled[..., None] | (self._null & live[..., None])
         if any(self._ranks.gather(gaps.any())) and any(self._ranks.gather(self.live.any())):
             unknown = self._null | ~self.live[..., None] | ~self._recorded()
             data = np.where(unknown, np.nan, self._shifted(self.data, 1))
-            result = self._solve(pa.interpolate, tick, data, limits=limits)
+            result = self._solve(pa.interpolate, tick, data, limits=self._args.limits)
             self._sample(result, data, gaps & self._recorded())
             model = self._shifted(_slab(result.model), -1)
             np.copyto(self.data, model, where=gaps & self._recorded())
         self.null_values = self.null_values[~np.broadcast_to(gaps, self.data.shape)[self._null]]
         self._null = self._null & ~gaps
-        return self.data
+        return [self._with_nulls(self.data), *self._uncertainty]
 
     def orient(self, tick: Tick) -> tuple["pa.Orientation", Array]:
         """The orientation, and the mask of where there are data."""
         found = self._solve(pa.estimate_orientation, tick, self._bridged())
         return getattr(found, "local", found), self.live[..., None] & ~self._null & self._recorded()
 
-    def flatten(self) -> tuple[Array, Array]:
+    def _flatten(self) -> list[Array]:
         """The image in geologic time, and that time. Nulls count as zeros."""
         data = self._bridged()
         time = pa.geologic_time(data)
-        return pa.flatten(data, time, samples=data.shape[-1]), time
+        flat = pa.flatten(data, time, samples=data.shape[-1])
+        return [flat, time] if self._args.time else [flat]
 
     def _sample(self, result: "pa.Result", data: Array, wanted: Array) -> None:
-        for std in self.uncertainty:
+        for std in self._uncertainty:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", r"\w+ has null values")
                 std[...] = pa.sample_posterior(result, None, data, keep=False).std * wanted
 
-    def with_nulls(self, result: Array) -> Array:
+    def _with_nulls(self, result: Array) -> Array:
         """Put the nulls that the job has not replaced back into its result."""
         result[self._null] = self.null_values
         return result
@@ -168,10 +202,8 @@ class Section:
 def attributes(found: "pa.Orientation", valid: Array, names: Sequence[str]) -> Iterator[Array]:
     """These attributes of an orientation, which are zero where it is not ``valid``."""
     for name in names:
-        is_slope = name.startswith("slope")
-        yield np.where(
-            valid, found.slopes[int(name == "slope_y")] if is_slope else getattr(found, name), 0
-        )
+        value = found.slopes[int(name == "slope_y")] if "slope" in name else getattr(found, name)
+        yield np.where(valid, value, 0)
 
 
 def _slab(model: Any) -> Array:
