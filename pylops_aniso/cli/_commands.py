@@ -9,7 +9,7 @@ from argparse import Namespace
 import numpy as np
 
 from ..inversion import Adaptive
-from ._blocks import BlockRun
+from ._blocks import FileBlocks
 from ._budget import Budget
 from ._file_job import FileJob
 from ._ranks import Ranks
@@ -22,7 +22,7 @@ def process_array(args: Namespace, ranks: Ranks) -> None:
     """Run a command on the whole of its input at once, or in blocks if that does not fit."""
     job = FileJob(args, ranks)
     budget = Budget(job)
-    if args.command == "flatten" or not BlockRun(job, budget).run():
+    if args.command == "flatten" or not FileBlocks(job).run(budget):
         _process_whole(job)
     job.finish()
 

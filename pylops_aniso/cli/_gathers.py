@@ -82,7 +82,8 @@ def _process(
         raise ValueError(f"{args.input}, {name}: {error}") from None
     texts = {"nulls": section.nulls, "warning": caught and caught[0].message}
     examples = {kind: f"{name}: {text}" for kind, text in texts.items() if text}
-    counts = Counter(list(examples), processed=1, filled=0 if filled is None else int(filled.sum()))
+    counts = Counter(["processed", *examples])
+    counts["filled"] = 0 if filled is None else int(filled.sum())
     tally = _Tally(counts, examples, [found.noise_std], found.energy, found.panels)
     return source, arrays, filled, tally
 

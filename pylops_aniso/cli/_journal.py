@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import socket
+from argparse import Namespace
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -13,16 +14,23 @@ from typing import Any, BinaryIO
 import numpy as np
 import psutil
 
+from .. import __version__
 from .._core.tiling import Tiling
 from .._core.typing import Array, Shape
 from ..io import sync
 
 _PLAN, _LOCK, _PARTS = "plan.json", "lock", "block-*"
+# The arguments that change no block, and those that count only by whether they are given.
+_HARMLESS = {"input", "output", "force", "quiet", "mpi", "max_memory"}
+_EXTRAS = "removed", "plot", "uncertainty"
 
 
-def identity(path: Path, options: Mapping[str, Any]) -> str:
-    """A digest of every byte of the input, and of all that decides what is made of it."""
-    with path.open("rb") as stream:
+def identity(args: Namespace) -> str:
+    """Digest every byte of the input, the options that change a block, and the release."""
+    options = {name: value for name, value in vars(args).items() if name not in _HARMLESS}
+    options |= {name: bool(options[name]) for name in _EXTRAS}
+    options |= {"version": __version__, "as": args.input.suffix}
+    with args.input.open("rb") as stream:
         digest = hashlib.file_digest(stream, "sha256")
     digest.update(repr(sorted(options.items())).encode())
     return digest.hexdigest()

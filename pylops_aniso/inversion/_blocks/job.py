@@ -1,10 +1,11 @@
-"""Solve each block as a job of its own, and blend the results."""
+"""The jobs with ``out`` or ``max_memory``: on arrays and memory maps, in blocks if need be."""
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,26 +13,35 @@ from tqdm import tqdm
 
 from ..._core.checks import check_dims
 from ..._core.footprint import Footprint, amount, free_bytes, parse_bytes
+from ..._core.grid import Grid
 from ..._core.labels import held, labels_of
-from ..._core.tiling import Tiling, blend, blend_normals, inside
-from ..._core.typing import Array, Box
-from ..._core.warnings import warn
+from ..._core.tiling import Tiling
+from ..._core.typing import Array
 from ..._layout import Layout, describe
 from ...orientation import Orientation, mapped_fields, unchecked
 from .._minimized import Objective
 from .._problem.alignment import aligned
 from .._problem.arguments import image_problem
+from .._problem.known import present
+from .._problem.nulls import Padding, find_nulls
 from .._problem.options import Options
 from .._problem.problem import Problem
 from ..result import History, Result
 from ..solver import solve_problem
 from . import mapped
+from .driver import BlockDriver, Notes
 from .pieces import Pieces, fetch
-from .survey import Survey
+
+_Solved = tuple[Sequence[Array], Notes]  # the arrays of a block's result, and its notes
 
 
-class BoundedJob:
-    """A job on an image with ``out`` or ``max_memory``. Unless it ``fits``, it runs in blocks."""
+class BoundedJob(BlockDriver):
+    """A job on an image with ``out`` or ``max_memory``, whose arguments have been checked.
+
+    If the image ``fits``, the caller solves it whole, and passes the result to `store_model` or
+    `store_slopes`. Otherwise `solve` or `orient` works in blocks, and blends each finished block
+    at once into ``out`` and into a temporary file.
+    """
 
     def __init__(
         self, job: str, data: Any, known: Any, options: Options, out: Any, max_memory: Any
@@ -69,8 +79,8 @@ class BoundedJob:
                 f"{' x '.join(map(str, finest.largest))} samples, not {amount(limit)}"
             )
         samples = footprint.samples(int(min(limit, free_bytes())))
-        self._tiling = Tiling.within(samples, shape, self._layout.zaxis)
-        self.fits = len(self._tiling) == 1
+        self.tiling = Tiling.within(samples, shape, self._layout.zaxis)
+        self.fits = len(self.tiling) == 1
         if options.prior is not None and not self.fits:
             raise ValueError("prior cannot be used in blocks: pass its orientation, or more memory")
         inputs = held(data), known, options.x0, options.noise_std
@@ -114,76 +124,109 @@ class BoundedJob:
             mapped.flush(out)
         return found
 
-    def _problems(self, show: bool) -> Iterator[tuple[int, Problem, Options]]:
-        tiling = self._tiling
-        survey, empty = Survey(self._job, self._name, self._pieces, tiling), 0
-        for index in tqdm(range(len(tiling)), self._job, unit="block", disable=not show):
-            box = tiling.box(index)
-            data, options = self._pieces.data(box), self._pieces.options(box)
-            known = survey.known(index, data)
-            if known is not None and not known.any():
-                known, empty = ~known, empty + 1
-                data = np.zeros(data.shape) if options.x0 is None else options.x0
-                data = data.astype(self._dtype)
-            yield index, *image_problem(self._job, self._name, data, known, options)
-        if empty:
-            message = f"{empty} of {len(tiling)} blocks hold no data, and are left at zero or at x0"
-            warn(message)
-
     def solve(self, show: bool, callback: Callable[[Array], object] | None) -> Result:
-        """Denoise or fill."""
+        """Denoise the image or fill its gaps, block by block."""
         given, ndim = self._pieces.orientation, len(self._layout.dims)
         scratch = self._scratch(1 + (self._out is None) + (ndim + 1) * (given is None))
         level, model = scratch[0], scratch[1] if self._out is None else self._out
-        layers = scratch[-ndim - 1 :]
-        tiling, history, converged, power = self._tiling, History(), True, np.zeros(2)
-        plans: Counter[str] = Counter()
-        leaked = np.zeros(2)
-        for index, problem, options in self._problems(show):
-            result = solve_problem(None, problem, options, False, None)
-            power += (
-                problem.count * (not problem.units.is_blank) * np.array([result.noise_std**2, 1])
-            )
-            if result.leakage is not None:
-                leaked += problem.count * result.noise_std**2 * np.array([result.leakage, 1])
-            converged &= result.converged
-            plans[result.plan] += 1
-            for field in fields(history):
-                getattr(history, field.name).extend(getattr(result.history, field.name))
-            _add(tiling, index, model, result.model)
-            _add(tiling, index, level, result.noise_level)
-            if given is None:
-                _add_layers(tiling, index, layers, result.orientation)
-            del problem, options, result
-            if callback:
-                callback(model)
-        found = given or unchecked(layers[:-1], layers[-1], self._layout.zaxis)
-        noise_std = math.sqrt(power[0] / (power[1] or 1.0))
-        plan = " | ".join(f"{count} of {len(tiling)} blocks: {p}" for p, count in plans.items())
-        objective = Objective(
-            plan, level, None, float(leaked[0] / leaked[1]) if leaked[1] else None
-        )
+        layers = [] if given else [scratch[-ndim - 1 : -1], scratch[-1]]
+        notes = self._run(self._solve_model, [model, level, *layers], show, callback)
+        history, plans = History(), Counter(note["plan"] for note in notes)
+        for note, field in product(notes, fields(history)):
+            getattr(history, field.name).extend(getattr(note["history"], field.name))
+        found = given or unchecked(layers[0], layers[1], self._layout.zaxis)
+        noise_std, leakage = self.pool(notes)
+        plan = " | ".join(f"{count} of {len(notes)} blocks: {p}" for p, count in plans.items())
+        converged = all(note["converged"] for note in notes)
+        objective = Objective(plan, level, None, leakage)
         return Result(self._wrapped(model), found, noise_std, history, converged, objective)
 
     def orient(self, find: Callable[[Problem, Options], Orientation]) -> Orientation:
-        """Blend what ``find`` makes of each block."""
-        layers, tiling = self._scratch(len(self._layout.dims) + 1), self._tiling
-        for index, problem, options in self._problems(False):
-            _add_layers(tiling, index, layers, find(problem, options))
-            del problem, options
+        """Estimate the orientation of each block with ``find``, and blend the estimates."""
+        layers = self._scratch(len(self._layout.dims) + 1)
+        self._run(lambda *block: (_layers(find(*block)), {}), [layers[:-1], layers[-1]])
         return self.store_slopes(unchecked(layers[:-1], layers[-1], self._layout.zaxis))
 
+    def _solve_model(self, problem: Problem, options: Options) -> _Solved:
+        """Return a block's model, noise level and estimated layers, and its notes."""
+        result = solve_problem(None, problem, options, False, None)
+        layers = [] if self._pieces.orientation else _layers(result.orientation)
+        notes = {k: getattr(result, k) for k in ("noise_std", "converged", "plan", "history")}
+        notes["samples"] = problem.count * (not problem.units.is_blank)
+        if result.leakage is not None:
+            notes |= {"leakage": result.leakage, "removed": problem.count * result.noise_std**2}
+        return [result.model, result.noise_level, *layers], notes
 
-def _add(
-    tiling: Tiling, index: int, target: Array, piece: Array, mix: Callable[..., None] = blend
-) -> None:
-    box: Box = tiling.box(index)
-    for part in mapped.slabs(target, box):
-        mine = mapped.part_of(piece, inside(part, box))
-        mix(mapped.part_of(target, part), mine, tiling.share(index, part))
+    def _run(
+        self,
+        solver: Callable[[Problem, Options], _Solved],
+        targets: list[Array],
+        show: bool = False,
+        callback: Callable[[Array], object] | None = None,
+    ) -> list[Notes]:
+        """Blend the arrays that ``solver`` makes of each block into ``targets``.
+
+        ``callback`` gets the first target after each block. Returns the notes of all blocks.
+        """
+        self.survey()
+        if not self.live.any():
+            raise ValueError("known is empty: there is no sample to interpolate from")
+        kept: list[Notes] = []
+
+        def keep(index: int, arrays: Sequence[Array], notes: Notes) -> None:
+            for target, array in zip(targets, arrays, strict=True):
+                for part in mapped.slabs(target, self.tiling.box(index)):
+                    self.blend(index, part, mapped.part_of(target, part), array)
+            kept.append(notes)
+            if callback:
+                callback(targets[0])
+
+        indices = tqdm(range(len(self.tiling)), self._job, unit="block", disable=not show)
+        self.visit(indices, partial(self._solve_block, solver), keep)
+        self.warn_of(kept, "{count} of {total} blocks hold no data, and are left at zero or at x0")
+        return kept
+
+    def inspect(self, index: int, padding: Padding) -> Array:
+        """Refuse a block with infinities or NaNs among its known samples, and find its nulls.
+
+        Only interpolation looks at NaNs and nulls, since the other jobs leave them as they are.
+        """
+        box, zaxis, has_gaps = self.tiling.box(index), self.tiling.zaxis, self._job == "interpolate"
+        data, known = np.moveaxis(self._pieces.data(box), zaxis, -1), self._pieces.known(box)
+        if known is None:
+            known = present(data) if has_gaps else np.ones((1,) * data.ndim, bool)
+        else:
+            known = np.moveaxis(known, zaxis, -1)
+        holes = np.ma.filled(np.isnan(data), True) & has_gaps
+        if ((np.ma.filled(np.isinf(data), False) | holes) & known).any():
+            raise ValueError(f"{self._name} must be finite, but has NaN, infinite or masked values")
+        if has_gaps:
+            data = np.where(known, np.ma.getdata(data), 0)
+            data = data if data.dtype.kind == "f" else data.astype("f4")
+            padding.add_block(index, data)
+            if nulls := find_nulls(Grid(data.shape, data.dtype), data):
+                padding.add_nulls(data[nulls.mask])
+        return np.asarray(known.any(axis=-1))
+
+    def _solve_block(self, solver: Callable[[Problem, Options], _Solved], index: int) -> _Solved:
+        """Pose the job on one block, and run ``solver`` on it.
+
+        A block with no known sample is posed as fully known, with ``x0`` or zeros for its data.
+        """
+        box, pieces, is_empty = self.tiling.box(index), self._pieces, False
+        data, known, options = pieces.data(box), pieces.known(box), pieces.options(box)
+        if self._job == "interpolate":
+            if known is None:  # a live trace may be muted all through a block
+                live = np.expand_dims(self.live[self.traces(index)], self.tiling.zaxis)
+                known = live & ~np.ma.filled(np.isnan(data), True)
+            known = np.asarray(known & (not self.padding.nulls_of(index)))
+            if is_empty := not known.any():
+                data = np.zeros(data.shape) if options.x0 is None else options.x0
+                data, known = data.astype(self._dtype), ~known
+        arrays, notes = solver(*image_problem(self._job, self._name, data, known, options))
+        return arrays, {**notes, "warning": is_empty}
 
 
-def _add_layers(tiling: Tiling, index: int, layers: Array, found: Orientation) -> None:
-    """``layers`` holds the normal, and then the coherence."""
-    _add(tiling, index, layers[:-1], found.normal, blend_normals)
-    _add(tiling, index, layers[-1], found.coherence)
+def _layers(found: Orientation) -> list[Array]:
+    """Return the two arrays in which an orientation is blended: its normal and its coherence."""
+    return [found.normal, found.coherence]
