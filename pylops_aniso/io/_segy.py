@@ -5,12 +5,16 @@ from typing import Any
 import numpy as np
 
 from .._core.typing import Array
-from ._calibration import calibrate
-from ._fields import AUXILIARY, DEAD, TRACE, Fields, view
-from ._geometry import Geometry
+from ._calibration import Calibration
+from ._fields import AUXILIARY, DEAD, TRACE, Fields, varies, view
+from ._geometry import Geometry, nearest
 from ._headers import Headers
 from ._source import ALL, Source, chunks
 from ._traces import TraceFile
+
+_MOST_STRETCH = 50  # traces' lengths that delays may span: a profile down a slope needs tens
+_MOST_WEIGHTING = 64  # more than the bits of any integer format
+_ON_GRID = 1e-3  # of a sample: a delay this close to a whole number of them is rounding
 
 
 class SegySource(Source):
@@ -30,7 +34,7 @@ class SegySource(Source):
         )
         self.geometry, self.fields, self.ignored = geometry, TRACE | lines, headers.ignored
         self.codes: Array = headers["kind"][geometry.index] * geometry.present
-        self.calibration = calibrate(headers, geometry.index)
+        self.calibration = _calibrate(headers, geometry.index)
         length = self.calibration.length if self.calibration else self.layout.samples
         self.shape = (*geometry.index.shape, length)
         self.interval = headers.interval / 1000 or None
@@ -69,3 +73,36 @@ class SegySource(Source):
     def parse(self, headers: Array) -> Array:
         """View trace headers by field name."""
         return view(headers, self.fields, self.layout.order)
+
+
+def _calibrate(headers: Headers, index: Array) -> Calibration | None:
+    """The calibration of a grid of traces, or None if they all have one delay and one factor.
+
+    A factor that all share is only a unit, and is left out.
+    """
+    timed = (index >= 0) & headers.timed[index]
+    if not timed.any():
+        return None
+    start, weighting = headers.starts(index), headers["weighting"][index].astype(np.int32)
+    usable = index >= 0
+    for values in (start, weighting):
+        usable &= (values >= values[timed].min()) & (values <= values[timed].max())
+    if usable[index >= 0].all() and not (varies(start[timed]) or varies(weighting[timed])):
+        return None
+    donor, samples = nearest(usable), headers.file.layout.samples
+    late, exponent = start[donor] - start[timed].min(), weighting[donor] * varies(weighting[timed])
+    if np.abs(exponent).max() > _MOST_WEIGHTING:
+        raise ValueError(
+            f"trace weighting factors (byte 169) of {exponent.min()} to {exponent.max()} cannot be "
+            "powers of two; --ignore weighting takes the samples as stored"
+        )
+    if late.max() > _MOST_STRETCH * samples * headers.interval:
+        cause = f"over {_MOST_STRETCH} times a trace" if headers.interval else "with no interval"
+        raise ValueError(
+            f"delays (byte 109) span {late.max() / 1000:g} ms, {cause}; "
+            "--ignore delay takes the traces unaligned"
+        )
+    lag = late / (headers.interval or 1)
+    shift = np.rint(lag).astype(np.int64)
+    fraction = np.where(np.abs(lag - shift) < _ON_GRID, 0, lag - shift)
+    return Calibration(samples, samples + int(shift.max()), index[donor], shift, fraction, exponent)

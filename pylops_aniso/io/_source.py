@@ -5,15 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, Protocol
+from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 
 from .._core.typing import Array, Shape
+from ._calibration import Calibration
 from ._geometry import Geometry
-
-if TYPE_CHECKING:
-    from ._calibration import Calibration
 
 ALL = slice(None)
 _CHUNK = 1 << 23  # bytes handled at a time
