@@ -1,6 +1,5 @@
 """An input as if it had a missing trace between each two of its own."""
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,10 +30,31 @@ def _numbers(lines: Sequence[int] | None) -> Sequence[int] | None:
     return tuple(np.interp(places, np.arange(len(numbers)), numbers).astype(int).tolist())
 
 
-class _HalvedArray(NpySource):
-    def __init__(self, source: NpySource) -> None:
+class _Halved(Source):
+    """A copy of ``source`` whose grid has an absent trace between each two nodes."""
+
+    def __init__(self, source: Source) -> None:
         vars(self).update(vars(source))
-        self._source = source
+        self._source, old = source, source.geometry
+        index = _spaced(old.index, old.index.ndim, -1)
+        self.geometry = Geometry(index, _numbers(old.inlines), _numbers(old.crosslines))
+        self.shape = (*index.shape, source.shape[-1])
+
+
+class _HalvedSegy(_Halved, SegySource):
+    """A file of traces at half its spacing. A new trace has the delay of the one before it."""
+
+    is_halved = True
+
+    def __init__(self, source: SegySource) -> None:
+        super().__init__(source)
+        self.codes = _spaced(source.codes, source.codes.ndim, 0)
+        before = np.ix_(*(np.arange(n) // 2 for n in self.shape[:-1]))
+        self.calibration = source.calibration and source.calibration[before]
+
+
+class _HalvedArray(_Halved, NpySource):
+    """A ``.npy`` file at half its spacing. The new traces read as zeros."""
 
     def read(self, rows: slice = ALL, *others: slice) -> Array:
         *box, times = (rows, *others, ALL, ALL)[: len(self.shape)]
@@ -46,14 +66,4 @@ class _HalvedArray(NpySource):
 
 def halved(source: Source) -> Source:
     """The source with half its spacing along each lateral axis."""
-    old, ndim = source.geometry, source.geometry.index.ndim
-    new = _HalvedArray(source) if isinstance(source, NpySource) else copy.copy(source)
-    new.geometry = Geometry(
-        _spaced(old.index, ndim, -1), *map(_numbers, (old.inlines, old.crosslines))
-    )
-    new.shape = (*new.geometry.index.shape, source.shape[-1])
-    if isinstance(new, SegySource):
-        new.codes, new.is_halved = _spaced(new.codes, ndim, 0), True
-    if source.calibration:
-        new.calibration = source.calibration[np.ix_(*(np.arange(n) // 2 for n in new.shape[:-1]))]
-    return new
+    return _HalvedSegy(source) if isinstance(source, SegySource) else _HalvedArray(source)
