@@ -18,8 +18,8 @@ from .._core.threads import most_threads
 from .._core.typing import Array
 from ..io import (
     LEAST_TRACES,
+    CopiedOutput,
     GridWriter,
-    Output,
     SegySource,
     format_of,
     scan_gathers,
@@ -111,31 +111,30 @@ def process_gathers(args: Namespace, ranks: Ranks) -> None:
         room = min(room, args.max_memory // each - 1)
     workers = 1 if ranks.size > 1 else min(most_threads(), len(mine) - 1, room)
     outputs = [
-        (Output.like(file, gathers.interval, file.layout.count, format_of(path) == "su"), content)
+        CopiedOutput(file, gathers.interval, file.layout.count, format_of(path) == "su", content)
         for path, content in paths.items()
     ]
-    sizes = {path: output.size for path, (output, _) in zip(paths, outputs, strict=True)}
+    sizes = {path: output.size for path, output in zip(paths, outputs, strict=True)}
     job.require_space(sizes)
     fullest = np.flatnonzero(gathers.sizes == largest[0])
     plotted = fullest[fullest.size // 2] if args.plot else None
     tally = _Tally()
 
     def store(streams: list[BinaryIO]) -> None:
-        targets = [(stream, *output) for stream, output in zip(streams, outputs, strict=True)]
-        for stream, output, content in targets if ranks.rank == 0 else ():
+        for stream, output in zip(streams, outputs, strict=True) if ranks.rank == 0 else ():
             output.begin(stream)
-            output.copy(stream, file, gathers.aside, gathers.aside, content.zeroes_the_rest)
+            output.copy(stream, gathers.aside, gathers.aside)
         tasks = ((gathers.name(k), gathers[k], k == plotted) for k in mine)
         outcomes = in_parallel(partial(_process, args, names), tasks, workers)
         with closing(outcomes), job.progress(len(mine), unit="gather") as bar:
             for source, arrays, filled, facts in outcomes:
                 traces = source.geometry.index
-                for (stream, output, content), array in zip_longest(targets, arrays):
+                for stream, output, array in zip_longest(streams, outputs, arrays):
                     if array is None:  # the gather was too small
                         kept = np.sort(traces[traces >= 0])
-                        output.copy(stream, file, kept, kept, content.zeroes_the_rest)
+                        output.copy(stream, kept, kept)
                     else:
-                        GridWriter(source, output, traces, filled, content).write(stream, array, 0)
+                        GridWriter(source, output, traces, filled).write(stream, array, 0)
                 tally.add(facts)
                 bar.update()
 

@@ -2,7 +2,6 @@
 
 from ._atomic import AtomicFile as AtomicFile, sync as sync
 from ._calibration import Calibration as Calibration
-from ._content import Content as Content
 from ._files import (
     format_of as format_of,
     make_writer as make_writer,
@@ -14,7 +13,7 @@ from ._files import (
 from ._gathers import LEAST_TRACES as LEAST_TRACES
 from ._geometry import Geometry
 from ._halved import halved as halved
-from ._output import Output as Output
+from ._output import Content as Content, CopiedOutput as CopiedOutput
 from ._segy import SegySource as SegySource
 from ._segy_writer import GridWriter as GridWriter
 from ._source import Source, Writer as Writer, chunks as chunks, varying as varying

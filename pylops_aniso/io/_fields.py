@@ -63,12 +63,10 @@ TRACE: Fields = {
     "time_scalar": (215, "i2"),
 }
 SU_INTERVAL: Fields = {"d1": (181, "f4")}  # in seconds, where whole microseconds will not do
-SCALARS = (
-    10,
-    100,
-    1000,
-    10000,
-)  # the standard's for times; in revision 0 the bytes may hold anything
+MOST_SAMPLES = np.iinfo(np.uint16).max  # the most samples that a 2-byte field can state
+MOST_INTERVAL = np.iinfo(np.int16).max  # microseconds; segyio and others read it with a sign
+SHARED = 180  # up to this byte, all revisions and Seismic Unix have the same trace-header fields
+_TIME_SCALARS = 10, 100, 1000, 10000  # the sizes of time scalar that the standard allows
 _DMS = 4  # the coordinate units whose digits are DDDMMSS
 PLACES = ("cdp", "source", "group")  # each has an x and a y, the most telling first
 
@@ -99,6 +97,14 @@ def scaled(counts: Array, scalar: Array) -> Array:
     """Apply a header's scalar: a negative one divides, and zero means one."""
     size = np.maximum(np.abs(scalar.astype(float)), 1)
     return np.asarray(np.where(scalar < 0, counts / size, counts * size))
+
+
+def to_milliseconds(delay: Array, scalar: Array, dated: bool) -> Array:
+    """Apply the time scalar to a delay. ``dated`` is whether the file is of revision 1 or later.
+
+    In revision 0 the scalar's bytes may hold anything, so only a standard value is believed.
+    """
+    return scaled(delay, scalar if dated else scalar * np.isin(np.abs(scalar), _TIME_SCALARS))
 
 
 def to_coordinates(counts: Array, scalar: Array, units: Array) -> Array:

@@ -15,7 +15,6 @@ from .._core.checks import check_choice
 from .._core.typing import Array
 from .._core.warnings import warn
 from ._atomic import AtomicFile
-from ._content import Content
 from ._fields import TRACE
 from ._gathers import Gathers
 from ._geometry import Geometry
@@ -23,6 +22,7 @@ from ._headers import IGNORABLE, Headers
 from ._layout import FLOATS, Layout, read_layout, read_su_layout
 from ._locate import STANDARD, line_fields, locate
 from ._npy import NpySource, NpyWriter
+from ._output import Content
 from ._segy import SegySource
 from ._segy_writer import CopiedSegy, NewSegy
 from ._source import Source, Writer

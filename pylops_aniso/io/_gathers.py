@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from .._core.typing import Array
-from ._fields import COMPONENTS, TRACE, TRACE_HEADER, WIDE, Field, varies
+from ._fields import COMPONENTS, SHARED, TRACE, TRACE_HEADER, WIDE, Field, varies
 from ._geometry import Geometry
 from ._headers import Headers
 from ._segy import SegySource
@@ -15,13 +15,12 @@ from ._traces import TraceFile
 # The fields of each named key. The first that varies is used.
 KEYS = {"cdp": ("cdp", "crossline", "inline"), "shot": ("record", "shotpoint")}
 LEAST_TRACES = 4  # live ones in a gather, below which signal cannot be told from noise
-_STANDARDIZED = 180  # up to this byte, all revisions and Seismic Unix agree on the fields' widths
 
 
 def _field(byte: int) -> Field:
     if not 1 <= byte < TRACE_HEADER:
         raise ValueError(f"a gather's number starts at a byte from 1 to 239, not {byte}")
-    narrow = (byte < _STANDARDIZED and byte not in WIDE) or byte > TRACE_HEADER - 3
+    narrow = (byte < SHARED and byte not in WIDE) or byte > TRACE_HEADER - 3
     return byte, "i2" if narrow else "i4"
 
 

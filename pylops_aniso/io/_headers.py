@@ -11,13 +11,14 @@ from ._fields import (
     AUXILIARY,
     COMPONENTS,
     DEAD,
+    MOST_SAMPLES,
     PLACES,
-    SCALARS,
+    SHARED,
     SU_INTERVAL,
     TRACE,
     Fields,
-    scaled,
     to_coordinates,
+    to_milliseconds,
     varies,
     view,
 )
@@ -27,8 +28,6 @@ from ._traces import TraceFile
 IGNORABLE = {"code": "kind", "delay": "delay", "interval": "interval", "weighting": "weighting"}
 _SCANNED = ("cdp", "record", "offset", "samples", "time_scalar", *IGNORABLE.values())
 _FLOAT = 1 << 28  # the size as an integer of any float beyond 1e-29, and of no line's number
-_MOST_SAMPLES = np.iinfo(np.uint16).max  # that a trace header can state
-_SHARED = 180  # bytes that mean the same in Seismic Unix
 _MICROSECONDS = 1000  # in a millisecond
 
 
@@ -50,7 +49,7 @@ class Headers:
             self["weighting"][:] = self["time_scalar"][:] = 0
             for name, (byte, _) in extra.items():
                 if (
-                    byte > _SHARED
+                    byte > SHARED
                     and name != "key"
                     and np.abs(self[name].astype(int)).max() > _FLOAT
                 ):
@@ -96,10 +95,8 @@ class Headers:
 
     def starts(self, traces: Array) -> Array:
         """The times of these traces' first samples, in microseconds."""
-        scalar = self["time_scalar"][traces]
-        if not self.file.layout.dated:
-            scalar = scalar * np.isin(np.abs(scalar), SCALARS)
-        return _MICROSECONDS * scaled(self["delay"][traces], scalar)
+        delay, scalar = self["delay"][traces], self["time_scalar"][traces]
+        return _MICROSECONDS * to_milliseconds(delay, scalar, self.file.layout.dated)
 
     @cached_property
     def points(self) -> Array | None:
@@ -123,7 +120,7 @@ class Headers:
         layout, counts = self.file.layout, self._stated("samples")
         # One interval in every header shows that they are where the flag says.
         overruled = layout.fixed and not varies(self["interval"][self.live])
-        if counts.size > 1 and not overruled and layout.samples <= _MOST_SAMPLES:
+        if counts.size > 1 and not overruled and layout.samples <= MOST_SAMPLES:
             raise ValueError(f"traces vary in length, from {counts[0]} to {counts[-1]} samples")
 
     def _settle_interval(self) -> float:

@@ -1,9 +1,9 @@
 """The file headers of a SEG-Y or Seismic Unix output, and the encoding of its traces."""
 
-import sys
 from dataclasses import replace
+from enum import Enum, auto
 from itertools import pairwise
-from typing import BinaryIO, Self
+from typing import BinaryIO
 
 import numpy as np
 
@@ -16,13 +16,14 @@ from ._fields import (
     FILE_HEADER,
     IBM,
     IEEE,
-    SCALARS,
+    MOST_INTERVAL,
+    MOST_SAMPLES,
     SU_INTERVAL,
     TEXT,
     TRACE,
     TRACE_HEADER,
-    scaled,
     swapped,
+    to_milliseconds,
     view,
 )
 from ._ibm import to_ibm
@@ -30,65 +31,32 @@ from ._layout import Layout
 from ._source import chunks
 from ._traces import TraceFile
 
-_MOST_SAMPLES = np.iinfo(np.uint16).max  # that a 2-byte field holds
-_MOST_INTERVAL = np.iinfo(np.int16).max  # microseconds; segyio and others read it with a sign
 _CARDS, _CARD = 40, 80  # lines of the text header, and their length
 
 
+class Content(Enum):
+    """What an output holds, which decides its unit and the fate of traces that are left out."""
+
+    DATA = auto()  # in the input's unit; traces that are left out are copied
+    DIFFERENCE = auto()  # in the input's unit; traces that are left out are zero
+    ATTRIBUTE = auto()  # such as a slope, which takes no weighting factor; left-out traces are zero
+
+
 class Output:
-    """A file of ``layout`` that starts with ``prefix``. It is given headers in byte ``order``.
+    """A SEG-Y or Seismic Unix file of ``layout`` to be written, which starts with ``prefix``."""
 
-    They come from a file of the ``given`` layout, if from any.
-    """
-
-    def __init__(
-        self, layout: Layout, prefix: Array, order: str, given: Layout | None = None
-    ) -> None:
-        if layout.su and layout.samples > _MOST_SAMPLES:
+    def __init__(self, layout: Layout, prefix: bytes = b"") -> None:
+        if layout.su and layout.samples > MOST_SAMPLES:
             raise ValueError(
-                f"a Seismic Unix trace holds at most {_MOST_SAMPLES} samples, not {layout.samples}"
+                f"a Seismic Unix trace holds at most {MOST_SAMPLES} samples, not {layout.samples}"
             )
-        self.layout, self._prefix, self._order, self._given = layout, prefix, order, given
+        self.layout, self._prefix = layout, prefix
         self.size = layout.start + layout.count * layout.stride
-
-    @classmethod
-    def like(cls, file: TraceFile, interval: float | None, count: int, su: bool) -> Self:
-        """An output for ``count`` traces with the headers of those in ``file``."""
-        given = file.layout
-        layout = replace(given, code=IEEE, count=count, interval=1000 * (interval or 0))
-        if su:
-            return cls(replace(layout, start=0), np.empty(0, np.uint8), given.order, given)
-        if given.su:
-            layout = replace(layout, order=">", start=FILE_HEADER)
-            return cls(layout, _new_prefix(layout, "FROM A SEISMIC UNIX FILE"), given.order, given)
-        layout = replace(layout, code=given.code if given.code in (IBM, DOUBLE) else IEEE)
-        prefix = np.fromfile(file.path, np.uint8, layout.start)
-        binary = view(prefix, BINARY, layout.order)
-        binary["format"] = layout.code
-        if layout.revision2 and binary["long_samples"]:
-            binary["long_samples"] = layout.samples
-        elif binary["samples"]:  # it may have been stale
-            binary["samples"] = layout.samples
-        if layout.revision2 and binary["traces"]:
-            binary["traces"] = count
-        return cls(layout, prefix, layout.order)
-
-    @classmethod
-    def new(cls, count: int, samples: int, interval: float, su: bool) -> Self:
-        """An output for an array that came without headers. ``interval`` is in milliseconds."""
-        if not 1 <= 1000 * interval <= _MOST_INTERVAL:
-            raise ValueError(f"a sample interval in a header is 0.001 to 32.767 ms, not {interval}")
-        layout = Layout(">", IEEE, samples, FILE_HEADER, count, round(1000 * interval, 6))
-        if su:
-            native = "<" if sys.byteorder == "little" else ">"
-            return cls(replace(layout, order=native, start=0), np.empty(0, np.uint8), native)
-        notes = ("FROM AN ARRAY, WITHOUT COORDINATES", "INLINE AT BYTE 189, CROSSLINE AT BYTE 193")
-        return cls(layout, _new_prefix(layout, *notes), ">")
 
     def begin(self, stream: BinaryIO) -> None:
         """Write the file headers."""
         stream.seek(0)
-        stream.write(self._prefix.data)
+        stream.write(self._prefix)
 
     def encode(self, samples: Array) -> Array:
         """Floats in the output's format."""
@@ -100,7 +68,7 @@ class Output:
         """Write traces of encoded samples at increasing ``places``."""
         layout = self.layout
         raw = np.empty((places.size, layout.stride), np.uint8)
-        raw[:, :TRACE_HEADER] = headers if self._order == layout.order else swapped(headers)
+        raw[:, :TRACE_HEADER] = headers
         raw[:, TRACE_HEADER:].view(layout.dtype)[...] = stored
         self._translate(raw)
         jumps = np.flatnonzero(np.diff(places) > 1) + 1
@@ -109,45 +77,83 @@ class Output:
             stream.write(raw[a:b].data)
 
     def _translate(self, raw: Array) -> None:
-        """Set the fields in which Seismic Unix differs from SEG-Y."""
-        layout, given = self.layout, self._given
-        fields = view(raw, TRACE | SU_INTERVAL, layout.order)
-        if given and given.su and not layout.su:  # its samples are weighted already
+        """Set the trace-header fields that Seismic Unix needs, since it has no file headers."""
+        layout = self.layout
+        if layout.su:
+            fields = view(raw, TRACE | SU_INTERVAL, layout.order)
+            fields["samples"] = layout.samples
+            fields["interval"][fields["interval"] == 0] = short_fields(layout)[1]
+            if abs(layout.interval - round(layout.interval)) > 1e-6:
+                fields["d1"] = 1e-6 * layout.interval
+
+
+class CopiedOutput(Output):
+    """An output of ``count`` traces whose headers come from ``file``, in either format.
+
+    ``interval`` is in milliseconds, and ``su`` asks for Seismic Unix.
+    """
+
+    def __init__(
+        self, file: TraceFile, interval: float | None, count: int, su: bool, content: Content
+    ) -> None:
+        self._file, self.content, given = file, content, file.layout
+        layout = replace(given, code=IEEE, count=count, interval=1000 * (interval or 0))
+        if su:
+            super().__init__(replace(layout, start=0))
+        elif given.su:
+            layout = replace(layout, order=">", start=FILE_HEADER)
+            super().__init__(layout, new_prefix(layout, "FROM A SEISMIC UNIX FILE"))
+        else:
+            layout = replace(layout, code=given.code if given.code in (IBM, DOUBLE) else IEEE)
+            super().__init__(layout, _copied_prefix(file, layout))
+
+    def _translate(self, raw: Array) -> None:
+        """Convert the trace headers in ``raw`` from the input's format to the output's."""
+        layout, given = self.layout, self._file.layout
+        if given.order != layout.order:
+            raw[:, :TRACE_HEADER] = swapped(raw)
+        super()._translate(raw)
+        fields = view(raw, TRACE, layout.order)
+        if given.su and not layout.su:  # the samples of Seismic Unix are weighted already
             fields["weighting"] = fields["time_scalar"] = 0
-        if not layout.su:
-            return
-        fields["samples"] = layout.samples  # nothing else says how long a trace is
-        fields["interval"][fields["interval"] == 0] = short_fields(layout)[1]
-        if abs(layout.interval - round(layout.interval)) > 1e-6:
-            fields["d1"] = 1e-6 * layout.interval
-        if given and not given.su:  # delays are in milliseconds
-            scalar = fields["time_scalar"]
-            scalar = scalar if given.dated else scalar * np.isin(np.abs(scalar), SCALARS)
-            delays = scaled(fields["delay"], scalar)
-            if np.abs(delays).max(initial=0) > _MOST_INTERVAL:
+        if layout.su and not given.su:  # the delays of Seismic Unix have no scalar
+            delays = to_milliseconds(fields["delay"], fields["time_scalar"], given.dated)
+            if np.abs(delays).max(initial=0) > MOST_INTERVAL:
                 raise ValueError("Seismic Unix cannot hold a delay beyond 32767 ms: write SEG-Y")
             if (delays % 1).any():
                 warn("Seismic Unix holds delays in whole milliseconds, so they are rounded")
             fields["delay"], fields["time_scalar"] = np.rint(delays), 0
 
-    def copy(
-        self, stream: BinaryIO, file: TraceFile, traces: Array, places: Array, zeros: bool = False
-    ) -> None:
-        """Copy traces of ``file`` to increasing ``places``, with their samples or with zeros."""
+    def copy(self, stream: BinaryIO, traces: Array, places: Array) -> None:
+        """Copy the input's ``traces`` to increasing ``places``: as zeros, unless this is data."""
+        file, same = self._file, self._file.layout.code == self.layout.code
         for part in chunks(traces.size, self.layout.stride):
-            same = file.layout.code == self.layout.code
             stored = file.stored(traces[part]) if same else self.encode(file.samples(traces[part]))
-            stored = np.zeros_like(stored) if zeros else stored
+            stored = stored if self.content is Content.DATA else np.zeros_like(stored)
             self.put(stream, places[part], file.headers(traces[part]), stored)
+
+
+def _copied_prefix(file: TraceFile, layout: Layout) -> bytes:
+    """Copy the file headers of a SEG-Y ``file``, with the format and the counts of ``layout``."""
+    prefix = np.fromfile(file.path, np.uint8, layout.start)
+    binary = view(prefix, BINARY, layout.order)
+    binary["format"] = layout.code
+    if layout.revision2 and binary["long_samples"]:
+        binary["long_samples"] = layout.samples
+    elif binary["samples"]:  # the input's count may have been stale
+        binary["samples"] = layout.samples
+    if layout.revision2 and binary["traces"]:
+        binary["traces"] = layout.count
+    return prefix.tobytes()
 
 
 def short_fields(layout: Layout) -> tuple[int, int]:
     """The number of samples and the interval for 2-byte fields: zero if they do not fit."""
-    samples, interval = (n * (n <= _MOST_SAMPLES) for n in (layout.samples, layout.interval))
+    samples, interval = (n * (n <= MOST_SAMPLES) for n in (layout.samples, layout.interval))
     return int(samples), round(interval)
 
 
-def _new_prefix(layout: Layout, origin: str, note: str = "") -> Array:
+def new_prefix(layout: Layout, origin: str, note: str = "") -> bytes:
     """Headers of revision 1, or of revision 2 if its extended fields are needed."""
     short = short_fields(layout)
     extended = short != (layout.samples, round(layout.interval, 6))
@@ -162,4 +168,4 @@ def _new_prefix(layout: Layout, origin: str, note: str = "") -> Array:
     if extended:
         binary["long_samples"], binary["long_interval"] = layout.samples, layout.interval
         binary["byte_order"] = BYTE_ORDER
-    return prefix
+    return prefix.tobytes()

@@ -1,17 +1,18 @@
 """Write an array as traces, with the headers of the input if it has any."""
 
 import math
+import sys
 from typing import BinaryIO
 
 import numpy as np
 
 from .._core.typing import Array, Shape
 from ._added import FilledHeaders
-from ._content import Content
-from ._fields import DEAD, IBM, LIVE, TRACE, TRACE_HEADER, view
+from ._fields import DEAD, FILE_HEADER, IBM, IEEE, LIVE, MOST_INTERVAL, TRACE, TRACE_HEADER, view
 from ._geometry import sort_ranks
 from ._ibm import LARGEST
-from ._output import Output, short_fields
+from ._layout import Layout
+from ._output import Content, CopiedOutput, Output, new_prefix, short_fields
 from ._segy import SegySource
 from ._source import chunks
 
@@ -23,15 +24,10 @@ class GridWriter:
     """
 
     def __init__(
-        self,
-        source: SegySource,
-        output: Output,
-        places: Array,
-        filled: Array | None,
-        content: Content,
+        self, source: SegySource, output: CopiedOutput, places: Array, filled: Array | None
     ) -> None:
-        self._source, self._output, self._content = source, output, content
-        self._attribute = content is Content.ATTRIBUTE
+        self._source, self._output, self.size = source, output, output.size
+        self._attribute = output.content is Content.ATTRIBUTE
         self._index, self._places = source.geometry.index.ravel(), places.ravel()
         self._auxiliary = source.auxiliary.ravel()
         filled = np.zeros(source.shape[:-1], bool) if filled is None else filled & ~source.auxiliary
@@ -46,12 +42,11 @@ class GridWriter:
         mine = base + np.flatnonzero(self._places[base : base + len(traces)] >= 0)
         mine = mine[np.argsort(self._places[mine])]
         copied, mine = mine[self._auxiliary[mine]], mine[~self._auxiliary[mine]]
-        file, places, zeros = self._source.file, self._places, self._content.zeroes_the_rest
-        self._output.copy(stream, file, self._index[copied], places[copied], zeros)
+        self._output.copy(stream, self._index[copied], self._places[copied])
         for part in chunks(mine.size, self._output.layout.stride):
             nodes = mine[part]
             stored = self._stored(nodes, traces[nodes - base])
-            self._output.put(stream, places[nodes], self._headers(nodes), stored)
+            self._output.put(stream, self._places[nodes], self._headers(nodes), stored)
 
     def _stored(self, nodes: Array, samples: Array) -> Array:
         source = self._source
@@ -85,7 +80,7 @@ class GridWriter:
         return raw
 
 
-class CopiedSegy:
+class CopiedSegy(GridWriter):
     """A copy of the file of ``source`` with new samples, as `GridWriter` writes them."""
 
     def __init__(
@@ -97,19 +92,16 @@ class CopiedSegy:
         moved = np.arange(count) + np.searchsorted(before, np.arange(count), "right")
         places = np.where(index >= 0, moved[index], -1)
         places.flat[added] = before + np.arange(added.size)
-        aside = np.ones(count, bool)  # traces that have no node
-        aside[index[index >= 0]] = False
-
-        self._output = Output.like(source.file, source.interval, count + added.size, su)
-        self._grid = GridWriter(source, self._output, places, filled, content)
-        self._aside = (source.file, np.flatnonzero(aside), moved[aside], content.zeroes_the_rest)
-        self.size = self._output.size
+        aside = np.delete(np.arange(count), index[index >= 0])  # the traces that have no node
+        self._aside = aside, moved[aside]
+        output = CopiedOutput(source.file, source.interval, count + added.size, su, content)
+        super().__init__(source, output, places, filled)
 
     def write(self, stream: BinaryIO, data: Array, first: int) -> None:
         if first == 0:
             self._output.begin(stream)
             self._output.copy(stream, *self._aside)
-        self._grid.write(stream, data, first)
+        super().write(stream, data, first)
 
 
 def _insertions(index: Array, added: Array, count: int) -> tuple[Array, Array]:
@@ -126,26 +118,34 @@ def _insertions(index: Array, added: Array, count: int) -> tuple[Array, Array]:
     return added, np.append(index.flat[nodes], count)[np.searchsorted(ranks[nodes], ranks[added])]
 
 
-class NewSegy:
-    """Traces numbered from one, for an array that came without headers."""
+class NewSegy(Output):
+    """A file of traces numbered from one, for an array that came without headers.
+
+    ``interval`` is in milliseconds, and ``su`` asks for Seismic Unix in the machine's byte order.
+    """
 
     def __init__(self, shape: Shape, interval: float, su: bool) -> None:
-        self._output = Output.new(math.prod(shape[:-1]), shape[-1], interval, su)
-        self._width, self.size = shape[-2], self._output.size
-        # Seismic Unix reads the line numbers' bytes as floats, so only a cube gets them there.
-        self._numbered = not su or len(shape) == 3
+        if not 1 <= 1000 * interval <= MOST_INTERVAL:
+            raise ValueError(f"a sample interval in a header is 0.001 to 32.767 ms, not {interval}")
+        order = "<" if su and sys.byteorder == "little" else ">"
+        start, count = 0 if su else FILE_HEADER, math.prod(shape[:-1])
+        layout = Layout(order, IEEE, shape[-1], start, count, round(1000 * interval, 6))
+        notes = ("FROM AN ARRAY, WITHOUT COORDINATES", "INLINE AT BYTE 189, CROSSLINE AT BYTE 193")
+        super().__init__(layout, b"" if su else new_prefix(layout, *notes))
+        self._width = shape[-2]
 
     def write(self, stream: BinaryIO, data: Array, first: int) -> None:
-        output, traces = self._output, data.reshape(-1, data.shape[-1])
+        traces = data.reshape(-1, data.shape[-1])
         if first == 0:
-            output.begin(stream)
-        for part in chunks(len(traces), output.layout.stride):
+            self.begin(stream)
+        for part in chunks(len(traces), self.layout.stride):
             nodes = first * math.prod(data.shape[1:-1]) + np.arange(part.start, part.stop)
             raw = np.zeros((nodes.size, TRACE_HEADER), np.uint8)
-            headers = view(raw, TRACE, output.layout.order)
+            headers = view(raw, TRACE, self.layout.order)
             headers["line_sequence"] = headers["file_sequence"] = headers["cdp"] = nodes + 1
-            if self._numbered:
+            # Seismic Unix reads the line numbers' bytes as floats, so only a cube gets them there.
+            if not self.layout.su or data.ndim == 3:
                 headers["inline"], headers["crossline"] = np.add(np.divmod(nodes, self._width), 1)
-            headers["samples"], headers["interval"] = short_fields(output.layout)
+            headers["samples"], headers["interval"] = short_fields(self.layout)
             headers["kind"] = LIVE
-            output.put(stream, nodes, raw, output.encode(traces[part]))
+            self.put(stream, nodes, raw, self.encode(traces[part]))
