@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 from os import PathLike
@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.checks import check_choice
-from .._core.typing import Array
+from .._core.typing import Array, Shape
 from .._core.warnings import warn
 from ._atomic import AtomicFile
 from ._fields import TRACE
 from ._gathers import Gathers
 from ._geometry import Geometry
 from ._headers import IGNORABLE, Headers
-from ._layout import FLOATS, Layout, read_layout, read_su_layout
+from ._layout import FLOATS, read_layout, read_su_layout
 from ._locate import STANDARD, line_fields, locate
 from ._npy import NpySource, NpyWriter
 from ._output import Content
@@ -59,9 +59,8 @@ def _opening(path: Path, floats: str | None) -> Iterator[TraceFile | None]:
     if floats is not None and (check_choice("floats", floats, FLOATS) and kind != "segy"):
         raise ValueError(f"{path}: the format of floats can be set for SEG-Y files only")
     try:
-        layouts: dict[str, Callable[[Path], Layout]]
-        layouts = {"segy": partial(read_layout, floats=floats), "su": read_su_layout}
-        yield TraceFile(path.absolute(), layouts[kind](path)) if kind in layouts else None
+        read = partial(read_layout, floats=floats) if kind == "segy" else read_su_layout
+        yield None if kind == "npy" else TraceFile(path.absolute(), read(path))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -76,20 +75,27 @@ def scan_gathers(
         return Gathers(file, key, ignore)
 
 
-def _scan_traces(
-    file: TraceFile, where: tuple[int, int], as_2d: bool, ignore: Collection[str]
-) -> SegySource:
-    lines = line_fields(*where)
-    # A field that holds a line number does not hold what the standard puts there.
-    taken = {
-        n for byte, kind in lines.values() for n in range(byte, byte + np.dtype(kind).itemsize)
-    }
-    ignore = [*ignore, *(name for name, field in IGNORABLE.items() if TRACE[field][0] in taken)]
-    headers = Headers(file, lines, ignore)
-    if as_2d:
-        return SegySource(headers, Geometry.in_order((file.layout.count,)), lines)
-    headers.require_one_component()
-    return SegySource(headers, *locate(headers, lines))
+def _scan(
+    path: Path, where: Shape, as_2d: bool, zaxis: int, ignore: Collection[str], floats: str | None
+) -> Source:
+    """Do the work of `scan`. ``where`` has the header bytes of the inline and the crossline."""
+    ignore = [ignore] if isinstance(ignore, str) else ignore
+    with _opening(path, floats) as file:
+        if file is None:
+            if where != STANDARD or as_2d or ignore:
+                raise ValueError("header fields and reading as 2D apply to SEG-Y files only")
+            return NpySource(path.absolute(), zaxis)
+        if zaxis != -1:
+            raise ValueError("zaxis applies to .npy files only")
+        lines = line_fields(*where)
+        # A field that holds a line number does not hold what the standard puts there.
+        taken = {byte + n for byte, kind in lines.values() for n in range(np.dtype(kind).itemsize)}
+        ignore = [*ignore, *(name for name, field in IGNORABLE.items() if TRACE[field][0] in taken)]
+        headers = Headers(file, lines, ignore)
+        if as_2d:
+            return SegySource(headers, Geometry.in_order((file.layout.count,)), lines)
+        headers.require_one_component()
+        return SegySource(headers, *locate(headers, lines))
 
 
 def scan(
@@ -131,16 +137,7 @@ def scan(
     ValueError
         If the file would be misread. The message names the cause.
     """
-    path, where = Path(path), (iline_byte, xline_byte)
-    ignore = [ignore] if isinstance(ignore, str) else ignore
-    with _opening(path, floats) as file:
-        if file and zaxis != -1:
-            raise ValueError("zaxis applies to .npy files only")
-        if file:
-            return _scan_traces(file, where, as_2d, ignore)
-        if where != STANDARD or as_2d or ignore:
-            raise ValueError("header fields and reading as 2D apply to SEG-Y files only")
-        return NpySource(path.absolute(), zaxis)
+    return _scan(Path(path), (iline_byte, xline_byte), as_2d, zaxis, ignore, floats)
 
 
 def read(
@@ -175,15 +172,7 @@ def read(
     >>> data, source = read("stack.sgy")  # doctest: +SKIP
     >>> write("clean.sgy", pylops_aniso.denoise(data).model, source)  # doctest: +SKIP
     """
-    source = scan(
-        path,
-        iline_byte=iline_byte,
-        xline_byte=xline_byte,
-        as_2d=as_2d,
-        zaxis=zaxis,
-        ignore=ignore,
-        floats=floats,
-    )
+    source = _scan(Path(path), (iline_byte, xline_byte), as_2d, zaxis, ignore, floats)
     if source.calibration and source.calibration.fraction.any():
         warn(f"{path}: delays are aligned to the nearest sample only")
     return source.read(), source

@@ -47,12 +47,8 @@ class Headers:
             self._columns[name][:] = 0
         if file.layout.su:  # its samples are weighted already, and its own fields start at byte 181
             self["weighting"][:] = self["time_scalar"][:] = 0
-            for name, (byte, _) in extra.items():
-                if (
-                    byte > SHARED
-                    and name != "key"
-                    and np.abs(self[name].astype(int)).max() > _FLOAT
-                ):
+            for name in (n for n, (byte, _) in extra.items() if byte > SHARED and n != "key"):
+                if np.abs(self[name].astype(int)).max() > _FLOAT:
                     self[name][:] = 0
         self.seismic = ~np.isin(self["kind"], AUXILIARY)
         self.live = self.seismic & ~np.isin(self["kind"], DEAD)
@@ -67,17 +63,16 @@ class Headers:
     def __getitem__(self, name: str) -> Array:
         return self._columns[name]
 
-    def silent(self, among: Array) -> Array:
-        """Those of the marked traces that are dead, by their flag or by their samples."""
-        silent = among & self.seismic
-        unflagged = np.flatnonzero(among & self.live)
-        silent[unflagged] = self.file.constant(unflagged)
-        return np.asarray(silent)
-
     def blank(self, *columns: Array) -> Array:
-        """The dead traces that have zero in all these columns, where other traces do not."""
+        """Mark the dead traces that have zero in all these columns, unless no live one has more.
+
+        A trace is dead by its flag or by its constant samples.
+        """
         zero = np.logical_and.reduce([column == 0 for column in columns])
-        return self.silent(zero & (self.live & ~zero).any())
+        blank: Array = zero & self.seismic & (self.live & ~zero).any()
+        unflagged = np.flatnonzero(blank & self.live)
+        blank[unflagged] = self.file.constant(unflagged)
+        return blank
 
     def require_one_component(self) -> None:
         """Refuse traces that do not belong in one image."""
@@ -132,9 +127,8 @@ class Headers:
             )
         own = float(stated[0]) if stated.size else layout.interval
         if layout.su:
-            exact = 1e6 * float(
-                view(self.file.headers(np.zeros(1, int)), SU_INTERVAL, layout.order)["d1"][0]
-            )
+            first = view(self.file.headers(np.zeros(1, int)), SU_INTERVAL, layout.order)[0]
+            exact = 1e6 * float(first["d1"])
             own = float(f"{exact:.6g}") if own and abs(exact - own) < 1 else own
         if not layout.interval or abs(own - layout.interval) < 1:
             return layout.interval or own
@@ -142,10 +136,9 @@ class Headers:
             f"the sample interval is {layout.interval:g} microseconds in the binary header and "
             f"{own:g} in the trace headers"
         )
-        if layout.fixed or layout.revision2 or not varies(self.starts(self.timed)):
-            chosen = (
-                own if layout.dated and not (layout.fixed or layout.revision2) else layout.interval
-            )
+        is_binding = layout.fixed or layout.revision2  # the binary header then overrules the traces
+        if is_binding or not varies(self.starts(self.timed)):
+            chosen = own if layout.dated and not is_binding else layout.interval
             warn(f"{self.file.path}: {both}; taking {chosen:g}")
             return chosen
         raise ValueError(f"{both}, so delays cannot be aligned; --ignore interval takes the first")

@@ -117,10 +117,8 @@ def _seems_ieee(path: Path, layout: Layout) -> bool:
     )
     words = words[words & 0xFFFFFF != 0]
     # Integers that were never normalized share one exponent, and have far more such digits.
-    return bool(
-        words.size > _PROBED
-        and _UNNORMALIZED[0] < np.mean(words & 0xF00000 == 0) < _UNNORMALIZED[1]
-    )
+    low, high = _UNNORMALIZED
+    return bool(words.size > _PROBED and low < np.mean(words & 0xF00000 == 0) < high)
 
 
 def read_su_layout(path: Path) -> Layout:

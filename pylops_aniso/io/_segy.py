@@ -27,11 +27,8 @@ class SegySource(Source):
     is_halved = False  # whether every second node is new, so that all traces are numbered anew
 
     def __init__(self, headers: Headers, geometry: Geometry, lines: Fields) -> None:
-        self.path, self.layout, self.dtype = (
-            headers.file.path,
-            headers.file.layout,
-            headers.file.dtype,
-        )
+        file = headers.file
+        self.path, self.layout, self.dtype = file.path, file.layout, file.dtype
         self.geometry, self.fields, self.ignored = geometry, TRACE | lines, headers.ignored
         self.codes: Array = headers["kind"][geometry.index] * geometry.present
         self.calibration = _calibrate(headers, geometry.index)

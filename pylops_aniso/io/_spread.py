@@ -23,14 +23,12 @@ def _in_channel_order(points: Array, channels: Array, spacing: float) -> list[Ar
     is_short = np.abs(steps) < _JUMP * spacing
     if is_short.mean() < 1 - 1 / _SHORTEST or not steps.all():
         return None
-    units, cuts, last = steps / np.abs(steps), [], None
-    for index, unit in enumerate(units):
-        if last is not None and (unit * np.conj(last)).real < _AHEAD:
-            cuts.append(index + 1)
-            last = None
-        else:
-            last = unit
-    return np.split(order, cuts)
+    units, cuts = steps / np.abs(steps), [0]
+    # The step after a turn starts a new line, and is not compared with the jump that led there.
+    for turn in np.flatnonzero((units[1:] * np.conj(units[:-1])).real < _AHEAD) + 1:
+        if turn > cuts[-1]:
+            cuts.append(int(turn) + 1)
+    return np.split(order, cuts[1:])
 
 
 def _by_position(points: Array, heading: complex, spacing: float) -> list[Array]:

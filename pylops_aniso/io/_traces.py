@@ -63,12 +63,10 @@ class TraceFile:
         # system maps more than is touched, so traces that lie far apart get maps of their own.
         stride, order = self.layout.stride, np.argsort(traces, kind="stable")
         raw = np.empty((traces.size, len(range(stride)[span])), np.uint8)
-        for part in np.split(
-            order, np.flatnonzero(np.diff(traces[order].astype(np.int64) * stride // _SPAN)) + 1
-        ):
+        spans = traces[order].astype(np.int64) * stride // _SPAN
+        for part in np.split(order, np.flatnonzero(np.diff(spans)) + 1):
             first, last = int(traces[part[0]]), int(traces[part[-1]])
             start, shape = self.layout.start + first * stride, (last + 1 - first, stride)
-            raw[part] = np.memmap(self.path, np.uint8, "r", start, shape)[
-                traces[part] - first, span
-            ]
+            rows = traces[part] - first
+            raw[part] = np.memmap(self.path, np.uint8, "r", start, shape)[rows, span]
         return raw
