@@ -18,7 +18,7 @@ from ..inversion import BlockDriver, Padding
 from ..io import chunks
 from ._budget import Budget
 from ._energy import Energy
-from ._file_job import FileJob
+from ._file_job import FileJob, Slabs
 from ._journal import Journal, identity
 from ._ranks import Ranks
 from ._section import attributes
@@ -166,7 +166,7 @@ class FileBlocks(BlockDriver):
                 samples = np.zeros((self._components, *section.data.shape), section.data.dtype)
         return samples, notes | {"warning": str(caught[0].message) if caught else ""}
 
-    def _blended_rows(self) -> Iterator[tuple[int, Iterable[Array]]]:
+    def _blended_rows(self) -> Slabs:
         """Yield this rank's rows of the outputs, a few at a time, with the first one's number."""
         job, rows = self._job, self._job.rows
         row, dtype, count = job.source.shape[1:], job.source.dtype, rows.stop - rows.start

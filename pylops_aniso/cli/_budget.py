@@ -8,7 +8,6 @@ from numpy.typing import DTypeLike
 from .._core.footprint import KERNELS, Footprint, amount, free_bytes
 from .._core.memory import available_bytes
 from .._core.tiling import Tiling
-from .._core.typing import Shape
 from ..io import SegySource
 from ._file_job import FileJob
 
@@ -41,10 +40,10 @@ class Budget:
         self._job, source, args = job, job.source, job.args
         self._whole_traces = source.calibration is not None
         self._footprint = footprint(args, source.dtype, self._whole_traces)
-        self._row = _ROW_ARRAYS * math.prod(source.shape[1:]) * source.dtype.itemsize
+        row = _ROW_ARRAYS * math.prod(source.shape[1:]) * source.dtype.itemsize
         traces = math.prod(source.shape[:-1]) * _PER_TRACE[not isinstance(source, SegySource)]
         fixed, finest = INTERPRETER + KERNELS + traces, self._tiling(0).largest
-        least = fixed + max(self._footprint.of(finest), self._row)
+        least = fixed + max(self._footprint.of(finest), row)
         require_limit(args, least, f"a block of {' x '.join(map(str, finest))} samples")
         limit = math.inf if args.max_memory is None else args.max_memory - fixed
         self.room: int = min(job.ranks.gather(int(min(limit, free_bytes() - traces))))
@@ -53,10 +52,6 @@ class Budget:
     def _tiling(self, samples: int) -> Tiling:
         shape = self._job.source.shape
         return Tiling.within(samples, shape, len(shape) - 1, self._whole_traces)
-
-    def _slab(self) -> Shape:
-        rows, *others = self._job.source.shape
-        return (-(-rows // self._job.ranks.size), *others)
 
     def allows(self, tiling: Tiling) -> bool:
         """Whether the blocks of an earlier run fit, if only just."""
@@ -67,7 +62,8 @@ class Budget:
         job = self._job
         if job.ranks.size > 1 and job.args.max_memory is None:  # the ranks may share a machine
             return None
-        if self._footprint.of(self._slab()) <= self.room:
+        rows, *others = job.source.shape
+        if self._footprint.of((-(-rows // job.ranks.size), *others)) <= self.room:
             return None
         tiling = self._tiling(self._footprint.samples(self.room))
         return tiling if len(tiling) > 1 and self.allows(tiling) else None

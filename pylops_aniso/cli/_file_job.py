@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,6 +15,8 @@ from ._info import corrections, scan_input
 from ._job import Job
 from ._ranks import Ranks
 from ._section import Section
+
+Slabs = Iterable[tuple[int, Iterable[Array]]]  # each slab's first row, and an array for each output
 
 
 class FileJob(Job):
@@ -48,14 +51,8 @@ class FileJob(Job):
 
     def plan(self, filled: Array | None = None, beside: int = 0) -> dict[Path, Writer]:
         """Lay out the outputs, and check that they fit with so many bytes ``beside`` the first."""
-
-        def lay_out() -> dict[Path, Writer]:
-            return {
-                path: make_writer(path, self.source, filled, self.args.interval, content)
-                for path, content in self.paths.items()
-            }
-
-        writers = self.ranks.each(lay_out)
+        make = partial(make_writer, like=self.source, filled=filled, interval=self.args.interval)
+        writers = self.ranks.each(lambda: {p: make(p, content=c) for p, c in self.paths.items()})
         sizes = {path: writer.size for path, writer in writers.items()}
         sizes[next(iter(sizes))] += beside
         self.require_space(sizes)
@@ -66,12 +63,7 @@ class FileJob(Job):
         for path in self.paths:
             AtomicFile(path, False, token=token).discard()
 
-    def store(
-        self,
-        writers: dict[Path, Writer],
-        slabs: Iterable[tuple[int, Iterable[Array]]],
-        token: str | None = None,
-    ) -> None:
+    def store(self, writers: dict[Path, Writer], slabs: Slabs, token: str | None = None) -> None:
         """Write slabs, each with its first row and an array for each output."""
 
         def fill(streams: list[BinaryIO]) -> None:

@@ -13,20 +13,13 @@ from ._console import show
 from ._ranks import Ranks
 
 _JOBS = ("denoise", "interpolate", "orient")
+_READING = ("iline_byte", "xline_byte", "as_2d", "zaxis", "ignore", "floats")  # keywords of `scan`
 _COLUMN = 12  # characters before a fact
 
 
 def scan_input(args: Namespace) -> Source:
     """Read the input's headers as the options say."""
-    source = scan(
-        args.input,
-        iline_byte=args.iline_byte,
-        xline_byte=args.xline_byte,
-        as_2d=args.as_2d,
-        zaxis=args.zaxis,
-        ignore=args.ignore,
-        floats=args.floats,
-    )
+    source = scan(args.input, **{name: getattr(args, name) for name in _READING})
     return halved(source) if args.halve_spacing else source
 
 

@@ -23,6 +23,8 @@ from ._energy import Energy
 from ._plot import IMAGES, draw
 from ._ranks import Ranks
 
+Store = Callable[[list[BinaryIO]], object]  # writes a rank's part, given a stream for each file
+
 
 class Job:
     """One run of a command. Every method but `say` and the progress bars is collective."""
@@ -31,7 +33,12 @@ class Job:
         self.args, self.ranks = args, ranks
         self._start = time.perf_counter()
         self._quiet = args.quiet or ranks.rank > 0
-        paths = [args.output, *self._extras()]
+        if args.removed and args.removed == args.uncertainty:
+            raise ValueError(f"{args.removed}: --removed and --uncertainty need different names")
+        # The files that the user wants beside the output, in the order of their arrays.
+        self._extras = {p: Content.DIFFERENCE for p in (args.removed, args.uncertainty) if p}
+        self._extras |= {args.time: Content.ATTRIBUTE} if args.time else {}
+        paths = [args.output, *self._extras]
         for path in paths:
             format_of(path)
         if len(set(map(os.path.realpath, paths))) < len(paths):
@@ -39,16 +46,6 @@ class Job:
             raise ValueError(f"{paths[-1]}: {flag} needs another name than the outputs")
         if args.plot and args.plot.suffix.lower() not in IMAGES:
             raise ValueError(f"{args.plot}: the name must end in one of {', '.join(IMAGES)}")
-
-    def _extras(self) -> dict[Path, Content]:
-        """The files that the user wants beside the output, in the order of their arrays."""
-        args = self.args
-        if args.removed and args.removed == args.uncertainty:
-            raise ValueError(f"{args.removed}: --removed and --uncertainty need different names")
-        paths = dict.fromkeys((args.removed, args.uncertainty), Content.DIFFERENCE)
-        return {
-            path: kind for path, kind in (paths | {args.time: Content.ATTRIBUTE}).items() if path
-        }
 
     def say(self, line: str) -> None:
         """Print a line of the summary."""
@@ -73,7 +70,7 @@ class Job:
         output, plot = self.args.output, self.args.plot
         names = [output.with_stem(f"{output.stem}_{name}") for name in attributes]
         paths = dict.fromkeys(names, Content.ATTRIBUTE) or {output: Content.DATA}
-        paths |= self._extras()
+        paths |= self._extras
         with self._staged(dict.fromkeys([*paths, plot] if plot else paths, 0)):
             return paths
 
@@ -83,29 +80,21 @@ class Job:
         remedy = "free some memory"
         if gather and not self.args.gathers:
             remedy = "add --max-memory with each rank's share, to work in blocks"
-        require_memory(
-            shape,
-            dtype,
-            "orient" if self.args.command == "flatten" else self.args.command,
-            gather=gather,
-            remedy=remedy,
-        )
+        job = "orient" if self.args.command == "flatten" else self.args.command
+        require_memory(shape, dtype, job, gather=gather, remedy=remedy)
 
     def require_space(self, sizes: Mapping[Path, int]) -> None:
         """Refuse unless outputs of these sizes fit, and every rank can reach them."""
-        disks = self.ranks.once(lambda: _by_disk(sizes))
-        with self._staged(disks) as files:
-            self._fill(files, lambda streams: None)
+        with self._staged(self.ranks.once(lambda: _by_disk(sizes))) as files:
+            self.ranks.each(partial(_fill, files, lambda streams: None))
 
-    def write(
-        self,
-        sizes: Mapping[Path, int],
-        store: Callable[[list[BinaryIO]], object],
-        token: str | None = None,
-    ) -> None:
-        """Let every rank write its part of these files. None appears before all are complete."""
+    def write(self, sizes: Mapping[Path, int], store: Store, token: str | None = None) -> None:
+        """Let every rank write its part of these files. None appears before all are complete.
+
+        A ``token`` gives the unfinished files names that a later run can find.
+        """
         with self._staged(sizes, token) as files:
-            self._fill(files, store)
+            self.ranks.each(partial(_fill, files, store))
             self.ranks.once(partial(_commit, files))
         self.say(f"wrote {', '.join(map(str, sizes))}")
 
@@ -124,13 +113,6 @@ class Job:
     def finish(self) -> None:
         """End the summary."""
         self.say(f"took {time.perf_counter() - self._start:.1f} s")
-
-    def _fill(self, files: list[AtomicFile], store: Callable[[list[BinaryIO]], object]) -> None:
-        def task() -> None:
-            with ExitStack() as stack:
-                store([stack.enter_context(file.open()) for file in files])
-
-        self.ranks.each(task)
 
     @contextmanager
     def _staged(
@@ -157,6 +139,12 @@ def _by_disk(sizes: Mapping[Path, int]) -> dict[Path, int]:
         path = first.setdefault(path.resolve().parent.stat().st_dev, path)
         totals[path] = totals.get(path, 0) + size
     return totals
+
+
+def _fill(files: list[AtomicFile], store: Store) -> None:
+    """Open the unfinished files, and let ``store`` write to them."""
+    with ExitStack() as stack:
+        store([stack.enter_context(file.open()) for file in files])
 
 
 def _commit(files: list[AtomicFile]) -> None:

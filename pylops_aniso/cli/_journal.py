@@ -68,11 +68,8 @@ class Journal:
     def __init__(self, output: Path) -> None:
         target = Path(os.path.realpath(output))
         # A long name is cut, and its digest keeps it apart from others that begin alike.
-        tail = (
-            hashlib.sha256(os.fsencode(target.name[40:])).hexdigest()[:8]
-            if target.name[40:]
-            else ""
-        )
+        rest = os.fsencode(target.name[40:])
+        tail = hashlib.sha256(rest).hexdigest()[:8] if rest else ""
         self.folder = target.parent / f".{target.name[:40]}{tail}.blocks"
         self._lock: BinaryIO | None = None
 

@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
@@ -24,22 +25,18 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _positive(text: str) -> float:
-    try:
+    with suppress(ValueError):
         if 0 < float(text) < math.inf:
             return float(text)
-    except ValueError:
-        pass
     raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
 
 
 def _limit(text: str) -> float | None:
-    try:
-        if text.strip().lower() == "none":
-            return None
+    if text.strip().lower() == "none":
+        return None
+    with suppress(ValueError):
         if not math.isnan(float(text)):
             return float(text)
-    except ValueError:
-        pass
     raise argparse.ArgumentTypeError(f"must be a number or none, not {text.strip()!r}")
 
 
@@ -78,12 +75,7 @@ def _parser() -> argparse.ArgumentParser:
         sub.set_defaults(
             command=name, plot=None, removed=None, uncertainty=None, time=None, halve_spacing=False
         )
-        sub.add_argument(
-            "input",
-            type=Path,
-            metavar="IN",
-            help="SEG-Y, .su or .npy file to read, or - for a .su stream",
-        )
+        _add_file(sub, "input", "IN", "read")
         _add_reading(sub)
         if name != "info":
             _add_writing(sub)
@@ -163,6 +155,12 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_file(parser: argparse.ArgumentParser, name: str, metavar: str, verb: str) -> None:
+    """Add the input or the output."""
+    text = f"SEG-Y, .su or .npy file to {verb}, or - for a .su stream"
+    parser.add_argument(name, type=Path, metavar=metavar, help=text)
+
+
 def _add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--limits",
@@ -218,12 +216,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_writing(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "output",
-        type=Path,
-        metavar="OUT",
-        help="SEG-Y, .su or .npy file to write, or - for a .su stream",
-    )
+    _add_file(parser, "output", "OUT", "write")
     add = parser.add_argument_group("running and writing").add_argument
     add("--force", action="store_true", help="replace existing outputs (never the input)")
     add(

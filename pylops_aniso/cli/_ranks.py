@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from ._console import show
 
@@ -48,11 +48,9 @@ class Ranks:
                 raise failure
         return value
 
-    def once(self, task: Callable[[], _T], rank: int = 0) -> _T:
-        """Run ``task`` on one rank, and share its value or its error."""
-        value: Any = self.each(task if self.rank == rank else lambda: None)
-        values: list[_T] = self.gather(value)
-        return values[rank]
+    def once(self, task: Callable[[], _T]) -> _T:
+        """Run ``task`` on the first rank, and share its value or its error."""
+        return cast(_T, self.gather(self.each(task if self.rank == 0 else lambda: None))[0])
 
     def join(self, slab: "Array") -> Any:
         """Present the ranks' slabs to a job as one array."""
