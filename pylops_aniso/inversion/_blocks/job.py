@@ -33,6 +33,8 @@ from .driver import BlockDriver, Notes
 from .pieces import Pieces, fetch
 
 _Solved = tuple[Sequence[Array], Notes]  # the arrays of a block's result, and its notes
+_Solver = Callable[[Problem, Options], _Solved]
+_Callback = Callable[[Array], object] | None
 
 
 class BoundedJob(BlockDriver):
@@ -101,8 +103,7 @@ class BoundedJob(BlockDriver):
         return out
 
     def _scratch(self, count: int) -> Array:
-        path = mapped.file_of(self._out)
-        return mapped.scratch((count, *self._layout.dims), self._dtype, path and path.parent)
+        return mapped.scratch((count, *self._layout.dims), self._dtype, self._out)
 
     def _wrapped(self, model: Array) -> Any:
         mapped.flush(model)
@@ -124,7 +125,7 @@ class BoundedJob(BlockDriver):
             mapped.flush(out)
         return found
 
-    def solve(self, show: bool, callback: Callable[[Array], object] | None) -> Result:
+    def solve(self, show: bool, callback: _Callback) -> Result:
         """Denoise the image or fill its gaps, block by block."""
         given, ndim = self._pieces.orientation, len(self._layout.dims)
         scratch = self._scratch(1 + (self._out is None) + (ndim + 1) * (given is None))
@@ -144,8 +145,9 @@ class BoundedJob(BlockDriver):
     def orient(self, find: Callable[[Problem, Options], Orientation]) -> Orientation:
         """Estimate the orientation of each block with ``find``, and blend the estimates."""
         layers = self._scratch(len(self._layout.dims) + 1)
-        self._run(lambda *block: (_layers(find(*block)), {}), [layers[:-1], layers[-1]])
-        return self.store_slopes(unchecked(layers[:-1], layers[-1], self._layout.zaxis))
+        normal, coherence = layers[:-1], layers[-1]
+        self._run(lambda *block: (_layers(find(*block)), {}), [normal, coherence], False, None)
+        return self.store_slopes(unchecked(normal, coherence, self._layout.zaxis))
 
     def _solve_model(self, problem: Problem, options: Options) -> _Solved:
         """Return a block's model, noise level and estimated layers, and its notes."""
@@ -158,11 +160,7 @@ class BoundedJob(BlockDriver):
         return [result.model, result.noise_level, *layers], notes
 
     def _run(
-        self,
-        solver: Callable[[Problem, Options], _Solved],
-        targets: list[Array],
-        show: bool = False,
-        callback: Callable[[Array], object] | None = None,
+        self, solver: _Solver, targets: list[Array], show: bool, callback: _Callback
     ) -> list[Notes]:
         """Blend the arrays that ``solver`` makes of each block into ``targets``.
 
@@ -208,7 +206,7 @@ class BoundedJob(BlockDriver):
                 padding.add_nulls(data[nulls.mask])
         return np.asarray(known.any(axis=-1))
 
-    def _solve_block(self, solver: Callable[[Problem, Options], _Solved], index: int) -> _Solved:
+    def _solve_block(self, solver: _Solver, index: int) -> _Solved:
         """Pose the job on one block, and run ``solver`` on it.
 
         A block with no known sample is posed as fully known, with ``x0`` or zeros for its data.

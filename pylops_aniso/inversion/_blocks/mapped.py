@@ -8,7 +8,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -25,19 +25,6 @@ def _memmap(array: Any) -> np.memmap[Any, Any] | None:
             return array
         array = array.base
     return None
-
-
-def file_of(array: Any) -> Path | None:
-    found = _memmap(array)
-    return Path(found.filename) if found is not None and found.filename else None
-
-
-def release(array: Any) -> None:
-    """Hand the pages of a map back to the system, which keeps them in its file."""
-    found = _memmap(array)
-    if found is not None and found.mode != "c" and hasattr(mmap, "MADV_DONTNEED"):
-        assert isinstance(found.base, mmap.mmap)
-        found.base.madvise(mmap.MADV_DONTNEED)
 
 
 def flush(array: Any) -> None:
@@ -73,14 +60,20 @@ def slabs(array: Array, box: Box) -> Iterator[Box]:
     strides = np.abs(array.strides[-len(box) :]) * (np.array(array.shape[-len(box) :]) > 1)
     axis = int(np.argmax(strides))
     side, step = box[axis], max(1, _SPAN // max(int(strides[axis]), 1))
+    found = _memmap(array)
     for first in range(side.start, side.stop, step):
         yield (*box[:axis], slice(first, min(first + step, side.stop)), *box[axis + 1 :])
-        release(array)
+        if found is not None and found.mode != "c" and hasattr(mmap, "MADV_DONTNEED"):
+            cast(mmap.mmap, found.base).madvise(mmap.MADV_DONTNEED)
 
 
-def scratch(shape: Shape, dtype: np.dtype[Any], folder: Path | None) -> Array:
-    """Zeros in a file without a name, which goes when the last view of it does."""
-    size, folder = math.prod(shape) * dtype.itemsize, folder or Path(tempfile.gettempdir())
+def scratch(shape: Shape, dtype: np.dtype[Any], beside: Any) -> Array:
+    """Map zeros from a nameless file, which is deleted with the last view of the array.
+
+    The file lies next to that of the array ``beside``, or else in the temporary folder.
+    """
+    size, name = math.prod(shape) * dtype.itemsize, getattr(_memmap(beside), "filename", None)
+    folder = Path(name).parent if name else Path(tempfile.gettempdir())
     usage = shutil.disk_usage(folder)
     if usage.total and size > usage.free:
         message = f"a job in blocks needs {amount(size)} here, and {amount(usage.free)} are free"

@@ -9,7 +9,7 @@ from pyproximal import Box as Limits
 
 from ..._core.labels import held
 from ..._core.tiling import inside
-from ..._core.typing import Array, Box, Shape
+from ..._core.typing import Array, Box
 from ..._layout import Layout
 from ...orientation import mapped_fields
 from .._problem.arguments import background_of
@@ -34,17 +34,14 @@ class Pieces:
     """Holds the user's arguments as views, once their shapes have been checked."""
 
     def __init__(self, layout: Layout, data: Any, known: Any, options: Options) -> None:
-        self._dims: Shape = layout.dims
+        self._dims = dims = layout.dims
         self._data, self._known, self.orientation = data, None, options.orientation
         if known is not None:
             known, shape = check_known(layout, known)
             self._known = np.reshape(known, shape)
 
         def whole(name: str, value: Any) -> Any:
-            is_field = value is not None and np.ndim(value) > 0
-            return (
-                np.reshape(broadcast_to(name, value, self._dims), self._dims) if is_field else value
-            )
+            return np.reshape(broadcast_to(name, value, dims), dims) if np.ndim(value) else value
 
         x0, limits = options.x0, options.limits
         if isinstance(limits, list | tuple):
