@@ -5,9 +5,10 @@ from argparse import Namespace
 
 from numpy.typing import DTypeLike
 
-from .._core.footprint import KERNELS, Footprint, amount, free_bytes
+from .._core.footprint import KERNELS, Footprint, free_bytes
 from .._core.memory import available_bytes
 from .._core.tiling import Tiling
+from ..inversion import require_limit
 from ..io import SegySource
 from ._file_job import FileJob
 
@@ -24,15 +25,6 @@ def footprint(args: Namespace, dtype: DTypeLike, is_calibrated: bool) -> Footpri
     return Footprint(dtype, sum(options))
 
 
-def require_limit(args: Namespace, needed: int, what: str) -> None:
-    """Refuse a ``--max-memory`` below the bytes that are ``needed``."""
-    if args.max_memory is not None and args.max_memory < needed:
-        raise MemoryError(
-            f"--max-memory must be at least {amount(1.01 * needed)} for {what}, "
-            f"not {amount(args.max_memory)}"
-        )
-
-
 class Budget:
     """The bytes for the samples on each rank, which is the ``room``. Making one is collective."""
 
@@ -44,7 +36,7 @@ class Budget:
         traces = math.prod(source.shape[:-1]) * _PER_TRACE[not isinstance(source, SegySource)]
         fixed, finest = INTERPRETER + KERNELS + traces, self._tiling(0).largest
         least = fixed + max(self._footprint.of(finest), row)
-        require_limit(args, least, f"a block of {' x '.join(map(str, finest))} samples")
+        require_limit("--max-memory", args.max_memory, least, "block", finest)
         limit = math.inf if args.max_memory is None else args.max_memory - fixed
         self.room: int = min(job.ranks.gather(int(min(limit, free_bytes() - traces))))
         self._most: int = min(job.ranks.gather(int(min(limit, available_bytes() - KERNELS))))

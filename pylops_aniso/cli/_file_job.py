@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from .._core.typing import Array, Box
-from ..io import AtomicFile, Writer, make_writer
+from ..io import AtomicFile, Writer, make_writer, prefixed
 from ._energy import Energy
 from ._info import corrections, scan_input
 from ._job import Job
@@ -35,10 +35,8 @@ class FileJob(Job):
     def section(self, data: Array, box: Box, ranks: Ranks, *padding: float) -> Section:
         """Wrap ``data``, read from a ``box`` of the input, as a section that ``ranks`` share."""
         calibration = self.source.calibration and self.source.calibration[box[: data.ndim - 1]]
-        try:
+        with prefixed(self.args.input):
             return Section(self.args, data, calibration, ranks, padding)
-        except ValueError as error:
-            raise ValueError(f"{self.args.input}: {error}") from None
 
     def gaps(self, live: Array) -> Array | None:
         """Mark the traces to fill, given the ``live`` ones. Only ``interpolate`` has any."""

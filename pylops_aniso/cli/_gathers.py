@@ -16,16 +16,18 @@ from .._core.footprint import KERNELS
 from .._core.memory import available_bytes
 from .._core.threads import most_threads
 from .._core.typing import Array
+from ..inversion import require_limit
 from ..io import (
     LEAST_TRACES,
     CopiedOutput,
     GridWriter,
     SegySource,
     format_of,
+    prefixed,
     scan_gathers,
     varying,
 )
-from ._budget import INTERPRETER, footprint, require_limit
+from ._budget import INTERPRETER, footprint
 from ._energy import Energy
 from ._job import Job
 from ._ranks import Ranks
@@ -66,20 +68,17 @@ def _process(
     """
     name, source, is_plotted = task
     data, filled = source.read(), None
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            stored = source.calibration.extract(data) if source.calibration else data
-            if varying(stored).sum() < LEAST_TRACES:
-                return source, [], None, _Tally(Counter(small=1))
-            section = Section(args, data, source.calibration, Ranks())
-            if args.command == "interpolate":
-                outline = source.geometry.outline(section.live if args.outline == "live" else None)
-                filled = outline & ~section.live & source.geometry.present
-            line = np.s_[:, data.shape[1] // 2] if data.ndim == 3 else np.s_[:]
-            found = section.run(None, names, filled, line if is_plotted else None)
-            arrays = list(found.arrays)
-    except ValueError as error:
-        raise ValueError(f"{args.input}, {name}: {error}") from None
+    with prefixed(f"{args.input}, {name}"), warnings.catch_warnings(record=True) as caught:
+        stored = source.calibration.extract(data) if source.calibration else data
+        if varying(stored).sum() < LEAST_TRACES:
+            return source, [], None, _Tally(Counter(small=1))
+        section = Section(args, data, source.calibration, Ranks())
+        if args.command == "interpolate":
+            outline = source.geometry.outline(section.live if args.outline == "live" else None)
+            filled = outline & ~section.live & source.geometry.present
+        line = np.s_[:, data.shape[1] // 2] if data.ndim == 3 else np.s_[:]
+        found = section.run(None, names, filled, line if is_plotted else None)
+        arrays = list(found.arrays)
     texts = {"nulls": section.nulls, "warning": caught and caught[0].message}
     examples = {kind: f"{name}: {text}" for kind, text in texts.items() if text}
     counts = Counter(["processed", *examples])
@@ -105,7 +104,7 @@ def process_gathers(args: Namespace, ranks: Ranks) -> None:
     largest = (int(gathers.sizes.max()), length)
     job.require_memory(largest, file.dtype)
     each = footprint(args, file.dtype, is_calibrated=True).of(largest) + INTERPRETER + KERNELS
-    require_limit(args, each, f"a gather of {largest[0]} x {length} samples")
+    require_limit("--max-memory", args.max_memory, each, "gather", largest)
     room = available_bytes() // each
     if args.max_memory:  # this process counts too
         room = min(room, args.max_memory // each - 1)

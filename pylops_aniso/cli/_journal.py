@@ -17,7 +17,7 @@ import psutil
 from .. import __version__
 from .._core.tiling import Tiling
 from .._core.typing import Array, Shape
-from ..io import sync
+from ..io import blamed_on, sync
 
 _PLAN, _LOCK, _PARTS = "plan.json", "lock", "block-*"
 # The arguments that change no block, and those that count only by whether they are given.
@@ -156,11 +156,7 @@ class Journal:
 
     def _put(self, name: str, write: Callable[[BinaryIO], object]) -> None:
         partial = self.folder / f"{name}.partial"
-        try:
-            with partial.open("wb") as stream:
-                write(stream)
-                sync(stream)
-        except OSError as error:
-            reason = f"cannot write: {error.strerror or error}"
-            raise OSError(error.errno, reason, str(self.folder)) from None
+        with blamed_on(self.folder, partial), partial.open("wb") as stream:
+            write(stream)
+            sync(stream)
         partial.replace(self.folder / name)

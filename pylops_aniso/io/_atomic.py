@@ -35,6 +35,17 @@ def sync(stream: BinaryIO) -> None:
             raise
 
 
+@contextmanager
+def blamed_on(path: Path, hidden: Path) -> Iterator[None]:
+    """Report a failure to write the file ``hidden`` under ``path``, which the user knows."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename not in (None, str(hidden)):
+            raise
+        raise OSError(error.errno, f"cannot write: {error.strerror or error}", str(path)) from None
+
+
 class AtomicFile:
     """An output that is written under a hidden name beside its own, and then renamed.
 
@@ -55,7 +66,7 @@ class AtomicFile:
     def create(self, size: int = 0) -> None:
         """Start an empty file, if ``size`` bytes can be written and may take the final name."""
         self._check()
-        with self._named(), self._partial.open("xb") as stream:
+        with blamed_on(self.path, self._partial), self._partial.open("xb") as stream:
             if size > (free := _free_bytes(self._partial.parent)):
                 raise OSError(errno.ENOSPC, f"needs {size:,} bytes, and the disk has {free:,} free")
             stream.truncate(size)
@@ -63,7 +74,7 @@ class AtomicFile:
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
         """Write to the unfinished file, and flush it to the disk."""
-        with self._named(), self._partial.open("r+b") as stream:
+        with blamed_on(self.path, self._partial), self._partial.open("r+b") as stream:
             yield stream
             sync(stream)
 
@@ -71,7 +82,7 @@ class AtomicFile:
         """Give the file its name. If it cannot have that, it is kept under another."""
         try:
             self._check()
-            with self._named():
+            with blamed_on(self.path, self._partial):
                 lost_mode = self._copy_mode()
                 self._partial.replace(self._target)
         except (OSError, ValueError) as error:
@@ -116,14 +127,3 @@ class AtomicFile:
             raise FileExistsError(errno.EEXIST, "already exists", str(self.path))
         if not os.access(self._target, os.W_OK):
             raise PermissionError(errno.EACCES, "is read-only", str(self.path))
-
-    @contextmanager
-    def _named(self) -> Iterator[None]:
-        """Report a failure under the name that the user knows."""
-        try:
-            yield
-        except OSError as error:
-            if error.filename not in (None, str(self._partial)):
-                raise
-            reason = f"cannot write: {error.strerror or error}"
-            raise OSError(error.errno, reason, str(self.path)) from None

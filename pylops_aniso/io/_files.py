@@ -25,7 +25,7 @@ from ._npy import NpySource, NpyWriter
 from ._output import Content
 from ._segy import SegySource
 from ._segy_writer import CopiedSegy, NewSegy
-from ._source import Source, Writer
+from ._source import Source, Writer, prefixed
 from ._traces import TraceFile
 
 _FORMATS = {".sgy": "segy", ".segy": "segy", ".seg": "segy", ".su": "su", ".npy": "npy"}
@@ -58,11 +58,9 @@ def _opening(path: Path, floats: str | None) -> Iterator[TraceFile | None]:
     path.open("rb").close()  # the system best explains a missing or unreadable file
     if floats is not None and (check_choice("floats", floats, FLOATS) and kind != "segy"):
         raise ValueError(f"{path}: the format of floats can be set for SEG-Y files only")
-    try:
+    with prefixed(path):
         read = partial(read_layout, floats=floats) if kind == "segy" else read_su_layout
         yield None if kind == "npy" else TraceFile(path.absolute(), read(path))
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
 
 
 def scan_gathers(

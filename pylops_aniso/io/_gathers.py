@@ -9,6 +9,7 @@ from ._fields import COMPONENTS, SHARED, TRACE, TRACE_HEADER, WIDE, Field, varie
 from ._geometry import Geometry
 from ._headers import Headers
 from ._segy import SegySource
+from ._source import prefixed
 from ._spread import lay_out
 from ._traces import TraceFile
 
@@ -61,10 +62,8 @@ class Gathers:
 
     def __getitem__(self, number: int) -> SegySource:
         """One gather: as its receivers lie, if it is a shot that tells, or else by offset."""
-        try:
+        with prefixed(f"{self.file.path}, {self.name(number)}"):
             return SegySource(self._headers, Geometry(self._index(number)), {})
-        except ValueError as error:
-            raise ValueError(f"{self.file.path}, {self.name(number)}: {error}") from None
 
     def _spread(self, traces: Array) -> Array | None:
         """The places of a gather's traces, if they share a source and differ in their receivers."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol
 
@@ -26,6 +27,15 @@ def chunks(count: int, nbytes: int) -> Iterator[slice]:
 def varying(traces: Array) -> Array:
     """Whether each trace, on the last axis, holds more than one value. NaNs do not count."""
     return np.asarray(np.fmin.reduce(traces, axis=-1) < np.fmax.reduce(traces, axis=-1))
+
+
+@contextmanager
+def prefixed(name: object) -> Iterator[None]:
+    """Start the message of any ``ValueError`` with the ``name`` of the file or the gather."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
 
 
 class Source(ABC):

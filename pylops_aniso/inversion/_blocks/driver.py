@@ -7,14 +7,24 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..._core.footprint import amount
 from ..._core.tiling import Tiling, blend, blend_normals, inside
-from ..._core.typing import Array, Box
+from ..._core.typing import Array, Box, Shape
 from ..._core.warnings import warn
 from .._problem.nulls import Padding
 from .mapped import part_of
 
 _T = TypeVar("_T")
 Notes = Mapping[str, Any]  # the small results of a block, by name: see `pool` and `warn_of`
+
+
+def require_limit(name: str, limit: float | None, needed: int, piece: str, shape: Shape) -> None:
+    """Refuse the user's ``limit`` of memory if the smallest ``piece`` of work needs more bytes."""
+    if limit is not None and limit < needed:
+        raise MemoryError(
+            f"{name} must be at least {amount(1.01 * needed)} for a {piece} of "
+            f"{' x '.join(map(str, shape))} samples, not {amount(limit)}"
+        )
 
 
 class BlockDriver(ABC):

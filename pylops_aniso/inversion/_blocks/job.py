@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ..._core.checks import check_dims
-from ..._core.footprint import Footprint, amount, free_bytes, parse_bytes
+from ..._core.footprint import Footprint, free_bytes, parse_bytes
 from ..._core.grid import Grid
 from ..._core.labels import held, labels_of
 from ..._core.tiling import Tiling
@@ -29,7 +29,7 @@ from .._problem.problem import Problem
 from ..result import History, Result
 from ..solver import solve_problem
 from . import mapped
-from .driver import BlockDriver, Notes
+from .driver import BlockDriver, Notes, require_limit
 from .pieces import Pieces, fetch
 
 _Solved = tuple[Sequence[Array], Notes]  # the arrays of a block's result, and its notes
@@ -74,12 +74,8 @@ class BoundedJob(BlockDriver):
             *[options.orientation is not None or options.bounds is not None] * 3,
         )
         footprint = Footprint(self._dtype, sum(demanding), options.method_name)
-        finest = Tiling.within(0, shape, self._layout.zaxis)
-        if (least := footprint.of(finest.largest)) > limit:
-            raise MemoryError(
-                f"max_memory must be at least {amount(1.01 * least)} for a block of "
-                f"{' x '.join(map(str, finest.largest))} samples, not {amount(limit)}"
-            )
+        finest = Tiling.within(0, shape, self._layout.zaxis).largest
+        require_limit("max_memory", limit, footprint.of(finest), "block", finest)
         samples = footprint.samples(int(min(limit, free_bytes())))
         self.tiling = Tiling.within(samples, shape, self._layout.zaxis)
         self.fits = len(self.tiling) == 1
