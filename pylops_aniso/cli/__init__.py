@@ -58,8 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = parse(argv)
         with warnings.catch_warnings():
             warnings.showwarning = warn
-            with piped(args):
-                _run(args, ranks)
+            with piped(args) as on_files:
+                _run(on_files, ranks)
     except KeyboardInterrupt:
         return ranks.fail(one_line("error", "interrupted"), 130)
     except EXPECTED as error:

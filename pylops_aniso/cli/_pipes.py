@@ -12,26 +12,25 @@ from ._parser import PIPE
 
 
 @contextmanager
-def piped(args: Namespace) -> Iterator[None]:
+def piped(args: Namespace) -> Iterator[Namespace]:
     """Replace a name of ``-`` for as long as a command runs. Its summary then goes to stderr."""
-    reads, writes = (getattr(args, name, None) == PIPE for name in ("input", "output"))
-    if not (reads or writes):
-        yield
+    files = {"input": "stdin.su", "output": "stdout.su"}
+    streams = {name: file for name, file in files.items() if getattr(args, name, None) == PIPE}
+    if not streams:
+        yield args
         return
     with tempfile.TemporaryDirectory(prefix="pylops-aniso-") as folder:
-        if reads:
+        paths = {name: Path(folder, file) for name, file in streams.items()}
+        if "input" in streams:
             if sys.stdin.isatty():
                 raise ValueError("- stands for a Seismic Unix stream, but nothing is piped in")
-            args.input = Path(folder, "stdin.su")
-            with args.input.open("wb") as file:
+            with paths["input"].open("wb") as file:
                 shutil.copyfileobj(sys.stdin.buffer, file)
-        if writes:
-            if sys.stdout.isatty():
-                raise ValueError("- stands for a Seismic Unix stream, which a terminal cannot show")
-            args.output = Path(folder, "stdout.su")
-        with redirect_stdout(sys.stderr if writes else sys.stdout):
-            yield
-        if writes:
-            with args.output.open("rb") as file:
-                shutil.copyfileobj(file, sys.stdout.buffer)
+        if "output" in streams and sys.stdout.isatty():
+            raise ValueError("- stands for a Seismic Unix stream, which a terminal cannot show")
+        with redirect_stdout(sys.stderr if "output" in streams else sys.stdout):
+            yield Namespace(**vars(args) | paths)
+        if "output" in streams:
+            with paths["output"].open("rb") as result:
+                shutil.copyfileobj(result, sys.stdout.buffer)
             sys.stdout.buffer.flush()
