@@ -29,8 +29,7 @@ class FileJob(Job):
         self.say(f"{args.input}: {source.geometry}; {' x '.join(map(str, source.shape))} samples")
         for correction in corrections(source):
             self.say(correction)
-        self.names = self.attributes(len(source.shape) == 3)
-        self.paths = self.outputs(self.names)
+        self.names, self.paths = self.outputs(cube=len(source.shape) == 3)
 
     def section(self, data: Array, box: Box, ranks: Ranks, *padding: float) -> Section:
         """Wrap ``data``, read from a ``box`` of the input, as a section that ``ranks`` share."""

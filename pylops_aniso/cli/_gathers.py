@@ -94,10 +94,10 @@ def process_gathers(args: Namespace, ranks: Ranks) -> None:
         if format_of(path) == "npy":
             raise ValueError(f"{path}: gathers need their headers: write SEG-Y or .su")
     gathers = ranks.once(lambda: scan_gathers(args.input, args.gathers, args.ignore, args.floats))
-    file, names = gathers.file, job.attributes(cube=False)
+    file = gathers.file
     job.say(f"{args.input}: {gathers}, {file.layout.samples} samples each")
     job.say(f"each is {ranks.once(gathers.arrangement)}")
-    paths = job.outputs(names)
+    names, paths = job.outputs(cube=False)
     mine = range(ranks.rank, len(gathers), ranks.size)
     # Making each gather once finds any fault of the headers before the work starts.
     length = ranks.each(lambda: max((gathers[k].shape[-1] for k in mine), default=1))

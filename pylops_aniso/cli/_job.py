@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -22,6 +22,9 @@ from ._console import show
 from ._energy import Energy
 from ._plot import IMAGES, draw
 from ._ranks import Ranks
+
+# The attributes of a line and of a cube: as slopes, and as angles.
+_ATTRIBUTES = (["slope"], ["slope_x", "slope_y"]), (["tilt"], ["strike", "tilt", "dip"])
 
 Store = Callable[[list[BinaryIO]], object]  # writes a rank's part, given a stream for each file
 
@@ -57,22 +60,18 @@ class Job:
         usual = {"desc": self.args.command, "disable": self._quiet or hidden or None}
         return tqdm(total=total, leave=False, **usual | style)
 
-    def attributes(self, cube: bool) -> list[str]:
-        """What ``orient`` writes. The other commands write no attributes."""
-        if self.args.command != "orient":
-            return []
-        if self.args.angles:
-            return ["strike", "tilt", "dip", "coherence"] if cube else ["tilt", "coherence"]
-        return ["slope_x", "slope_y", "coherence"] if cube else ["slope", "coherence"]
+    def outputs(self, cube: bool) -> tuple[list[str], dict[Path, Content]]:
+        """Return the attributes that ``orient`` writes, if any, and all files of samples to write.
 
-    def outputs(self, attributes: Sequence[str]) -> dict[Path, Content]:
-        """The files to write, once it is clear that they and the plot can be created."""
-        output, plot = self.args.output, self.args.plot
-        names = [output.with_stem(f"{output.stem}_{name}") for name in attributes]
-        paths = dict.fromkeys(names, Content.ATTRIBUTE) or {output: Content.DATA}
-        paths |= self._extras
+        Refuses unless those files and the plot can be created.
+        """
+        output, plot, names = self.args.output, self.args.plot, []
+        if self.args.command == "orient":
+            names = [*_ATTRIBUTES[self.args.angles][cube], "coherence"]
+        paths = {output.with_stem(f"{output.stem}_{name}"): Content.ATTRIBUTE for name in names}
+        paths = (paths or {output: Content.DATA}) | self._extras
         with self._staged(dict.fromkeys([*paths, plot] if plot else paths, 0)):
-            return paths
+            return names, paths
 
     def require_memory(self, shape: Shape, dtype: DTypeLike) -> None:
         """Refuse if the ranks cannot each work on an array like this."""

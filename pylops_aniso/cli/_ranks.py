@@ -2,12 +2,9 @@
 
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from ._console import show
-
-if TYPE_CHECKING:
-    from .._core.typing import Array
 
 _T = TypeVar("_T")
 
@@ -52,7 +49,7 @@ class Ranks:
         """Run ``task`` on the first rank, and share its value or its error."""
         return cast(_T, self.gather(self.each(task if self.rank == 0 else lambda: None))[0])
 
-    def join(self, slab: "Array") -> Any:
+    def join(self, slab: Any) -> Any:
         """Present the ranks' slabs to a job as one array."""
         return slab
 
@@ -82,7 +79,7 @@ class MPIRanks(Ranks):
     def gather(self, value: _T) -> list[_T]:
         return self._comm.allgather(value)
 
-    def join(self, slab: "Array") -> Any:
+    def join(self, slab: Any) -> Any:
         shapes = self.gather(slab.shape)
         whole = (sum(shape[0] for shape in shapes), *slab.shape[1:])
         return self._array(whole, local_array=slab, local_shapes=shapes)

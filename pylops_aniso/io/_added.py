@@ -60,9 +60,8 @@ class FilledHeaders:
         raw = np.where(blank[:, None], new, own)
         headers = source.parse(raw)
         for name in (*_SEQUENCES, "samples", "interval"):
-            headers[name] = np.where(mine[name] != 0, mine[name], headers[name])
-        for name in ("samples", "interval"):
-            headers[name] = np.where(headers[name] != 0, headers[name], theirs[name])
+            other = headers if name in _SEQUENCES else theirs
+            headers[name] = np.where(mine[name] != 0, mine[name], other[name])
         self._complete_coordinates(headers, theirs, nodes)
         place = np.unravel_index(nodes, source.geometry.index.shape)
         if source.calibration:

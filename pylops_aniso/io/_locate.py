@@ -64,10 +64,7 @@ def locate(headers: Headers, fields: Fields) -> tuple[Geometry, Fields]:
             f"{error} (line numbers read at bytes {where[0]} and {where[1]}; {_WAYS_OUT})"
         )
     if isinstance(found, Geometry) and found.index.ndim == 2:
-        narrow = _first_cube(headers, _narrower(fields)) if _is_vast(found) else None
-        if narrow and _is_regular(narrow[0]) and narrow[0].index.size <= found.index.size:
-            return narrow
-        return found, fields
+        return _as_2_bytes(headers, fields, found) or (found, fields)
     spread = [varies(headers[name][headers.live]) for name in fields]
     if any(spread) and (cube := _first_cube(headers, _narrower(fields))):
         return cube
@@ -81,13 +78,16 @@ def locate(headers: Headers, fields: Fields) -> tuple[Geometry, Fields]:
     return found, fields
 
 
-def _is_vast(geometry: Geometry) -> bool:
-    axes = (geometry.inlines, geometry.crosslines)
-    return any(lines and lines[-1] - lines[0] >= _VAST for lines in axes)
+def _as_2_bytes(headers: Headers, fields: Fields, cube: Geometry) -> tuple[Geometry, Fields] | None:
+    """Read a cube's line numbers as 2-byte fields, if they span a vast range as 4-byte ones.
 
-
-def _is_regular(geometry: Geometry) -> bool:
-    return isinstance(geometry.inlines, range) and isinstance(geometry.crosslines, range)
+    The result must be a grid with even steps, and no larger than the ``cube``.
+    """
+    is_vast = any(n and n[-1] - n[0] >= _VAST for n in (cube.inlines, cube.crosslines))
+    if is_vast and (narrow := _first_cube(headers, _narrower(fields))):
+        is_even = all(isinstance(n, range) for n in (narrow[0].inlines, narrow[0].crosslines))
+        return narrow if is_even and narrow[0].index.size <= cube.index.size else None
+    return None
 
 
 def _narrower(fields: Fields) -> list[Fields]:
