@@ -56,7 +56,7 @@ class BoundedJob(BlockDriver):
         self._labels = labels_of(data, self._name)
         options = aligned(options, self._labels, self._labels)
         known = self._labels.align("known", known) if self._labels else known
-        if self._labels:  # it may be lazy, so only its blocks are read
+        if self._labels:  # labelled data may be lazy, so they are read only block by block
             shape, self._dtype = data.shape, describe(self._name, np.zeros(1, data.dtype))[2]
         else:
             data, shape, self._dtype = describe(self._name, data)
@@ -65,6 +65,7 @@ class BoundedJob(BlockDriver):
         self._pieces = Pieces(self._layout, data, known, options)
         self._out = None if out is None else self._checked(out)
         limit = math.inf if max_memory is None else parse_bytes("max_memory", max_memory)
+        # The options that keep volumes of their own, each counted by the memory that it adds.
         demanding = (
             options.misfit == "robust",
             options.strength != 1,
@@ -86,6 +87,7 @@ class BoundedJob(BlockDriver):
             raise ValueError("out must not be one of the inputs, since the blocks overlap")
 
     def _checked(self, out: Any) -> Array:
+        """Return ``out`` if it can hold the model, or the slopes of an orientation."""
         dims = self._layout.dims
         shapes = [(len(dims) - 1, *dims), *[dims] * (len(dims) == 2)]
         shapes = shapes if self._job == "orient" else [dims]
@@ -99,14 +101,16 @@ class BoundedJob(BlockDriver):
         return out
 
     def _scratch(self, count: int) -> Array:
+        """Make ``count`` images of zeros in a temporary file, beside that of ``out``."""
         return mapped.scratch((count, *self._layout.dims), self._dtype, self._out)
 
     def _wrapped(self, model: Array) -> Any:
+        """Flush a finished model to its file, and give it the labels of the data."""
         mapped.flush(model)
         return self._labels.wrap(model) if self._labels else model
 
     def store_model(self, result: Result) -> Result:
-        """The result of a job that fitted, with its model in ``out``."""
+        """Move the model of a job that was solved whole into ``out``, and return the result."""
         if self._out is None:
             return result
         self._out[...] = result.model

@@ -19,7 +19,7 @@ _SPAN = 1 << 23  # bytes of a map that are touched at a time
 
 
 def _memmap(array: Any) -> np.memmap[Any, Any] | None:
-    """The memory map that ``array`` is a view of."""
+    """Return the memory map that ``array`` is a view of, or None."""
     while isinstance(array, np.ndarray):
         if isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap):
             return array
@@ -28,19 +28,21 @@ def _memmap(array: Any) -> np.memmap[Any, Any] | None:
 
 
 def flush(array: Any) -> None:
+    """Write a memory map's changes to its file. Any other array is left alone."""
     if (found := _memmap(array)) is not None:
         found.flush()
 
 
 def _same_file(one: str, other: str) -> bool:
+    """Tell whether two paths name one file."""
     try:
         return os.path.samefile(one, other)
-    except OSError:  # one has lost its name
+    except OSError:  # a file has been renamed or deleted since it was mapped
         return one == other
 
 
 def overlap(a: Any, b: Any) -> bool:
-    """Whether two arrays may hold the same samples, through one map or through two."""
+    """Tell whether two arrays may hold the same samples, through one memory map or through two."""
     if not (isinstance(a, np.ndarray) and isinstance(b, np.ndarray)):
         return False
     one, other = _memmap(a), _memmap(b)
@@ -51,12 +53,16 @@ def overlap(a: Any, b: Any) -> bool:
 
 
 def part_of(array: Array, box: Box) -> Array:
-    """A view of a box of the last axes."""
+    """Return a view of a box of the last axes of ``array``."""
     return array[(slice(None),) * (array.ndim - len(box)) + box]
 
 
 def slabs(array: Array, box: Box) -> Iterator[Box]:
-    """Parts of a box of the last axes of ``array``, each of which is released after its turn."""
+    """Split a box of the last axes of ``array`` into slabs along the axis slowest in memory.
+
+    If the array is a memory map, its pages are handed back to the system after each slab. Their
+    contents stay in the file.
+    """
     strides = np.abs(array.strides[-len(box) :]) * (np.array(array.shape[-len(box) :]) > 1)
     axis = int(np.argmax(strides))
     side, step = box[axis], max(1, _SPAN // max(int(strides[axis]), 1))

@@ -20,7 +20,10 @@ from .mapped import part_of, slabs
 
 
 def fetch(array: Array, box: Box) -> Array:
-    """A copy of a box of the last axes. One of length one stays, and so does a mask."""
+    """Copy a box of the last axes of ``array``, slab by slab.
+
+    An axis of length one is kept whole, so that it still broadcasts. A masked array keeps its mask.
+    """
     shape = array.shape[-len(box) :]
     box = tuple(side if n > 1 else slice(0, 1) for side, n in zip(box, shape, strict=True))
     view = part_of(array, box)
@@ -31,7 +34,7 @@ def fetch(array: Array, box: Box) -> Array:
 
 
 class Pieces:
-    """Holds the user's arguments as views, once their shapes have been checked."""
+    """The user's arguments, checked for their shapes and held as views, to be cut into blocks."""
 
     def __init__(self, layout: Layout, data: Any, known: Any, options: Options) -> None:
         self._dims = dims = layout.dims
@@ -54,13 +57,16 @@ class Pieces:
         self._options = replace(options, x0=x0, limits=limits, **errors)
 
     def data(self, box: Box) -> Array:
+        """Read a box of the data, which may be a lazy ``xarray.DataArray``."""
         data = held(self._data)
         return np.array(self._data[box].values) if data is None else fetch(data, box)
 
     def known(self, box: Box) -> Array | None:
+        """Read a box of the user's mask of known samples, if there is one."""
         return None if self._known is None else fetch(self._known, box)
 
     def options(self, box: Box) -> Options:
+        """Return the options with every array that has the image's shape cut to a box."""
         options, given = self._options, self.orientation
 
         def cut(value: Any) -> Any:
