@@ -16,6 +16,7 @@ from ._ranks import EXPECTED, MPIRanks, Ranks
 
 
 def _run(args: Namespace, ranks: Ranks) -> None:
+    """Import the code of the user's command, and run it."""
     if args.command == "info":
         from ._info import info as command
     elif args.gathers:
@@ -26,6 +27,7 @@ def _run(args: Namespace, ranks: Ranks) -> None:
 
 
 def _explain(error: BaseException) -> str:
+    """Word an expected failure for the user."""
     if isinstance(error, OSError) and error.filename:
         hint = "; --force replaces it" if isinstance(error, FileExistsError) else ""
         return f"{error.filename}: {error.strerror}{hint}"

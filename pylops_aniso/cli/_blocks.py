@@ -25,7 +25,7 @@ from ._section import attributes
 
 _T = TypeVar("_T")
 
-_OTHER = "they are of another input, other options or another release, or need more memory"
+_WHY_DROPPED = "they are of another input, other options or another release, or need more memory"
 _ITERATIONS = 8  # iterations that a block is expected to take, to tell the time left within it
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| [{elapsed}, {remaining} left]"
 
@@ -72,7 +72,7 @@ class FileBlocks(BlockDriver):
         self.survey()
         filled = job.gaps(self.live)
         if dropped := job.ranks.once(lambda: journal.begin(key, tiling)):
-            warn(f"starting anew, and dropping {dropped} finished blocks: {_OTHER}")
+            warn(f"starting anew, and dropping {dropped} finished blocks: {_WHY_DROPPED}")
         left = job.ranks.once(lambda: [i for i in range(len(tiling)) if not journal.has(i)])
         job.ranks.once(lambda: job.discard_unfinished(key))
         block = math.prod(tiling.largest) * self._components * job.source.dtype.itemsize
@@ -122,7 +122,10 @@ class FileBlocks(BlockDriver):
         return data
 
     def inspect(self, index: int, padding: Padding) -> Array:
-        """Find a block's nulls and live traces. A block of one value waits for `survey`'s end."""
+        """Find a block's nulls and live traces.
+
+        A block of one value may be padding, so its traces count only once `survey` knows better.
+        """
         data, calibration = self._read(index), self._job.source.calibration
         stored = calibration[self.traces(index)].to_stored(data) if calibration else data
         is_constant = padding.add_block(index, stored)

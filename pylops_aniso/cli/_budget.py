@@ -13,12 +13,15 @@ from ..io import SegySource
 from ._file_job import FileJob
 
 INTERPRETER = 190_000_000  # bytes of Python and the libraries, before any kernel is loaded
-_PER_TRACE = 100, 20  # bytes that place and mark a trace of a SEG-Y file, and of an array
+_PER_TRACE = 100, 20  # bytes of indices and masks for a trace: of SEG-Y, and of a .npy file
 _ROW_ARRAYS = 24  # copies of a row that joining the blocks and encoding them take
 
 
 def footprint(args: Namespace, dtype: DTypeLike, is_calibrated: bool) -> Footprint:
-    """That of a command, which keeps a copy of its own if the headers call for corrections."""
+    """Return the memory that a command needs for its samples, given its options.
+
+    ``is_calibrated`` is whether delays or weighting factors are corrected, which takes copies.
+    """
     is_denoising = args.command == "denoise"
     options = [is_calibrated, is_denoising and args.robust, is_denoising and args.strength != 1]
     options += [bool(getattr(args, "limits", None)), bool(args.uncertainty)] * 3
@@ -26,7 +29,10 @@ def footprint(args: Namespace, dtype: DTypeLike, is_calibrated: bool) -> Footpri
 
 
 class Budget:
-    """The bytes for the samples on each rank, which is the ``room``. Making one is collective."""
+    """The memory that a command may use, of which each rank has ``room`` bytes for samples.
+
+    All ranks make their budgets together. A ``--max-memory`` too low for any block is refused.
+    """
 
     def __init__(self, job: FileJob) -> None:
         self._job, source, args = job, job.source, job.args
@@ -42,15 +48,16 @@ class Budget:
         self._most: int = min(job.ranks.gather(int(min(limit, available_bytes() - KERNELS))))
 
     def _tiling(self, samples: int) -> Tiling:
+        """Divide the input into blocks of at most so many ``samples``, or into the smallest."""
         shape = self._job.source.shape
         return Tiling.within(samples, shape, len(shape) - 1, self._whole_traces)
 
     def allows(self, tiling: Tiling) -> bool:
-        """Whether the blocks of an earlier run fit, if only just."""
+        """Tell whether the blocks of a tiling fit in memory, if only without a safety margin."""
         return self._footprint.of(tiling.largest) <= self._most
 
     def tiling(self) -> Tiling | None:
-        """The blocks to work in. None if the file fits as it is, or not even in blocks."""
+        """Choose the blocks. Return None if the file fits whole, or does not fit even in blocks."""
         job = self._job
         if job.ranks.size > 1 and job.args.max_memory is None:  # the ranks may share a machine
             return None

@@ -21,5 +21,5 @@ def show(line: str, stream: TextIO | None) -> None:
 
 
 def one_line(kind: str, text: object) -> str:
-    """A warning or an error, as the command reports it."""
+    """Format a warning or an error as the one line that the command prints."""
     return f"{NAME}: {kind}: {' '.join(str(text).splitlines())}"

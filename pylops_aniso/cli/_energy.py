@@ -1,4 +1,4 @@
-"""How much a denoising removed, in sums that add up over ranks and gathers."""
+"""How much a denoising removed, in sums that add up over ranks, blocks and gathers."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -20,7 +20,11 @@ _FAINT, _MOST = 0.1, 0.75
 
 @dataclass(frozen=True)
 class Energy:
-    """Sums of squares over the live samples. Those of the data and the model are about the mean."""
+    """Sums of squares over the live samples: of the data, the model, what was removed, the noise.
+
+    The data and the model are taken about the mean of the data. ``clean_samples`` counts the
+    ``samples`` beside which the noise is faint.
+    """
 
     data: float = 0.0
     model: float = 0.0
@@ -52,13 +56,13 @@ class Energy:
 
     @property
     def snr_db(self) -> float:
-        """The S/N of the input, if the model is its signal."""
+        """The S/N of the input in decibels, taking the model as its signal."""
         if not self.noise:
             return math.inf
         return 10 * math.log10(self.model / self.noise) if self.model else -math.inf
 
     def summary(self, is_estimated: bool) -> Iterator[str]:
-        """Lines for the user. ``is_estimated`` is false if the user gave the noise's level."""
+        """Yield the lines of the summary. ``is_estimated`` is false if the user gave the noise."""
         yield f"removed: {100 * self.removed / (self.data or 1):.3g}% of the energy"
         yield f"signal leakage: {100 * self.leaked / (self.removed or 1):.2g}% of what was removed"
         yield f"estimated S/N of the input: {self.snr_db:.1f} dB"

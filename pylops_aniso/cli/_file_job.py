@@ -20,7 +20,11 @@ Slabs = Iterable[tuple[int, Iterable[Array]]]  # each slab's first row, and an a
 
 
 class FileJob(Job):
-    """A job whose headers have been read, and whose outputs can be created."""
+    """A command on a line or a cube, whose headers have been read and whose outputs can be made.
+
+    ``rows`` is this rank's share of the first axis, ``names`` are the attributes that ``orient``
+    writes, and ``paths`` are the files of samples to write.
+    """
 
     def __init__(self, args: Namespace, ranks: Ranks) -> None:
         super().__init__(args, ranks)
@@ -47,7 +51,10 @@ class FileJob(Job):
         return np.asarray(outline & ~live & ~self.source.auxiliary)
 
     def plan(self, filled: Array | None = None, beside: int = 0) -> dict[Path, Writer]:
-        """Lay out the outputs, and check that they fit with so many bytes ``beside`` the first."""
+        """Lay out the outputs, with the ``filled`` traces, and check that they fit on the disk.
+
+        The disk of the first output must have room for ``beside`` more bytes.
+        """
         make = partial(make_writer, like=self.source, filled=filled, interval=self.args.interval)
         writers = self.ranks.each(lambda: {p: make(p, content=c) for p, c in self.paths.items()})
         sizes = {path: writer.size for path, writer in writers.items()}
@@ -56,12 +63,12 @@ class FileJob(Job):
         return writers
 
     def discard_unfinished(self, token: str) -> None:
-        """Remove what a killed `store` with this ``token`` has left. One rank calls it."""
+        """Remove the files that a killed `store` with this ``token`` left. One rank calls this."""
         for path in self.paths:
             AtomicFile(path, False, token=token).discard()
 
     def store(self, writers: dict[Path, Writer], slabs: Slabs, token: str | None = None) -> None:
-        """Write slabs, each with its first row and an array for each output."""
+        """Write this rank's slabs to the outputs, which appear together once all are complete."""
 
         def fill(streams: list[BinaryIO]) -> None:
             for first, arrays in slabs:

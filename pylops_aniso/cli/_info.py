@@ -1,4 +1,4 @@
-"""Describe a file."""
+"""The ``info`` command, which describes a file."""
 
 import sys
 from argparse import Namespace
@@ -18,13 +18,13 @@ _COLUMN = 12  # characters before a fact
 
 
 def scan_input(args: Namespace) -> Source:
-    """Read the input's headers as the options say."""
+    """Read the input's headers as the command's options say."""
     source = scan(args.input, **{name: getattr(args, name) for name in _READING})
     return halved(source) if args.halve_spacing else source
 
 
 def corrections(source: Source) -> Iterator[str]:
-    """What reading does to the samples because of the trace headers, in words."""
+    """Describe, line by line, how the trace headers change the samples as they are read."""
     if scale := source.calibration:
         if (span := float((scale.shift + scale.fraction).max())) > 0:
             yield f"delays differ by up to {span:g} samples, and are aligned"
@@ -35,13 +35,14 @@ def corrections(source: Source) -> Iterator[str]:
 
 
 def info(args: Namespace, ranks: Ranks) -> None:
-    """Print each fact as soon as it is known."""
+    """Print each fact about the input as soon as it is known."""
     for name, fact in _gather_facts(args) if args.gathers else _array_facts(args):
         if ranks.rank == 0:
             show(f"{name + ':':{_COLUMN}}{fact}", sys.stdout)
 
 
 def _gather_facts(args: Namespace) -> Iterator[tuple[str, object]]:
+    """Yield the name and the text of each fact about a pre-stack file."""
     gathers = scan_gathers(args.input, args.gathers, args.ignore, args.floats)
     file = gathers.file
     yield "format", file.layout
@@ -52,6 +53,7 @@ def _gather_facts(args: Namespace) -> Iterator[tuple[str, object]]:
 
 
 def _array_facts(args: Namespace) -> Iterator[tuple[str, object]]:
+    """Yield the name and the text of each fact about a line or a cube, reading it in pieces."""
     source = scan_input(args)
     shape, present = source.shape, source.geometry.present
     yield "format", source.format
@@ -82,4 +84,5 @@ def _interval(interval: float | None) -> str:
 
 
 def _memory(shape: Shape, dtype: np.dtype[np.floating]) -> str:
+    """List the memory that each command needs for an array of this shape."""
     return ", ".join(f"{job} {amount(required_bytes(shape, dtype, job))}" for job in _JOBS)

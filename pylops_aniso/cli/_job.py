@@ -30,7 +30,10 @@ Store = Callable[[list[BinaryIO]], object]  # writes a rank's part, given a stre
 
 
 class Job:
-    """One run of a command. Every method but `say` and the progress bars is collective."""
+    """One run of a command that writes files.
+
+    All ranks call each method together, except `say`, `progress`, `report_noise` and `finish`.
+    """
 
     def __init__(self, args: Namespace, ranks: Ranks) -> None:
         self.args, self.ranks = args, ranks
@@ -56,7 +59,7 @@ class Job:
             show(line, sys.stdout)
 
     def progress(self, total: int, hidden: bool = False, **style: Any) -> Any:
-        """A progress bar, which shows on a terminal only."""
+        """Make a progress bar, which shows only on a terminal, and not if ``hidden``."""
         usual = {"desc": self.args.command, "disable": self._quiet or hidden or None}
         return tqdm(total=total, leave=False, **usual | style)
 
@@ -74,7 +77,7 @@ class Job:
             return names, paths
 
     def require_memory(self, shape: Shape, dtype: DTypeLike) -> None:
-        """Refuse if the ranks cannot each work on an array like this."""
+        """Refuse unless each rank has the memory to run the command on an array of this shape."""
         gather = self.ranks.gather if self.ranks.size > 1 else None
         remedy = "free some memory"
         if gather and not self.args.gathers:
@@ -110,18 +113,21 @@ class Job:
         self.write({path: len(image)}, lambda streams: rank or streams[0].write(image))
 
     def finish(self) -> None:
-        """End the summary."""
+        """End the summary with the time taken."""
         self.say(f"took {time.perf_counter() - self._start:.1f} s")
 
     @contextmanager
     def _staged(
         self, sizes: Mapping[Path, int], token: str | None = None
     ) -> Iterator[list[AtomicFile]]:
-        """Create unfinished files, and remove on leaving those that were not committed."""
+        """Create files of these sizes under hidden names, and remove any that are not committed.
+
+        Meanwhile SIGTERM acts as Ctrl-C does, so that it too leaves no such file behind.
+        """
         force, source = self.args.force, self.args.input
         files = self.ranks.once(lambda: [AtomicFile(path, force, source, token) for path in sizes])
         with ExitStack() as stack:
-            if threading.current_thread() is threading.main_thread():  # no other gets signals
+            if threading.current_thread() is threading.main_thread():  # only it gets signals
                 previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
                 stack.callback(signal.signal, signal.SIGTERM, previous)
             for file, size in zip(files, sizes.values(), strict=True):
@@ -131,7 +137,7 @@ class Job:
 
 
 def _by_disk(sizes: Mapping[Path, int]) -> dict[Path, int]:
-    """One of the paths on each file system, with the size of all that go there."""
+    """Add up the sizes for each file system, under the first of the paths that lie on it."""
     first: dict[int, Path] = {}
     totals: dict[Path, int] = {}
     for path, size in sizes.items():
@@ -147,7 +153,7 @@ def _fill(files: list[AtomicFile], store: Store) -> None:
 
 
 def _commit(files: list[AtomicFile]) -> None:
-    """Name every file that can be named, whatever happens to the others."""
+    """Give each finished file its final name, even if another fails, and report all failures."""
     failures = []
     for file in files:
         try:

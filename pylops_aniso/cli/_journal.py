@@ -21,13 +21,13 @@ from ..io import blamed_on, sync
 
 _PLAN, _LOCK, _PARTS = "plan.json", "lock", "block-*"
 # The arguments that change no block, and those that count only by whether they are given.
-_HARMLESS = {"input", "output", "force", "quiet", "mpi", "max_memory"}
+_IRRELEVANT = {"input", "output", "force", "quiet", "mpi", "max_memory"}
 _EXTRAS = "removed", "plot", "uncertainty"
 
 
 def identity(args: Namespace) -> str:
     """Digest every byte of the input, the options that change a block, and the release."""
-    options = {name: value for name, value in vars(args).items() if name not in _HARMLESS}
+    options = {name: value for name, value in vars(args).items() if name not in _IRRELEVANT}
     options |= {name: bool(options[name]) for name in _EXTRAS}
     options |= {"version": __version__, "as": args.input.suffix}
     with args.input.open("rb") as stream:
@@ -36,23 +36,23 @@ def identity(args: Namespace) -> str:
     return digest.hexdigest()
 
 
-def _name(pid: int) -> str:
-    """What tells a process from any other, also after its number is reused."""
+def _process_name(pid: int) -> str:
+    """Name a process by its host, number and start, so that a reused number is told apart."""
     return f"{socket.gethostname()} {pid} {psutil.Process(pid).create_time():.0f}"
 
 
 def _is_alive(name: str) -> bool:
-    """One on another machine is taken to be."""
+    """Tell whether the process of this name still runs. One on another host is assumed to."""
     try:
         host, pid, _ = name.split()
-        return host != socket.gethostname() or _name(int(pid)) == name
+        return host != socket.gethostname() or _process_name(int(pid)) == name
     except (ValueError, psutil.Error):
         return False
 
 
 def _claim(lock: BinaryIO) -> bool:
-    """Append this process's name to a file, and tell whether it is the first there that lives."""
-    mine = _name(os.getpid())
+    """Append this process's name to the lock file, and tell whether no earlier one is alive."""
+    mine = _process_name(os.getpid())
     lock.write(f"{mine}\n".encode())
     sync(lock)
     lock.seek(0)
@@ -93,18 +93,22 @@ class Journal:
         self._lock = lock
 
     def _plan(self) -> Any:
+        """Read the identity and the tiling of the run that made the folder, or return None."""
         with suppress(OSError, ValueError):
             return json.loads((self.folder / _PLAN).read_bytes())
 
     def counts(self, key: str) -> Shape | None:
-        """The blocks along each axis, if the folder is that of a run with this `identity`."""
+        """Return the number of blocks along each axis, if the folder's `identity` is ``key``."""
         with suppress(ValueError, TypeError, KeyError):
             plan = self._plan()
             return tuple(map(int, plan["counts"])) if plan["key"] == key else None
         return None
 
     def begin(self, key: str, tiling: Tiling) -> int:
-        """Go on with the blocks that are there if they are this run's, or drop and count them."""
+        """Keep the folder's blocks if they are of this run and tiling, or else drop them.
+
+        Returns the number of blocks dropped.
+        """
         sides = [[[side.start, side.stop] for side in axis] for axis in tiling.sides]
         plan = {"key": key, "counts": list(tiling.counts), "sides": sides}
         if self._plan() == plan:
@@ -115,7 +119,7 @@ class Journal:
         return dropped
 
     def finished(self) -> int:
-        """The number of blocks in the folder, whichever run they are of."""
+        """Count the blocks in the folder, whichever run made them."""
         return len(list(self.folder.glob(f"{_PARTS}.npy")))
 
     def save(self, index: int, samples: Array, notes: Mapping[str, Any]) -> None:
@@ -124,6 +128,7 @@ class Journal:
         self._put(f"block-{index}.npy", lambda stream: np.save(stream, samples))
 
     def has(self, index: int) -> bool:
+        """Tell whether a block is in the folder, and undamaged."""
         try:
             self.samples(index), self.notes(index)
         except Exception:  # absent, or damaged in any of the ways that a file can be
@@ -131,15 +136,16 @@ class Journal:
         return True
 
     def samples(self, index: int) -> Array:
-        """A map of a block's result."""
+        """Map the arrays of a block's result from their file."""
         return np.lib.format.open_memmap(self.folder / f"block-{index}.npy", "r")
 
     def notes(self, index: int) -> dict[str, Array]:
+        """Load the notes that were saved with a block."""
         with (self.folder / f"block-{index}.npz").open("rb") as file, np.load(file) as stored:
             return dict(stored)
 
     def close(self, is_done: bool) -> None:
-        """Remove the folder, unless it has blocks to go on from."""
+        """Release the lock, and remove the folder if the run ``is_done`` or has no block."""
         lock, self._lock = self._lock, None
         if lock is None:
             return
@@ -151,10 +157,12 @@ class Journal:
                 self.folder.rmdir()
 
     def _clear(self) -> None:
-        for path in (*self.folder.glob(f"{_PLAN}*"), *self.folder.glob(_PARTS)):  # the plan first
+        """Delete the plan, and then all blocks."""
+        for path in (*self.folder.glob(f"{_PLAN}*"), *self.folder.glob(_PARTS)):
             path.unlink()
 
     def _put(self, name: str, write: Callable[[BinaryIO], object]) -> None:
+        """Write a file of the folder so that it appears whole or not at all."""
         partial = self.folder / f"{name}.partial"
         with blamed_on(self.folder, partial), partial.open("wb") as stream:
             write(stream)

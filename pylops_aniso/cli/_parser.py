@@ -16,15 +16,18 @@ PIPE = Path("-")
 
 
 class UsageError(ValueError):
-    """The arguments make no sense."""
+    """A fault in the command's arguments, which ends it with status 2."""
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises `UsageError` where argparse would exit."""
+
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see {self.prog} --help)")
 
 
 def _positive(text: str) -> float:
+    """Parse a finite number above zero."""
     with suppress(ValueError):
         if 0 < float(text) < math.inf:
             return float(text)
@@ -32,6 +35,7 @@ def _positive(text: str) -> float:
 
 
 def _limit(text: str) -> float | None:
+    """Parse one side of ``--limits``: a number, an infinity or ``none``."""
     if text.strip().lower() == "none":
         return None
     with suppress(ValueError):
@@ -41,7 +45,8 @@ def _limit(text: str) -> float | None:
 
 
 def _size(text: str) -> int:
-    from .._core.footprint import parse_bytes  # it imports NumPy, which help need not wait for
+    """Parse an amount of memory such as ``8GB`` into bytes."""
+    from .._core.footprint import parse_bytes  # imports NumPy, which --help need not wait for
 
     try:
         return parse_bytes("it", text)
@@ -49,7 +54,8 @@ def _size(text: str) -> int:
         raise argparse.ArgumentTypeError(str(error).removeprefix("it ")) from None
 
 
-def _key(text: str) -> str | int:
+def _gather_key(text: str) -> str | int:
+    """Parse what groups traces into gathers: ``cdp``, ``shot`` or a trace-header byte."""
     if text.lower() in ("cdp", "shot"):
         return text.lower()
     if text.isdecimal() and int(text):
@@ -58,6 +64,7 @@ def _key(text: str) -> str | int:
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Build the parser of all commands."""
     parser = _Parser(
         prog=NAME,
         description="Structure-oriented processing of lines, cubes and gathers. Files are SEG-Y "
@@ -156,12 +163,13 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_file(parser: argparse.ArgumentParser, name: str, metavar: str, verb: str) -> None:
-    """Add the input or the output."""
+    """Add the argument that names the input or the output."""
     text = f"SEG-Y, .su or .npy file to {verb}, or - for a .su stream"
     parser.add_argument(name, type=Path, metavar=metavar, help=text)
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
+    """Add the options that ``denoise`` and ``interpolate`` share."""
     parser.add_argument(
         "--limits",
         type=_limit,
@@ -178,6 +186,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say how to read the input."""
     add = parser.add_argument_group("reading").add_argument
     for flag, line, byte in (("--iline-byte", "inline", 189), ("--xline-byte", "crossline", 193)):
         text = f"trace-header byte of the {line} number (default: {byte}, or another usual one)"
@@ -190,7 +199,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--gathers",
-        type=_key,
+        type=_gather_key,
         metavar="KEY",
         help="take a pre-stack file gather by gather: cdp, shot or a trace-header byte",
     )
@@ -216,6 +225,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_writing(parser: argparse.ArgumentParser) -> None:
+    """Add the output, and the options of all commands that write one."""
     _add_file(parser, "output", "OUT", "write")
     add = parser.add_argument_group("running and writing").add_argument
     add("--force", action="store_true", help="replace existing outputs (never the input)")
@@ -246,7 +256,7 @@ def _add_writing(parser: argparse.ArgumentParser) -> None:
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    """The checked arguments."""
+    """Parse the arguments, and refuse those that cannot be combined."""
     words: list[str] = []
     for word in argv:  # argparse would take a null such as -1e30 for an option
         if words and words[-1] == "--null":

@@ -13,7 +13,10 @@ from ._parser import PIPE
 
 @contextmanager
 def piped(args: Namespace) -> Iterator[Namespace]:
-    """Replace a name of ``-`` for as long as a command runs. Its summary then goes to stderr."""
+    """Yield the arguments with a temporary file for each ``-``, and copy the streams.
+
+    If the output is a stream, the summary goes to stderr.
+    """
     files = {"input": "stdin.su", "output": "stdout.su"}
     streams = {name: file for name, file in files.items() if getattr(args, name, None) == PIPE}
     if not streams:

@@ -12,12 +12,15 @@ EXPECTED = (ValueError, OSError, MemoryError, ImportError)  # failures that are 
 
 
 class Ranks:
-    """A single process. Every method is collective: all ranks call it, in the same order."""
+    """The processes of a command: here a single one, and in `MPIRanks` several.
+
+    Every method is collective: all ranks call it, in the same order.
+    """
 
     rank, size = 0, 1
 
     def rows(self, count: int) -> slice:
-        """This rank's share of ``count`` rows."""
+        """Return this rank's share of ``count`` rows."""
         if count < self.size:
             raise ValueError(f"{self.size} ranks cannot share {count} rows: use fewer ranks")
         return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
@@ -31,7 +34,7 @@ class Ranks:
         return sum(self.gather(value))
 
     def largest(self, value: float) -> float:
-        """The maximum of a number over the ranks."""
+        """Return the maximum of a number over the ranks."""
         return max(self.gather(value))
 
     def each(self, task: Callable[[], _T]) -> _T:

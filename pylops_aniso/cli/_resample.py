@@ -10,9 +10,10 @@ _WORK = 64  # bytes of temporaries for each sample
 
 
 def _bridged(traces: Array, missing: Array) -> tuple[Array, Array]:
-    """Straight lines across the missing samples and level ones to the ends, and each gap's length.
+    """Join the samples around each gap with a straight line, and hold the end values outward.
 
-    A gap that reaches an end counts as infinite.
+    Returns the bridged traces, and at each sample the length of its gap. A gap that reaches an end
+    of its trace counts as infinite.
     """
     n = traces.shape[-1]
     time = np.arange(n)
@@ -25,7 +26,7 @@ def _bridged(traces: Array, missing: Array) -> tuple[Array, Array]:
 
 
 def bridge_holes(data: Array, missing: Array, longest: int) -> None:
-    """Draw straight lines across the gaps of up to ``longest`` samples inside traces."""
+    """Draw straight lines across the gaps of up to ``longest`` samples inside traces, in place."""
     holed = np.argwhere(missing.any(axis=-1) & ~missing.all(axis=-1))
     for part in chunks(len(holed), _WORK * data.shape[-1]):
         nodes = tuple(holed[part].T)

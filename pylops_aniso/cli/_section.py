@@ -19,7 +19,7 @@ from ._resample import bridge_holes, delayed
 
 Tick = Callable[[], object] | None  # called after each iteration
 
-_HOLE = 8  # samples: longer runs of zeros are mutes to the jobs, and shorter ones would be data
+_HOLE = 8  # the longest run of nulls to bridge; the jobs take longer runs of zeros for mutes
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,29 +137,37 @@ class Section:
         return [self._with_nulls(self.data), *self._uncertainty]
 
     def orient(self, tick: Tick) -> tuple["pa.Orientation", Array]:
-        """The orientation, and the mask of where there are data."""
+        """Estimate the orientation, and return it with the mask of the samples that hold data."""
         found = self._solve(pa.estimate_orientation, tick, self._bridged())
         return getattr(found, "local", found), self.live[..., None] & ~self._null & self._recorded()
 
     def _flatten(self) -> list[Array]:
-        """The image in geologic time, and that time. Nulls count as zeros."""
+        """Return the flattened image, and the geologic time if the user asked for it.
+
+        Short runs of nulls are bridged, and longer ones count as zeros.
+        """
         data = self._bridged()
         time = pa.geologic_time(data)
         flat = pa.flatten(data, time, samples=data.shape[-1])
         return [flat, time] if self._args.time else [flat]
 
     def _sample(self, result: "pa.Result", data: Array, wanted: Array) -> None:
+        """Estimate the error of the ``wanted`` samples by posterior draws, if asked to."""
         for std in self._uncertainty:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", r"\w+ has null values")
                 std[...] = pa.sample_posterior(result, None, data, keep=False).std * wanted
 
     def _with_nulls(self, result: Array) -> Array:
-        """Put the nulls that the job has not replaced back into its result."""
+        """Put the nulls that the job has not replaced back into its result, in place."""
         result[self._null] = self.null_values
         return result
 
     def _find_nulls(self, values: Sequence[float]) -> Iterator[str]:
+        """Mark the null samples and the spikes among them, and yield a description of each find.
+
+        Nulls are sought in the values as stored, and again after weighting if the factors differ.
+        """
         scale = self._calibration
         views: list[Callable[[Array], Array]] = [scale.to_stored] if scale else [np.asarray]
         if scale and any(self._ranks.gather(scale.exponent.any())):
@@ -173,9 +181,11 @@ class Section:
                 yield found.description
 
     def _recorded(self) -> Array:
+        """Mark the samples that the file holds, as against the padding that aligns the delays."""
         return self._calibration.recorded() if self._calibration else np.array(True)
 
     def _bridged(self) -> Array:
+        """Return the data for a solver: with short runs of nulls bridged, and exactly aligned."""
         data = self.data
         if self.nulls:
             data = data.copy()
@@ -183,7 +193,10 @@ class Section:
         return self._shifted(data, 1)
 
     def _shifted(self, data: Array, direction: int) -> Array:
-        """Take out the fractions of a sample that the delays leave, or put them back."""
+        """Shift the traces by the fractions of a sample in their delays.
+
+        A ``direction`` of 1 aligns the traces, and -1 undoes that. Mutes stay zero.
+        """
         if not (self._calibration and self._calibration.fraction.any()):
             return data
         zero = data == 0
@@ -192,6 +205,7 @@ class Section:
         return delayed(data, direction * self._calibration.fraction, muted)
 
     def _solve(self, job: Callable[..., Any], tick: Tick, slab: Array, **options: Any) -> Any:
+        """Run one of the library's jobs on the slabs of all ranks, as one array."""
         callback = (lambda _: tick()) if tick else None
         with warnings.catch_warnings():
             if self.nulls:  # the summary has told of them
@@ -200,12 +214,12 @@ class Section:
 
 
 def attributes(found: "pa.Orientation", valid: Array, names: Sequence[str]) -> Iterator[Array]:
-    """These attributes of an orientation, which are zero where it is not ``valid``."""
+    """Yield the named attributes of an orientation, with zeros where it is not ``valid``."""
     for name in names:
         value = found.slopes[int(name == "slope_y")] if "slope" in name else getattr(found, name)
         yield np.where(valid, value, 0)
 
 
 def _slab(model: Any) -> Array:
-    """This rank's part of a job's result."""
+    """Return this rank's part of a job's result, which may be distributed."""
     return np.asarray(getattr(model, "local_array", model))

@@ -22,7 +22,7 @@ _A = TypeVar("_A")
 _T = TypeVar("_T")
 
 AHEAD = 2  # tasks in hand for each worker, so that none waits for the disk
-_WINDOWS = 61  # the most processes that one can wait for there
+_WINDOWS = 61  # the most processes that Windows can wait for at once
 
 
 def in_parallel(
@@ -30,7 +30,8 @@ def in_parallel(
 ) -> Generator[_T, None, None]:
     """Yield ``function(task)`` in order, taking only a few tasks at a time from ``tasks``."""
     tasks = iter(tasks)
-    alone = workers < 2 or multiprocessing.current_process().daemon  # which may have no children
+    # A daemon process is not allowed to have children.
+    alone = workers < 2 or multiprocessing.current_process().daemon
     # The first task loads or compiles the kernels, once for all the workers.
     yield from map(function, tasks if alone else islice(tasks, 1))
     if alone:
@@ -57,17 +58,20 @@ def in_parallel(
 
 
 def _start() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent reports it, once
+    """Set up a worker to leave Ctrl-C to its parent, and to end when its parent does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent reports an interrupt, once
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
 def _end_with_parent() -> None:
+    """Wait for the parent process to end, and then end this worker."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
 
 
 def _run(function: Callable[[_A], _T], task: _A) -> _T:
+    """Run a task on one thread, since each core has its own worker."""
     with serial(), serial_blas():
         return function(task)
