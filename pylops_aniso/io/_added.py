@@ -1,4 +1,4 @@
-"""Headers for filled traces: whole ones for those that a file lacks, and what dead ones lack."""
+"""Headers for filled traces: whole ones for absent traces, and the lacking fields of dead ones."""
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from ._segy import SegySource
 _COORDINATES = tuple(f"{place}_{axis}" for place in PLACES for axis in "xy")
 _SEQUENCES = ("line_sequence", "file_sequence")
 _COUNTERS = (*_SEQUENCES, "record", "channel", "shotpoint", "cdp")
-# A header is blank if it has none of these.
+# A header is blank if all these fields are zero.
 _IDENTITY = (*_COUNTERS[2:], *_COORDINATES, "offset", "inline", "crossline")
 _TIMING = ("delay", "time_scalar", "weighting")
-_FITTED = 20_000  # about as many of a cube's traces as its fits use
+_FITTED = 20_000  # the most traces of a cube to which planes of header values are fitted
 _BATCH = 256  # headers read at a time, because each brings pages of samples into memory with it
 _LINEAR = 1e-3  # the most that rounding puts a counter off its plane
 _LIMITS = np.iinfo(np.int32)
@@ -51,7 +51,7 @@ class FilledHeaders:
         ]
 
     def __call__(self, nodes: Array, own: Array) -> Array:
-        """The bytes of these nodes' headers, given their ``own``, which are zero if absent."""
+        """Return the header bytes of these nodes, given their ``own``, which are zero if absent."""
         source = self._source
         new = self._new(nodes)
         mine, theirs = source.parse(own), source.parse(new)
@@ -66,7 +66,7 @@ class FilledHeaders:
         place = np.unravel_index(nodes, source.geometry.index.shape)
         if source.calibration:
             origin = source.parse(source.file.headers(source.calibration.origin[place]))
-        else:  # all traces that there are have the same timing
+        else:  # all traces of the file have the same delay and weighting factor
             origin = np.where(absent, theirs, mine)
         for name in _TIMING:
             headers[name] = origin[name]
@@ -78,20 +78,21 @@ class FilledHeaders:
         return raw
 
     def _new(self, nodes: Array) -> Array:
-        """The nearest live trace's header, moved to each node."""
+        """Copy the nearest live trace's header for each node, and move its numbers and position."""
         raw = self._source.file.headers(self._donors[nodes])
         headers = self._source.parse(raw)
         for name in _SEQUENCES:
             headers[name] = 0
         for name in self._regular:
-            headers[name] = _whole(self._basis(nodes) @ self._planes[name])
+            headers[name] = _rounded(self._basis(nodes) @ self._planes[name])
         if self._source.geometry.index.ndim == 1:
-            headers["offset"] = _whole(self._at("offset", nodes))
+            headers["offset"] = _rounded(self._fitted("offset", nodes))
         for name in _COORDINATES:
-            headers[name] = self._counts(name, nodes, headers)
+            headers[name] = self._stored(name, nodes, headers)
         return raw
 
     def _complete_coordinates(self, headers: Array, theirs: Array, nodes: Array) -> None:
+        """Fill in the coordinates that ``headers`` lack. ``theirs`` are the headers from `_new`."""
         bare = ~_has(headers, _COORDINATES) & _has(theirs, _COORDINATES)
         for name in "scalar", "units":
             headers[name][bare] = theirs[name][bare]
@@ -99,10 +100,12 @@ class FilledHeaders:
             pair = (f"{place}_x", f"{place}_y")
             lacking = ~_has(headers, pair)
             for name in pair:
-                headers[name][lacking] = self._counts(name, nodes, headers)[lacking]
+                headers[name][lacking] = self._stored(name, nodes, headers)[lacking]
 
-    def _counts(self, name: str, nodes: Array, headers: Array) -> Array:
-        return _whole(from_coordinates(self._at(name, nodes), headers["scalar"], headers["units"]))
+    def _stored(self, name: str, nodes: Array, headers: Array) -> Array:
+        """Return a coordinate at these nodes as stored, in the scalar and units of ``headers``."""
+        values = self._fitted(name, nodes)
+        return _rounded(from_coordinates(values, headers["scalar"], headers["units"]))
 
     def renumber(self, raw: Array, nodes: Array, places: Array) -> None:
         """Number all traces of a grid whose spacing was halved, which go to these ``places``."""
@@ -116,13 +119,14 @@ class FilledHeaders:
         self._number_lines(headers, nodes)
 
     def _number_lines(self, headers: Array, nodes: Array) -> None:
+        """Write each node's inline and crossline into its header, if the grid is numbered."""
         ilines, xlines = self._source.geometry.inlines, self._source.geometry.crosslines
         if ilines and xlines:
             i, j = np.divmod(nodes, len(xlines))
             headers["inline"], headers["crossline"] = np.take(ilines, i), np.take(xlines, j)
 
-    def _at(self, name: str, nodes: Array) -> Array:
-        """A field's value on the plane of a cube, or along a line, which may bend."""
+    def _fitted(self, name: str, nodes: Array) -> Array:
+        """Interpolate a header field at these nodes: by a plane in a cube, piecewise in a line."""
         if self._source.geometry.index.ndim == 2:
             return np.asarray(self._basis(nodes) @ self._planes[name])
         known, values = self._nodes, self._known[name]
@@ -131,13 +135,16 @@ class FilledHeaders:
         return np.asarray(values[after] + slope * (nodes - known[after]))
 
     def _basis(self, nodes: Array) -> Array:
+        """Return the design matrix of a plane over the grid: ones, and each node's indices."""
         place = np.unravel_index(nodes, self._source.geometry.index.shape)
         return np.column_stack([np.ones(nodes.size), *place])
 
 
 def _has(headers: Array, names: tuple[str, ...]) -> Array:
+    """Mark the headers in which any of the named fields is not zero."""
     return np.asarray(np.any([headers[name] != 0 for name in names], axis=0))
 
 
-def _whole(values: Array) -> Array:
+def _rounded(values: Array) -> Array:
+    """Round values to the whole numbers that a 4-byte field can hold."""
     return np.asarray(np.clip(np.rint(values), _LIMITS.min, _LIMITS.max))

@@ -17,7 +17,7 @@ _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)  # how a file system 
 
 
 def _free_bytes(folder: Path) -> float:
-    """The free space, which is infinite where a file system does not keep count."""
+    """Return a folder's free space, or infinity if its file system does not keep count."""
     try:
         usage = shutil.disk_usage(folder)
     except OSError:
@@ -79,7 +79,7 @@ class AtomicFile:
             sync(stream)
 
     def commit(self) -> None:
-        """Give the file its name. If it cannot have that, it is kept under another."""
+        """Give the finished file its name. If that fails, keep it under another and say which."""
         try:
             self._check()
             with blamed_on(self.path, self._partial):
@@ -93,7 +93,7 @@ class AtomicFile:
             warn(f"{self.path}: has lost its permissions: {lost_mode}")
 
     def _copy_mode(self) -> str | None:
-        """Take the permissions of the file that this replaces, or return why not."""
+        """Copy the permissions of the file to be replaced. Return the reason if that fails."""
         try:
             if self._target.exists():
                 shutil.copymode(self._target, self._partial)
@@ -103,6 +103,7 @@ class AtomicFile:
         return None
 
     def _keep(self) -> Path:
+        """Save the finished file from `discard`, under a visible name if possible."""
         self._finished = True
         name = self._partial.name.removeprefix(".").removesuffix(".partial") + self.path.suffix
         try:
@@ -117,6 +118,7 @@ class AtomicFile:
                 self._partial.unlink()
 
     def _check(self) -> None:
+        """Refuse to replace the input, a special or read-only file, or any file unasked."""
         if not self._target.exists():
             return
         if self._source and self._target.samefile(self._source):

@@ -10,11 +10,13 @@ from .._core.typing import Array
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """How the ``samples`` stored for each node lie in an array with ``length`` for each.
+    """The delay and the weighting factor of each node's trace.
 
-    A trace starts ``shift + fraction`` samples late, and its values are worth ``2**-exponent``.
-    The array leaves out the fraction, so that both ways are exact. ``origin`` is the trace whose
-    header says so: the node's own, unless that is absent or blank.
+    A trace has ``samples`` samples in the file, and ``length`` in the array, where all share one
+    time axis. A trace starts ``shift + fraction`` samples late, and its stored values are
+    multiplied by ``2**-exponent``. The array leaves out the fraction, so that reading and writing
+    are exact. ``origin`` is the trace whose header gave these numbers: the node's own, unless that
+    is absent or blank.
     """
 
     samples: int
@@ -29,7 +31,7 @@ class Calibration:
         return replace(self, **{name: getattr(self, name)[nodes] for name in names})
 
     def recorded(self) -> Array:
-        """Which samples of the array have a stored sample."""
+        """Mark the samples of the array that the file holds, as against the padding."""
         time, first = np.arange(self.length), self.shift[..., None]
         return np.asarray((time >= first) & (time < first + self.samples))
 
@@ -40,18 +42,19 @@ class Calibration:
         return placed
 
     def extract(self, placed: Array) -> Array:
-        """Undo `place`."""
+        """Cut the recorded samples out of traces on the common time axis, which undoes `place`."""
         return placed[self.recorded()].reshape(*self.shift.shape, self.samples)
 
     def to_array(self, stored: Array) -> Array:
-        """Stored samples as the array holds them."""
+        """Weight stored traces, and shift them to the common time axis."""
         return self.place(_times_power(stored, -self.exponent))
 
     def to_stored(self, array: Array) -> Array:
-        """Undo `to_array`."""
+        """Undo the shift and the weighting of `to_array`."""
         return _times_power(self.extract(array), self.exponent)
 
 
 def _times_power(traces: Array, exponent: Array) -> Array:
+    """Multiply each trace by two to the power of its ``exponent``, which is exact."""
     with np.errstate(over="ignore", invalid="ignore"):
         return np.asarray(np.ldexp(traces, exponent[..., None]))

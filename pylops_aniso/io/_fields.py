@@ -12,8 +12,9 @@ BYTE_ORDER = 0x01020304  # what revision 2 stores to show the order of its bytes
 
 # Trace identification codes.
 LIVE, DEAD = 1, (2, 3)  # 3 is a dummy trace
-COMPONENTS = (*range(11, 18), *range(27, 42))  # of a sensor: each makes an image of its own
-# Time breaks to gun signatures, a vibrator's signals, lists of pairs, and Seismic Unix's spectra.
+COMPONENTS = (*range(11, 18), *range(27, 42))  # a sensor's components, each an image of its own
+# Traces that are not seismic data: time breaks, sweeps, gun signatures, a vibrator's signals, lists
+# of pairs, and Seismic Unix's spectra.
 AUXILIARY = (*range(4, 11), *range(18, 25), *range(110, 130))
 
 # A field is its first byte, counted from one as in the standard, and its type.
@@ -86,7 +87,7 @@ def view(raw: Array, fields: Fields, order: str) -> Array:
 
 
 def swapped(headers: Array) -> Array:
-    """Seismic Unix trace headers in the other byte order."""
+    """Return Seismic Unix trace headers in the other byte order."""
     order = np.arange(TRACE_HEADER) ^ 1
     for byte in WIDE:
         order[byte - 1 : byte + 3] = range(byte + 2, byte - 2, -1)
@@ -108,7 +109,7 @@ def to_milliseconds(delay: Array, scalar: Array, dated: bool) -> Array:
 
 
 def to_coordinates(counts: Array, scalar: Array, units: Array) -> Array:
-    """A header's coordinates as distances. Degrees, minutes and seconds become seconds."""
+    """Convert stored coordinates to distances. Degrees, minutes and seconds become seconds."""
     values = scaled(counts, scalar)
     degrees, rest = np.divmod(np.abs(values), 10000)
     seconds = 3600 * degrees + 60 * (rest // 100) + rest % 100
@@ -116,12 +117,12 @@ def to_coordinates(counts: Array, scalar: Array, units: Array) -> Array:
 
 
 def from_coordinates(values: Array, scalar: Array, units: Array) -> Array:
-    """The inverse of `to_coordinates`, not yet rounded."""
+    """Convert distances to stored coordinates, not yet rounded, which undoes `to_coordinates`."""
     seconds = scaled(np.rint(scaled(np.abs(values), -scalar.astype(int))), scalar)
     digits = 10000 * (seconds // 3600) + 100 * (seconds // 60 % 60) + seconds % 60
     return scaled(np.where(units == _DMS, np.sign(values) * digits, values), -scalar.astype(int))
 
 
 def varies(values: Array) -> bool:
-    """Whether there are two different values."""
+    """Tell whether an array holds two different values."""
     return bool((values != values[:1]).any())

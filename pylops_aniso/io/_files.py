@@ -32,7 +32,7 @@ _FORMATS = {".sgy": "segy", ".segy": "segy", ".seg": "segy", ".su": "su", ".npy"
 
 
 def format_of(path: Path) -> str:
-    """``"segy"``, ``"su"`` or ``"npy"``. Any other suffix is refused."""
+    """Return ``"segy"``, ``"su"`` or ``"npy"`` by a file's suffix, and refuse any other suffix."""
     if path.suffix.lower() not in _FORMATS:
         raise ValueError(f"{path}: the name must end in one of {', '.join(_FORMATS)}")
     return _FORMATS[path.suffix.lower()]
@@ -41,7 +41,7 @@ def format_of(path: Path) -> str:
 def make_writer(
     path: Path, like: Source, filled: Array | None, interval: float, content: Content = Content.DATA
 ) -> Writer:
-    """Lay out the file ``path`` for an array shaped as that of ``like``."""
+    """Lay out the file ``path`` for an array with the shape and the headers of ``like``."""
     kind = format_of(path)
     if kind == "npy":
         zaxis = like.zaxis if isinstance(like, NpySource) else len(like.shape) - 1
@@ -53,7 +53,7 @@ def make_writer(
 
 @contextmanager
 def _opening(path: Path, floats: str | None) -> Iterator[TraceFile | None]:
-    """Give the file of traces, or None for ``.npy``, and put its name on a refusal."""
+    """Yield the file of traces, or None for ``.npy``, and put its name before any refusal."""
     kind = format_of(path)
     path.open("rb").close()  # the system best explains a missing or unreadable file
     if floats is not None and (check_choice("floats", floats, FLOATS) and kind != "segy"):

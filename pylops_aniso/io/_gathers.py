@@ -13,12 +13,13 @@ from ._source import prefixed
 from ._spread import lay_out
 from ._traces import TraceFile
 
-# The fields of each named key. The first that varies is used.
+# The header fields that may number each kind of gather. The first that varies is used.
 KEYS = {"cdp": ("cdp", "crossline", "inline"), "shot": ("record", "shotpoint")}
-LEAST_TRACES = 4  # live ones in a gather, below which signal cannot be told from noise
+LEAST_TRACES = 4  # live traces in a gather, below which signal cannot be told from noise
 
 
 def _field(byte: int) -> Field:
+    """Return the header field at a byte, with the width that the standard gives it."""
     if not 1 <= byte < TRACE_HEADER:
         raise ValueError(f"a gather's number starts at a byte from 1 to 239, not {byte}")
     narrow = (byte < SHARED and byte not in WIDE) or byte > TRACE_HEADER - 3
@@ -61,12 +62,15 @@ class Gathers:
         return len(self.sizes)
 
     def __getitem__(self, number: int) -> SegySource:
-        """One gather: as its receivers lie, if it is a shot that tells, or else by offset."""
+        """Return a gather, laid out by its receivers' coordinates if possible, else by offset."""
         with prefixed(f"{self.file.path}, {self.name(number)}"):
             return SegySource(self._headers, Geometry(self._index(number)), {})
 
     def _spread(self, traces: Array) -> Array | None:
-        """The places of a gather's traces, if they share a source and differ in their receivers."""
+        """Lay out a shot's traces by their receivers, as `lay_out` does.
+
+        Returns None unless the traces share one source position, and their receivers lie in lines.
+        """
         sources, receivers = (points[traces] for points in self._points)
         if varies(sources) or np.count_nonzero(receivers == 0) > 1:
             return None
@@ -74,7 +78,7 @@ class Gathers:
         return lay_out(receivers, channels if len(np.unique(channels)) == len(traces) else traces)
 
     def arrangement(self) -> str:
-        """How the largest gather is laid out, in words."""
+        """Describe in words how the largest gather is laid out."""
         number = int(self.sizes.argmax())
         spread = self._spread(self._traces[self._edges[number] : self._edges[number + 1]])
         if spread is None:
@@ -84,6 +88,7 @@ class Gathers:
         return f"a cube of {spread.shape[1]} receiver lines with {len(spread)} stations"
 
     def _index(self, number: int) -> Array:
+        """Return the position in the file of the trace at each node of a gather, or -1 for none."""
         traces = self._traces[self._edges[number] : self._edges[number + 1]]
         if (spread := self._spread(traces)) is not None:
             if spread.ndim == 1 and np.diff(self._headers["offset"][traces[spread[[0, -1]]]]) < 0:
@@ -107,11 +112,14 @@ class Gathers:
         return f"{len(self)} gather{'s' * (len(self) > 1)} of {sizes} traces"
 
     def name(self, number: int) -> str:
-        """What the user calls a gather."""
+        """Name a gather for the user, as in ``shot 12``."""
         return f"{self._key} {self._numbers[self._owner[self._edges[number]]]}"
 
     def _owners(self, traces: Array) -> Array:
-        """For each trace, the one whose header gives its gather: itself, unless it is blank."""
+        """Return for each trace the one whose header gives its gather.
+
+        A trace is its own, unless its header is blank and it lies between two traces of one gather.
+        """
         numbers = self._numbers[traces]
         blank = self._headers.blank(self._numbers, self._headers["offset"])[traces]
         known = np.flatnonzero(~blank)
@@ -121,7 +129,7 @@ class Gathers:
 
 
 def _grouped(keys: list[Array]) -> tuple[Array, Array]:
-    """The order that sorts by these keys, and where in it each group starts and the last ends."""
+    """Sort by these keys. Return the order, and the edges of the groups of equal keys in it."""
     order = np.lexsort(keys[::-1])
     changes = np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0)
     return order, np.concatenate([[0], np.flatnonzero(changes) + 1, [order.size]])

@@ -92,12 +92,16 @@ def check_fill(count: int, inlines: Sequence[int], crosslines: Sequence[int]) ->
 
 
 def nearest(marked: Array) -> tuple[Array, ...]:
-    """For each node, the index of the nearest one that is ``marked``."""
+    """Return for each node the index of the nearest node that is ``marked``."""
     return tuple(distance_transform_edt(~marked, return_distances=False, return_indices=True))
 
 
 def sort_ranks(nodes: Array, shape: Shape) -> Array | None:
-    """The rank of every node of a 2D grid in the sort order that ``nodes`` follow, if any."""
+    """Find whether ``nodes`` are sorted by inline or by crossline, in any direction.
+
+    Returns the rank of every node of the 2D grid in that order, or None if they follow no such
+    order.
+    """
     count = np.arange(math.prod(shape))
     by_axis = (count.reshape(shape), count.reshape(shape[::-1]).T)
     for ranks, a, b in product(by_axis, (1, -1), (1, -1)):
@@ -108,7 +112,7 @@ def sort_ranks(nodes: Array, shape: Shape) -> Array | None:
 
 
 def regular_axis(numbers: Array) -> tuple[range, Array]:
-    """The coarsest range that holds ``numbers``, and where each lies in it."""
+    """Return the coarsest range that holds ``numbers``, and the place of each number in it."""
     first, last = int(numbers.min()), int(numbers.max())
     distance = numbers.astype(np.int64) - first
     step = int(np.gcd.reduce(distance)) or 1
@@ -116,6 +120,7 @@ def regular_axis(numbers: Array) -> tuple[range, Array]:
 
 
 def _span(lines: Sequence[int]) -> str:
+    """Describe a sequence of line numbers in words."""
     if len(lines) == 1:
         return str(lines[0])
     if not isinstance(lines, range):

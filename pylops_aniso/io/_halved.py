@@ -12,6 +12,7 @@ from ._source import ALL, Source
 
 
 def _spaced(array: Array, ndim: int, fill: int) -> Array:
+    """Put ``fill`` between each two entries along the first ``ndim`` axes."""
     out = np.full(
         [2 * n - 1 for n in array.shape[:ndim]] + [*array.shape[ndim:]], fill, array.dtype
     )
@@ -20,7 +21,7 @@ def _spaced(array: Array, ndim: int, fill: int) -> Array:
 
 
 def _numbers(lines: Sequence[int] | None) -> Sequence[int] | None:
-    """Line numbers with one more between each two. Without room for it, their steps double."""
+    """Insert a line number between each two. If any step is odd, all steps are doubled first."""
     if lines is None or len(lines) < 2:
         return lines
     numbers = np.array(lines)
@@ -65,5 +66,5 @@ class _HalvedArray(_Halved, NpySource):
 
 
 def halved(source: Source) -> Source:
-    """The source with half its spacing along each lateral axis."""
+    """Return a view of ``source`` with half its trace spacing along each lateral axis."""
     return _HalvedSegy(source) if isinstance(source, SegySource) else _HalvedArray(source)

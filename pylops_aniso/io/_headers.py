@@ -27,7 +27,8 @@ from ._traces import TraceFile
 # The fields that a user may set aside, because some software keeps other things in their bytes.
 IGNORABLE = {"code": "kind", "delay": "delay", "interval": "interval", "weighting": "weighting"}
 _SCANNED = ("cdp", "record", "offset", "samples", "time_scalar", *IGNORABLE.values())
-_FLOAT = 1 << 28  # the size as an integer of any float beyond 1e-29, and of no line's number
+# Read as an integer, any float beyond 1e-29 is at least this large, and no line number is.
+_FLOAT = 1 << 28
 _MICROSECONDS = 1000  # in a millisecond
 
 
@@ -45,7 +46,8 @@ class Headers:
         self._columns = file.columns({name: TRACE[name] for name in _SCANNED} | extra)
         for name in self.ignored:
             self._columns[name][:] = 0
-        if file.layout.su:  # its samples are weighted already, and its own fields start at byte 181
+        # Seismic Unix has weighted its samples already, and has other fields from byte 181 on.
+        if file.layout.su:
             self["weighting"][:] = self["time_scalar"][:] = 0
             for name in (n for n, (byte, _) in extra.items() if byte > SHARED and n != "key"):
                 if np.abs(self[name].astype(int)).max() > _FLOAT:
@@ -85,17 +87,17 @@ class Headers:
 
     @cached_property
     def timed(self) -> Array:
-        """The traces whose delay and weighting factor can be believed."""
+        """The mask of the live traces whose delay and weighting factor can be believed."""
         return self.live & ~self.blank(self["delay"]) & ~self.blank(self["weighting"])
 
     def starts(self, traces: Array) -> Array:
-        """The times of these traces' first samples, in microseconds."""
+        """Return the times of these traces' first samples, in microseconds."""
         delay, scalar = self["delay"][traces], self["time_scalar"][traces]
         return _MICROSECONDS * to_milliseconds(delay, scalar, self.file.layout.dated)
 
     @cached_property
     def points(self) -> Array | None:
-        """The position of each trace as a complex number, if any of its coordinates vary."""
+        """Each trace's position as x + iy, from the first of `PLACES` that varies, or None."""
         for place in PLACES:
             points = self.positions(place)
             if varies(points[self.live & (points != 0)]):
@@ -103,22 +105,28 @@ class Headers:
         return None
 
     def positions(self, place: str) -> Array:
-        """Those of one of `PLACES`, as complex numbers."""
+        """Return the CDP, source or receiver position of each trace, as x + iy."""
         names = f"{place}_x", f"{place}_y", "scalar", "units"
         x, y, *scale = self.file.columns({name: TRACE[name] for name in names}).values()
         return np.asarray(to_coordinates(x, *scale) + 1j * to_coordinates(y, *scale))
 
     def _stated(self, name: str) -> Array:
+        """Return the distinct positive values that the live traces have in a field."""
         return np.unique(self[name][self.live & (self[name] > 0)])
 
     def _check_lengths(self) -> None:
+        """Refuse a file whose trace headers give different numbers of samples."""
         layout, counts = self.file.layout, self._stated("samples")
-        # One interval in every header shows that they are where the flag says.
+        # The same interval in every header confirms the binary header's fixed trace length.
         overruled = layout.fixed and not varies(self["interval"][self.live])
         if counts.size > 1 and not overruled and layout.samples <= MOST_SAMPLES:
             raise ValueError(f"traces vary in length, from {counts[0]} to {counts[-1]} samples")
 
     def _settle_interval(self) -> float:
+        """Choose the sample interval, in microseconds, from the binary and the trace headers.
+
+        If the two disagree, warn, or refuse where the choice would decide how delays are aligned.
+        """
         layout, stated = self.file.layout, self._stated("interval")
         if stated.size > 1:
             raise ValueError(

@@ -5,16 +5,16 @@ import numpy as np
 from .._core.typing import Array
 
 _PATCH = 4096  # points around the middle, which span several lines even of very oblong bins
-_PROBES = 128  # of those, the ones whose neighbours are measured
+_PROBES = 128  # points nearest the middle, whose steps to their neighbours are measured
 _OFF_NODE = 0.3  # of a bin: how far rounding and scatter may put a trace from its node
 _FIRST_REACH = 4  # bins over which the first estimate of a step cannot drift by half a bin
 
 
 def fit_lattice(points: Array) -> tuple[Array, Array] | None:
-    """Whole-number positions of complex ``points`` on two axes, or None if they have none.
+    """Number ``points``, given as x + iy, on the two axes of a regular grid of bins.
 
-    The first axis is the one that changes less often in the given order. Both start at zero, and
-    run the way that the points first do.
+    Returns None if they lie on no such grid. The first axis is the one that changes less often in
+    the given order. Both start at zero, and grow the way that the points mostly move.
     """
     points = points - points[np.argmin(np.abs(points - points.mean()))]
     steps = _steps(points)
@@ -22,7 +22,7 @@ def fit_lattice(points: Array) -> tuple[Array, Array] | None:
         return None
     origin, reach = 0j, _FIRST_REACH
     while True:  # fit ever wider circles, so that no error adds up to a whole bin
-        i, j = np.rint(_solve(points - origin, *steps))
+        i, j = np.rint(_in_bins(points - origin, *steps))
         near = np.maximum(np.abs(i), np.abs(j)) <= reach
         design = np.column_stack([np.ones(near.sum()), i[near], j[near]])
         (origin, u, v), _, rank, _ = np.linalg.lstsq(design, points[near])
@@ -33,7 +33,7 @@ def fit_lattice(points: Array) -> tuple[Array, Array] | None:
         if near.all():
             break
         reach *= 2
-    exact = _solve(points - origin, *steps)
+    exact = _in_bins(points - origin, *steps)
     if np.abs(exact - np.rint(exact)).max() > _OFF_NODE:
         return None
     axes = sorted(np.rint(exact).astype(np.int64), key=lambda a: np.count_nonzero(np.diff(a)))
@@ -42,24 +42,33 @@ def fit_lattice(points: Array) -> tuple[Array, Array] | None:
 
 
 def _cross(a: complex | Array, b: complex | Array) -> Array:
+    """Return the cross product of vectors in the plane, given as complex numbers."""
     return np.asarray((np.conj(a) * b).imag)
 
 
-def _solve(points: Array, u: complex, v: complex) -> Array:
+def _in_bins(points: Array, u: complex, v: complex) -> Array:
+    """Return the coordinates of ``points`` in units of the grid's steps ``u`` and ``v``."""
     return np.asarray(np.array([_cross(points, v), _cross(u, points)]) / _cross(u, v))
 
 
 def _steps(points: Array) -> tuple[complex, complex] | None:
-    """The usual step to the nearest point, and to the nearest one out of that direction."""
+    """Estimate the two sides of a bin, or return None.
+
+    They are the typical step to the nearest point, and to the nearest point off that direction.
+    """
     patch = points[np.argsort(np.abs(points))[:_PATCH]]
     vectors = (patch - patch[:_PROBES, None]).astype(complex)
-    u = _usual(vectors, vectors != 0)
-    v = u and _usual(vectors, np.abs(_cross(u, vectors)) > abs(u) ** 2 / 2)
+    u = _typical(vectors, vectors != 0)
+    v = u and _typical(vectors, np.abs(_cross(u, vectors)) > abs(u) ** 2 / 2)
     return (u, v) if u and v and _cross(u, v) else None
 
 
-def _usual(vectors: Array, allowed: Array) -> complex:
-    """The median of each row's shortest allowed vector, averaged with its likes. Zero if none."""
+def _typical(vectors: Array, allowed: Array) -> complex:
+    """Return the typical shortest of the ``allowed`` vectors from a point to the others.
+
+    Each row of ``vectors`` has one shortest. The one of median length is averaged with all vectors
+    close to it. Returns zero if no vector is allowed.
+    """
     shortest = np.where(allowed, np.abs(vectors), np.inf).argmin(axis=1)
     found = vectors[np.arange(len(vectors)), shortest][allowed.any(axis=1)]
     if not found.size:

@@ -16,20 +16,21 @@ _TYPES |= {10: "u4", 11: "u2", 12: "u8", 16: "u1"}
 _REFUSED = {4: "fixed point with gain", 7: "3-byte integers", 15: "3-byte unsigned integers"}
 FLOATS = {"ibm": IBM, "ieee": IEEE}
 _BLANKS = (0x2020, 0x4040)  # two spaces, in ASCII and in EBCDIC
-_UNNORMALIZED = 0.02, 0.4
+_UNNORMALIZED = 0.02, 0.4  # the shares of unnormalized IBM floats between which they are IEEE
 _ORDERS = {b"\1\2\3\4": ">", b"\4\3\2\1": "<"}  # the byte-order constant, as it lies in the file
 _MIXED_ORDERS = (b"\2\1\4\3", b"\3\4\1\2")
 _PROBED = 64  # traces that are looked at to check a count of samples
-# The share of them that must agree. A wrong length can land on every second header, and no more.
+# The share of those traces that must agree. A wrong length lands on every second header at most.
 _AGREEMENT = 0.7
 _EXPONENT = 23  # the first bit of a float32's exponent
 
 
 @dataclass(frozen=True)
 class Layout:
-    """``count`` traces of ``samples`` samples in format ``code``, from byte ``start`` on.
+    """The storage of a file: ``count`` traces of ``samples`` samples, from byte ``start`` on.
 
-    ``interval`` is in microseconds. ``fixed`` is whether the binary header declares that it holds
+    ``order`` is the byte order, and ``code`` SEG-Y's sample format. ``interval`` is in
+    microseconds. ``fixed`` is whether the binary header declares that its length and interval hold
     for every trace, and ``dated`` whether it declares revision 1 or later.
     """
 
@@ -45,17 +46,17 @@ class Layout:
 
     @property
     def su(self) -> bool:
-        """Whether this is Seismic Unix, which has no file headers."""
+        """Whether the file is Seismic Unix, which has no file headers."""
         return self.start == 0
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """Type of a stored sample. IBM floats are words."""
+        """The type of a stored sample. IBM floats are unsigned 32-bit words."""
         return np.dtype(self.order + _TYPES[self.code])
 
     @property
     def stride(self) -> int:
-        """Bytes in a trace, with its header."""
+        """The number of bytes in a trace, with its header."""
         return TRACE_HEADER + self.samples * self.dtype.itemsize
 
     def __str__(self) -> str:
@@ -109,7 +110,11 @@ def read_layout(path: Path, floats: str | None = None) -> Layout:
 
 
 def _seems_ieee(path: Path, layout: Layout) -> bool:
-    """Whether some mantissas start with a zero digit, as one in sixteen does in IEEE's bits."""
+    """Tell whether samples that the header calls IBM floats look like IEEE floats.
+
+    A normalized IBM fraction never starts with a zero hexadecimal digit, but one IEEE float in
+    sixteen does when it is read so.
+    """
     traces = np.unique(np.linspace(0, layout.count - 1, _PROBED).astype(int))
     offsets = layout.start + traces * layout.stride + TRACE_HEADER
     words = np.concatenate(
@@ -133,10 +138,11 @@ def read_su_layout(path: Path) -> Layout:
             "not Seismic Unix, or traces vary in length: in neither byte order do the headers "
             "agree on a number of samples"
         )
-    return _counted(path, min(layouts, key=lambda layout: _strangeness(path, layout)))
+    return _counted(path, min(layouts, key=lambda layout: _implausibility(path, layout)))
 
 
 def _byte_order(raw: Array) -> str:
+    """Find the byte order from SEG-Y's file headers, and refuse one that is mixed or in doubt."""
     constant = raw[BINARY["byte_order"][0] - 1 :][:4].tobytes()
     if constant in _MIXED_ORDERS:
         raise ValueError("the byte-order constant shows bytes swapped in pairs: not supported")
@@ -149,6 +155,7 @@ def _byte_order(raw: Array) -> str:
 
 
 def _with_revision_2(layout: Layout, binary: dict[str, Any], minor: int) -> Layout:
+    """Apply the extended fields of revision 2, and refuse its features that are not supported."""
     if binary["extensions"] or (minor == 0 and binary["survey_type"]):
         raise ValueError("trace-header extensions are not supported")
     if binary["trailers"]:
@@ -169,18 +176,19 @@ def _with_true_length(path: Path, layout: Layout) -> Layout:
 
     Cropping leaves either stale. The true length is the shortest that leads from header to header.
     """
-    claims = _claims(path, layout)
+    claims = _lengths(path, layout)
     claim = int(claims[np.argmax(claims > 0) if layout.samples else 0])
     other = replace(layout, samples=claim)
     if not layout.samples:
         if not claim:
             raise ValueError("the headers give no number of samples")
         return other
-    if claim in (0, layout.samples) or _rest(path, other) or not _agrees(path, other):
+    if claim in (0, layout.samples) or _excess(path, other) or not _agrees(path, other):
         return layout
-    if layout.samples < claim and not _rest(path, layout) and _agrees(path, layout):
+    if layout.samples < claim and not _excess(path, layout) and _agrees(path, layout):
         return layout
-    if not _rest(path, layout) and len(_claims(path, other)) == 1:  # nothing to confirm the claim
+    # A single trace has no second header to confirm its claim.
+    if not _excess(path, layout) and len(_lengths(path, other)) == 1:
         return layout
     warn(
         f"{path}: the binary header gives {layout.samples} samples a trace, but the file has "
@@ -189,8 +197,8 @@ def _with_true_length(path: Path, layout: Layout) -> Layout:
     return replace(other, fixed=False)
 
 
-def _claims(path: Path, layout: Layout) -> Array:
-    """The numbers of samples in the first trace headers, if those are where ``layout`` says."""
+def _lengths(path: Path, layout: Layout) -> Array:
+    """Read the number of samples from the first trace headers, at the places ``layout`` gives."""
     last = path.stat().st_size - TRACE_HEADER
     starts = range(layout.start, last + 1, layout.stride)[:_PROBED]
     raw = np.array([np.fromfile(path, np.uint8, TRACE_HEADER, offset=start) for start in starts])
@@ -198,16 +206,18 @@ def _claims(path: Path, layout: Layout) -> Array:
 
 
 def _agrees(path: Path, layout: Layout) -> bool:
-    """Whether ``layout`` leads to headers that all give one number of samples, or nearly all."""
-    claims = _claims(path, layout)
+    """Tell whether ``layout`` leads to trace headers that mostly give one number of samples."""
+    claims = _lengths(path, layout)
     return bool(np.mean(claims == claims[np.argmax(claims > 0)]) >= _AGREEMENT)
 
 
-def _rest(path: Path, layout: Layout) -> int:
+def _excess(path: Path, layout: Layout) -> int:
+    """Count the bytes that are left over after the last whole trace of ``layout``."""
     return (path.stat().st_size - layout.start) % layout.stride
 
 
 def _counted(path: Path, layout: Layout) -> Layout:
+    """Set the layout's number of traces from the file's size, and refuse if bytes are left over."""
     count, rest = divmod(path.stat().st_size - layout.start, layout.stride)
     if rest:
         raise ValueError(
@@ -217,7 +227,7 @@ def _counted(path: Path, layout: Layout) -> Layout:
     return replace(layout, count=count)
 
 
-def _strangeness(path: Path, layout: Layout) -> tuple[bool, int, float]:
+def _implausibility(path: Path, layout: Layout) -> tuple[bool, int, float]:
     """Rank two byte orders that both fit, as they do when a count like 257 is a palindrome.
 
     The right one fills the file with more headers, and its samples' exponents change slowly and
@@ -228,4 +238,4 @@ def _strangeness(path: Path, layout: Layout) -> tuple[bool, int, float]:
     words = raw[:, TRACE_HEADER:].view(layout.order + "u4")
     exponents = (words[words != 0] >> _EXPONENT & 0xFF).astype(float)
     rough = np.abs(np.diff(exponents)).sum() + 0xFF * np.count_nonzero(exponents == 0)
-    return _rest(path, layout) > 0, layout.stride, float(rough)
+    return _excess(path, layout) > 0, layout.stride, float(rough)

@@ -15,18 +15,20 @@ from ._numbering import is_crooked_line, on_grid, pack
 STANDARD = (TRACE["inline"][0], TRACE["crossline"][0])
 # Where software from before revision 1 keeps the inline and the crossline.
 _USUAL = ((9, 21), (5, 21), (17, 21), (221, 21), (193, 197))
-# The same, but here shot records keep their number and their channel.
+# More such bytes, in which shot records also keep their number and their channel.
 _DOUBTFUL = ((9, 13), (17, 13), (17, 25))
 _PACKED = {"inline": (189, "i2"), "crossline": (191, "i2")}
 _FULL = 0.4  # the share of its nodes that a grid must fill, if nobody said that it is one
 _FEW = 0.1  # the share of a line's traces that may repeat a position
-_LEAST_LINE = 5  # traces, below which one repeat is not few
+_LEAST_LINE = 5  # traces that a line needs for a single repeated position to be forgiven
 _VAST = 2**15  # numbers that span this much may be 2-byte ones, read with the next two bytes
-_FLYBACK = 3  # usual steps that a jump to the start of the next line is longer than
-_WAYS_OUT = "name other bytes with --iline-byte and --xline-byte, or read it as a line with --2d"
+_FLYBACK = 3  # a jump back to the start of the next line is longer than this many usual steps
+_REMEDIES = "name other bytes with --iline-byte and --xline-byte, or read it as a line with --2d"
 
 
 class _PreStack(ValueError):
+    """The refusal of a file that holds gathers. ``sign`` is what gave them away."""
+
     def __init__(self, sign: str) -> None:
         super().__init__(
             f"pre-stack data: {sign}; --gathers cdp or --gathers shot takes it gather by gather, "
@@ -35,7 +37,7 @@ class _PreStack(ValueError):
 
 
 def line_fields(iline_byte: int, xline_byte: int) -> Fields:
-    """The line numbers at these bytes: four bytes wide, unless there is room for two only."""
+    """Return the fields of the line numbers at these bytes: 4 bytes wide, or 2 without room."""
     last = TRACE_HEADER - 1
     for byte in (iline_byte, xline_byte):
         if not (1 <= byte <= last - 2 or byte == last):
@@ -48,10 +50,11 @@ def line_fields(iline_byte: int, xline_byte: int) -> Fields:
 
 
 def locate(headers: Headers, fields: Fields) -> tuple[Geometry, Fields]:
-    """The geometry, and the fields that gave it. ``headers`` has the columns of ``fields``.
+    """Place the traces, and return the geometry with the header fields that gave it.
 
-    Line numbers that make no cube leave the word to other widths, to the other usual bytes and to
-    the coordinates, in that order. Bytes that the user has named leave it to other widths only.
+    ``headers`` has the columns of ``fields``. If their line numbers make no cube, other widths are
+    tried, then the other usual bytes, and then the coordinates. For bytes that the user has named,
+    only other widths are tried.
     """
     where = (fields["inline"][0], fields["crossline"][0])
     found: Geometry | ValueError
@@ -61,7 +64,7 @@ def locate(headers: Headers, fields: Fields) -> tuple[Geometry, Fields]:
         found = error
     except ValueError as error:
         found = ValueError(
-            f"{error} (line numbers read at bytes {where[0]} and {where[1]}; {_WAYS_OUT})"
+            f"{error} (line numbers read at bytes {where[0]} and {where[1]}; {_REMEDIES})"
         )
     if isinstance(found, Geometry) and found.index.ndim == 2:
         return _as_2_bytes(headers, fields, found) or (found, fields)
@@ -71,7 +74,7 @@ def locate(headers: Headers, fields: Fields) -> tuple[Geometry, Fields]:
     if where == STANDARD and not all(spread):
         # Traces that are grouped by record and have no offsets may be grouped by inline.
         prestack = isinstance(found, _PreStack) and varies(headers["offset"][headers.live])
-        if not prestack and (cube := _elsewhere(headers, fields, any(spread))):
+        if not prestack and (cube := _other_cube(headers, fields, any(spread))):
             return cube
     if isinstance(found, ValueError):
         raise found
@@ -91,13 +94,18 @@ def _as_2_bytes(headers: Headers, fields: Fields, cube: Geometry) -> tuple[Geome
 
 
 def _narrower(fields: Fields) -> list[Fields]:
+    """List the ways to read one or both line numbers as 2-byte fields."""
     widths = [[(byte, "i2"), (byte, kind)] for byte, kind in fields.values()]
     options = [dict(zip(fields, pair, strict=True)) for pair in product(*widths)]
     return [*options[:-1], _PACKED] if fields["inline"][0] == STANDARD[0] else options[:-1]
 
 
-def _elsewhere(headers: Headers, fields: Fields, numbered: bool) -> tuple[Geometry, Fields] | None:
-    """A cube that the standard's bytes do not show. Unless ``numbered``, a hint is refused."""
+def _other_cube(headers: Headers, fields: Fields, numbered: bool) -> tuple[Geometry, Fields] | None:
+    """Look for a cube in the other usual bytes, and then in the coordinates.
+
+    Bytes that may as well number shot records are not trusted. If only they show a cube, the file
+    is refused with a hint, unless the standard's bytes are ``numbered`` as a line.
+    """
     stacked = not varies(headers["offset"][headers.live])
     if stacked and (cube := _first_cube(headers, [line_fields(*pair) for pair in _USUAL])):
         return cube
@@ -115,7 +123,7 @@ def _elsewhere(headers: Headers, fields: Fields, numbered: bool) -> tuple[Geomet
 
 
 def _first_cube(headers: Headers, options: list[Fields]) -> tuple[Geometry, Fields] | None:
-    """The first pair of fields that number a well-filled cube."""
+    """Return the cube of the first pair of fields that numbers a well-filled one, or None."""
     wanted: set[Field] = {field for fields in options for field in fields.values()}
     columns = headers.file.columns({str(field): field for field in wanted})
     for fields in options:
@@ -125,6 +133,7 @@ def _first_cube(headers: Headers, options: list[Fields]) -> tuple[Geometry, Fiel
 
 
 def _cube(headers: Headers, inline: Array, crossline: Array) -> Geometry | None:
+    """Return the well-filled cube that these line numbers make, or None."""
     if varies(inline[headers.live]) and varies(crossline[headers.live]):
         with suppress(ValueError):
             geometry = _by_numbers(headers, inline, crossline)
@@ -134,6 +143,10 @@ def _cube(headers: Headers, inline: Array, crossline: Array) -> Geometry | None:
 
 
 def _by_coordinates(headers: Headers, points: Array) -> Geometry | None:
+    """Return the cube that the traces' coordinates make, or None for a line.
+
+    Coordinates that run in several lines of one length, but on no grid, are refused.
+    """
     known = headers.seismic & ~headers.blank(points)
     if places := fit_lattice(points[known]):
         numbers = np.zeros((2, points.size), np.int64)
@@ -144,11 +157,12 @@ def _by_coordinates(headers: Headers, points: Array) -> Geometry | None:
     long = np.abs(steps[1:]) > _FLYBACK * np.median(np.abs(steps))
     jumps = np.flatnonzero(long & ((steps[1:] * steps[:-1].conj()).real < 0))
     if jumps.size > 2 and not varies(np.diff(jumps)) and not varies(headers["offset"][known]):
-        raise ValueError(f"the coordinates run in {jumps.size + 1} lines, on no grid; {_WAYS_OUT}")
+        raise ValueError(f"the coordinates run in {jumps.size + 1} lines, on no grid; {_REMEDIES}")
     return None
 
 
 def _by_numbers(headers: Headers, inline: Array, crossline: Array) -> Geometry:
+    """Place the traces by their line numbers, as a cube or a line, and refuse duplicates."""
     position = pack(inline, crossline)
     known = headers.seismic & ~headers.blank(inline, crossline)
     if not varies(position[known]):
@@ -179,6 +193,7 @@ def _by_numbers(headers: Headers, inline: Array, crossline: Array) -> Geometry:
 
 
 def _without_numbers(headers: Headers) -> Geometry:
+    """Take traces without line numbers as a line, unless their CDPs or records show gathers."""
     cdp, record = headers["cdp"], headers["record"]
     known = headers.live & ~headers.blank(cdp)
     repeats = _repeats(cdp[known])
@@ -194,16 +209,18 @@ def _without_numbers(headers: Headers) -> Geometry:
 
 
 def _in_file_order(headers: Headers, position: Array) -> Geometry:
-    """A line of all traces, but for auxiliary ones that have no position of their own."""
+    """Make a line of all traces, but for auxiliary ones that have no position of their own."""
     others = position[headers.seismic]
     apart = varies(others) & ((position == 0) | np.isin(position, others))
     return Geometry(np.flatnonzero(headers.seismic | ~apart))
 
 
 def _repeats(values: Array) -> int:
+    """Count the values that repeat an earlier one."""
     return int(np.count_nonzero(np.diff(np.sort(values)) == 0))
 
 
 def _are_few(repeats: int, traces: Array) -> bool:
+    """Tell whether so many repeated positions among the marked ``traces`` can be a line's slips."""
     count = int(traces.sum())
     return repeats <= max(count >= _LEAST_LINE, _FEW * count)

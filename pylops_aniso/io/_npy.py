@@ -15,7 +15,7 @@ from ._source import ALL, Source, chunks
 
 
 class NpySource(Source):
-    """A ``.npy`` file. It is mapped, so it is never unpickled."""
+    """A ``.npy`` file, which is read through a memory map and so is never unpickled."""
 
     def __init__(self, path: Path, zaxis: int) -> None:
         self.path = path
@@ -49,6 +49,7 @@ class NpySource(Source):
         return data
 
     def _map(self) -> Array:
+        """Map the file anew, with the vertical axis last."""
         return np.moveaxis(npy.open_memmap(self.path, "r"), self.zaxis, -1)
 
 

@@ -11,21 +11,21 @@ from ._headers import Headers
 
 _COARSE = 5  # a usual step this many times the finest is the true one, and the finest a slip
 _CLEARER = 0.5  # coordinates settle a numbering if they fit it with this share of the other's error
-_NO_SPREAD = 1e-9  # of logarithms of spacings: rounding alone
+_NO_SPREAD = 1e-9  # the spread in the logarithms of trace spacings that rounding alone gives
 _MOST_UNEVEN = 20  # mean step over the finest, beyond which unsorted numbers are taken for damage
 # A crooked line moves a line or two at a time, and crosses each line a few times at most.
 _STRIDE, _MOSTLY, _CROSSINGS = 2, 0.9, 4
-_THIN = 0.6  # of its grid: a line that wavers between two inlines covers a little over half
+_THIN = 0.6  # the most of its grid that a line covers; one on two inlines has just over half
 _SOLID = 0.2  # full cells of 2 x 2 traces for each trace; the smallest cube has a quarter
 
 
 def pack(inline: Array, crossline: Array) -> Array:
-    """One number for each pair."""
+    """Pack each pair of an inline and a crossline into one number."""
     return np.asarray(inline.astype(np.int64) * 2**32 + crossline)
 
 
 def is_crooked_line(inline: Array, crossline: Array) -> bool:
-    """Whether traces in this order walk across a grid, and do not cover it."""
+    """Tell whether traces in this order walk across a grid as a line, and do not cover it."""
     i, j = (np.unique(numbers, return_inverse=True)[1] for numbers in (inline, crossline))
     once = any(_advances(axis) and np.diff(axis).all() for axis in (i, j))  # each line in turn
     if once or (_advances(i) and _advances(j)):
@@ -43,15 +43,15 @@ def is_crooked_line(inline: Array, crossline: Array) -> bool:
 
 
 def _advances(values: Array) -> bool:
-    """Whether the values change, and never turn back."""
+    """Tell whether the values change, and never turn back."""
     return bool((values[1:] > values[:-1]).any() != (values[1:] < values[:-1]).any())
 
 
 def on_grid(headers: Headers, inline: Array, crossline: Array, known: Array) -> Geometry:
-    """The grid of the ``known`` traces.
+    """Place the ``known`` traces on the grid of their line numbers.
 
-    It also gets the other traces that have a free node: auxiliary ones by their numbers, and dead
-    ones with blank headers by their place in a sorted file.
+    Other traces are added where a node is free: auxiliary ones by their numbers, and dead ones with
+    blank headers by their place in a sorted file.
     """
     traces = np.flatnonzero(known)
     ilines, i = _axis(headers, traces, inline[traces], crossline[traces])
@@ -60,7 +60,7 @@ def on_grid(headers: Headers, inline: Array, crossline: Array, known: Array) -> 
     blank = headers.seismic & ~known & (inline == 0) & (crossline == 0)
     if blank.any():
         sequence = np.flatnonzero(known | blank)
-        i, j, placed = _infer(i, j, known[sequence])
+        i, j, placed = _place_blanks(i, j, known[sequence])
         for axis, lines in ((i, ilines), (j, xlines)):
             placed &= isinstance(lines, range) | ((axis >= 0) & (axis < len(lines)))
         traces = sequence[placed]
@@ -77,7 +77,11 @@ def on_grid(headers: Headers, inline: Array, crossline: Array, known: Array) -> 
 def _axis(
     headers: Headers, traces: Array, numbers: Array, other: Array
 ) -> tuple[Sequence[int], Array]:
-    """The lines of an axis and each trace's place on it, with gaps unless numbers are uneven."""
+    """Return the line numbers of one axis of the grid, and each trace's place on it.
+
+    A skipped number becomes a missing line, unless the lines are only numbered unevenly. ``other``
+    has the traces' numbers on the other axis.
+    """
     lines, places = regular_axis(numbers)
     distinct, ranks = np.unique(places, return_inverse=True)
     if distinct.size == len(lines):
@@ -98,7 +102,11 @@ def _axis(
 
 
 def _evenly_spaced(points: Array, places: Array, ranks: Array, other: Array) -> bool | None:
-    """Whether coordinates advance line by line, or else with the numbers. None if neither."""
+    """Tell whether the lines present are evenly spaced on the ground, whatever their numbers.
+
+    Returns False if the distances follow the line numbers instead, and None if the coordinates do
+    not decide.
+    """
     order = np.lexsort((places, other))
     order = order[points[order] != 0]
     distance = np.abs(np.diff(points[order]))
@@ -122,8 +130,11 @@ def _widened(lines: Sequence[int], places: Array) -> tuple[Sequence[int], Array]
     return range(first, last + 1, lines.step), places - places.min()
 
 
-def _infer(i: Array, j: Array, known: Array) -> tuple[Array, Array, Array]:
-    """Places for a sequence of traces from those of the ``known``, and which of them are sure."""
+def _place_blanks(i: Array, j: Array, known: Array) -> tuple[Array, Array, Array]:
+    """Infer the nodes of blank traces from the nodes ``i, j`` of the ``known`` ones around them.
+
+    Returns both indices for the whole sequence of traces, and the mask of those that are certain.
+    """
     at, every = np.flatnonzero(known), np.arange(known.size)
     for turned, fast_sign in product((False, True), (1, -1)):  # a full rectangle, line by line
         slow, fast = (j, i) if turned else (i, j)

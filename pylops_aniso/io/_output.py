@@ -35,7 +35,7 @@ _CARDS, _CARD = 40, 80  # lines of the text header, and their length
 
 
 class Content(Enum):
-    """What an output holds, which decides its unit and the fate of traces that are left out."""
+    """The kind of an output's samples, which sets their unit and the fate of left-out traces."""
 
     DATA = auto()  # in the input's unit; traces that are left out are copied
     DIFFERENCE = auto()  # in the input's unit; traces that are left out are zero
@@ -59,7 +59,7 @@ class Output:
         stream.write(self._prefix)
 
     def encode(self, samples: Array) -> Array:
-        """Floats in the output's format."""
+        """Convert floats to the output's sample format."""
         with np.errstate(over="ignore", invalid="ignore"):
             stored = to_ibm(samples) if self.layout.code == IBM else samples
             return stored.astype(self.layout.dtype)
@@ -148,13 +148,13 @@ def _copied_prefix(file: TraceFile, layout: Layout) -> bytes:
 
 
 def short_fields(layout: Layout) -> tuple[int, int]:
-    """The number of samples and the interval for 2-byte fields: zero if they do not fit."""
+    """Return the number of samples and the interval for 2-byte fields: zero if too large."""
     samples, interval = (n * (n <= MOST_SAMPLES) for n in (layout.samples, layout.interval))
     return int(samples), round(interval)
 
 
 def new_prefix(layout: Layout, origin: str, note: str = "") -> bytes:
-    """Headers of revision 1, or of revision 2 if its extended fields are needed."""
+    """Make SEG-Y file headers of revision 1, or of revision 2 if its extended fields are needed."""
     short = short_fields(layout)
     extended = short != (layout.samples, round(layout.interval, 6))
     lines = {1: f"WRITTEN BY PYLOPS-ANISO {origin}", 2: note, _CARDS: "END TEXTUAL HEADER"}

@@ -12,9 +12,9 @@ from ._headers import Headers
 from ._source import ALL, Source, chunks
 from ._traces import TraceFile
 
-_MOST_STRETCH = 50  # traces' lengths that delays may span: a profile down a slope needs tens
+_MOST_STRETCH = 50  # trace lengths that the delays may span: a profile down a slope needs tens
 _MOST_WEIGHTING = 64  # more than the bits of any integer format
-_ON_GRID = 1e-3  # of a sample: a delay this close to a whole number of them is rounding
+_ON_GRID = 1e-3  # samples: a delay this close to a whole number of samples counts as whole
 
 
 class SegySource(Source):
@@ -46,6 +46,7 @@ class SegySource(Source):
 
     @property
     def file(self) -> TraceFile:
+        """The file of traces that this source reads."""
         return TraceFile(self.path, self.layout)
 
     @property
@@ -73,9 +74,10 @@ class SegySource(Source):
 
 
 def _calibrate(headers: Headers, index: Array) -> Calibration | None:
-    """The calibration of a grid of traces, or None if they all have one delay and one factor.
+    """Read the delays and weighting factors of a grid of traces. Return None if all are alike.
 
-    A factor that all share is only a unit, and is left out.
+    A factor that all traces share is only a unit, and is left out. An absent trace, or a dead one
+    whose values are out of range, takes those of the nearest trace.
     """
     timed = (index >= 0) & headers.timed[index]
     if not timed.any():

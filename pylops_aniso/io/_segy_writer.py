@@ -49,6 +49,7 @@ class GridWriter:
             self._output.put(stream, self._places[nodes], self._headers(nodes), stored)
 
     def _stored(self, nodes: Array, samples: Array) -> Array:
+        """Encode the traces of these nodes for the file, with their delays and weighting undone."""
         source = self._source
         samples[self._dead[nodes]] = 0
         if source.calibration:
@@ -67,6 +68,7 @@ class GridWriter:
         return stored
 
     def _headers(self, nodes: Array) -> Array:
+        """Return the header bytes of these nodes: the input's, completed for filled traces."""
         raw = np.zeros((nodes.size, TRACE_HEADER), np.uint8)
         old, filled = self._index[nodes] >= 0, self._filled[nodes]
         if old.any():
@@ -81,7 +83,7 @@ class GridWriter:
 
 
 class CopiedSegy(GridWriter):
-    """A copy of the file of ``source`` with new samples, as `GridWriter` writes them."""
+    """A copy of the file of ``source`` with new samples, and with absent ``filled`` traces."""
 
     def __init__(
         self, source: SegySource, filled: Array | None, su: bool, content: Content
@@ -105,7 +107,7 @@ class CopiedSegy(GridWriter):
 
 
 def _insertions(index: Array, added: Array, count: int) -> tuple[Array, Array]:
-    """The nodes ``added`` in the order to write them, and the trace that each goes before.
+    """Return the nodes ``added`` in the order to write them, and the trace that each goes before.
 
     A file sorted by inline or by crossline, in any direction, stays so. Others grow at the end.
     """

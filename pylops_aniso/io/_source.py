@@ -25,7 +25,7 @@ def chunks(count: int, nbytes: int) -> Iterator[slice]:
 
 
 def varying(traces: Array) -> Array:
-    """Whether each trace, on the last axis, holds more than one value. NaNs do not count."""
+    """Mark the traces, on the last axis, that hold more than one value. NaNs do not count."""
     return np.asarray(np.fmin.reduce(traces, axis=-1) < np.fmax.reduce(traces, axis=-1))
 
 

@@ -6,18 +6,21 @@ from scipy.spatial import KDTree
 from .._core.typing import Array
 
 _JUMP = 2.5  # times the distance between neighbours, from which a step is to another line
-_AHEAD = 0.7  # the cosine of a turn that a line may take in one step
-_SHORTEST, _FILL = 4, 0.5  # stations in a line, and the share of a patch that they fill, at least
+_AHEAD = 0.7  # the cosine of the sharpest turn that a receiver line may take in one step
+_SHORTEST, _FILL = 4, 0.5  # the fewest stations in a line, and the least share of a patch to fill
 
 
 def _heading(steps: Array) -> complex:
-    """The mean direction of steps, whichever way along it they go."""
+    """Return the mean direction of steps, whichever way along it they go, as a unit x + iy."""
     doubled = np.sum(np.square(steps / np.abs(steps)))
     return complex(np.exp(0.5j * np.angle(doubled)))
 
 
 def _in_channel_order(points: Array, channels: Array, spacing: float) -> list[Array] | None:
-    """The lines that the channels run along, which may bend, or None if they jump about."""
+    """Split the receivers into lines that follow the channel numbers, and may bend.
+
+    Returns None if too many consecutive channels are not neighbours on the ground.
+    """
     order = np.argsort(channels, kind="stable")
     steps = np.diff(points[order])
     is_short = np.abs(steps) < _JUMP * spacing
@@ -32,7 +35,7 @@ def _in_channel_order(points: Array, channels: Array, spacing: float) -> list[Ar
 
 
 def _by_position(points: Array, heading: complex, spacing: float) -> list[Array]:
-    """Straight lines along a heading."""
+    """Split the receivers into straight lines along a ``heading``, each in order along it."""
     turned = points * np.conj(heading)
     order = np.argsort(turned.imag, kind="stable")
     lines = np.split(order, np.flatnonzero(np.diff(turned.imag[order]) > spacing / 2) + 1)
@@ -40,9 +43,10 @@ def _by_position(points: Array, heading: complex, spacing: float) -> list[Array]
 
 
 def lay_out(points: Array, channels: Array) -> Array | None:
-    """The index of the receiver at each station, and for several lines at each station and line.
+    """Return the index of the receiver at each station, or at each station and line.
 
-    ``points`` are complex. A patch has -1 where it lacks one. None means that they show no lines.
+    ``points`` are positions as x + iy. A patch of several lines has -1 where it lacks a receiver.
+    Returns None if the receivers show no lines.
     """
     if len(points) < _SHORTEST or len(np.unique(points)) < len(points):
         return None

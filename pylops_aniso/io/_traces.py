@@ -29,20 +29,20 @@ class TraceFile:
         return np.dtype(np.float64 if self.layout.code == DOUBLE else np.float32)
 
     def headers(self, traces: Array) -> Array:
-        """The bytes of these traces' headers."""
+        """Read the bytes of these traces' headers."""
         return self._fetch(traces, _HEADER)
 
     def stored(self, traces: Array) -> Array:
-        """These traces' samples, in the file's format."""
+        """Read these traces' samples, in the file's format."""
         return self._fetch(traces, _SAMPLES).view(self.layout.dtype)
 
     def samples(self, traces: Array) -> Array:
-        """These traces' samples as floats, without regard to their headers."""
+        """Read these traces' samples as floats, without regard to their headers."""
         stored = self.stored(traces)
         return from_ibm(stored) if self.layout.code == IBM else stored.astype(self.dtype)
 
     def columns(self, fields: Fields) -> dict[str, Array]:
-        """Header fields of all traces, in one pass over the file."""
+        """Read header fields of all traces, in one pass over the file."""
         count = self.layout.count
         columns = {name: np.empty(count, kind) for name, (_, kind) in fields.items()}
         for part in chunks(count, self.layout.stride):
@@ -52,13 +52,14 @@ class TraceFile:
         return columns
 
     def constant(self, traces: Array) -> Array:
-        """Whether each of these traces holds one value only."""
+        """Tell for each of these traces whether it holds one value only."""
         constant = np.empty(traces.size, bool)
         for part in chunks(traces.size, self.layout.stride):
             constant[part] = ~varying(self.samples(traces[part]))
         return constant
 
     def _fetch(self, traces: Array, span: slice) -> Array:
+        """Copy a ``span`` of the bytes of each of these traces."""
         # A map that lives for a moment keeps the file out of the process's resident memory. The
         # system maps more than is touched, so traces that lie far apart get maps of their own.
         stride, order = self.layout.stride, np.argsort(traces, kind="stable")
