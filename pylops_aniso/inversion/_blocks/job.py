@@ -27,14 +27,14 @@ from .._problem.nulls import Padding, find_nulls
 from .._problem.options import Options
 from .._problem.problem import Problem
 from ..result import History, Result
-from ..solver import solve_problem
+from ..solver import Callback, solve_problem
 from . import mapped
 from .driver import BlockDriver, Notes, require_limit
 from .pieces import Pieces, fetch
 
 _Solved = tuple[Sequence[Array], Notes]  # the arrays of a block's result, and its notes
 _Solver = Callable[[Problem, Options], _Solved]
-_Callback = Callable[[Array], object] | None
+_NOTED = "noise_std", "converged", "plan", "history", "method"  # what is kept of a block's result
 
 
 class BoundedJob(BlockDriver):
@@ -62,6 +62,7 @@ class BoundedJob(BlockDriver):
             data, shape, self._dtype = describe(self._name, data)
         self._layout = Layout(check_dims(self._name, shape), options.zaxis, self._dtype)
         options.check_prior(self._layout)
+        self._method = options.method
         self._pieces = Pieces(self._layout, data, known, options)
         self._out = None if out is None else self._checked(out)
         limit = math.inf if max_memory is None else parse_bytes("max_memory", max_memory)
@@ -125,7 +126,7 @@ class BoundedJob(BlockDriver):
             mapped.flush(out)
         return found
 
-    def solve(self, show: bool, callback: _Callback) -> Result:
+    def solve(self, show: bool, callback: Callback) -> Result:
         """Denoise the image or fill its gaps, block by block."""
         given, ndim = self._pieces.orientation, len(self._layout.dims)
         scratch = self._scratch(1 + (self._out is None) + (ndim + 1) * (given is None))
@@ -139,7 +140,8 @@ class BoundedJob(BlockDriver):
         noise_std, leakage = self.pool(notes)
         plan = " | ".join(f"{count} of {len(notes)} blocks: {p}" for p, count in plans.items())
         converged = all(note["converged"] for note in notes)
-        objective = Objective(plan, level, None, leakage)
+        method = notes[0]["method"] if len({n["method"] for n in notes}) == 1 else self._method
+        objective = Objective(plan, level, None, leakage, method=method)
         return Result(self._wrapped(model), found, noise_std, history, converged, objective)
 
     def orient(self, find: Callable[[Problem, Options], Orientation]) -> Orientation:
@@ -153,14 +155,14 @@ class BoundedJob(BlockDriver):
         """Return a block's model, noise level and estimated layers, and its notes."""
         result = solve_problem(None, problem, options, False, None)
         layers = [] if self._pieces.orientation else _layers(result.orientation)
-        notes = {k: getattr(result, k) for k in ("noise_std", "converged", "plan", "history")}
+        notes = {k: getattr(result, k) for k in _NOTED}
         notes["samples"] = problem.count * (not problem.units.is_blank)
         if result.leakage is not None:
             notes |= {"leakage": result.leakage, "removed": problem.count * result.noise_std**2}
         return [result.model, result.noise_level, *layers], notes
 
     def _run(
-        self, solver: _Solver, targets: list[Array], show: bool, callback: _Callback
+        self, solver: _Solver, targets: list[Array], show: bool, callback: Callback
     ) -> list[Notes]:
         """Blend the arrays that ``solver`` makes of each block into ``targets``.
 
