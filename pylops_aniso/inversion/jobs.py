@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any, TypeAlias
 
 import pylops
@@ -13,18 +12,12 @@ from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
 from ._blocks.job import BoundedJob
 from ._problem.arguments import image_problem, operator_problem
-from ._problem.options import Options
+from ._problem.options import Callback, Options, either_bounds
 from .result import Result
-from .settings import Method
-from .solver import Callback, find_layers, solve_problem
+from .settings import Method, check_method
+from .solver import find_layers, solve_problem
 
 Pair: TypeAlias = tuple[ArrayLike | None, ArrayLike | None]
-
-
-def checked_callback(callback: Callback) -> Callback:
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of the model, not {callback!r}")
-    return callback
 
 
 def aniso_inversion(
@@ -125,31 +118,34 @@ def aniso_inversion(
     where :math:`\mathbf{Q}` penalizes change along the orientation :math:`\boldsymbol\theta`,
     which is found in turn from the model. See :doc:`/method`.
     """
-    options, callback = Options.among(locals()), checked_callback(callback)
-    return solve_problem(Op, *operator_problem(Op, y, dims, options), show, callback)
-
-
-def _bounded(
-    job: str, data: ArrayLike, known: Any, options: Options, out: Any, max_memory: Any
-) -> BoundedJob | None:
-    is_free = out is None and max_memory is None
-    return None if is_free else BoundedJob(job, data, known, options, out, max_memory)
+    options = Options(
+        method=check_method(method),
+        noise_std=noise_std,
+        strength=strength,
+        orientation=orientation,
+        bounds=either_bounds(angle_bounds, bounds),
+        prior=prior,
+        x0=x0,
+        x0_std=x0_std,
+        limits=limits,
+        wells=wells,
+        misfit=misfit,
+        zaxis=zaxis,
+        parameter_axis=parameter_axis,
+        callback=callback,
+    )
+    return solve_problem(Op, *operator_problem(Op, y, dims, options), show)
 
 
 def _solve_image(
-    job: str,
-    data: ArrayLike,
-    known: ArrayLike | None,
-    options: Options,
-    out: Array | None,
-    max_memory: int | str | None,
-    show: bool,
-    callback: Callback,
+    job: str, data: Any, known: Any, options: Options, out: Any, max_memory: Any, show: bool
 ) -> Result:
-    bounded = _bounded(job, data, known, options, out, max_memory)
+    """Denoise or fill an image: whole, or in blocks if it does not fit within the user's bounds."""
+    is_bounded = out is not None or max_memory is not None
+    bounded = BoundedJob(job, data, known, options, out, max_memory) if is_bounded else None
     if bounded and not bounded.fits:
-        return bounded.solve(show, callback)
-    result = solve_problem(None, *image_problem(job, "data", data, known, options), show, callback)
+        return bounded.solve(show)
+    result = solve_problem(None, *image_problem(job, "data", data, known, options), show)
     return bounded.store_model(result) if bounded else result
 
 
@@ -242,8 +238,22 @@ def denoise(
     >>> bool((result.model - clean).std() < std / 2)
     True
     """
-    options, callback = Options.among(locals()), checked_callback(callback)
-    return _solve_image("denoise", data, None, options, out, max_memory, show, callback)
+    options = Options(
+        method=check_method(method),
+        noise_std=noise_std,
+        strength=strength,
+        orientation=orientation,
+        bounds=either_bounds(angle_bounds, bounds),
+        prior=prior,
+        x0=x0,
+        x0_std=x0_std,
+        limits=limits,
+        misfit=misfit,
+        zaxis=zaxis,
+        parameter_axis=parameter_axis,
+        callback=callback,
+    )
+    return _solve_image("denoise", data, None, options, out, max_memory, show)
 
 
 def interpolate(
@@ -338,8 +348,22 @@ def interpolate(
     >>> bool((filled - clean).std() < clean.std() / 5)
     True
     """
-    options, callback = Options.among(locals()), checked_callback(callback)
-    return _solve_image("interpolate", data, known, options, out, max_memory, show, callback)
+    options = Options(
+        method=check_method(method),
+        noise_std=noise_std,
+        strength=strength,
+        orientation=orientation,
+        bounds=either_bounds(angle_bounds, bounds),
+        prior=prior,
+        x0=x0,
+        x0_std=x0_std,
+        limits=limits,
+        misfit=misfit,
+        zaxis=zaxis,
+        parameter_axis=parameter_axis,
+        callback=callback,
+    )
+    return _solve_image("interpolate", data, known, options, out, max_memory, show)
 
 
 def estimate_orientation(
@@ -390,9 +414,15 @@ def estimate_orientation(
     ConvergenceWarning
         If the iterations ran out.
     """
-    options, callback = Options.among(locals()), checked_callback(callback)
-    bounded = _bounded("orient", image, None, options, out, max_memory)
+    options = Options(
+        method=check_method(method),
+        bounds=either_bounds(angle_bounds, bounds),
+        zaxis=zaxis,
+        callback=callback,
+    )
+    is_bounded = out is not None or max_memory is not None
+    bounded = BoundedJob("orient", image, None, options, out, max_memory) if is_bounded else None
     if bounded and not bounded.fits:
-        return bounded.orient(partial(find_layers, callback=callback))
-    found = find_layers(*image_problem("orient", "image", image, None, options), callback)
+        return bounded.orient()
+    found = find_layers(*image_problem("orient", "image", image, None, options))
     return bounded.store_slopes(found) if bounded else found

@@ -17,13 +17,13 @@ from ..prior import GaussianPrior
 from ._problem.alignment import aligned, model_labels
 from ._problem.arguments import background_of, model_layout, operator_problem
 from ._problem.limits import take_limits
-from ._problem.options import Options
+from ._problem.options import Callback, Options, either_bounds
 from ._problem.physics import Physics
 from ._problem.problem import finite
-from .jobs import Pair, checked_callback
+from .jobs import Pair
 from .result import Result
-from .settings import Adaptive, Method
-from .solver import Callback, solve_problem
+from .settings import Adaptive, Method, check_method
+from .solver import solve_problem
 
 
 def _first_model(y: Any, start: Any, dims: Shape | None, options: Options) -> Array:
@@ -139,7 +139,22 @@ def nonlinear_inversion(
     >>> bool((result.model - truth).std() < truth.std() / 4)
     True
     """
-    options, callback = Options.among(locals()), checked_callback(callback)
+    options = Options(
+        method=check_method(method),
+        noise_std=noise_std,
+        strength=strength,
+        orientation=orientation,
+        bounds=either_bounds(angle_bounds, bounds),
+        prior=prior,
+        x0=x0,
+        x0_std=x0_std,
+        limits=limits,
+        wells=wells,
+        misfit=misfit,
+        zaxis=zaxis,
+        parameter_axis=parameter_axis,
+        callback=callback,
+    )
     for name, function in ("forward", forward), ("jacobian", jacobian):
         if not callable(function) or hasattr(function, "matvec"):
             raise TypeError(
@@ -156,4 +171,4 @@ def nonlinear_inversion(
     first = _first_model(y, start, dims, options)
     physics = Physics(forward, jacobian, first)
     problem = operator_problem(physics.first(np.size(y)), y, first.shape, options, physics)
-    return solve_problem(None, *problem, show, callback)
+    return solve_problem(None, *problem, show)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pylops
@@ -18,12 +18,10 @@ from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
 from ._loop import Loop
 from ._problem.arguments import operator_problem
-from ._problem.options import Options
+from ._problem.options import Options, either_bounds
 from ._problem.problem import Problem
 from .result import History, Result
-from .settings import Method
-
-Callback: TypeAlias = Callable[[Array], object] | None
+from .settings import Method, check_method
 
 _BAR = 72  # the width of the printed table
 
@@ -148,7 +146,22 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         :obj:`numpy.ndarray`
             The first model.
         """
-        problem, options = operator_problem(self.Op, y, dims, Options.among(locals()))
+        options = Options(
+            method=check_method(method),
+            noise_std=noise_std,
+            strength=strength,
+            orientation=orientation,
+            bounds=either_bounds(angle_bounds, bounds),
+            prior=prior,
+            x0=x0,
+            x0_std=x0_std,
+            limits=limits,
+            wells=wells,
+            misfit=misfit,
+            zaxis=zaxis,
+            parameter_axis=parameter_axis,
+        )
+        problem, options = operator_problem(self.Op, y, dims, options)
         self.y = y.ravel() if hasattr(y, "global_shape") else np.ravel(y)
         self.preallocate = preallocate
         return self._start(problem, options, show)
@@ -283,12 +296,12 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         return show and self._set_up.problem.grid.start == 0
 
 
-def solve_problem(
-    Op: Any, problem: Problem, options: Options, show: bool, callback: Callback
-) -> Result:
+def solve_problem(Op: Any, problem: Problem, options: Options, show: bool) -> Result:
     """Run a job from start to finish. ``Op`` is None for an image."""
     solver = AnisoInversion(pylops.Identity(problem.layout.dims) if Op is None else Op)
-    if callback:  # this is how PyLops' own functions pass a callback to their solvers
+    if (
+        callback := options.callback
+    ):  # this is how PyLops' own functions pass a callback to their solvers
         solver.callback = lambda x: callback(problem.layout.shaped(x))
     try:
         x = solver._iterate(lambda: solver._start(problem, options, show), None, show, (1, 1, 1))
@@ -297,15 +310,15 @@ def solve_problem(
         solver.__dict__.clear()
 
 
-def find_layers(problem: Problem, options: Options, callback: Callback) -> Orientation:
+def find_layers(problem: Problem, options: Options) -> Orientation:
     """Run the loop on an image, and return its orientation with the coherence of the data."""
     with problem.grid.together():
         loop = Loop(problem, options, wants_model=False)
         x = loop.model()
         for _ in loop.iterations():
             x = loop.step(x)
-            if callback:
-                callback(problem.layout.shaped(x))
+            if options.callback:
+                options.callback(problem.layout.shaped(x))
         del x
         found: Orientation = problem.layout.give_orientation(loop.scheme.orientation(problem.data))
     return found

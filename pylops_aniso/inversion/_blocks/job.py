@@ -24,10 +24,10 @@ from .._problem.alignment import aligned
 from .._problem.arguments import image_problem
 from .._problem.known import present
 from .._problem.nulls import Padding, find_nulls
-from .._problem.options import Options
+from .._problem.options import Callback, Options
 from .._problem.problem import Problem
 from ..result import History, Result
-from ..solver import Callback, solve_problem
+from ..solver import find_layers, solve_problem
 from . import mapped
 from .driver import BlockDriver, Notes, require_limit
 from .pieces import Pieces, fetch
@@ -62,7 +62,7 @@ class BoundedJob(BlockDriver):
             data, shape, self._dtype = describe(self._name, data)
         self._layout = Layout(check_dims(self._name, shape), options.zaxis, self._dtype)
         options.check_prior(self._layout)
-        self._method = options.method
+        self._options = options
         self._pieces = Pieces(self._layout, data, known, options)
         self._out = None if out is None else self._checked(out)
         limit = math.inf if max_memory is None else parse_bytes("max_memory", max_memory)
@@ -126,13 +126,13 @@ class BoundedJob(BlockDriver):
             mapped.flush(out)
         return found
 
-    def solve(self, show: bool, callback: Callback) -> Result:
+    def solve(self, show: bool) -> Result:
         """Denoise the image or fill its gaps, block by block."""
         given, ndim = self._pieces.orientation, len(self._layout.dims)
         scratch = self._scratch(1 + (self._out is None) + (ndim + 1) * (given is None))
         level, model = scratch[0], scratch[1] if self._out is None else self._out
         layers = [] if given else [scratch[-ndim - 1 : -1], scratch[-1]]
-        notes = self._run(self._solve_model, [model, level, *layers], show, callback)
+        notes = self._run(self._solve_model, [model, level, *layers], show, self._options.callback)
         history, plans = History(), Counter(note["plan"] for note in notes)
         for note, field in product(notes, fields(history)):
             getattr(history, field.name).extend(getattr(note["history"], field.name))
@@ -140,20 +140,24 @@ class BoundedJob(BlockDriver):
         noise_std, leakage = self.pool(notes)
         plan = " | ".join(f"{count} of {len(notes)} blocks: {p}" for p, count in plans.items())
         converged = all(note["converged"] for note in notes)
-        method = notes[0]["method"] if len({n["method"] for n in notes}) == 1 else self._method
+        method = (
+            notes[0]["method"] if len({n["method"] for n in notes}) == 1 else self._options.method
+        )
         objective = Objective(plan, level, None, leakage, method=method)
         return Result(self._wrapped(model), found, noise_std, history, converged, objective)
 
-    def orient(self, find: Callable[[Problem, Options], Orientation]) -> Orientation:
-        """Estimate the orientation of each block with ``find``, and blend the estimates."""
+    def orient(self) -> Orientation:
+        """Estimate the orientation of each block, and blend the estimates."""
         layers = self._scratch(len(self._layout.dims) + 1)
         normal, coherence = layers[:-1], layers[-1]
-        self._run(lambda *block: (_layers(find(*block)), {}), [normal, coherence], False, None)
+        self._run(
+            lambda *block: (_layers(find_layers(*block)), {}), [normal, coherence], False, None
+        )
         return self.store_slopes(unchecked(normal, coherence, self._layout.zaxis))
 
     def _solve_model(self, problem: Problem, options: Options) -> _Solved:
         """Return a block's model, noise level and estimated layers, and its notes."""
-        result = solve_problem(None, problem, options, False, None)
+        result = solve_problem(None, problem, replace(options, callback=None), False)
         layers = [] if self._pieces.orientation else _layers(result.orientation)
         notes = {k: getattr(result, k) for k in _NOTED}
         notes["samples"] = problem.count * (not problem.units.is_blank)

@@ -1,24 +1,28 @@
 """The keywords that all jobs share."""
 
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from pyproximal import Box
 
 from ..._core.checks import check_choice, check_positive
+from ..._core.typing import Array
 from ..._core.warnings import warn
 from ..._layout import Layout
 from ...noise import NoNoise
 from ...orientation import Bounds
 from ...prior import GaussianPrior
-from ..settings import Adaptive, Paper, check_method
+from ..settings import Adaptive, Paper
+
+Callback: TypeAlias = Callable[[Array], object] | None
 
 
 def _looks_like_limits(bounds: Any) -> bool:
-    """Whether bounds are two numbers that leave out all negative angles, or all positive ones."""
+    """Tell whether bounds are two numbers that leave out all angles of one sign."""
     sides = (bounds.lower, bounds.upper) if isinstance(bounds, Box) else bounds
     if not isinstance(sides, list | tuple | np.ndarray) or len(sides) != 2:
         return False
@@ -27,9 +31,21 @@ def _looks_like_limits(bounds: Any) -> bool:
     return bool(0 <= sides[0] < sides[1] or -math.inf == sides[0] < sides[1] <= 0)
 
 
+def either_bounds(angle_bounds: Bounds, bounds: Bounds) -> Bounds:
+    """Return the bounds on the angles, under whichever of their two names the user gave them."""
+    if angle_bounds is not None and bounds is not None:
+        raise ValueError("bounds is the old name of angle_bounds: give only one")
+    if _looks_like_limits(bounds):
+        warn(
+            "bounds are on the layers' angles, in radians, and these allow dips to one side "
+            "only. For the model's values use limits. For the angles, angle_bounds is silent."
+        )
+    return bounds if angle_bounds is None else angle_bounds
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The arguments of that name of `aniso_inversion`, as far as they can be checked alone."""
+    """The keywords of `aniso_inversion`, checked as far as they can be without the data."""
 
     method: Paper | Adaptive
     noise_std: Any = None
@@ -44,21 +60,7 @@ class Options:
     limits: Any = None
     wells: Any = None
     prior: GaussianPrior | None = None
-
-    @classmethod
-    def among(cls, arguments: dict[str, Any]) -> "Options":
-        """The options among all the arguments of a job."""
-        given = {f.name: arguments[f.name] for f in fields(cls) if f.name in arguments}
-        if arguments.get("angle_bounds") is not None:
-            if given["bounds"] is not None:
-                raise ValueError("bounds is the old name of angle_bounds: give only one")
-            given["bounds"] = arguments["angle_bounds"]
-        elif _looks_like_limits(given.get("bounds")):
-            warn(
-                "bounds are on the layers' angles, in radians, and these allow dips to one side "
-                "only. For the model's values use limits. For the angles, angle_bounds is silent."
-            )
-        return cls(method=check_method(given.pop("method")), **given)
+    callback: Callback = None
 
     def __post_init__(self) -> None:
         for name in "noise_std", "x0_std":
@@ -67,6 +69,8 @@ class Options:
                 value = check_positive(name, np.asarray(value), zero=name == "noise_std")
                 object.__setattr__(self, name, value)
         object.__setattr__(self, "strength", check_positive("strength", self.strength))
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be a function of the model, not {self.callback!r}")
         check_choice("misfit", self.misfit, ("l2", "robust"))
         if self.prior is not None:
             self._take_prior(self.prior)
