@@ -69,11 +69,14 @@ class NormalEquations:
     """
 
     def __init__(
-        self, data: DataTerm, precision: Precision, hessian: HessianApproximation | None = None
+        self,
+        data: DataTerm,
+        precision: Precision,
+        hessian: HessianApproximation | None = None,
+        free: Array | None = None,
     ) -> None:
         self.data, self.precision, self._grid = data, precision, data.grid
-        self._hessian = hessian
-        self.free: Array | None = None
+        self._hessian, self.free = hessian, free
 
     @cached_property
     def _seen(self) -> StationaryField:

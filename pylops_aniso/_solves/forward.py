@@ -77,6 +77,10 @@ class Forward:
                 self._shift(probe, image, axis, axis + self.data_grid.ndim - self.grid.ndim)
         self.gain *= rms
 
+    def count_call(self) -> None:
+        """Count a run of the nonlinear forward model, of which this is the Jacobian."""
+        self.calls += 1
+
     @property
     def is_filter(self) -> bool:
         """Whether it is a convolution along all axes, so that the data have the model's layers."""

@@ -5,8 +5,6 @@ This is a generalized Krylov subspace method (Lampe, Reichel and Voss, 2012, Lin
 in the whole space, which earlier solves have filled, for other weights and other priors.
 """
 
-import copy
-
 import numpy as np
 import scipy.linalg
 
@@ -29,6 +27,9 @@ class ProjectedEquations(NormalEquations):
         self, data: DataTerm, precision: Precision, hessian: HessianApproximation, space: Subspace
     ) -> None:
         super().__init__(data, precision, hessian)
+        self._use(space)
+
+    def _use(self, space: Subspace) -> None:
         self._space, self._matrix, self._restarts = space, np.zeros((0, 0)), space.restarts
 
     def _projection(self) -> Array:
@@ -103,10 +104,12 @@ class ProjectedEquations(NormalEquations):
     def response(self, rhs: Array, rtol: float, maxiter: int) -> Array:
         # In a space of its own, which gives what CG would. In the shared one, a rough solution has
         # large errors where the fitted data say nothing, and those would mislead the tuning.
-        own, x = copy.copy(self), np.zeros_like(rhs)
-        own._space, own._matrix = Subspace(self.data, 2 * maxiter + 2), np.zeros((0, 0))
-        own.solve(x, rhs, rtol, maxiter)
-        return own.predict(x)
+        shared, x = (self._space, self._matrix, self._restarts), np.zeros_like(rhs)
+        self._use(Subspace(self.data, 2 * maxiter + 2))
+        self.solve(x, rhs, rtol, maxiter)
+        predicted = self.predict(x)
+        self._space, self._matrix, self._restarts = shared
+        return predicted
 
     def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
         return self._minimize(x, rhs, rtol, maxiter)[0]

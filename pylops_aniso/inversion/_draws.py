@@ -26,11 +26,8 @@ class ErrorSampler:
     def __init__(self, data: DataTerm, precision: Precision, free: Array | None, seed: int) -> None:
         self._data, self._precision, self._grid = data, precision, precision.grid
         hessian = None if data.forward is None else probe_hessian(data, precision.grid)
-        self._system, self._rng = (
-            NormalEquations(data, precision, hessian),
-            np.random.default_rng(seed),
-        )
-        self._system.free, self._inverse = free, preconditioner(precision)
+        self._system = NormalEquations(data, precision, hessian, free)
+        self._rng, self._inverse = np.random.default_rng(seed), preconditioner(precision)
         self._roots = [math.sqrt(w) * term.root() for term, w in precision.weighted()]
         self._lower = np.linalg.cholesky(precision.coupling)
         self._noise, self._size = 1.0, np.ones((1,) * self._grid.ndim)
@@ -72,8 +69,10 @@ class ErrorSampler:
 
     def complete(self, model: Array, hidden: Array) -> None:
         """Fill in the samples that have no data, and that the job did not hand to the user."""
-        system, step = NormalEquations(self._data, self._precision), np.zeros_like(model)
-        system.free = hidden
+        system, step = (
+            NormalEquations(self._data, self._precision, free=hidden),
+            np.zeros_like(model),
+        )
         self._precision.apply(model, pull := np.empty_like(model))
         system.solve(step, pull, _PRIOR_RTOL, _PRIOR_STEPS)
         model -= step

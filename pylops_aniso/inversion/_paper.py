@@ -56,11 +56,12 @@ class PaperScheme:
         delta = 1.0 if fixed and given_angles(fixed) is None else settings.delta
         self._sigmas = (1.0, epsilon) if grid.ndim == 2 else (1.0, delta, epsilon)
         self._epsilon1 = settings.epsilon1 or _EPSILON1[grid.ndim]
+        self._smoothness = max(settings.epsilon1_start or 0.0, self._epsilon1)
         self._admm = AngleADMM(
             grid,
             box or (Box() if fixed else problem.layout.box(None)),
             self._sigmas,
-            max(settings.epsilon1_start or 0.0, self._epsilon1),
+            self._smoothness,
             settings.epsilon2,
             rotation_angles(fixed) if fixed else None,
             settings.engine,
@@ -166,14 +167,14 @@ class PaperScheme:
             admm.set_image(self.model)
         self._is_new = False
         for _ in range(0 if self._fixed else self.method.inner):
-            admm.step()
+            admm.step(self._smoothness)
         # The strike of a plane is free and drifts, so the change is that of the normal.
         before, self._normal = self._normal, self._present_normal()
         pairs = zip(before, self._normal, strict=True)
         turn = sum(self._grid.sum(lambda a, b: (a - b) ** 2, *pair) for pair in pairs)
         self._turn = math.sqrt(turn / self._grid.size)
-        if admm.epsilon1 > self._epsilon1:
-            admm.epsilon1, self._turn = max(admm.epsilon1 / 2, self._epsilon1), math.inf
+        if self._smoothness > self._epsilon1:
+            self._smoothness, self._turn = max(self._smoothness / 2, self._epsilon1), math.inf
         return admm.derivative_norms()
 
     def has_settled(self, change: float, is_solved: bool) -> bool:

@@ -59,7 +59,7 @@ class Physics:
             self._view, self._forward = view, make()
         except AdjointError as error:
             raise ValueError(f"jacobian(m) fails the dot test: {error}") from None
-        self._forward.calls += 1
+        self._forward.count_call()
         self.start = np.ascontiguousarray(self._forward.layout.take(self.start))
         return self._forward
 
@@ -79,13 +79,12 @@ class Physics:
 
     def residual(self, model: Array) -> Array:
         """``y - f(model)`` at the known data. It need not be finite."""
-        self._forward.calls += 1
+        self._forward.count_call()
         return self._residual(self._call(self._forward.layout.give(model), self._count))
 
     def linearize(self, model: Array) -> None:
         """Let the `Forward` apply the Jacobian at this model from now on."""
-        self._view.Op = None  # two Jacobians may not fit in memory
-        self._view.Op = self._operator(self._forward.layout.give(model))
+        self._view.renew(lambda: self._operator(self._forward.layout.give(model)))
 
     def _check(self, residual: Array, limits: Limits | None) -> None:
         """Compare the Jacobian with a finite difference, in the direction of steepest descent."""
