@@ -52,7 +52,8 @@ class DataTerm:
             weighting = Weighting(grid, counted, level, noise.spectrum)
             return cls(data, weighting, forward, noise.amplitude, limits)
         if noise.amplitude is not None:
-            level = uneven(grid, (one if level is None else level) / amplitude)[1]
+            level = (one if level is None else level) / amplitude
+            level = None if uneven(grid, level)[1] is None else level
         if noise.is_gained or noise.offsets is not None:
             offsets = 0 * one if noise.offsets is None else noise.offsets
             data = pointwise(lambda d, o, a: (d - noise.centre - o) / a, data, offsets, amplitude)

@@ -29,7 +29,7 @@ class Forward:
     Attributes
     ----------
     gain : :obj:`float`
-        The factor taken out.
+        The factor taken out: the one that is given, as by an earlier job, or else the RMS gain.
     calls : :obj:`int`
         The products with ``Op`` and its adjoint so far.
     keeps_layout : :obj:`bool`
@@ -45,7 +45,9 @@ class Forward:
         What the model would add to the data if it went on beyond the ends of those axes.
     """
 
-    def __init__(self, Op: Any, model: Layout, data: Layout, is_whole: bool = True) -> None:
+    def __init__(
+        self, Op: Any, model: Layout, data: Layout, is_whole: bool = True, gain: float = 0.0
+    ) -> None:
         self._Op, self.layout, self.data_layout = Op, model, data
         self.grid, self.data_grid = model.grid, data.grid
         self.gain, self.calls, self.keeps_layout = 1.0, 0, data is model
@@ -75,7 +77,7 @@ class Forward:
         if not self.picks and self.grid.shape[-1] == self.data_grid.shape[-1]:
             for axis in range(0 if self.keeps_layout else self.grid.ndim - 1, self.grid.ndim):
                 self._shift(probe, image, axis, axis + self.data_grid.ndim - self.grid.ndim)
-        self.gain *= rms
+        self.gain = gain or self.gain * rms
 
     def count_call(self) -> None:
         """Count a run of the nonlinear forward model, of which this is the Jacobian."""

@@ -17,7 +17,7 @@ from .._core.memory import available_bytes
 from .._core.stored import stamped, unstamped
 from .._core.typing import Array
 from ._draws import ROUNDS, ErrorSampler
-from ._rebuilt import rebuilt
+from ._finished import finished_term
 from .result import Result
 
 _KEPT = 0.25  # the share of the free memory that the draws may take unasked
@@ -164,7 +164,7 @@ def sample_posterior(
     (prior, weight), model = objective.whole("sample_posterior"), np.asarray(result.model)
     layout, limits = prior._definition.layout, objective.limits
     require_memory(layout.grid.shape, np.dtype(float), "invert")
-    data, misfit = rebuilt(result, Op, y)
+    data, misfit = finished_term(result, objective, Op, y)
     free = None
     if limits and np.any(limits[0] == limits[1]):
         free = np.ascontiguousarray(
