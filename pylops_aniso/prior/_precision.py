@@ -1,8 +1,8 @@
 """The precision matrix Q of a prior, as a weighted sum of terms."""
 
 import math
+import threading
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -49,11 +49,15 @@ class Precision:
     coupling: Array = field(default_factory=lambda: np.ones((1, 1)))
     is_tied: bool = False
     fixed: int = 0
+    _threads: threading.local = field(default_factory=threading.local, init=False)
 
-    @cached_property
+    @property
     def scratch(self) -> Array:
-        """Two volumes that any product may overwrite."""
-        return self.grid.empty(2)
+        """Two volumes that any product may overwrite. Each thread has its own."""
+        room = vars(self._threads)
+        if "scratch" not in room:
+            room["scratch"] = self.grid.empty(2)
+        return np.asarray(room["scratch"])
 
     @property
     def parts(self) -> int:
