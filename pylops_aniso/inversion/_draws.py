@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from .._core.spectrum import Filter
 from .._core.typing import Array
 from .._solves import DataTerm, NormalEquations, probe_hessian
-from ..prior import Precision, inverted, mixed, preconditioner
+from ..prior import Precision, inverted, mixed, power_spectrum, preconditioner
 
 _RTOL, _STEPS = 0.02, 60  # of an inversion
 _PRIOR_RTOL, _PRIOR_STEPS = 0.01, 300  # of a draw from the prior, which calls no operator
@@ -30,15 +31,16 @@ class ErrorSampler:
         self._rng, self._inverse = np.random.default_rng(seed), preconditioner(precision)
         self._roots = [math.sqrt(w) * term.root() for term, w in precision.weighted()]
         self._lower = np.linalg.cholesky(precision.coupling)
+        self._colour: Array | None = None
         self._noise, self._size = 1.0, np.ones((1,) * self._grid.ndim)
 
     def _images(self, rows: Array) -> Array:
-        """The rows of a term's root as images. Those of a term in frequency have no place."""
+        """Shape the rows of a term's root as images. The rows of an f-x term have no place."""
         grid = self._grid
         return rows.reshape(-1, *(grid.shape if rows.size % grid.size == 0 else [1] * grid.ndim))
 
     def _perturbations(self) -> tuple[Array, Array]:
-        """``B' T z``, and ``s n`` in the whitened data."""
+        """Draw ``B' T z``, and ``s n`` in the whitened data."""
         rng, planes = self._rng, self._grid.zeros(len(self._lower))
         for plane in planes:
             for root in self._roots:
@@ -46,10 +48,19 @@ class ErrorSampler:
                 rows *= self._size if rows[0].size > 1 else math.sqrt(np.mean(self._size**2))
                 plane += root.rmatvec(rows.ravel()).reshape(plane.shape)
         noise = self._noise * rng.standard_normal(self._data.weighting.grid.shape)
-        return mixed(self._lower, planes.reshape(self._data.grid.shape)), noise
+        pull = mixed(self._lower, planes.reshape(self._data.grid.shape))
+        if self._colour is not None:
+            self._precision.apply(self._coloured(self._truth(pull), self._colour), pull)
+        return pull, noise
+
+    def _coloured(self, model: Array, power: Array) -> Array:
+        """Multiply the power spectrum of each property of a model by ``power``, in place."""
+        for plane in self._precision.planes(model):
+            Filter(self._grid, power, 0.5).apply(plane, plane)
+        return model
 
     def _truth(self, pull: Array) -> Array:
-        """``Q^-1 pull``, the draw from the prior."""
+        """Return ``Q^-1 pull``, which is a draw from the prior."""
         return inverted(self._precision, self._inverse, pull, _PRIOR_RTOL, _PRIOR_STEPS)
 
     def _error(self, pull: Array, noise: Array, error: Array) -> Array:
@@ -59,7 +70,7 @@ class ErrorSampler:
         return error
 
     def draw(self) -> Array:
-        """The truth less the model.
+        """Draw an error: the truth less the model.
 
         Behind an operator it starts as the whole truth, as a real inversion's error does. So what
         the solver does not reach in its steps widens the bars, and does not narrow them.
@@ -78,7 +89,7 @@ class ErrorSampler:
         model -= step
 
     def _roughness(self, model: Array) -> Array:
-        """The local mean size of a model's residuals under the prior.
+        """Return the local mean size of a model's residuals under the prior.
 
         A few sharp edges would decide their RMS, but not how often an interval holds the truth.
         """
@@ -93,7 +104,9 @@ class ErrorSampler:
     def calibrate(self, model: Array, misfit: float | None) -> None:
         """Improve T and s, so that a simulated estimate is as rough as ``model``.
 
-        It is to have its ``misfit`` too. Without one, s stays.
+        The estimate is to have the model's ``misfit`` too. A nonlinear job has none, and s stays.
+        Its prior has learned no spectrum either, so the truths are filtered until the estimate has
+        the model's. Otherwise they would hold wavenumbers that the earth lacks, and widen the bars.
         """
         data, (pull, noise) = self._data, self._perturbations()
         truth = self._truth(pull)
@@ -103,6 +116,12 @@ class ErrorSampler:
         )
         if misfit is not None and missed.any():
             self._noise *= math.sqrt(misfit / np.vdot(missed, missed))
-        simulated = self._roughness(truth - error)
+        estimate = truth - error
+        if misfit is None:
+            planes = map(self._precision.planes, (model, estimate))
+            real, found = (power_spectrum(self._grid, images) + 1e-30 for images in planes)
+            self._colour = real / found * (1 if self._colour is None else self._colour)
+            estimate = self._coloured(estimate, real / found)
+        simulated = self._roughness(estimate)
         if simulated.min() > 0:
             self._size = self._size * self._roughness(model) / simulated

@@ -24,7 +24,7 @@ _KEPT = 0.25  # the share of the free memory that the draws may take unasked
 
 
 def _like(model: Any, values: Array) -> Array:
-    """``values`` with the labels and the precision of ``model``."""
+    """Return ``values`` with the labels and the precision of ``model``."""
     values, labels = np.asarray(values, model.dtype), labels_of(model)
     return labels.wrap(values) if labels else values
 

@@ -44,7 +44,11 @@ from ._schedule import (
     spaced_schedule as spaced_schedule,
     validated_schedule as validated_schedule,
 )
-from ._statistics import sparseness as sparseness, whitening_filter as whitening_filter
+from ._statistics import (
+    power_spectrum as power_spectrum,
+    sparseness as sparseness,
+    whitening_filter as whitening_filter,
+)
 from ._traits import traits_of as traits_of
 from .gaussian import Definition as Definition, GaussianPrior
 from .learning import learn_prior

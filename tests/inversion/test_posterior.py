@@ -100,7 +100,7 @@ def test_a_nonlinear_result_is_linearized():
     y = pa.datasets.add_noise(BLUR @ np.expm1(TRUTH / 3), 15)[0]
     result = pa.nonlinear_inversion(lambda m: BLUR @ np.expm1(m), jacobian, y, 0 * y)
     posterior = pa.sample_posterior(result, jacobian(result.model), y, 16)
-    assert "linearized" in repr(posterior) and covered(posterior, TRUTH / 3) > 0.8
+    assert "linearized" in repr(posterior) and 0.8 < covered(posterior, TRUTH / 3) < 0.98
     assert posterior.std.mean() < 0.6 * TRUTH.std() / 3
     for Op, words in (None, "jacobian"), (2 * BLUR, "has changed"):
         with pytest.raises(ValueError, match=words):
