@@ -79,7 +79,9 @@ class LikelihoodTuning(Tuning):
         return np.asarray(precision.weights * factor * factors)
 
     def is_done(self, change: float, is_late: bool) -> bool:
-        return is_late or (self._is_still and self._updates > _ISOTROPIC)
+        # The weights of exact data would fall for ever, long after the model has stopped changing.
+        is_still = self._is_still or (self._known == 0 and change < self.rtols[1])
+        return is_late or (is_still and self._updates > _ISOTROPIC)
 
 
 class CoolingTuning(LikelihoodTuning):

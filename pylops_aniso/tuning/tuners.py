@@ -12,6 +12,8 @@ from ._risk import RiskTuning
 from ._tuning import Tuning, TuningContext
 from ._validation import USUAL_UPDATES, HeldOutTuning
 
+_CAUTION = 1.4, 3.0  # the factor on the most likely weights of a linear and a nonlinear problem
+
 
 @dataclass(frozen=True, kw_only=True)
 class Tuner:
@@ -90,20 +92,21 @@ class MarginalLikelihood(Tuner):
     ----------
     caution : :obj:`float`, optional
         A factor on the most likely weights. They are too low, since terms that were learned from a
-        model fit it too well.
+        model fit it too well. It defaults to 1.4, or to 3 in a nonlinear problem.
     """
 
-    caution: float = 3.0
+    caution: float | None = None
 
     def __post_init__(self) -> None:
-        check_positive("caution", self.caution)
+        if self.caution is not None:
+            check_positive("caution", self.caution)
 
     def _obstacle(self, data: DataTerm, context: TuningContext) -> None:
         return None
 
     def _begin(self, data: DataTerm, context: TuningContext) -> Tuning:
         kind = CoolingTuning if context.is_nonlinear else LikelihoodTuning
-        return kind(data, context, self.caution)
+        return kind(data, context, self.caution or _CAUTION[context.is_nonlinear])
 
 
 @dataclass(frozen=True, kw_only=True)
