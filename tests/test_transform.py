@@ -146,7 +146,7 @@ def test_a_job_runs_on_plain_kernels_if_the_vectors_do_not_compile(tmp_path):
     code = """
 import sys, numpy as np
 from pylops_aniso._core._simd import lowering
-lowering._load = None
+lowering._Call.load = None
 import pylops_aniso as pa
 from pylops_aniso._core._simd import lanes
 assert not lanes.ARE_VECTORS

@@ -2,8 +2,6 @@
 
 import operator
 from collections.abc import Callable, Iterable
-from functools import partial
-from itertools import product
 from typing import Any
 
 from llvmlite import ir
@@ -45,118 +43,6 @@ def _splat(builder: Any, value: Any, count: int) -> Any:
     return builder.shuffle_vector(first, empty, _indices([0] * count))
 
 
-def _call(builder: Any, name: str, result: Any, args: list[Any]) -> Any:
-    """Emit a call of the LLVM intrinsic ``name``."""
-    signature = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
-
-
-class _Access:
-    """The code that reads or writes a vector, for a call whose arguments begin ``(a, start)``."""
-
-    def __init__(self, context: Any, builder: Any, signature: Any, args: Any) -> None:
-        self._builder, self.kind = builder, _Lanes(signature.args[0].dtype)
-        self.vector, self.align = context.get_value_type(self.kind), BYTES // self.kind.count
-        start, self._count = (
-            context.cast(builder, args[i], signature.args[i], types.intp)
-            if isinstance(signature.args[i], types.Integer)
-            else None
-            for i in (1, -1)
-        )
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        self.address = builder.bitcast(builder.gep(data, [start]), self.vector.as_pointer())
-
-    def branches(self) -> Any:
-        """Emit the branches for a whole vector and for a partial one, by the call's ``count``."""
-        count: Any = self._count
-        is_whole = self._builder.icmp_signed(">=", count, count.type(self.kind.count))
-        return self._builder.if_else(is_whole, likely=True)
-
-    def masked(self, name: str, result: Any, before: list[Any], after: list[Any]) -> Any:
-        """Emit a masked load or store, which touches only the first ``count`` lanes."""
-        builder, n = self._builder, self.kind.count
-        counts = _splat(builder, builder.trunc(self._count, _INDEX), n)
-        mask = builder.icmp_signed("<", _indices(range(n)), counts)
-        args = [*before, self.address, _INDEX(self.align), mask, *after]
-        vector = f"v{n}f{self.kind.dtype.bitwidth}"
-        return _call(builder, f"llvm.masked.{name}.{vector}.p0{vector}", result, args)
-
-
-def _width(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return context.get_constant(types.intp, _Lanes(signature.args[0].dtype).count)
-
-
-def _zeros(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return context.get_value_type(signature.return_type)(None)
-
-
-def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    access = _Access(context, builder, signature, args)
-    if len(args) == 2:
-        return builder.load(access.address, align=access.align)
-    lanes = cgutils.alloca_once(builder, access.vector)
-    with access.branches() as (whole, part):
-        with whole:
-            builder.store(builder.load(access.address, align=access.align), lanes)
-        with part:
-            builder.store(access.masked("load", access.vector, [], [access.vector(None)]), lanes)
-    return builder.load(lanes)
-
-
-def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    access = _Access(context, builder, signature, args)
-    if len(args) == 3:
-        builder.store(args[2], access.address, align=access.align)
-        return context.get_dummy_value()
-    with access.branches() as (whole, part):
-        with whole:
-            builder.store(args[2], access.address, align=access.align)
-        with part:
-            access.masked("store", ir.VoidType(), [args[2]], [])
-    return context.get_dummy_value()
-
-
-def _total(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    value, n = args[0], signature.args[0].count
-    while n := n // 2:
-        low, high = (
-            builder.shuffle_vector(value, value, _indices(range(i, i + n))) for i in (0, n)
-        )
-        value = builder.fadd(low, high, flags=_FLAGS)
-    return builder.extract_element(value, _INDEX(0))
-
-
-def _signed(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    lanes, by = args
-    return builder.select(builder.fcmp_ordered("<", by, by.type(None)), builder.fneg(lanes), lanes)
-
-
-def _choose(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", *args[:2]), *args[2:])
-
-
-def _inverse_root(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    kind, vector = signature.return_type, args[0].type
-    root = _call(builder, f"llvm.sqrt.v{kind.count}f{kind.dtype.bitwidth}", vector, list(args))
-    return builder.fdiv(vector([1.0] * kind.count), root)
-
-
-def _ahead(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.shuffle_vector(*args, _indices(range(1, signature.args[0].count + 1)))
-
-
-def _behind(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    n = signature.args[0].count
-    return builder.shuffle_vector(*args, _indices([2 * n - 1, *range(n - 1)]))
-
-
-def _prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    address = builder.bitcast(_Access(context, builder, signature, args).address, cgutils.voidptr_t)
-    given = [address, _INDEX(0), _INDEX(2), _INDEX(1)]  # to read, in the second-level data cache
-    _call(builder, "llvm.prefetch.p0i8", ir.VoidType(), given)
-    return context.get_dummy_value()
-
-
 def _riffled(builder: Any, rows: list[Any], unit: int, span: int) -> list[Any]:
     """Emit a perfect shuffle of squares ``unit`` numbers wide, within squares ``span`` wide."""
     n, shuffled = len(rows), []
@@ -172,31 +58,132 @@ def _riffled(builder: Any, rows: list[Any], unit: int, span: int) -> list[Any]:
     return shuffled
 
 
-def _transpose(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    access = _Access(context, builder, signature, args)
-    n = access.kind.count
-    addresses = [builder.gep(access.address, [_INDEX(i)]) for i in range(n)]
-    rows = [builder.load(address, align=access.align) for address in addresses]
-    # Shuffles are cheapest within 16 bytes. So transpose the squares of that size, then move them.
-    piece = 16 // access.align
-    for unit, span in (1, piece), (piece, n):
-        for _ in range((span // unit).bit_length() - 1):  # so many riffles make a transpose
-            rows = _riffled(builder, rows, unit, span)
-    for row, address in zip(rows, addresses, strict=True):
-        builder.store(row, address, align=access.align)
-    return context.get_dummy_value()
+class _Call:
+    """One call in a kernel. Each function of `lanes` has a method of its name that emits its code.
 
+    A call that touches memory has arguments that begin ``(a, start)``, and may end with a count.
+    """
 
-def _arithmetic(instruction: str, context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """Emit a sum, difference or product of vectors. A scalar operand fills all lanes."""
-    kind = signature.return_type
-    operands = (
-        value
-        if given == kind
-        else _splat(builder, context.cast(builder, value, given, kind.dtype), kind.count)
-        for value, given in zip(args, signature.args, strict=True)
-    )
-    return getattr(builder, instruction)(*operands, flags=_FLAGS)
+    def __init__(self, context: Any, builder: Any, signature: Any, args: Any) -> None:
+        self._context, self._builder = context, builder
+        self._args, self._types = list(args), signature.args
+        self._kind = _Lanes(*_dtypes(signature.args))
+        self._vector, self._n = context.get_value_type(self._kind), self._kind.count
+        self._align, self._suffix = BYTES // self._n, f"v{self._n}f{self._kind.dtype.bitwidth}"
+
+    def _cast(self, index: int, kind: Any) -> Any:
+        """Emit the conversion of an argument to the numba type ``kind``."""
+        return self._context.cast(self._builder, self._args[index], self._types[index], kind)
+
+    def _intrinsic(self, name: str, result: Any, args: list[Any]) -> Any:
+        """Emit a call of the LLVM intrinsic ``name``."""
+        signature = ir.FunctionType(result, [arg.type for arg in args])
+        function = cgutils.get_or_insert_function(self._builder.module, signature, f"llvm.{name}")
+        return self._builder.call(function, args)
+
+    def _address(self) -> Any:
+        """Emit the address of the vector that starts at ``a[start]``."""
+        array = self._context.make_array(self._types[0])(
+            self._context, self._builder, self._args[0]
+        )
+        first = self._builder.gep(array.data, [self._cast(1, types.intp)])
+        return self._builder.bitcast(first, self._vector.as_pointer())
+
+    def _branches(self) -> Any:
+        """Emit the branches for a whole vector and for a partial one, by the call's count."""
+        is_whole = self._builder.icmp_signed(">=", self._cast(-1, types.intp), self.width())
+        return self._builder.if_else(is_whole, likely=True)
+
+    def _masked(self, name: str, result: Any, before: list[Any], after: list[Any]) -> Any:
+        """Emit a masked load or store, which touches only as many lanes as the call's count."""
+        counts = _splat(self._builder, self._cast(-1, types.int32), self._n)
+        mask = self._builder.icmp_signed("<", _indices(range(self._n)), counts)
+        args = [*before, _INDEX(self._align), mask, *after]
+        return self._intrinsic(f"masked.{name}.{self._suffix}.p0{self._suffix}", result, args)
+
+    def width(self) -> Any:
+        return self._context.get_constant(types.intp, self._n)
+
+    def zeros(self) -> Any:
+        return self._vector(None)
+
+    def load(self) -> Any:
+        builder, address = self._builder, self._address()
+        if len(self._args) == 2:
+            return builder.load(address, align=self._align)
+        lanes = cgutils.alloca_once(builder, self._vector)
+        with self._branches() as (whole, part):
+            with whole:
+                builder.store(builder.load(address, align=self._align), lanes)
+            with part:
+                builder.store(self._masked("load", self._vector, [address], [self.zeros()]), lanes)
+        return builder.load(lanes)
+
+    def store(self) -> None:
+        lanes, address = self._args[2], self._address()
+        if len(self._args) == 3:
+            self._builder.store(lanes, address, align=self._align)
+            return
+        with self._branches() as (whole, part):
+            with whole:
+                self._builder.store(lanes, address, align=self._align)
+            with part:
+                self._masked("store", ir.VoidType(), [lanes, address], [])
+
+    def total(self) -> Any:
+        builder, value, n = self._builder, self._args[0], self._n
+        while n := n // 2:
+            halves = (
+                builder.shuffle_vector(value, value, _indices(range(i, i + n))) for i in (0, n)
+            )
+            value = builder.fadd(*halves, flags=_FLAGS)
+        return builder.extract_element(value, _INDEX(0))
+
+    def signed(self) -> Any:
+        builder, (lanes, by) = self._builder, self._args
+        return builder.select(
+            builder.fcmp_ordered("<", by, self.zeros()), builder.fneg(lanes), lanes
+        )
+
+    def choose(self) -> Any:
+        return self._builder.select(
+            self._builder.fcmp_ordered("<", *self._args[:2]), *self._args[2:]
+        )
+
+    def inverse_root(self) -> Any:
+        root = self._intrinsic(f"sqrt.{self._suffix}", self._vector, self._args)
+        return self._builder.fdiv(self._vector([1.0] * self._n), root)
+
+    def ahead(self) -> Any:
+        return self._builder.shuffle_vector(*self._args, _indices(range(1, self._n + 1)))
+
+    def behind(self) -> Any:
+        lanes = [2 * self._n - 1, *range(self._n - 1)]
+        return self._builder.shuffle_vector(*self._args, _indices(lanes))
+
+    def prefetch(self) -> None:
+        address = self._builder.bitcast(self._address(), cgutils.voidptr_t)
+        # To read, in the second-level data cache.
+        self._intrinsic("prefetch.p0i8", ir.VoidType(), [address, _INDEX(0), _INDEX(2), _INDEX(1)])
+
+    def transpose(self) -> None:
+        builder, first = self._builder, self._address()
+        addresses = [builder.gep(first, [_INDEX(i)]) for i in range(self._n)]
+        rows = [builder.load(address, align=self._align) for address in addresses]
+        # Shuffles are cheapest within 16 bytes. So transpose squares of that size, then move them.
+        piece = 16 // self._align
+        for unit, span in (1, piece), (piece, self._n):
+            for _ in range((span // unit).bit_length() - 1):  # so many riffles make a transpose
+                rows = _riffled(builder, rows, unit, span)
+        for row, address in zip(rows, addresses, strict=True):
+            builder.store(row, address, align=self._align)
+
+    def arithmetic(self, instruction: str) -> Any:
+        """Emit a sum, difference or product of vectors. A scalar operand fills all lanes."""
+        for i, given in enumerate(self._types):
+            if given != self._kind:
+                self._args[i] = _splat(self._builder, self._cast(i, self._kind.dtype), self._n)
+        return getattr(self._builder, instruction)(*self._args, flags=_FLAGS)
 
 
 def _combined(a: Any, b: Any) -> Any:
@@ -207,30 +194,35 @@ def _combined(a: Any, b: Any) -> Any:
     return None
 
 
+def _dtypes(args: Iterable[Any]) -> set[Any]:
+    """Return the dtypes of the arrays and the vectors among the numba types ``args``."""
+    return {arg.dtype for arg in args if isinstance(arg, types.Array | _Lanes)}
+
+
+def _typer(annotation: Any) -> Callable[..., Any]:
+    """Make the rule that types the calls of a function, from the annotation of its result."""
+
+    def typer(a: Any, b: Any = None, c: Any = None, d: Any = None) -> Any:
+        dtype, *others = _dtypes((a, b, c, d))
+        results = {int: types.intp, float: dtype, None: types.none}
+        return None if others else results.get(annotation, _Lanes(dtype))
+
+    return typer
+
+
+def _emitter(method: str, *args: Any) -> Callable[..., Any]:
+    """Make the rule that emits a call by a ``method`` of `_Call`, which gets these ``args``."""
+    return lambda *call: getattr(_Call(*call), method)(*args)
+
+
 def register(*functions: Callable[..., Any]) -> None:
-    """Compile the functions of `lanes`, given in the order of these rules, and the arithmetic."""
+    """Compile these functions of `lanes`, and the arithmetic of vectors."""
     register_model(_Lanes)(_Model)
-    rules = (
-        (lambda a: types.intp, _width),
-        (lambda a: _Lanes(a.dtype), _zeros),
-        (lambda a, start, count=None: _Lanes(a.dtype), _load),
-        (
-            lambda a, start, lanes, count=None: types.none if lanes == _Lanes(a.dtype) else None,
-            _store,
-        ),
-        (lambda lanes: lanes.dtype, _total),
-        (lambda lanes, by: lanes, _signed),
-        (lambda a, b, less, other: less, _choose),
-        (lambda lanes: lanes, _inverse_root),
-        (lambda lanes, following: lanes, _ahead),
-        (lambda lanes, preceding: lanes, _behind),
-        (lambda a, start: types.none, _prefetch),
-        (lambda a, start: types.none, _transpose),
-    )
-    for function, (typer, generate) in zip(functions, rules, strict=True):
+    for function in functions:
+        typer = _typer(function.__annotations__["return"])
         type_callable(function)(lambda _, typer=typer: typer)
-        lower_builtin(function, types.VarArg(types.Any))(generate)
+        lower_builtin(function, types.VarArg(types.Any))(_emitter(function.__name__))
     for function, instruction in _OPERATORS.items():
         type_callable(function)(lambda _: _combined)
-        for pair in set(product((_Lanes, types.Float), repeat=2)) - {(types.Float, types.Float)}:
-            lower_builtin(function, *pair)(partial(_arithmetic, instruction))
+        for pair in (_Lanes, _Lanes), (_Lanes, types.Float), (types.Float, _Lanes):
+            lower_builtin(function, *pair)(_emitter("arithmetic", instruction))
