@@ -65,16 +65,9 @@ class LappedDCT(NamedTuple):
     def blocks(self) -> list[slice]:
         return [slice(*ends) for ends in pairwise(self.edges)]
 
-    def stages(self, inverse: bool) -> list[list[Step]]:
-        """List the folds and the block transforms, in stages whose steps share no rows.
-
-        A step is a slice of rows, and a function that changes those rows in place.
-        """
-        return _stages(self, inverse)
-
     def apply(self, x: Array, inverse: bool) -> None:
         """Transform a contiguous array that has all the rows."""
-        for stage in self.stages(inverse):
+        for stage in stages(self, inverse):
             steps = [(step, x[rows]) for rows, step in stage]
             if len(steps) >= _SHARED * threads_for(x.size):
                 each(operator.call, steps, x.size // len(steps))
@@ -89,7 +82,11 @@ class LappedDCT(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _stages(laps: LappedDCT, inverse: bool) -> list[list[Step]]:
+def stages(laps: LappedDCT, inverse: bool) -> list[list[Step]]:
+    """List the folds and the block transforms, in stages whose steps share no rows.
+
+    A step is a slice of rows, and a function that changes those rows in place.
+    """
     *others, last = laps.blocks
     fold, half = partial(_fold, sign=-1 if inverse else 1), laps.edges[1] // 2
     folds: list[Step] = [(slice(e - half, e + half), fold) for e in laps.edges[1:-1]]

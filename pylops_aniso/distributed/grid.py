@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 
 from .._core.banded import Banded
 from .._core.grid import Grid, Share
-from .._core.lapped import LappedDCT, Step
+from .._core.lapped import LappedDCT, Step, stages
 from .._core.rows import Rows
 from .._core.typing import Array, Box, Shape
 from .exchange import exchange, extent, overlap, shares, slabs
@@ -157,7 +157,7 @@ class MPIGrid(Grid):
             # Slabs so thin are smaller than the rows around their faces.
             self._transposed(lambda block, _: laps.apply(block, inverse), x)
         else:
-            for stage in laps.stages(inverse):
+            for stage in stages(laps, inverse):
                 self._run(stage, x)
 
     def _run(self, steps: list[Step], x: Array) -> None:

@@ -1,4 +1,4 @@
-"""Kernels that run the `Plan` of a cosine transform on many lines at once.
+"""Kernels that run the plan of a cosine transform on many lines at once.
 
 Each lane holds a line, so every step is the same for all lanes. Two vectors of real lines are the
 two parts of one complex transform. The work array holds all real parts, and then all imaginary

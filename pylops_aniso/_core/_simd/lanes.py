@@ -14,6 +14,7 @@ Arrays are C-contiguous and indexed as if flat, and no index is checked.
 import os
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 import numba
@@ -134,12 +135,14 @@ class _Work(threading.local):
 
     room = np.zeros(0, np.uint8)
 
-    def take(self, size: int) -> Array:
-        """Return ``size`` bytes of scratch space that start on the boundary of a vector."""
-        if size > len(self.room):
-            spare = np.zeros(size + BYTES, np.uint8)
+    def run(self, task: Callable[..., _T], size: int, dtype: np.dtype[Any], *arguments: Any) -> _T:
+        """Call ``task`` with ``size`` zeros of this thread's space as its last argument."""
+        nbytes = size * dtype.itemsize
+        if nbytes > len(self.room):
+            spare = np.zeros(nbytes + BYTES, np.uint8)
             self.room = spare[-spare.ctypes.data % BYTES :]
-        return self.room[:size]
+        self.room[:nbytes] = 0
+        return task(*arguments, self.room[:nbytes].view(dtype))
 
 
 _work = _Work()
@@ -150,13 +153,7 @@ def with_work(task: Callable[..., _T], size: int, dtype: np.dtype[Any]) -> Calla
 
     The array is aligned, so that no vector straddles two cache lines and loads are twice as quick.
     """
-
-    def bound(*arguments: Any) -> _T:
-        work = _work.take(size * dtype.itemsize)
-        work.fill(0)
-        return task(*arguments, work.view(dtype))
-
-    return bound
+    return partial(_work.run, task, size, dtype)
 
 
 def squares(n: int, a: Array) -> int:

@@ -7,7 +7,7 @@ transform of the same length, whose coefficients are then mixed in pairs. That i
 import math
 from enum import IntEnum
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,19 +24,6 @@ class Kind(IntEnum):
     FORWARD = 2
     INVERSE = 3
     LAPPED = 4  # for a block with odd symmetry at its end; the DCT-IV is its own inverse
-
-
-class Plan(NamedTuple):
-    """The tables of a transform, and the ``size`` of its work array.
-
-    The imaginary parts start at ``half`` in that array.
-
-    The input lies in the first half of each part, and the output in the second.
-    """
-
-    tables: tuple[Array, ...]
-    half: int
-    size: int
 
 
 def radices(n: int) -> list[int]:
@@ -83,8 +70,12 @@ def _mixing(
 
 
 @lru_cache(maxsize=64)
-def plan(n: int, kind: Kind, dtype: np.dtype[Any]) -> Plan:
-    """Build the tables of an orthonormal cosine transform of length ``n``."""
+def plan(n: int, kind: Kind, dtype: np.dtype[Any]) -> tuple[tuple[Array, ...], int, int]:
+    """Plan an orthonormal cosine transform of length ``n``.
+
+    Return its tables, where the imaginary parts start in its work array, and that array's size.
+    The input lies in the first half of each part, and the output in the second.
+    """
     lanes, k = BYTES // dtype.itemsize, np.arange(n)
     room = -(-n // lanes) * lanes + 1  # odd, or all parts would compete for the same cache lines
     order, (steps, places, turns, ends) = np.r_[k[::2], k[1::2][::-1]], _fourier(n)
@@ -117,4 +108,4 @@ def plan(n: int, kind: Kind, dtype: np.dtype[Any]) -> Plan:
         *(entries(after[0]), factors(after[1], 2, 4)),
     )
     half = 2 * room * lanes
-    return Plan(tables, half, 2 * (half + max(radices(n), default=1) * lanes))
+    return tables, half, 2 * (half + max(radices(n), default=1) * lanes)
