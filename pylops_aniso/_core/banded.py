@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -16,11 +17,13 @@ from .typing import Array
 
 _TILE = 2048  # samples of a row that are summed at a time, to stay in the cache
 
+Band: TypeAlias = tuple[Array, Array, int]  # a `Banded` for a kernel: its starts, taps and columns
+
 
 @kernel
-def _mix_rows(first: int, stop: int, x: Array, out: Array, starts: Array, taps: Array) -> None:
+def _mix_rows(first: int, stop: int, x: Array, out: Array, band: Band) -> None:
     """Filter the middle of three axes; ``first:stop`` runs over the first two of ``out``."""
-    (_, columns, n), lanes = x.shape, width(x)
+    (starts, taps, columns), n, lanes = band, x.shape[2], width(x)
     for low in range(0, n, _TILE):
         for index in range(first, stop):
             i, j = divmod(index, len(starts))
@@ -35,21 +38,13 @@ def _mix_rows(first: int, stop: int, x: Array, out: Array, starts: Array, taps: 
 
 @kernel
 def _mix_samples(
-    first: int,
-    stop: int,
-    x: Array,
-    out: Array,
-    columns: int,
-    starts: Array,
-    taps: Array,
-    sums: int,
-    work: Array,
+    first: int, stop: int, x: Array, out: Array, band: Band, sums: int, work: Array
 ) -> None:
     """Filter the lines of flat arrays, one in each lane. ``first:stop`` counts vectors.
 
     ``work`` holds the lines, and from ``sums`` on their filtered copies.
     """
-    lanes = width(x)
+    (starts, taps, columns), lanes = band, width(x)
     for i in range(first, stop):
         take_lines(x, columns, i * lanes, work, 0)
         for j in range(0, len(starts), 2):  # two sums at once, so that neither waits for itself
@@ -82,6 +77,10 @@ class Banded:
         high = int(starts.max()) + self.taps.shape[1] if len(starts) else 0
         return Banded(starts - low, self.taps[first:stop], high - low), low, high
 
+    def band(self, dtype: np.dtype[Any]) -> Band:
+        """Return the matrix as a kernel takes it, with its taps in this precision."""
+        return self.starts, self.taps.astype(dtype), int(self.columns)
+
     @cached_property
     def _sparse(self) -> scipy.sparse.csr_array:
         count = self.taps.shape[1]
@@ -103,15 +102,15 @@ class Banded:
             out = np.empty((*x.shape[:axis], self.rows, *x.shape[axis + 1 :]), x.dtype)
         if out.size == 0:
             return out
-        before, taps = math.prod(x.shape[:axis]), self.taps.astype(x.dtype)
+        before, band = math.prod(x.shape[:axis]), self.band(x.dtype)
         work = max(x.size, out.size) * max(2, self.taps.shape[1] // 3) // 2
         if axis == x.ndim - 1:
-            sums, lines = squares(self.columns, x), (x.reshape(-1), out.reshape(-1), self.columns)
+            sums, lines = squares(self.columns, x), (x.reshape(-1), out.reshape(-1))
             task = with_work(_mix_samples, sums + squares(self.rows, x), x.dtype)
-            spread(task, -(-before // width(x)), work, *lines, self.starts, taps, sums)
+            spread(task, -(-before // width(x)), work, *lines, band, sums)
         else:
             slabs = x.reshape(before, self.columns, -1), out.reshape(before, self.rows, -1)
-            spread(_mix_rows, before * self.rows, work, *slabs, self.starts, taps)
+            spread(_mix_rows, before * self.rows, work, *slabs, band)
         return out
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,12 +17,14 @@ from .._core._simd.lanes import (
     width,
     with_work,
 )
-from .._core.banded import Banded, interpolation, separable
+from .._core.banded import Band, Banded, interpolation, separable
 from .._core.grid import Grid
 from .._core.kernels import inlined, kernel
 from .._core.threads import spread
 from .._core.typing import Array
 from ..operators import fill, rotation
+
+Parts: TypeAlias = tuple[Array, ...]  # the flat x, y and z components of a field of normals
 
 
 def to_samples(coarse: Grid, grid: Grid, cells: bool = False) -> list[Banded]:
@@ -50,12 +53,7 @@ def to_cells(grid: Grid) -> list[Banded]:
 
 @inlined
 def _between(
-    parts: tuple[Array, ...],
-    low: int,
-    high: int,
-    count: int,
-    taps: tuple[float, float],
-    is_cube: bool,
+    parts: Parts, low: int, high: int, count: int, taps: tuple[float, float], is_cube: bool
 ) -> tuple[Lanes, ...]:
     """Interpolate between the normals at ``low`` and ``high``, flipping the second to agree."""
     a, b, c = load(parts[0], low, count), load(parts[1], low, count), load(parts[2], low, count)
@@ -71,20 +69,13 @@ def _between(
 
 @kernel
 def _interpolate_rows(
-    first: int,
-    stop: int,
-    x: tuple[Array, ...],
-    out: tuple[Array, ...],
-    starts: Array,
-    taps: Array,
-    is_cube: bool,
-    columns: int,
-    n: int,
+    first: int, stop: int, x: Parts, out: Parts, band: Band, is_cube: bool, n: int
 ) -> None:
-    """Interpolate normals along a lateral axis that has ``columns`` rows of ``n`` samples.
+    """Interpolate normals along a lateral axis whose rows have ``n`` samples.
 
     ``first:stop`` runs over the rows of ``out``.
     """
+    starts, taps, columns = band
     last = taps.shape[1] - 1
     for index in range(first, stop):
         i, j = divmod(index, len(starts))
@@ -100,22 +91,14 @@ def _interpolate_rows(
 
 @kernel
 def _interpolate_samples(
-    first: int,
-    stop: int,
-    x: tuple[Array, ...],
-    out: tuple[Array, ...],
-    starts: Array,
-    taps: Array,
-    is_cube: bool,
-    columns: int,
-    sums: int,
-    work: Array,
+    first: int, stop: int, x: Parts, out: Parts, band: Band, is_cube: bool, sums: int, work: Array
 ) -> None:
-    """Interpolate normals along traces of ``columns`` samples, with one trace in each lane.
+    """Interpolate normals along the traces, with one trace in each lane.
 
     ``first:stop`` counts vectors. Each third of ``work`` holds the traces of one component, and
     from ``sums`` on the interpolated ones.
     """
+    starts, taps, columns = band
     lanes, last, size = width(taps), taps.shape[1] - 1, len(work) // 3
     parts = work, work[size:], work[2 * size :]
     for i in range(first, stop):
@@ -140,11 +123,10 @@ def _interpolate(matrix: Banded, vector: Array, axis: int, out: Array | None) ->
         out = np.empty((*vector.shape[:axis], matrix.rows, *vector.shape[axis + 1 :]), vector.dtype)
     if not out.size:
         return out
-    lines, taps = math.prod(out.shape[1:axis]), matrix.taps.astype(out.dtype)
     flat = (tuple(v[i].reshape(-1) for i in (0, -2, -1)) for v in (vector, out))
-    given = *flat, matrix.starts, taps, len(out) == 3, vector.shape[axis]
+    lines, given = math.prod(out.shape[1:axis]), (*flat, matrix.band(out.dtype), len(out) == 3)
     if axis == out.ndim - 1:
-        sums = squares(vector.shape[axis], out)
+        sums = squares(matrix.columns, out)
         task = with_work(_interpolate_samples, 3 * (sums + squares(matrix.rows, out)), out.dtype)
         spread(task, -(-lines // width(out)), out.size, *given, sums)
     else:
