@@ -34,15 +34,12 @@ def _sums(first: int, stop: int, x: Array, out: Array, weights: Array, offsets: 
         end = min(start + _RUN, stop)
         out[start:end] = 0
         for link, offset in enumerate(offsets):
-            target = out[start : max(start, min(end, len(x) - offset))]
-            w, here, there = weights[link, start:], x[start:], x[start + offset :]
-            for i in range(len(target)):
-                target[i] += w[i] * (here[i] - there[i])
-            low = max(start, offset)
-            target = out[low : max(low, end)]
-            w, here, there = weights[link, low - offset :], x[low:], x[low - offset :]
-            for i in range(len(target)):
-                target[i] += w[i] * (here[i] - there[i])
+            for shift in offset, -offset:  # a link's weight lies with its earlier sample
+                low, high = max(start, -shift), min(end, len(x) - shift)
+                target, here, there = out[low : max(low, high)], x[low:], x[low + shift :]
+                w = weights[link, low + min(shift, 0) :]
+                for i in range(len(target)):
+                    target[i] += w[i] * (here[i] - there[i])
 
 
 def graph_gram(x: Array, out: Array, weights: Array) -> None:
