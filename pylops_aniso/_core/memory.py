@@ -13,35 +13,13 @@ import psutil
 _PROCESS = Path("/proc/self")
 _CGROUPS = Path("/sys/fs/cgroup")
 _NEGLIGIBLE = 1 << 26  # bytes that are less than the imports took, and not worth reading limits for
-
-
-class _Hierarchy(NamedTuple):
-    """The folder and the files of one version of control groups."""
-
-    folder: str
-    limits: tuple[str, ...]
-    usage: str
-    cache: tuple[str, str]  # entries of memory.stat that the kernel frees on demand
-
-
-# A group above memory.high is not killed, but slowed to a crawl.
-_V2 = _Hierarchy(
-    "", ("memory.max", "memory.high"), "memory.current", ("active_file", "inactive_file")
+# For versions 2 and 1 of control groups: their folder, the files of their limits and of their
+# usage, and the prefix of their entries in memory.stat. A group above memory.high is not killed,
+# but slowed to a crawl.
+_HIERARCHIES = (
+    ("", ("memory.max", "memory.high"), "memory.current", ""),
+    ("memory", ("memory.limit_in_bytes",), "memory.usage_in_bytes", "total_"),
 )
-_V1 = _Hierarchy(
-    "memory",
-    ("memory.limit_in_bytes",),
-    "memory.usage_in_bytes",
-    ("total_active_file", "total_inactive_file"),
-)
-
-
-class _Limit(NamedTuple):
-    """The bytes ``available`` under one limit, which all processes with this ``key`` share."""
-
-    key: Hashable
-    available: int
-    where: str
 
 
 class Shortage(NamedTuple):
@@ -55,7 +33,7 @@ class Shortage(NamedTuple):
 
 def available_bytes() -> int:
     """Return the memory that this process can still take without swapping or breaking a limit."""
-    return min(limit.available for limit in _limits())
+    return min(available for _, available, _ in _limits())
 
 
 def shortage(needed: int, gather: Callable[[Any], list[Any]] | None = None) -> Shortage | None:
@@ -77,24 +55,26 @@ def shortage(needed: int, gather: Callable[[Any], list[Any]] | None = None) -> S
     return min(broken, key=lambda pool: pool.available / pool.needed, default=None)
 
 
-def _limits() -> Iterator[_Limit]:
-    """Yield the memory left on the machine, in each control group and under each ``ulimit``."""
+def _limits() -> Iterator[tuple[Hashable, int, str]]:
+    """Yield the memory left on the machine, in each control group and under each ``ulimit``.
+
+    Each limit has a key that is common to the processes which share it, its bytes, and a phrase
+    that says where it is.
+    """
     machine, process = platform.node(), psutil.Process()
     used = process.memory_info()
-    yield _Limit(machine, int(psutil.virtual_memory().available), "on the machine")
-    for hierarchy in (_V2, _V1):
-        for folder, name in product(_groups(hierarchy), hierarchy.limits):
+    yield machine, int(psutil.virtual_memory().available), "on the machine"
+    for hierarchy, names, usage, prefix in _HIERARCHIES:
+        for folder, name in product(_groups(hierarchy), names):
             with suppress(OSError, ValueError):  # no such group, or "max" for no limit
-                left = int((folder / name).read_text())
-                left -= _held(folder, hierarchy, used.rss)
-                where = f"in the control group {folder}"
-                yield _Limit((machine, folder, name), max(left, 0), where)
+                left = int((folder / name).read_text()) - _held(folder / usage, prefix, used.rss)
+                yield (machine, folder, name), max(left, 0), f"in the control group {folder}"
     for resource, flag, field in (("RLIMIT_AS", "-v", "vms"), ("RLIMIT_DATA", "-d", "data")):
         if hasattr(psutil, resource):  # only where the system enforces it
             most = process.rlimit(getattr(psutil, resource))[0]
             if most != psutil.RLIM_INFINITY:
                 left = max(most - getattr(used, field), 0)
-                yield _Limit((machine, os.getpid(), flag), left, f"under ulimit {flag}")
+                yield (machine, os.getpid(), flag), left, f"under ulimit {flag}"
 
 
 def _lines(path: Path) -> list[str]:
@@ -105,12 +85,12 @@ def _lines(path: Path) -> list[str]:
         return []
 
 
-def _groups(hierarchy: _Hierarchy) -> list[Path]:
+def _groups(hierarchy: str) -> list[Path]:
     """Return the folders of this process's control group and its parents, which may set limits."""
-    mount, group = _CGROUPS / hierarchy.folder, PurePosixPath("/")
+    mount, group = _CGROUPS / hierarchy, PurePosixPath("/")
     for line in _lines(_PROCESS / "cgroup"):
         _, controllers, name = line.split(":", 2)
-        if hierarchy.folder in controllers.split(","):
+        if hierarchy in controllers.split(","):
             group = PurePosixPath(name)
     top = "/"  # a container may mount only its own branch
     for line in _lines(_PROCESS / "mountinfo"):
@@ -121,12 +101,12 @@ def _groups(hierarchy: _Hierarchy) -> list[Path]:
     return [mount / name for name in (group, *group.parents)]
 
 
-def _held(folder: Path, hierarchy: _Hierarchy, own: int) -> int:
-    """Return the bytes that a control group uses, apart from cached files.
+def _held(file: Path, prefix: str, own: int) -> int:
+    """Return the usage in a control group's ``file``, less the cached files that can be freed.
 
     A group that does not report its usage is charged with this process's ``own`` bytes.
     """
-    usage = _lines(folder / hierarchy.usage)
-    entries = dict(line.split() for line in _lines(folder / "memory.stat"))
-    cached = sum(int(entries.get(name, 0)) for name in hierarchy.cache)
+    usage = _lines(file)
+    entries = dict(line.split() for line in _lines(file.with_name("memory.stat")))
+    cached = sum(int(entries.get(prefix + name, 0)) for name in ("active_file", "inactive_file"))
     return int(usage[0]) - cached if usage else own
