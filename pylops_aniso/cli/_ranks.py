@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
 from ._console import show
@@ -68,24 +69,25 @@ class MPIRanks(Ranks):
     def __init__(self) -> None:
         try:
             from mpi4py import MPI
-            from pylops_mpi import DistributedArray
+
+            import_module("pylops_mpi")
         except (ImportError, RuntimeError) as error:  # the latter if mpi4py finds no MPI library
             cause = str(error).partition("\n")[0]
             raise ImportError(
                 f"--mpi needs an MPI library and pip install 'pylops-aniso[mpi]' ({cause})"
             ) from None
-        self._array = DistributedArray
+        self._world = MPI.COMM_WORLD
         # Communicators of their own, so that these messages never match those of a job.
-        self._comm, self._failed = MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup()
+        self._comm, self._failed = self._world.Dup(), self._world.Dup()
         self.rank, self.size = self._comm.rank, self._comm.size
 
     def gather(self, value: _T) -> list[_T]:
         return self._comm.allgather(value)
 
     def join(self, slab: Any) -> Any:
-        shapes = self.gather(slab.shape)
-        whole = (sum(shape[0] for shape in shapes), *slab.shape[1:])
-        return self._array(whole, local_array=slab, local_shapes=shapes)
+        from ..distributed.arrays import joined
+
+        return joined(slab, 0, self.gather(len(slab)), self._world)
 
     def fail(self, message: str, status: int) -> int:
         from ..distributed.failure import abort_if_alone

@@ -11,7 +11,6 @@ from .._core.checks import check_choice, check_positive
 from .._core.typing import Array
 from ..operators import WIDTH, gram, structure_tensor
 from ..orientation import rotation_angles
-from .exchange import slabs
 from .layout import MPILayout, edges_of
 from .orientation import DistributedOrientation
 
@@ -78,6 +77,6 @@ class MPIAnisoGram(MPILinearOperator):  # type: ignore[misc]
 
         out = product(given.real)
         out = out + 1j * product(given.imag) if given.dtype.kind == "c" else out
-        return layout.flat(out, slabs((grid.size,), 0, edges_of(x)))
+        return layout.flat(out, edges_of(x))
 
     _rmatvec = _matvec

@@ -12,6 +12,7 @@ from .._core.typing import Array, Box, Shape
 from .._layout import Layout
 from ..operators import layered
 from ..orientation import Orientation
+from .arrays import joined
 from .exchange import exchange, extent, shares, slabs
 from .grid import MPIGrid
 from .orientation import DistributedOrientation
@@ -95,25 +96,17 @@ class MPILayout(Layout):
             return np.array([self._to_user(component) for component in x])
         return self._move(self._restore(x), self._slabs, slabs(self.dims, self.axis, self.edges))
 
-    def _wrap(self, local: Array, shape: Shape, axis: int, boxes: list[Box]) -> Any:
-        """Wrap this rank's part as a ``DistributedArray`` that is split into ``boxes``."""
-        return DistributedArray(
-            shape,
-            self._base_comm,
-            axis=axis,
-            local_array=np.ascontiguousarray(local),
-            local_shapes=list(map(extent, boxes)),
-        )
+    def _wrap(self, local: Array, axis: int, edges: list[int]) -> Any:
+        """Wrap this rank's part as a ``DistributedArray``, cut along ``axis`` at ``edges``."""
+        return joined(np.ascontiguousarray(local), axis, np.diff(edges).tolist(), self._base_comm)
 
     def give(self, x: Array) -> Any:
-        boxes = slabs(self.dims, self.axis, self.edges)
-        return self._wrap(self._to_user(x), self.dims, self.axis, boxes)
+        return self._wrap(self._to_user(x), self.axis, self.edges)
 
-    def flat(self, x: Array, wanted: list[Box] | None = None) -> Any:
-        boxes, ranges = self._rows()
+    def flat(self, x: Array, edges: list[int] | None = None) -> Any:
+        (boxes, ranges), edges = self._rows(), edges or self._flat
         local = self._move(self._restore(x), self._slabs, boxes).reshape(-1)
-        wanted = wanted or ranges
-        return self._wrap(self._move(local, ranges, wanted), (math.prod(self.dims),), 0, wanted)
+        return self._wrap(self._move(local, ranges, slabs((edges[-1],), 0, edges)), 0, edges)
 
     def shaped(self, x: Any) -> Any:
         return self.give(self.take(x))

@@ -4,6 +4,7 @@ from typing import Any
 
 from .._core.typing import Array, Shape
 from ..orientation import Orientation
+from .arrays import joined
 
 
 class DistributedOrientation:
@@ -37,26 +38,17 @@ class DistributedOrientation:
         self.local, self.axis, self.zaxis = local, axis % local.ndim, local.zaxis
         self.base_comm = MPI.COMM_WORLD if base_comm is None else base_comm
         self._shapes: list[Shape] = self.base_comm.allgather(local.dims)
-        others = {shape[: self.axis] + shape[self.axis + 1 :] for shape in self._shapes}
-        if len(others) > 1:
+        if len({shape[: self.axis] + shape[self.axis + 1 :] for shape in self._shapes}) > 1:
             raise ValueError(f"slabs of shapes {self._shapes} do not join along axis {axis}")
         rows = sum(shape[self.axis] for shape in self._shapes)
         self.dims: Shape = (*local.dims[: self.axis], rows, *local.dims[self.axis + 1 :])
 
     def distribute(self, local: Array | None) -> Any:
-        """A field of this rank's slab, after any component axis, as a ``DistributedArray``."""
-        from pylops_mpi import DistributedArray
-
+        """Wrap a field of this rank's slab, after any component axis, as a ``DistributedArray``."""
         if local is None:
             return None
-        lead = local.shape[: local.ndim - len(self.dims)]
-        return DistributedArray(
-            lead + self.dims,
-            self.base_comm,
-            axis=len(lead) + self.axis,
-            local_array=local,
-            local_shapes=[lead + shape for shape in self._shapes],
-        )
+        lengths = [shape[self.axis] for shape in self._shapes]
+        return joined(local, local.ndim - len(self.dims) + self.axis, lengths, self.base_comm)
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("tilt", "strike", "dip", "slopes", "normal", "coherence"):
