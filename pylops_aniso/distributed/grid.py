@@ -2,8 +2,9 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
+from itertools import pairwise
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -67,15 +68,20 @@ class MPIGrid(Grid):
         """Return the box of ``x`` that each rank holds."""
         return slabs((self.shape[0], *x.shape[1:]), 0, self.edges)
 
+    def _fetch(self, x: Array, rows: Iterable[slice]) -> Array:
+        """Fetch a range of the global rows of ``x``. ``rows`` has the range of each rank."""
+        held = self._held(x)
+        return exchange(self.comm, x, held, [(mine, *held[0][1:]) for mine in rows])
+
+    def _own(self, x: Array, rows: slice) -> Array:
+        """Return the view of this rank's slab ``x`` that lies in a range of the global rows."""
+        return overlap(x, (slice(self.start, self.stop),), (rows,))
+
     def reader(self, x: Array, first: int, stop: int) -> Rows:
         low, high = (min(max(edge, first), stop) for edge in (self.start, self.stop))
-        held, halos = self._held(x), self.comm.allgather((slice(first, low), slice(high, stop)))
-        before, after = (
-            exchange(self.comm, x, held, [(rows, *held[0][1:]) for rows in side])
-            for side in zip(*halos, strict=True)
-        )
-        mine = overlap(x, (slice(self.start, self.stop),), (slice(low, high),))
-        return Rows(before, mine, after)
+        halos = self.comm.allgather((slice(first, low), slice(high, stop)))
+        before, after = (self._fetch(x, side) for side in zip(*halos, strict=True))
+        return Rows(before, self._own(x, slice(low, high)), after)
 
     def share_of(self, matrix: Banded) -> tuple[Banded, int, int]:
         rank = self.comm.rank
@@ -111,9 +117,7 @@ class MPIGrid(Grid):
             """Fetch the strip of ``x`` around this rank's first face, or its second."""
             if x.ndim > self.ndim:
                 return np.array([fetch(component, side) for component in x])
-            held = self._held(x)
-            wanted = [(strip(edge, side), *held[0][1:]) for edge in self.edges[side:][: len(held)]]
-            return exchange(self.comm, x, held, wanted)
+            return self._fetch(x, [strip(ends[side], side) for ends in pairwise(self.edges)])
 
         strips = [[fetch(c, side) for c in coefficients] for side in (0, 1)]
 
@@ -124,9 +128,8 @@ class MPIGrid(Grid):
                 if around[side].size:
                     redone = np.empty_like(around[side])
                     apply(around[side], redone, *strips[side])
-                    rows = (slice(max(edge - width, self.start), min(edge + width, self.stop)),)
-                    mine = (slice(self.start, self.stop),)
-                    overlap(out, mine, rows)[...] = overlap(redone, (strip(edge, side),), rows)
+                    rows = slice(max(edge - width, self.start), min(edge + width, self.stop))
+                    self._own(out, rows)[...] = overlap(redone, (strip(edge, side),), (rows,))
             return out
 
         return bound
@@ -162,21 +165,19 @@ class MPIGrid(Grid):
 
     def _run(self, steps: list[Step], x: Array) -> None:
         """Run one stage of the lapped transform. Both ranks run a step that spans their face."""
-        mine, held, nothing = (slice(self.start, self.stop),), self._held(x), (slice(0, 0), None)
+        mine, nothing = (slice(self.start, self.stop),), (slice(0, 0), None)
         spanning = [
             next((s for s in steps if s[0].start < e < s[0].stop), nothing) for e in self.edges
         ]
-        pieces = [
-            exchange(self.comm, x, held, [(rows, *held[0][1:]) for rows, _ in faces])
-            for faces in (spanning[:-1], spanning[1:])
-        ]
+        wanted = [rows for rows, _ in spanning]
+        pieces = self._fetch(x, wanted[:-1]), self._fetch(x, wanted[1:])
         for rows, step in steps:
             if self.start <= rows.start and rows.stop <= self.stop:
-                step(overlap(x, mine, (rows,)))
+                step(self._own(x, rows))
         for (rows, apply), piece in zip(spanning[self.comm.rank :], pieces, strict=False):
             if apply:
                 apply(piece)
-                overlap(x, mine, (rows,))[...] = overlap(piece, (rows,), mine)
+                self._own(x, rows)[...] = overlap(piece, (rows,), mine)
 
     def together(self) -> AbstractContextManager[None]:
         return together(self._failures)
