@@ -84,7 +84,7 @@ class FileBlocks(BlockDriver):
         else:
             job.say(f"if stopped, the same command goes on from the blocks in {journal.folder}")
         self._style = {"bar_format": _BAR, "smoothing": 0}
-        self.visit(left, lambda index: self._solve(index, filled), journal.save)
+        self.visit(left, lambda index: journal.save(index, *self._solve(index, filled)))
         notes = [journal.notes(index) for index in range(len(tiling))]
         energies = [Energy(*note.get("energy", ())) for note in notes]
         weighed = [{**n, "samples": e.samples} for n, e in zip(notes, energies, strict=True)]

@@ -31,8 +31,8 @@ class BlockDriver(ABC):
     """Survey an image, solve it block by block, blend the results, and pool their statistics.
 
     A subclass sets ``tiling`` and supplies what differs between arrays and files: how a block is
-    read (`inspect`, and the ``solve`` of `visit`), where a finished block is kept (the ``keep`` of
-    `visit`), and which process takes which block (`share`).
+    checked (`inspect`), how it is solved and where it is kept (the ``work`` of `visit`), and which
+    process takes which block (`share`).
     """
 
     tiling: Tiling
@@ -67,19 +67,9 @@ class BlockDriver(ABC):
         box, zaxis = self.tiling.box(index), self.tiling.zaxis
         return box[:zaxis] + box[zaxis + 1 :]
 
-    def visit(
-        self,
-        indices: Sequence[int],
-        solve: Callable[[int], tuple[_T, Notes]],
-        keep: Callable[[int, _T, Notes], None],
-    ) -> None:
-        """Solve these blocks and keep their results, with one at a time in a process's memory."""
-
-        def task(mine: Iterable[int]) -> None:
-            for index in mine:
-                keep(index, *solve(index))
-
-        self.share(task, indices)
+    def visit(self, indices: Sequence[int], work: Callable[[int], None]) -> None:
+        """Let ``work`` solve and keep these blocks, with one at a time in a process's memory."""
+        self.share(lambda mine: list(map(work, mine)), indices)
 
     def blend(self, index: int, part: Box, target: Array, array: Array) -> None:
         """Fade a block's ``array`` into ``target``, which covers just that ``part`` of the image.

@@ -140,9 +140,8 @@ class BoundedJob(BlockDriver):
         noise_std, leakage = self.pool(notes)
         plan = " | ".join(f"{count} of {len(notes)} blocks: {p}" for p, count in plans.items())
         converged = all(note["converged"] for note in notes)
-        method = (
-            notes[0]["method"] if len({n["method"] for n in notes}) == 1 else self._options.method
-        )
+        method, *others = {note["method"] for note in notes}
+        method = self._options.method if others else method
         objective = Objective(plan, level, None, leakage, method=method)
         return Result(self._wrapped(model), found, noise_std, history, converged, objective)
 
@@ -177,7 +176,8 @@ class BoundedJob(BlockDriver):
             raise ValueError("known is empty: there is no sample to interpolate from")
         kept: list[Notes] = []
 
-        def keep(index: int, arrays: Sequence[Array], notes: Notes) -> None:
+        def work(index: int) -> None:
+            arrays, notes = self._solve_block(solver, index)
             for target, array in zip(targets, arrays, strict=True):
                 for part in mapped.slabs(target, self.tiling.box(index)):
                     self.blend(index, part, mapped.part_of(target, part), array)
@@ -186,7 +186,7 @@ class BoundedJob(BlockDriver):
                 callback(targets[0])
 
         indices = tqdm(range(len(self.tiling)), self._job, unit="block", disable=not show)
-        self.visit(indices, partial(self._solve_block, solver), keep)
+        self.visit(indices, work)
         self.warn_of(kept, "{count} of {total} blocks hold no data, and are left at zero or at x0")
         return kept
 

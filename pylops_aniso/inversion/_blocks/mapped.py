@@ -7,6 +7,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
@@ -33,14 +34,6 @@ def flush(array: Any) -> None:
         found.flush()
 
 
-def _same_file(one: str, other: str) -> bool:
-    """Tell whether two paths name one file."""
-    try:
-        return os.path.samefile(one, other)
-    except OSError:  # a file has been renamed or deleted since it was mapped
-        return one == other
-
-
 def overlap(a: Any, b: Any) -> bool:
     """Tell whether two arrays may hold the same samples, through one memory map or through two."""
     if not (isinstance(a, np.ndarray) and isinstance(b, np.ndarray)):
@@ -49,7 +42,9 @@ def overlap(a: Any, b: Any) -> bool:
     if one is None or other is None or one is other or not (one.filename and other.filename):
         return bool(np.may_share_memory(a, b))
     apart = max(one.offset - other.offset - other.nbytes, other.offset - one.offset - one.nbytes)
-    return apart < 0 and _same_file(one.filename, other.filename)
+    with suppress(OSError):  # a file may have been renamed or deleted since it was mapped
+        return apart < 0 and os.path.samefile(one.filename, other.filename)
+    return one.filename == other.filename
 
 
 def part_of(array: Array, box: Box) -> Array:
