@@ -13,7 +13,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
@@ -96,15 +96,8 @@ def _show(
     """Draw a section with its second axis downward. ``labels`` has a letter for each axis."""
     ax.set(xlabel=labels[0], ylabel=labels[1])
     low, high = limits
-    return ax.imshow(
-        image.T,
-        cmap,
-        vmin=low,
-        vmax=high,
-        aspect="auto",
-        origin="upper",
-        interpolation_stage="rgba",
-    )
+    norm = Normalize(low, high)
+    return ax.imshow(image.T, cmap, norm, aspect="auto", origin="upper", interpolation_stage="rgba")
 
 
 def _visible_gain(removed: Array, reach: float) -> float:
