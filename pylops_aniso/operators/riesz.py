@@ -12,7 +12,7 @@ from pylops.utils.backend import get_array_module
 
 from .._core.checks import check_axis, check_dims, check_dtype
 from .._core.grid import Grid
-from .._core.threads import blockwise
+from .._core.threads import blockwise, pointwise
 from .._core.typing import Array, Shape
 from ._real import RealOperator
 
@@ -41,9 +41,6 @@ def riesz(grid: Grid, x: Array, axes: Sequence[int] | None = None) -> Array:
     column_squares = np.ravel(sum(np.ix_(*squares[1:])))
     crop = (slice(None), *map(slice, grid.shape[1:]))
 
-    def analyse(target: Array, block: Array) -> None:
-        target[...] = scipy.fft.rfftn(block, padded[1:], local)
-
     def filter_lines(gain: Array | float, lines: Array, others: Array) -> None:
         """Multiply lines along x by ``gain / |k|``. ``others`` is the rest of ``|k|^2``."""
         norm = np.sqrt(others[:, None] + squares[0])
@@ -60,7 +57,7 @@ def riesz(grid: Grid, x: Array, axes: Sequence[int] | None = None) -> Array:
 
     out = grid.empty(len(axes))
     spectrum = np.empty((len(x), *map(len, squares[1:])), np.result_type(grid.dtype, np.complex64))
-    blockwise(analyse, spectrum, x)
+    pointwise(lambda block: scipy.fft.rfftn(block, padded[1:], local), x, out=spectrum)
     if 0 in axes:
         filtered = spectrum.copy()
         grid.across(partial(filter_x, slopes[0]), filtered)

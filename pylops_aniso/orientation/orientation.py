@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy.ndimage import gaussian_filter1d
 
-from .._core.banded import interpolation
+from .._core.banded import linear
 from .._core.checks import (
     check_angle,
     check_axis,
@@ -336,8 +336,7 @@ class Orientation:
             if step > 1:
                 sigma = (step - 1) / 2
                 fields = [gaussian_filter1d(f, sigma, axis, mode="nearest") for f in fields]
-            matrix = interpolation(n, (np.arange(m) + 0.5) * step - 0.5)
-            fields = [matrix.apply(np.ascontiguousarray(f), axis) for f in fields]
+            fields = [linear(n, m).apply(np.ascontiguousarray(f), axis) for f in fields]
         fields[-2] = np.maximum(fields[-2], np.finfo(self.dtype).eps)
         return self._stretched(np.array(fields[:-1]), steps, np.clip(fields[-1], 0, 1))
 
