@@ -1,16 +1,12 @@
-"""Where the classes in the pickles of release 0.2 now live.
+"""Convert the state of a `Result` that release 0.1 or 0.2 stored to the present format.
 
-Those pickles name private classes. Each is read into a plain `Stored`, and `result_state` then
-turns them into the present format. The formulas of that release stay here as they were.
+Those pickles name private classes that are gone, and ``inversion/_old_classes.py`` has each read
+as a plain namespace. The formulas of release 0.2 stay here as they were.
 """
 
 import math
-import sys
-from collections.abc import Callable
-from functools import cached_property
-from importlib import import_module
 from itertools import product
-from types import ModuleType
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -18,70 +14,12 @@ import numpy as np
 from ._core.grid import Grid
 from ._core.stored import stamped
 from ._core.typing import Array
+from .prior import GaussianPrior
 
 _PLAN = "not recorded by version 0.2"
 
 
-class Stored:
-    """The attributes of an object whose class is gone."""
-
-    def __getattr__(self, name: str) -> Any:
-        raise AttributeError(name)
-
-
-class _Objective(Stored):
-    """Stored operators Q and W hold these two methods."""
-
-    @cached_property
-    def result(self) -> Any:
-        cls = import_module("pylops_aniso.inversion").Result
-        result = cls.__new__(cls)
-        public = {"model": np.empty(0), "orientation": None, "noise_std": math.nan}
-        result.__setstate__(public | {"history": [], "converged": True, "_objective": self})
-        return result
-
-    def _regularize(self) -> Any:
-        return self.result.regularizer
-
-    def _weigh(self) -> Any:
-        return self.result.data_weight
-
-
-def _adopt(self: Any, state: dict[str, Any]) -> None:
-    vars(self).update(vars(state["_function"]()))
-
-
-class _Symmetric:
-    """A stored Q or W, which is read as the present kind of operator."""
-
-    def __new__(cls) -> Any:
-        base = import_module("pylops_aniso.operators._real").MemberOperator
-        return object.__new__(type(base.__name__, (base,), {"__setstate__": _adopt}))
-
-
-_MOVED: dict[str, dict[str, type]] = {
-    "_objective": {
-        "Objective": _Objective,
-        "_Symmetric": _Symmetric,
-        **dict.fromkeys(("Learned", "Blended"), Stored),
-    },
-    "_data": {},
-    "_data.noise_model": {"Noise": Stored},
-    "_prior": {},
-    "_prior.events": {"Events": Stored},
-    "_prior.prior": {"Recipe": Stored},
-    "_prior.structure": dict.fromkeys(("Structure", "Layering", "Contrasts"), Stored),
-    "_problem.layout": dict.fromkeys(("Layout", "PropertyLayout"), Stored),
-    "_schemes": {},
-    "_schemes.paper": {"_Regularizer": Stored},
-}
-for _name, _classes in _MOVED.items():
-    _module = ModuleType(f"pylops_aniso.inversion.{_name}")
-    vars(_module).update(_classes, __path__=[])
-    sys.modules[_module.__name__] = _module
-
-
-def _contrasts(grid: Grid, stored: Stored) -> tuple[Array | None, Array, Array]:
+def _contrasts(grid: Grid, stored: SimpleNamespace) -> tuple[Array | None, Array, Array]:
     """The gain of the spectrum, the weights of the edges and the gain of the spikes."""
 
     def logs(energy: Array) -> Array:
@@ -106,7 +44,7 @@ def _contrasts(grid: Grid, stored: Stored) -> tuple[Array | None, Array, Array]:
     return gain, inverse(np.array(steps), 0.85), inverse(energy, 0.5)
 
 
-def _adaptive(grid: Grid, recipe: Stored) -> dict[str, Any]:
+def _adaptive(grid: Grid, recipe: SimpleNamespace) -> dict[str, Any]:
     old = recipe.structure
     terms: dict[str, Any] = {}
     for layering in old.layerings:
@@ -128,45 +66,40 @@ def _adaptive(grid: Grid, recipe: Stored) -> dict[str, Any]:
     return {"terms": terms, "weights": weights, "coupling": recipe.precision}
 
 
-def _paper(_: Grid, old: Stored) -> dict[str, Any]:
+def _paper(old: SimpleNamespace) -> dict[str, Any]:
     gradient = {"orientation": old.layers, "sigmas": old.sigmas, "kind": old.kind}
     terms: dict[str, Any] = {"rotated gradient": gradient}
     terms |= {"damping": {}} if old.damping else {}
     return {"terms": terms, "weights": np.array([1.0, old.damping][: len(terms)])}
 
 
-def _layout(old: Stored) -> dict[str, Any]:
+def _layout(old: SimpleNamespace) -> dict[str, Any]:
     state = {"dims": old.dims, "zaxis": old.zaxis, "dtype": old.grid.dtype.name}
     return state | ({"axis": old.axis} if hasattr(old, "axis") else {})
 
 
-def _objective(old: Stored, orientation: Any) -> dict[str, Any]:
+def _objective(old: SimpleNamespace, orientation: Any) -> dict[str, Any]:
     if hasattr(old, "level"):  # of a job in blocks
         return {"plan": _PLAN, "noise": old.level, "prior": None}
     learned, noise, unit = old.learned, old.learned.noise, old.scale / old.gain
     variance = (noise.std or 1e-3) ** 2
-    weight = {
-        name: vars(old)[name] for name in ("known", "live", "gains", "is_paired", "scale", "gain")
-    }
+    unchanged = "known", "live", "gains", "is_paired", "scale", "gain"
+    weight = {name: vars(old)[name] for name in unchanged}
     weight |= {"layout": _layout(old.data_layout), "shape": old.data_shape, "noise": vars(noise)}
     weight |= {"variance": variance, "is_exact": learned.is_exact}
     weight["sources"] = old.sources and vars(old.sources)
-    convert: Callable[[Grid, Stored], dict[str, Any]]
-    convert = _paper if hasattr(learned.regularizer, "sigmas") else _adaptive
     grid = Grid(getattr(old.layout, "_space", old.layout).grid.shape, float)
-    cls = import_module("pylops_aniso.prior").GaussianPrior
-    prior = cls.__new__(cls)
-    prior.__setstate__(
-        {
-            "parameters": convert(grid, learned.regularizer),
-            "layout": _layout(old.layout),
-            "unit": unit * math.sqrt(variance / learned.weight),
-            "amplitude": noise.amplitude,
-            "offset": old.offset + noise.centre * unit,
-            "background": old.x0,
-            "orientation": orientation,
-        }
-    )
+    recipe, prior = learned.regularizer, GaussianPrior.__new__(GaussianPrior)
+    state = {
+        "parameters": _paper(recipe) if hasattr(recipe, "sigmas") else _adaptive(grid, recipe),
+        "layout": _layout(old.layout),
+        "unit": unit * math.sqrt(variance / learned.weight),
+        "amplitude": noise.amplitude,
+        "offset": old.offset + noise.centre * unit,
+        "background": old.x0,
+        "orientation": orientation,
+    }
+    prior.__setstate__(state)
     return {"plan": _PLAN, "noise": weight, "prior": prior}
 
 

@@ -4,6 +4,8 @@ import inspect
 import lzma
 import pickle
 import re
+import subprocess
+import sys
 from dataclasses import fields, replace
 from functools import reduce
 from importlib import import_module
@@ -111,6 +113,15 @@ def test_pickled_results_keep_their_objective(version, stored_again):
     fill = results["fill"]
     for Op, key in zip(fill["operators"], ("regularizer", "data_weight"), strict=True):
         assert_same_product(Op, fill[key], key)
+
+
+@pytest.mark.parametrize(
+    "first", ["b'cpylops_aniso.inversion._prior.structure\\nLayering\\n.'", "results"]
+)
+def test_an_old_pickle_may_be_the_first_thing_loaded(first):
+    read = "results = lzma.open(sys.argv[1]).read()"
+    code = f"import lzma, pickle, sys; {read}; pickle.loads({first})"
+    subprocess.run([sys.executable, "-c", code, FOLDER / "0.2.0/results.pickle.xz"], check=True)
 
 
 @pytest.mark.parametrize("stored_again", [False, True])
