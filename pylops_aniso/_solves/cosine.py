@@ -17,6 +17,7 @@ from .._core.typing import Array, Box
 from .._core.vectors import add, blend
 from ..prior import AlongLayers, Precision, StationaryField
 from .data import DataTerm
+from .equations import Equations
 
 
 def is_diagonal(data: DataTerm, precision: Precision) -> bool:
@@ -33,7 +34,7 @@ def is_diagonal(data: DataTerm, precision: Precision) -> bool:
     )
 
 
-class CosineEquations:
+class CosineEquations(Equations):
     """`Equations` for noise of this ``variance``.
 
     The model has no frequency above the share ``bandwidth`` of the highest, and only the
@@ -43,12 +44,8 @@ class CosineEquations:
     def __init__(
         self, data: DataTerm, precision: Precision, variance: float, bandwidth: float
     ) -> None:
-        self.data, self.precision, self._variance, self._bandwidth = (
-            data,
-            precision,
-            variance,
-            bandwidth,
-        )
+        self.data, self.precision = data, precision
+        self._variance, self._bandwidth = variance, bandwidth
         self._grid = grid = precision.grid
         self._band = math.ceil(bandwidth * grid.shape[-1])
         self._kept = grid.like((*grid.shape[:-1], self._band))
@@ -99,13 +96,6 @@ class CosineEquations:
 
         return apply
 
-    def predict(self, model: Array) -> Array:
-        return self.data.matvec(model)
-
-    def response(self, rhs: Array, rtol: float, maxiter: int) -> Array:
-        self.solve(x := np.zeros_like(rhs), rhs, rtol, maxiter)
-        return self.predict(x)
-
     def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
         found, residual = self._coefficients(x), self._coefficients(rhs)
         solve = cg(self._kept, self._product(x, rhs), found, residual, self._inverse, rtol, maxiter)
@@ -128,6 +118,5 @@ class CosineEquations:
         return solve, self.data.balancing_energy(grid.transform(x, True, model), unsolved, spare)
 
     def cut(self, box: Box) -> "CosineEquations":
-        return CosineEquations(
-            self.data.cut(box), self.precision.cut(box), self._variance, self._bandwidth
-        )
+        data, precision = self.data.cut(box), self.precision.cut(box)
+        return CosineEquations(data, precision, self._variance, self._bandwidth)

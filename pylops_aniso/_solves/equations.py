@@ -1,6 +1,7 @@
 """The normal equations ``H m = G' W d``, with ``H = G' W G + Q``, solved by preconditioned CG."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
@@ -41,9 +42,12 @@ class Equations(Protocol):
 
     def predict(self, model: Array) -> Array:
         """``G m``, as a new array. For a solution it may cost no call of the operator."""
+        return self.data.matvec(model)
 
     def response(self, rhs: Array, rtol: float, maxiter: int) -> Array:
         """About ``G H^-1 rhs``, from a solve that starts at zero and spoils ``rhs``."""
+        self.solve(x := np.zeros_like(rhs), rhs, rtol, maxiter)
+        return self.predict(x)
 
     def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
         """Improve ``x`` in place towards ``H^-1 rhs``, and spoil ``rhs``."""
@@ -59,7 +63,8 @@ class Equations(Protocol):
         """The equations of a box of an image."""
 
 
-class NormalEquations:
+@dataclass(eq=False)
+class NormalEquations(Equations):
     """`Equations` for any data and prior. An operator's come with their approximate ``hessian``.
 
     Attributes
@@ -68,26 +73,21 @@ class NormalEquations:
         The mask of the samples that a solve may move. A fit within limits holds the others.
     """
 
-    def __init__(
-        self,
-        data: DataTerm,
-        precision: Precision,
-        hessian: HessianApproximation | None = None,
-        free: Array | None = None,
-    ) -> None:
-        self.data, self.precision, self._grid = data, precision, data.grid
-        self._hessian, self.free = hessian, free
+    data: DataTerm
+    precision: Precision
+    hessian: HessianApproximation | None = None
+    free: Array | None = None
 
     @cached_property
     def _seen(self) -> StationaryField:
         """The approximate ``G' W G`` of one property, as a term."""
-        hessian = self._hessian or image_hessian(self.data)
+        hessian = self.hessian or image_hessian(self.data)
         return StationaryField(self.precision.grid, hessian.spectrum, hessian.gain)
 
     @cached_property
     def modes(self) -> tuple[Array, Array]:
         """The gains, and the mixtures of properties, that are independent of one another."""
-        coupling = self._hessian.coupling if self._hessian else np.ones((1, 1))
+        coupling = self.hessian.coupling if self.hessian else np.ones((1, 1))
         gains, vectors = scipy.linalg.eigh(coupling, self.precision.coupling)
         return np.maximum(gains, 0), vectors
 
@@ -98,11 +98,8 @@ class NormalEquations:
 
     def _inner_solve(self, error: float) -> Map:
         """The preconditioner that solves roughly with an approximate Hessian of this ``error``."""
-        precision, small, (gains, vectors) = (
-            self.precision,
-            few_wavenumbers(self.precision.grid),
-            self.modes,
-        )
+        precision, (gains, vectors) = self.precision, self.modes
+        small = few_wavenumbers(precision.grid)
         sums = []
         for gain, resolved in zip(gains, self.resolution(small), strict=True):
             odds = np.log((1 - resolved + 1e-12) / (resolved + 1e-12))
@@ -123,13 +120,13 @@ class NormalEquations:
     @cached_property
     def _precondition(self) -> Map:
         weighting = self.data.weighting
-        if self._hessian:
-            return self._inner_solve(self._hessian.error)
+        if self.hessian:
+            return self._inner_solve(self.hessian.error)
         if is_fx(self.precision):
             return STFTDiagonal(self.precision, weighting.diagonal(), weighting.stft_colour())
         return ScaledCosine(self.precision.plus(self._seen, 1.0))
 
-    def _projected(self, r: Array, out: Array) -> None:
+    def _precondition_free(self, r: Array, out: Array) -> None:
         """Precondition the samples that are free."""
         if self.free is None:
             self._precondition(r, out)
@@ -141,24 +138,16 @@ class NormalEquations:
         self.precision.apply(m, out)
         self.data.add_normal(m, out, self.precision.scratch[0])
 
-    def predict(self, model: Array) -> Array:
-        return self.data.matvec(model)
-
-    def response(self, rhs: Array, rtol: float, maxiter: int) -> Array:
-        self.solve(x := np.zeros_like(rhs), rhs, rtol, maxiter)
-        return self.predict(x)
-
     def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
         if self.free is not None:
             x *= self.free
-        size = self._grid.dot(x, rhs)  # about the energy of the solution, after a good start
-        reference = size if size > 0 else None
-        return flexible_cg(
-            self._grid, self._apply, x, rhs, self._projected, rtol, maxiter, reference
-        )
+        grid = self.data.grid
+        size = grid.dot(x, rhs)  # about the energy of the solution, after a good start
+        stops = rtol, maxiter, size if size > 0 else None
+        return flexible_cg(grid, self._apply, x, rhs, self._precondition_free, *stops)
 
     def fit(self, model: Array, rtol: float, maxiter: int) -> tuple[Solve, float]:
-        grid, data, r, energy = self._grid, self.data, self._grid.empty(), 0.0
+        grid, data, r, energy = self.data.grid, self.data, self.data.grid.empty(), 0.0
 
         def residual() -> Array:
             nonlocal energy
@@ -169,9 +158,9 @@ class NormalEquations:
 
         def solve(r: Array, free: Array | None, steps: int) -> Solve:
             # The prior's energy is about the noise's variance times the number of parameters.
-            self.free, fewest = free, _FEWEST if self._hessian else 2
+            self.free, fewest = free, _FEWEST if self.hessian else 2
             stops = rtol, steps, energy or None, fewest, True
-            return flexible_cg(grid, self._apply, model, r, self._projected, *stops)
+            return flexible_cg(grid, self._apply, model, r, self._precondition_free, *stops)
 
         if data.limits:
             done = solve_within(grid, data.limits, model, residual, solve, maxiter)

@@ -34,22 +34,21 @@ class ProjectedEquations(NormalEquations):
 
     def _projection(self) -> Array:
         """``V' H V``. It takes no call of the operator."""
-        space, grid = self._space, self._grid
+        space, grid = self._space, self.data.grid
         if self._restarts != space.restarts:
-            self._matrix, self._restarts = np.zeros((0, 0)), space.restarts
+            self._use(space)
         for i in range(len(self._matrix), len(space.models)):
             self.precision.apply(space.models[i], product := grid.empty())
             row = products(grid, space.models[: i + 1], product)
             product = self.data.weighting.apply(space.data[i].copy())
+            row += products(grid, space.data[: i + 1], product)
             self._matrix = np.pad(self._matrix, (0, 1))
-            self._matrix[i] = self._matrix[:, i] = row + products(
-                grid, space.data[: i + 1], product
-            )
+            self._matrix[i] = self._matrix[:, i] = row
         return self._matrix
 
     def _correction(self, pull: Array, misfit: Array) -> tuple[Array, float]:
         """The best step in the space for a residual ``pull + G' misfit``, and what it gains."""
-        grid, space, matrix = self._grid, self._space, self._projection()
+        grid, space, matrix = self.data.grid, self._space, self._projection()
         residual = products(grid, space.models, pull) + products(grid, space.data, misfit)
         if not np.isfinite(residual).all():
             raise FloatingPointError("the solver met a value that is not finite")
@@ -64,7 +63,7 @@ class ProjectedEquations(NormalEquations):
         self, x: Array, rhs: Array | None, rtol: float, maxiter: int
     ) -> tuple[Solve, float]:
         """Solve for this right side, or else for the data. Also returns ``x' Q x``."""
-        space, grid, data = self._space, self._grid, self.data
+        space, grid, data = self._space, self.data.grid, self.data
         name, pull, direction = object(), grid.empty(), grid.empty()
 
         def move(coordinates: Array) -> tuple[Array, float]:
@@ -104,10 +103,9 @@ class ProjectedEquations(NormalEquations):
     def response(self, rhs: Array, rtol: float, maxiter: int) -> Array:
         # In a space of its own, which gives what CG would. In the shared one, a rough solution has
         # large errors where the fitted data say nothing, and those would mislead the tuning.
-        shared, x = (self._space, self._matrix, self._restarts), np.zeros_like(rhs)
+        shared = self._space, self._matrix, self._restarts
         self._use(Subspace(self.data, 2 * maxiter + 2))
-        self.solve(x, rhs, rtol, maxiter)
-        predicted = self.predict(x)
+        predicted = super().response(rhs, rtol, maxiter)
         self._space, self._matrix, self._restarts = shared
         return predicted
 

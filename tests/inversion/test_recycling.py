@@ -151,7 +151,7 @@ def test_the_response_to_a_weight_is_that_of_cg_whatever_was_solved_before():
     made, rhs = problem("f8", 24), RNG(2).normal(size=SHAPE)
     system = made.equations(1.0)[0]
     system.fit(np.zeros(SHAPE), 0, 12)
-    plain = NormalEquations(made.data, system.precision, system._hessian)
+    plain = NormalEquations(made.data, system.precision, system.hessian)
     made.G.calls = 0
     found = system.response(rhs.copy(), 0, 2)
     assert made.G.calls == 3
