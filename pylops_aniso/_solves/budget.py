@@ -16,13 +16,14 @@ class CallBudget:
 
     Attributes
     ----------
-    recycles : :obj:`bool`
-        Whether the solves share a subspace, and so cost no more than their steps.
+    recycles : :obj:`int`
+        The size of the subspace that the solves share. If it is not zero, they cost no more calls
+        than their steps.
     is_tight : :obj:`bool`
         Whether the solves must be cut short.
     """
 
-    def __init__(self, forward: Forward | None, most: int | None, recycles: bool) -> None:
+    def __init__(self, forward: Forward | None, most: int | None, recycles: int) -> None:
         self._forward, self._most, self.recycles = forward, most, recycles
         self._spare = 1 if recycles else _RESTART
         self.is_tight = most is not None and most < _TIGHT

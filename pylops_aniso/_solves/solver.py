@@ -26,16 +26,11 @@ class ModelSolver:
     """
 
     def __init__(
-        self,
-        grid: Grid,
-        forward: Forward | None,
-        max_steps: int,
-        max_calls: int | None,
-        recycled: int = 0,
+        self, grid: Grid, forward: Forward | None, steps: int, max_calls: int | None, recycled: int
     ) -> None:
-        self._grid, self._steps, self._recycled = grid, max_steps, recycled
+        self._grid, self._steps = grid, steps
         self._space: Subspace | None = None
-        self.budget = CallBudget(forward, max_calls, recycled > 0)
+        self.budget = CallBudget(forward, max_calls, recycled)
         self.hessian: HessianApproximation | None = None
 
     def probe(self, data: DataTerm) -> None:
@@ -46,7 +41,7 @@ class ModelSolver:
     @property
     def notices_held_out(self) -> bool:
         """Whether to probe again when such data return. A rough Hessian does not show them."""
-        return not (self._recycled and self.hessian and self.hessian.is_rough)
+        return not (self.budget.recycles and self.hessian and self.hessian.is_rough)
 
     def equations(
         self, data: DataTerm, precision: Precision, variance: float, bandwidth: float = 1.0
@@ -57,8 +52,8 @@ class ModelSolver:
         """
         if variance and is_diagonal(data, precision):
             return CosineEquations(data, precision, variance, bandwidth)
-        if self.hessian and self._recycled:
-            self._space = self._space or Subspace(data, self._recycled)
+        if self.hessian and self.budget.recycles:
+            self._space = self._space or Subspace(data, self.budget.recycles)
             return ProjectedEquations(data, precision, self.hessian, self._space)
         return NormalEquations(data, precision, self.hessian)
 
@@ -68,6 +63,5 @@ class ModelSolver:
 
     def has_done_enough(self, solve: Solve) -> bool:
         """Whether a solve converged, or took so many steps that its change is the better test."""
-        return solve.converged or (
-            self.hessian is not None and solve.steps == OPERATOR_STEPS < self._steps
-        )
+        is_cut_short = self.hessian is not None and solve.steps == OPERATOR_STEPS < self._steps
+        return solve.converged or is_cut_short
