@@ -83,6 +83,10 @@ class DataTerm:
         model = self.forward.adjoint(data) if self.forward else data
         return model if self.amplitude is None else np.multiply(model, self.amplitude, out=model)
 
+    def probe(self, seed: int) -> Array:
+        """Return ``G' W^(1/2)`` times random signs, whose covariance is the data's Hessian."""
+        return self.rmatvec(self.weighting.transpose(self.weighting.grid.signs(seed)))
+
     def residual(self, predicted: Array) -> Array:
         """The whitened residual of all data, held out or not."""
         return self.weighting.whiten(pointwise(np.subtract, predicted, self.data))

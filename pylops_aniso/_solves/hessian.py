@@ -69,13 +69,7 @@ def probe_hessian(term: DataTerm, grid: Grid) -> HessianApproximation:
     """Fit the approximation to the operator. ``grid`` is that of one property."""
     weighting, count = term.weighting, term.grid.size // grid.size
 
-    def normal(model: Array) -> list[Array]:
-        return np.split(term.rmatvec(weighting.apply(term.matvec(model))), count)
-
-    probes = [
-        np.split(term.rmatvec(weighting.transpose(weighting.grid.signs(10 + seed))), count)
-        for seed in range(_PROBES)
-    ]
+    probes = [np.split(term.probe(10 + seed), count) for seed in range(_PROBES)]
     coupling = np.sum([[[grid.dot(a, b) for a in parts] for b in parts] for parts in probes], 0)
     power = np.trace(coupling) / (_PROBES * count * grid.size)
     coupling /= _PROBES * grid.size * power or 1.0
@@ -84,7 +78,8 @@ def probe_hessian(term: DataTerm, grid: Grid) -> HessianApproximation:
     signs, echo = grid.signs(1), float(units @ coupling @ units)
 
     def pooled(image: Array) -> Array:
-        parts = normal(np.concatenate([image * float(unit) for unit in units]))
+        data = term.matvec(np.concatenate([image * float(unit) for unit in units]))
+        parts = np.split(term.rmatvec(weighting.apply(data)), count)
         return np.asarray(sum(p * float(unit / echo) for p, unit in zip(parts, units, strict=True)))
 
     tested, lumped = pooled(signs), np.abs(pooled(np.ones_like(signs)))

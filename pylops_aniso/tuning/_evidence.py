@@ -8,17 +8,12 @@ signs estimates that trace.
 import numpy as np
 
 from .._core.typing import Array
-from .._solves import DataTerm, Equations
+from .._solves import Equations
 from ..prior import inverted, preconditioner
 from ._pieces import Pieces
 
 _RTOL = 0.1  # of the probe's solve, which goes on from the last
 _PRIOR_STEPS = 100  # of a solve with the prior alone, which calls no operator
-
-
-def _probe(data: DataTerm, seed: int) -> Array:
-    """``G' W^(1/2)`` times random signs."""
-    return data.rmatvec(data.weighting.transpose(data.weighting.grid.signs(seed)))
 
 
 class Evidence:
@@ -33,17 +28,15 @@ class Evidence:
 
         The problem must be in one piece.
         """
-        precision = system.precision
-        smoothed = inverted(
-            precision, preconditioner(precision), _probe(system.data, 0), _RTOL / 3, _PRIOR_STEPS
-        )
+        precision, probe = system.precision, system.data.probe(0)
+        smoothed = inverted(precision, preconditioner(precision), probe, _RTOL / 3, _PRIOR_STEPS)
         return precision.products(smoothed, self._solutions[0])
 
     def measure(self, system: Equations, model: Array, maxiter: int) -> tuple[float, float]:
         """``m' Q m`` and g. The level of ``system`` is the most likely one if s2 is their ratio."""
 
         def task(index: int, system: Equations, model: Array, _: Array) -> tuple[float, float]:
-            grid, probe = system.data.grid, _probe(system.data, index)
+            grid, probe = system.data.grid, system.data.probe(index)
             y = self._solutions.setdefault(index, grid.zeros())
             system.solve(y, probe.copy(), _RTOL, maxiter)
             return float(system.precision.products(model, model).sum()), grid.dot(probe, y)
