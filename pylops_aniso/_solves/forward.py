@@ -39,10 +39,11 @@ class Forward:
     is_near_identity : :obj:`bool`
         Whether the data are all but the model itself. Only an operator that ``is_whole`` can be:
         a linear one, of whose data none are absent.
-    convolves : :obj:`list`
-        The axes of the data along which a shift of the model only shifts them.
+    is_filter : :obj:`bool`
+        Whether ``Op`` is a convolution along all axes, so that the data have the model's layers.
     leaks : :obj:`list` of `Leak`
-        What the model would add to the data if it went on beyond the ends of those axes.
+        What the model would add to the data if it went on beyond an end of an axis along which
+        ``Op`` is a convolution.
     """
 
     def __init__(
@@ -72,29 +73,25 @@ class Forward:
         rms = math.sqrt(energy / self.grid.size)
         is_single = is_whole and self.keeps_layout and model.properties == 1
         self.is_near_identity = is_single and self.grid.peak(image / rms - probe) < _NEAR
-        self.convolves: list[int] = []
         self.leaks: list[Leak] = []
-        if not self.picks and self.grid.shape[-1] == self.data_grid.shape[-1]:
-            for axis in range(0 if self.keeps_layout else self.grid.ndim - 1, self.grid.ndim):
-                self._shift(probe, image, axis, axis + self.data_grid.ndim - self.grid.ndim)
+        axes = range(0 if self.keeps_layout else self.grid.ndim - 1, self.grid.ndim)
+        may_convolve = not self.picks and self.grid.shape[-1] == self.data_grid.shape[-1]
+        convolved = sum(self._convolves(probe, image, axis) for axis in axes if may_convolve)
+        self.is_filter = convolved == self.grid.ndim
         self.gain = gain or self.gain * rms
 
     def count_call(self) -> None:
         """Count a run of the nonlinear forward model, of which this is the Jacobian."""
         self.calls += 1
 
-    @property
-    def is_filter(self) -> bool:
-        """Whether it is a convolution along all axes, so that the data have the model's layers."""
-        return self.keeps_layout and len(self.convolves) == self.grid.ndim
-
-    def _shift(self, probe: Array, image: Array, along: int, axis: int) -> None:
-        """Shift the model ``along`` an axis, and see how the data fail to follow on ``axis``.
+    def _convolves(self, probe: Array, image: Array, along: int) -> bool:
+        """Test whether the data shift with the model ``along`` an axis, and if so add its `leaks`.
 
         For a convolution they differ by the response to the sample that came in at one end, and
         to the one that left at the other: by the two tails of its kernel.
         """
         n, grid = self.grid.shape[along], self.data_grid
+        axis = along + grid.ndim - self.grid.ndim
 
         def shifted(grid: Grid, x: Array, axis: int) -> Array:
             if axis or not self.layout.is_distributed:  # round, so a periodic filter has no leak
@@ -107,8 +104,7 @@ class Forward:
         tails, third = grid.profile(np.square(change), axis), n // 3
         tails /= grid.dot(image, image) / n
         if not third or tails[third:-third].sum() > _SHIFTED * third:
-            return
-        self.convolves.append(axis)
+            return False
         tails = np.maximum(tails - tails[third:-third].mean(), 0)
         for order in slice(None), slice(None, None, -1):
             # The first datum has no neighbour to follow, and the last lacks half the kernel.
@@ -116,6 +112,7 @@ class Forward:
             shares[order][: len(tail)] = np.cumsum(tail[::-1])[::-1]
             if shares.max() > _SHIFTED:
                 self.leaks.append(Leak(axis, shares))
+        return True
 
     def _sizes_differ(self, image: Array, seed: int) -> bool:
         other = self.forward(self.grid.signs(seed))

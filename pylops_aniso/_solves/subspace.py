@@ -77,10 +77,8 @@ class Subspace:
         energy = left = grid.dot(model, model)
         for _ in range(2):  # Gram-Schmidt, and again if much has cancelled
             before, part = left, products(grid, self.models, rest)
-            coordinates, left = (
-                coordinates + part,
-                grid.dot(_add_sum(rest, self.models, -part), rest),
-            )
+            coordinates += part
+            left = grid.dot(_add_sum(rest, self.models, -part), rest)
             if left <= self._rounding * energy:
                 return coordinates
             if left > before / 4:
