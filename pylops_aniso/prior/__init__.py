@@ -10,14 +10,14 @@ from ._aliasing import (
     white_floor as white_floor,
 )
 from ._context import Context as Context
-from ._dips import Dips as Dips, FoundSlopes as FoundSlopes
+from ._dips import Dips as Dips
 from ._estimator import PriorEstimator as PriorEstimator
 from ._fx_estimator import (
     NAMES as NAMES,
     FXFilterEstimator as FXFilterEstimator,
     NoisyImage as NoisyImage,
 )
-from ._layers import FoundLayers as FoundLayers
+from ._layers import FoundLayers as FoundLayers, FoundSlopes as FoundSlopes
 from ._parameters import PriorParameters as PriorParameters, Terms as Terms
 from ._precision import Precision as Precision, mixed as mixed
 from ._preconditioners import (

@@ -1,14 +1,11 @@
-"""What a term is fitted to: a model, and the facts that stay the same throughout a job."""
+"""The facts of a job that stay the same while its terms are fitted to each new model."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from .._core.grid import Grid
 from .._core.typing import Array
-from . import _statistics as statistics
 from ._dips import Dips
 from ._fx_estimator import FXFilterEstimator
-from ._layers import FoundLayers
 from ._parameters import Terms
 from ._schedule import SmoothingSchedule
 
@@ -46,35 +43,3 @@ class Context:
     reach: Array | None = None
     has_gaps: bool = False
     sees_mean: bool = True
-
-
-@dataclass(frozen=True, eq=False)
-class ModelStatistics:
-    """The statistics that several terms take from the model of one iteration.
-
-    ``images`` are the model's uncorrelated properties. ``envelope`` is the field of that name of
-    the `Spectrum` term, or None if no spectrum is learned.
-    """
-
-    context: Context
-    images: list[Array]
-    iteration: int
-    envelope: float | None
-
-    @cached_property
-    def layers(self) -> FoundLayers:
-        """The layers that the structure tensor finds."""
-        context, window = self.context, self.context.schedule.window(self.iteration)
-        return FoundLayers(
-            context.grid, self.images, window, context.dips, context.recorded, context.unmuted
-        )
-
-    @cached_property
-    def spectrum(self) -> tuple[Array, Array | None]:
-        """The power spectrum of the gained model, and the gain, if its amplitude needs one."""
-        context, images, gain = self.context, self.images, None
-        if self.envelope:
-            width = context.schedule.widths(self.iteration)[1]
-            gain = statistics.envelope_gain(context.grid, images, width, self.envelope)
-        gained = images if gain is None else [image * gain for image in images]
-        return statistics.model_power(context.grid, gained, context.sees_mean), gain

@@ -1,27 +1,22 @@
-"""The slopes that the user allows, and the orientation that the dominant ones make."""
+"""The orientation that the user has fixed, or the range of slopes that the user allows."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from .._core.grid import Grid
 from .._core.stft import STFT, TraceBlocks
-from .._core.threads import pointwise
 from .._core.typing import Array
 from .._layout import from_angles
 from ..operators import fill
-from ..orientation import SLOPES, STEEPEST, Cells, Orientation, normals, paired
+from ..orientation import SLOPES, STEEPEST, Cells, Orientation, normals
 
 # The slope, in samples per trace, by which an allowed slope may exceed its bounds. The scan spreads
 # a plane wave this far.
 _SLACK = 0.2
 _RIGHT = math.atan(STEEPEST)  # the angle of the steepest scanned slope, in radians
-_COHERENCE = 4  # samples over which the coherence is averaged, as for a structure tensor
 # The steepest gentle slope, in samples per trace, and the share of a model that may be steeper.
 _GENTLE, _FEW = 1.5, 0.05
-_TINY = 1e-12
 
 
 class Dips:
@@ -87,55 +82,3 @@ class Dips:
 def within(lower: Array, upper: Array) -> Array:
     """Return the mask of the `SLOPES` between two bounds, on a new last axis."""
     return np.asarray((lower[..., None] - _SLACK <= SLOPES) & (upper[..., None] + _SLACK >= SLOPES))
-
-
-class FoundSlopes:
-    """The orientation of a model, from its dominant ``slopes`` along ``axes``, on its `Cells`."""
-
-    def __init__(
-        self,
-        grid: Grid,
-        model: Array,
-        axes: Sequence[int],
-        slopes: Array,
-        dips: Dips,
-        live: Array | None,
-    ) -> None:
-        self._grid, self._model, self._dips, self._live = grid, model, dips, live
-        self._cells, self._slopes = Cells(grid), dict(zip(axes, slopes, strict=True))
-
-    def _pairs(self, image: Array, axis: int, sign: int = -1) -> Array:
-        """Return the difference, or the sum, of neighbouring traces shifted along the slopes."""
-        return paired(self._grid, image, self._cells.up(self._slopes[axis]), axis, sign)
-
-    @cached_property
-    def derivative_norms(self) -> tuple[float, ...]:
-        """The norms of the model's change along each axis's slopes, and down its traces."""
-        grid, norms = self._grid, [0.0] * self._grid.ndim
-        for axis in self._slopes:
-            norms[axis] = grid.sum(np.square, self._pairs(self._model, axis))
-        norms[-1] = grid.sum(lambda m: np.square(np.diff(m)), self._model)
-        return tuple(map(math.sqrt, norms))
-
-    def _coherence(self, image: Array) -> Array:
-        """Return the local correlation of neighbouring traces along the slopes, from 0 to 1."""
-        cells, widths = self._cells, [_COHERENCE] * self._grid.ndim
-
-        def energy(sign: int) -> Array:
-            """Return the local energy of the shifted traces' differences, or of their sums."""
-            squares = [cells.down(self._pairs(image, axis, sign) ** 2) for axis in self._slopes]
-            return cells.smooth(np.sum(squares, 0), widths)
-
-        apart, together = energy(-1), energy(1)
-        return cells.up(np.clip((together - apart) / (together + apart + _TINY), 0, 1)).clip(0, 1)
-
-    def orientation(self, image: Array | None = None) -> Orientation:
-        """Return the orientation at the samples, with the coherence of ``image`` or the model."""
-        grid, coherence = self._grid, self._coherence(self._model if image is None else image)
-        if self._live is not None:
-            coherence *= self._live
-        normal = grid.zeros(grid.ndim)
-        normal[-1] = 1
-        for axis, slopes in self._slopes.items():
-            pointwise(np.negative, self._cells.up(slopes, axis), out=normal[axis])
-        return self._dips.orientation(normal, coherence)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.typing import Array
-from ._context import Context, ModelStatistics
-from ._dips import FoundSlopes
-from ._layers import FoundLayers
+from ._context import Context
+from ._layers import FoundLayers, FoundSlopes
+from ._model import ModelStatistics
 from ._parameters import PriorParameters, Terms
 from .terms import ORDER_OF_TERMS, Spectrum, Term
 
@@ -38,19 +38,13 @@ class PriorEstimator:
         model = ModelStatistics(context, images, iteration, envelope)
         terms = {} if self._terms else dict(fixed)
         for term in self._terms:
-            terms |= {name: fixed[name] for name in term._names if name in fixed} or term._fit(
-                model
-            )
+            settled = {name: fixed[name] for name in term._names if name in fixed}
+            terms |= settled or term._fit(model)
         if context.reach is not None:
             for name in {"spectrum", "roughness"} & set(terms):
-                scale = terms[name].get("scale")
-                terms[name] = terms[name] | {
-                    "scale": context.reach * (1 if scale is None else scale)
-                }
-        if not (fx := context.fx):
-            return model.layers, terms
-        dips, unmuted = context.dips, context.unmuted
-        return FoundSlopes(context.grid, images[0], fx.axes, fx.slopes, dips, unmuted), terms
+                scale = 1 if terms[name].get("scale") is None else terms[name]["scale"]
+                terms[name] = terms[name] | {"scale": context.reach * scale}
+        return FoundSlopes(context, context.fx, images[0]) if context.fx else model.layers, terms
 
     def factors(self, terms: Terms) -> Array:
         """Return the user's factor on the first weight of each of the estimated ``terms``."""

@@ -11,12 +11,15 @@ from .._core import masks
 from .._core.grid import Grid
 from .._core.threads import pointwise
 from .._core.typing import Array
-from ..orientation import Orientation, Tensor, normals
-from ._dips import Dips
+from ..orientation import Cells, Orientation, Tensor, normals, paired
+from ._context import Context
+from ._fx_estimator import FXFilterEstimator
 
 _BREAK = 0.5  # the share of the typical change along the layers at which the weight is halved
 _LEAST = 1e-3  # the share of the mean change below which a place does not lower the typical one
 _IN_GAPS = 0.1  # the say that a filled gap has in the orientation, against known data
+_COHERENCE = 4  # samples over which the coherence along slopes is averaged, as for a tensor
+_TINY = 1e-12
 
 
 def _coarse(grid: Grid, coarse: Grid, mask: Array) -> Array:
@@ -26,40 +29,31 @@ def _coarse(grid: Grid, coarse: Grid, mask: Array) -> Array:
     return source.filter(mask.astype(grid.dtype), *normals.from_samples(source, target))
 
 
+def _allowed(context: Context, normal: Array, coherence: Array) -> Orientation:
+    """Build the orientation within the user's bounds, with no coherence in the mutes."""
+    if context.unmuted is not None:
+        coherence *= context.unmuted
+    return context.dips.orientation(normal, coherence)
+
+
 class FoundLayers:
     """The layers that ``images`` share, from their structure tensor.
 
     The normal is the dominant eigenvector of the smoothed outer product of the gradient (van Vliet
     and Verbeek, 1995, ASCI Conference, 442).
-
-    Parameters
-    ----------
-    window : :obj:`tuple`
-        The widths in samples over which the orientation is averaged.
-    dips : `Dips`
-        The user's say in it.
-    known, live : :obj:`numpy.ndarray` or None
-        The masks of the samples that were recorded, and of those that are not muted.
     """
 
-    def __init__(
-        self,
-        grid: Grid,
-        images: Sequence[Array],
-        window: Sequence[float],
-        dips: Dips,
-        known: Array | None = None,
-        live: Array | None = None,
-    ) -> None:
-        self._grid, self._dips, self._live = grid, dips, live
+    def __init__(self, context: Context, images: Sequence[Array], iteration: int) -> None:
+        self._context, grid, dips, recorded = context, context.grid, context.dips, context.recorded
         self._tensor = tensor = Tensor(grid, images[0])
         for image in images[1:]:
             tensor.include(Tensor(grid, image))
         if dips.fixed:
             self._normal = normals.coarsened(grid, dips.fixed.normal, tensor.grid)
         else:
-            trust = None if known is None else _coarse(grid, tensor.grid, known) + _IN_GAPS
-            self._normal = tensor.normal(window, trust)
+            trust = None if recorded is None else _coarse(grid, tensor.grid, recorded) + _IN_GAPS
+            windows = context.schedule.windows
+            self._normal = tensor.normal(windows[min(iteration, len(windows) - 1)], trust)
 
     @cached_property
     def derivative_norms(self) -> tuple[float, ...]:
@@ -67,8 +61,8 @@ class FoundLayers:
 
     def _weights(self, exponent: float, fault_width: float) -> Array:
         """IRLS weights of mean one, which fall at faults, where the layers' values change."""
-        tensor, grid = self._tensor, self._tensor.grid
-        live = grid.dtype.type(1) if self._live is None else _coarse(self._grid, grid, self._live)
+        tensor, grid, mask = self._tensor, self._tensor.grid, self._context.unmuted
+        live = grid.dtype.type(1) if mask is None else _coarse(self._context.grid, grid, mask)
         live = np.broadcast_to(live, grid.local_shape)
         count = grid.sum(lambda w: w, live) or 1.0
         energy = tensor.smooth(tensor.energies(self._normal)[0], [fault_width] * grid.ndim)
@@ -78,22 +72,60 @@ class FoundLayers:
         weights /= grid.sum(np.multiply, weights, live) / count or 1.0
         return weights
 
-    def parameters(self, irls_exponent: float, fault_width: float) -> dict[str, Any]:
+    def parameters(self, fault_width: float) -> dict[str, Any]:
         """The keywords of the term ``"layers"``, but for its filter."""
-        vector, dips = self._normal, self._dips
-        vector = (
-            vector * np.sqrt(self._weights(irls_exponent, fault_width)) if irls_exponent else vector
-        )
+        vector, dips = self._normal, self._context.dips
+        if exponent := self._context.schedule.irls_exponent:
+            vector = vector * np.sqrt(self._weights(exponent, fault_width))
         coarse = self._tensor.grid.shape
         return {"vector": vector, "coarse": coarse, "fixed": dips.fixed, "limits": dips.limits}
 
     def orientation(self, image: Array | None = None) -> Orientation:
         """The orientation at the samples, with the coherence of ``image`` or of the model."""
-        grid, coarse = self._grid, self._tensor.grid
+        grid, coarse = self._context.grid, self._tensor.grid
         tensor = self._tensor if image is None else Tensor(grid, image)
         up = normals.to_samples(coarse, grid)
         coherence = np.clip(coarse.filter(tensor.coherence(self._normal), *up), 0, 1)
-        if self._live is not None:
-            coherence *= self._live
-        normal = normals.resample(coarse, self._normal, up)
-        return self._dips.orientation(normal, coherence)
+        return _allowed(self._context, normals.resample(coarse, self._normal, up), coherence)
+
+
+class FoundSlopes:
+    """The orientation of a model, from the dominant slopes that its f-x terms were fitted with."""
+
+    def __init__(self, context: Context, fx: FXFilterEstimator, model: Array) -> None:
+        self._context, self._grid, self._model = context, context.grid, model
+        self._cells, self._slopes = Cells(context.grid), dict(zip(fx.axes, fx.slopes, strict=True))
+
+    def _pairs(self, image: Array, axis: int, sign: int = -1) -> Array:
+        """Return the difference, or the sum, of neighbouring traces shifted along the slopes."""
+        return paired(self._grid, image, self._cells.up(self._slopes[axis]), axis, sign)
+
+    @cached_property
+    def derivative_norms(self) -> tuple[float, ...]:
+        """The norms of the model's change along each axis's slopes, and down its traces."""
+        grid, norms = self._grid, [0.0] * self._grid.ndim
+        for axis in self._slopes:
+            norms[axis] = grid.sum(np.square, self._pairs(self._model, axis))
+        norms[-1] = grid.sum(lambda m: np.square(np.diff(m)), self._model)
+        return tuple(map(math.sqrt, norms))
+
+    def _coherence(self, image: Array) -> Array:
+        """Return the local correlation of neighbouring traces along the slopes, from 0 to 1."""
+        cells, widths = self._cells, [_COHERENCE] * self._grid.ndim
+
+        def energy(sign: int) -> Array:
+            """Return the local energy of the shifted traces' differences, or of their sums."""
+            squares = [cells.down(self._pairs(image, axis, sign) ** 2) for axis in self._slopes]
+            return cells.smooth(np.sum(squares, 0), widths)
+
+        apart, together = energy(-1), energy(1)
+        return cells.up(np.clip((together - apart) / (together + apart + _TINY), 0, 1)).clip(0, 1)
+
+    def orientation(self, image: Array | None = None) -> Orientation:
+        """Return the orientation at the samples, with the coherence of ``image`` or the model."""
+        grid, coherence = self._grid, self._coherence(self._model if image is None else image)
+        normal = grid.zeros(grid.ndim)
+        normal[-1] = 1
+        for axis, slopes in self._slopes.items():
+            pointwise(np.negative, self._cells.up(slopes, axis), out=normal[axis])
+        return _allowed(self._context, normal, coherence)

@@ -29,10 +29,6 @@ _TALL = 1.5  # the ratio of its height to its width where there are gaps
 _OPENING, _CLOSING = 2.2, 0.7  # its first width over its last, and its factor per iteration
 _COOLING = 8.0, 4.0, 14  # the first and last window of a nonlinear problem, and the steps between
 
-# The first and the last width of the averages of the model's steps, and of its envelope. They halve
-# at each iteration, down to an edge between two samples and to a single trace.
-_STEP_WIDTHS, _ENVELOPE_WIDTHS = (3.0, 0.4), (6.0, 0.7)
-
 
 class Gaps(NamedTuple):
     """The share of the model that is seen, and the mean distance from an unseen trace to data.
@@ -74,14 +70,6 @@ class SmoothingSchedule:
 
     windows: tuple[tuple[float, ...], ...]
     irls_exponent: float
-
-    def window(self, iteration: int) -> tuple[float, ...]:
-        return self.windows[min(iteration, len(self.windows) - 1)]
-
-    def widths(self, iteration: int) -> tuple[float, float]:
-        """Return the widths over which the model's steps, and its envelope, are averaged."""
-        step, size = (max(a / 2**iteration, b) for a, b in (_STEP_WIDTHS, _ENVELOPE_WIDTHS))
-        return step, size
 
 
 def _pieces(grid: Grid, image: Array, known: Array | None) -> list[Array]:

@@ -7,8 +7,9 @@ from typing import ClassVar
 
 from .._core.checks import check_positive
 from . import _statistics as statistics
-from ._context import Context, ModelStatistics
+from ._context import Context
 from ._fx_estimator import NAMES
+from ._model import STEP_WIDTHS, ModelStatistics
 from ._parameters import Terms
 from ._roughness import layered_roughness, map_roughness
 
@@ -65,7 +66,7 @@ class Layers(Term):
         context, whitening = model.context, model.context.whitening_filter
         if model.envelope is not None and not context.has_gaps:
             whitening = statistics.whitening_filter(model.spectrum[0])
-        keywords = model.layers.parameters(context.schedule.irls_exponent, self.fault_width)
+        keywords = model.layers.parameters(self.fault_width)
         return {"layers": keywords | {"whitening_filter": whitening}}
 
 
@@ -159,7 +160,7 @@ class Edges(Term):
         check_positive("weight", self.weight, zero=True)
 
     def _fit(self, model: ModelStatistics) -> Terms:
-        grid, width = model.context.grid, model.context.schedule.widths(model.iteration)[0]
+        grid, width = model.context.grid, model.width(*STEP_WIDTHS)
         return {"edges": {"weights": statistics.edge_weights(grid, model.images, width)}}
 
 
