@@ -12,7 +12,7 @@ import pylops
 from pyproximal import ProxOperator
 
 from .._core.cg import Map, cg
-from .._core.checks import check_count
+from .._core.checks import check_count, check_model, check_positive
 from .._core.grid import Grid
 from .._core.stored import stamped, unstamped
 from .._core.typing import Array, Shape
@@ -21,7 +21,6 @@ from .._layout import Layout, restored_layout
 from ..operators import MemberOperator
 from ..orientation import Orientation
 from ._parameters import PriorParameters
-from ._penalty import QuadraticPenalty
 from ._precision import Precision, mixed
 from ._preconditioners import Chebyshev, ScaledCosine, preconditioner
 from ._quadratics import StationaryField
@@ -46,8 +45,8 @@ class Definition(NamedTuple):
 
 def _solve(terms: Precision, inverse: Map, rhs: Array, rtol: float) -> Array:
     """``sum(w T)^-1 rhs`` for one property."""
-    x = terms.grid.zeros()
-    if not cg(terms.grid, terms.apply_plane, x, rhs.copy(), inverse, rtol, _STEPS).converged:
+    x, residual = terms.grid.zeros(), rhs.reshape(terms.grid.shape).copy()
+    if not cg(terms.grid, terms.apply_plane, x, residual, inverse, rtol, _STEPS).converged:
         warn(f"a solve with the prior has not converged in {_STEPS} steps", ConvergenceWarning)
     return x
 
@@ -103,11 +102,8 @@ class GaussianPrior:
     @classmethod
     def _of(cls, definition: Definition, orientation: Orientation) -> GaussianPrior:
         self = cls.__new__(cls)
-        self._definition, self.dims, self.orientation = (
-            definition,
-            definition.layout.dims,
-            orientation,
-        )
+        self._definition, self.orientation = definition, orientation
+        self.dims = definition.layout.dims
         return self
 
     def __getstate__(self) -> dict[str, Any]:
@@ -201,7 +197,7 @@ class GaussianPrior:
     @cached_property
     def penalty(self) -> ProxOperator:
         """``(m - b)' Q (m - b) / 2`` as a :class:`pyproximal.ProxOperator`, with ``grad``."""
-        return QuadraticPenalty(self, self.precision, self.mean, self._resolvent)
+        return QuadraticPenalty(self)
 
     def _resolvent(self, model: Array, tau: float) -> Array:
         """``(I + tau Q)^-1 model``. The eigenvectors of the coupling part the properties."""
@@ -235,9 +231,41 @@ class GaussianPrior:
         rng, terms = np.random.default_rng(check_count("seed", seed, 0)), self._terms
         root, mixing = terms.root(), np.linalg.inv(np.linalg.cholesky(terms.coupling)).T
         for model in out:
-            white = (root.rmatvec(rng.standard_normal(root.shape[0])) for _ in mixing)
-            planes = [
-                _solve(terms, self._inverse, x.reshape(terms.grid.shape), _RTOL) for x in white
-            ]
+            pulls = (root.rmatvec(rng.standard_normal(root.shape[0])) for _ in mixing)
+            planes = [_solve(terms, self._inverse, pull, _RTOL) for pull in pulls]
             model[...] = self.mean + self._give(mixed(mixing, np.concatenate(planes)) * self._size)
         return out
+
+
+class QuadraticPenalty(ProxOperator):  # type: ignore[misc]
+    """The penalty ``(m - b)' Q (m - b) / 2``, which pickles as the ``penalty`` of a ``prior``.
+
+    Results have the shape and the precision of the model that is given.
+    """
+
+    def __init__(self, prior: GaussianPrior) -> None:
+        super().__init__(None, True)
+        self._prior, self._Q, self._b = prior, prior.precision, prior.mean
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._prior, "penalty")
+
+    def _departure(self, x: Array) -> tuple[Array, Array]:
+        """Return the checked model, and its flat departure from the prior's mean."""
+        x = check_model("x", x, self._b.shape)
+        return x, x.ravel() - self._b.ravel()
+
+    def __call__(self, x: Array) -> float:
+        _, departure = self._departure(x)
+        return float(departure @ self._Q.matvec(departure)) / 2
+
+    def grad(self, x: Array) -> Array:
+        """Return the gradient ``Q (x - b)``."""
+        x, departure = self._departure(x)
+        return np.asarray(self._Q.matvec(departure), x.dtype).reshape(x.shape)
+
+    def prox(self, x: Array, tau: float) -> Array:
+        """The minimizer of ``tau f(m) + |m - x|^2 / 2``."""
+        x, departure = self._departure(x)
+        step = self._prior._resolvent(departure, check_positive("tau", np.squeeze(tau)))
+        return np.asarray(self._b + step, x.dtype).reshape(x.shape)
