@@ -57,14 +57,10 @@ class PaperScheme:
         self._sigmas = (1.0, epsilon) if grid.ndim == 2 else (1.0, delta, epsilon)
         self._epsilon1 = settings.epsilon1 or _EPSILON1[grid.ndim]
         self._smoothness = max(settings.epsilon1_start or 0.0, self._epsilon1)
+        box = box or (Box() if fixed else problem.layout.box(None))
+        angles = rotation_angles(fixed) if fixed else None
         self._admm = AngleADMM(
-            grid,
-            box or (Box() if fixed else problem.layout.box(None)),
-            self._sigmas,
-            self._smoothness,
-            settings.epsilon2,
-            rotation_angles(fixed) if fixed else None,
-            settings.engine,
+            grid, box, self._sigmas, self._smoothness, settings.epsilon2, angles, settings.engine
         )
         damping = 0.0 if problem.facts.sees_mean else _DAMPING
         self._damping = damping if settings.damping is None else settings.damping
@@ -178,11 +174,8 @@ class PaperScheme:
         return admm.derivative_norms()
 
     def has_settled(self, change: float, is_solved: bool) -> bool:
-        return (
-            self._landed
-            and self._bound_damping.is_met
-            and max(change, self._turn) <= self.method.tol
-        )
+        is_still = max(change, self._turn) <= self.method.tol
+        return is_still and self._landed and self._bound_damping.is_met
 
     def calls_left(self) -> float:
         return math.inf

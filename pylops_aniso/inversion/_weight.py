@@ -46,12 +46,9 @@ class DataWeight:
     def state(self) -> dict[str, Any]:
         """The fields as plain values."""
         state = {field.name: getattr(self, field.name) for field in fields(self)}
+        noise = renamed(vars(self.noise), "audible", "heard")
         sources = self.sources and vars(self.sources)
-        return state | {
-            "layout": self.layout.state(),
-            "noise": renamed(vars(self.noise), "audible", "heard"),
-            "sources": sources,
-        }
+        return state | {"layout": self.layout.state(), "noise": noise, "sources": sources}
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> "DataWeight":
@@ -63,10 +60,8 @@ class DataWeight:
 
     @cached_property
     def _weighting(self) -> Weighting:
-        noise = self.noise
-        return Weighting(
-            Grid(self.layout.grid.shape, float), self.known, noise.level, noise.spectrum
-        )
+        grid = Grid(self.layout.grid.shape, float)
+        return Weighting(grid, self.known, self.noise.level, self.noise.spectrum)
 
     @cached_property
     def _offsets(self) -> Array | None:
@@ -112,11 +107,8 @@ class DataWeight:
             return self.given_std
         noise = self.noise
         level = np.full((1,) * self.layout.grid.ndim, self._unit * (noise.std or 0.0))
-        for factor in (
-            noise.level,
-            self.gains,
-            self.live if noise.audible is None else noise.audible,
-        ):
+        audible = self.live if noise.audible is None else noise.audible
+        for factor in noise.level, self.gains, audible:
             level = level if factor is None else level * factor
         return level
 

@@ -66,10 +66,9 @@ def leaked_power(grid: Grid, data: Array, residual: Array, leaks: list[Leak]) ->
     is_confirmed = False
     total = np.zeros((*grid.local_shape[:-1], 1), grid.dtype)
     for axis, shares in leaks:
-        power, found = (
-            grid.profile(np.square(x), axis) * len(shares) / grid.size for x in (data, residual)
-        )
-        power = max(np.average(power, weights=np.sqrt(shares)), power.mean())
+        n = len(shares)
+        line, found = (grid.profile(np.square(x), axis) * n / grid.size for x in (data, residual))
+        power = max(np.average(line, weights=np.sqrt(shares)), line.mean())
         shown = _INFLATION * found[np.argsort(shares)[-_OUTER:]].max() / shares.max()
         total = total + grid.line(shares * np.clip(shown, *np.multiply(_RANGE, power)), axis)
         is_confirmed |= bool(shown > _CONFIRMED * power)

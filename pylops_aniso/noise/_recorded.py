@@ -134,6 +134,5 @@ def estimate_noise(
     level = np.maximum(level, _TRUSTED * amplitude)
     level *= unit
     amplitude = amplitude * (unit if bright is None else unit * bright)
-    return Estimate(
-        level, spectrum / spectrum.mean(), amplitude, centre, offsets * peak * rms, known
-    )
+    spectrum = spectrum / spectrum.mean()
+    return Estimate(level, spectrum, amplitude, centre, offsets * peak * rms, known)

@@ -73,10 +73,8 @@ class Weighting:
     @cached_property
     def weights(self) -> Array:
         """`diagonal`, for a solver to keep: one for each trace, or for each datum."""
-        weight = self.diagonal()
-        return np.ascontiguousarray(
-            np.broadcast_to(weight, (*self.grid.local_shape[:-1], weight.shape[-1]))
-        )
+        weight, traces = self.diagonal(), self.grid.local_shape[:-1]
+        return np.ascontiguousarray(np.broadcast_to(weight, (*traces, weight.shape[-1])))
 
     def whiten(self, residual: Array) -> Array:
         """Make the noise white and even, in place. Data that are held out stay."""

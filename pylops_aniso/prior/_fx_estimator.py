@@ -140,13 +140,9 @@ class FXFilterEstimator:
             found.append(predictors)
             variance = self._energy(change) + floor + _TINY
             weights[index] = _PLANE_WAVES * self._to_cells(single) / variance
-        self.slopes, self._terms = (
-            slopes,
-            {
-                NAMES[0]: {"axes": self.axes, "filters": np.array(found)},
-                NAMES[1]: {"axes": self.axes, "slopes": slopes, "weights": weights},
-            },
-        )
+        predictions = {"axes": self.axes, "filters": np.array(found)}
+        waves = {"axes": self.axes, "slopes": slopes, "weights": weights}
+        self.slopes, self._terms = slopes, {NAMES[0]: predictions, NAMES[1]: waves}
         return self._terms
 
     def _noise(self, group: slice) -> Array:
@@ -186,9 +182,8 @@ class FXFilterEstimator:
 
         def task(group: slice) -> tuple[Array, Array]:
             covariance = filters.measured(blocks, stft.spectra(model, group), axis)
-            ratio = filters.unpredicted(covariance) / (
-                filters.run_energy(blocks, stft.spectra(change, group), axis) + _TINY**2
-            )
+            missed = filters.run_energy(blocks, stft.spectra(change, group), axis)
+            ratio = filters.unpredicted(covariance) / (missed + _TINY**2)
             if self._dips.is_limited:
                 scanned = self._scanned(self._mixtures[index], group)
                 covariance += (scanned - covariance) * self._rejected[index][..., group, None]

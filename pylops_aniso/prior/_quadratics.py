@@ -125,9 +125,8 @@ class AlongLayers:
                 4 * s * (1 - 4 * layered.ALPHA * s) ** 2 if a == axis else 1 - s
                 for a, s in enumerate(_sines(grid))
             ]
-            factors.append(
-                (reduce(np.multiply, lines[:-1]) * (sum(self._squares) - square), lines[-1])
-            )
+            plane = reduce(np.multiply, lines[:-1]) * (sum(self._squares) - square)
+            factors.append((plane, lines[-1]))
         whitening = self.whitening_filter
         line = 1 if whitening is None else stretched(whitening, grid.shape[-1]) ** 2
         planes = sum(plane for plane, _ in factors[:-1]), factors[-1][0]

@@ -46,9 +46,8 @@ def _estimator(grid: Grid, image: Array, dips: Dips) -> PriorEstimator:
         return PriorEstimator([FXPrediction()], Context(grid, schedule, dips, fx=fx))
     power = power_spectrum(grid, [image]) + _NUGGET * _WEAKEST**2
     fixed, whitening = {"spectrum": {"inverse_spectrum": 1 / power}}, whitening_filter(power)
-    return PriorEstimator(
-        [Layers(), Spectrum()], Context(grid, schedule, dips, fixed, None, whitening)
-    )
+    context = Context(grid, schedule, dips, fixed, whitening_filter=whitening)
+    return PriorEstimator([Layers(), Spectrum()], context)
 
 
 def _most_likely(grid: Grid, image: Array, terms: Terms) -> PriorParameters:
@@ -62,14 +61,8 @@ def _most_likely(grid: Grid, image: Array, terms: Terms) -> PriorParameters:
     for left in reversed(range(_ROUNDS)):
         root, inverse = precision.root(), preconditioner(precision)
         rhs = root.rmatvec(np.random.default_rng(0).standard_normal(root.shape[0]))
-        cg(
-            grid,
-            precision.apply,
-            draw,
-            rhs.reshape(grid.shape),
-            inverse,
-            *(_ROUGH if left else _FINE),
-        )
+        rtol, steps = _ROUGH if left else _FINE
+        cg(grid, precision.apply, draw, rhs.reshape(grid.shape), inverse, rtol, steps)
         factors = precision.products(draw, draw) / (precision.weights * energies)
         variance = grid.mean(np.square, draw)
         # The spectrum alone holds a model of constant layers, so it is the one to set the size.
@@ -140,6 +133,5 @@ def learn_prior(
     found, terms = _estimator(grid, image, dips).estimate([image], _ROUNDS)
     parameters = _most_likely(grid, image, terms)
     definition = Definition(parameters, layout, std * peak, None, mean * peak, None)
-    return GaussianPrior._of(
-        definition, orientation or layout.give_orientation(found.orientation())
-    )
+    orientation = orientation or layout.give_orientation(found.orientation())
+    return GaussianPrior._of(definition, orientation)

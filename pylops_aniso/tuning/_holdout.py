@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import masks
-from .._core.boxes import cut
+from .._core.boxes import box_grid, cut
 from .._core.grid import Grid
 from .._core.typing import Array, Box
 from .._solves import Equations
@@ -21,9 +21,8 @@ from ..prior import Gaps
 _SEGMENT = 24  # samples: several periods, so that a segment cannot be bridged from its own ends
 _ENOUGH, _SHORTEST = 8, 8  # few data get shorter segments, to have this many, down to this length
 _EVERY = 12  # one segment in this many is held out
-_STAGGER = (
-    5  # segments by which the pattern moves from trace to trace. It shares no factor with 12.
-)
+# The segments by which the pattern moves from trace to trace. It shares no factor with _EVERY.
+_STAGGER = 5
 _LINES = 0.6  # the share of the depths that lines along x may take
 _FEWEST = 200  # segments that the data are cut into at least, where they have no traces
 _SINGLE_BITS = 4  # one sample in 2**4 is held out alone
@@ -41,10 +40,8 @@ class Split:
     samples: Array
 
     def cut(self, box: Box, inside: Array) -> "Split":
-        segments, samples = (
-            cut(self.grid, mask, box) & inside for mask in (self.segments, self.samples)
-        )
-        return Split(Grid(inside.shape, self.grid.dtype), segments, samples)
+        segments, samples = cut(self.grid, self.segments, box), cut(self.grid, self.samples, box)
+        return Split(box_grid(self.grid, box), segments & inside, samples & inside)
 
 
 def hold_out(grid: Grid, known: Array | None, samples: bool, gaps: Gaps | None) -> Split:
@@ -60,24 +57,25 @@ def hold_out(grid: Grid, known: Array | None, samples: bool, gaps: Gaps | None) 
     return Split(grid, segments, alone)
 
 
+def _segment_length(count: int) -> int:
+    """Return the samples in a held-out segment, of which there are fewer if the data are few."""
+    return int(np.clip(count // (_EVERY * _ENOUGH), _SHORTEST, _SEGMENT))
+
+
 def _segments(grid: Grid, known: Array, gaps: Gaps) -> Array:
     traces = np.asarray(known.any(axis=-1, keepdims=True))
     traces = masks.mask_grid(grid, traces).gather(traces)
     number = np.cumsum(traces).reshape(traces.shape)[grid.start : grid.stop]
     depths = grid.profile(known, grid.ndim - 1) > 0 if known.shape[-1] > 1 else np.ones(1)
     if grid.ndim == 2 and depths.mean() < min(traces.mean(), _LINES):  # the lines run along x
-        length = int(
-            np.clip(depths.sum() * grid.shape[0] // (_EVERY * _ENOUGH), _SHORTEST, _SEGMENT)
-        )
+        length = _segment_length(depths.sum() * grid.shape[0])
         along = grid.line(np.arange(grid.shape[0]), 0)
         place, phase = np.cumsum(depths) * _STAGGER, along // length
     elif grid.shape[-1] == 1:
         place, phase = number // min(max(grid.size // _FEWEST, 1), _SEGMENT), np.zeros(1, int)
     else:
         # Segments lie side by side, so as to open a gap that is about as wide as the real ones.
-        length = int(
-            np.clip(traces.sum() * grid.shape[-1] // (_EVERY * _ENOUGH), _SHORTEST, _SEGMENT)
-        )
+        length = _segment_length(traces.sum() * grid.shape[-1])
         width = min(round(2 * gaps.distance * gaps.coverage) - 1, traces.sum() // _EVERY)
         place, phase = number // max(width, 1) * _STAGGER, np.arange(grid.shape[-1]) // length
     return np.asarray(((_EVERY // 4 - place) % _EVERY == phase % _EVERY) & known)
@@ -144,9 +142,6 @@ def held_out_errors(
     samples /= np.hypot(1, samples[-1] * count / (_TYPICAL * total + 1e-300))
     products = grid.total(np.array([np.einsum("ik,jk", group, group) for group in groups]))
     fitted = counts & (data.weighting.diagonal() > 0) & np.ones(residual.shape, bool)
-    sizes = grid.total(
-        np.array([np.count_nonzero(m) for m in (held.segments, held.samples, fitted)])
-    )
-    return HeldOutErrors(
-        products, sizes, np.r_[squares, grid.sum(lambda r, k: r * r * k, residual, fitted)]
-    )
+    sizes = np.array([np.count_nonzero(mask) for mask in (held.segments, held.samples, fitted)])
+    squares = np.r_[squares, grid.sum(lambda r, k: r * r * k, residual, fitted)]
+    return HeldOutErrors(products, grid.total(sizes), squares)

@@ -16,11 +16,9 @@ _ROWS = 32  # traces at each end that stand for all, and the fewest samples that
 def _share(grid: Grid, data: Array, axis: int) -> float:
     """Return the share of the nonzero samples that equal the next one along an axis."""
     lines = np.moveaxis(data, axis, 0)
-    counts = (
-        np.count_nonzero((lines[1:] == lines[:-1]) & (lines[1:] != 0)),
-        np.count_nonzero(lines[1:]),
-    )
-    equal, count = grid.total(np.array(counts))
+    is_nonzero = lines[1:] != 0
+    repeats = np.count_nonzero((lines[1:] == lines[:-1]) & is_nonzero)
+    equal, count = grid.total(np.array([repeats, np.count_nonzero(is_nonzero)]))
     return float(equal / max(count, 1))
 
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..._core import masks
 from ..._core.evidence import ramp
-from ..._core.grid import Grid
 from ..._core.spectrum import (
     Filter,
     binned,
@@ -90,21 +89,14 @@ def _silence(data: DataTerm, passed: Array) -> Array | None:
     return silent if weighting.level is None else np.divide(silent, weighting.level, out=silent)
 
 
-def _relative_noise(grid: Grid, spectrum: Array | None, colour: Array) -> Array:
-    """The noise's spectrum over its smooth ``colour``, in a shape that broadcasts."""
-    if spectrum is None:
-        return np.ones((1,) * grid.ndim, grid.dtype)
-    return np.asarray(Filter(grid, spectrum).factors / Filter(grid, colour).factors)
-
-
 def wiener_filter(data: DataTerm, variance: float, is_local: bool) -> tuple[Array, SignalSpectrum]:
     """A Wiener filter of the data, and their spectrum. ``is_local`` lets it look for silence."""
     grid, weighting = data.grid, data.weighting
     colour = np.ones(1) if weighting.spectrum is None else smooth_colour(weighting.spectrum)
-    root, noise = (
-        Filter(grid, variance * colour, 0.5).factors,
-        _relative_noise(grid, weighting.spectrum, colour),
-    )
+    root = Filter(grid, variance * colour, 0.5).factors
+    noise = np.ones((1,) * grid.ndim, grid.dtype)  # the noise's spectrum over its smooth colour
+    if weighting.spectrum is not None:
+        noise = Filter(grid, weighting.spectrum).factors / Filter(grid, colour).factors
     x, left = _tamed(data)
     blockwise(np.divide, grid.transform(x, out=x), root, x)
     floor = np.full(coarse_shape(grid), left)
