@@ -19,6 +19,11 @@ class Layout:
     """The arrangement of arrays of shape ``dims`` that this process holds whole.
 
     A cube with a single line is laid out as a section.
+
+    Attributes
+    ----------
+    space : `Layout`
+        The layout of one property of the model, and of its orientation.
     """
 
     is_distributed = False
@@ -26,6 +31,7 @@ class Layout:
 
     def __init__(self, dims: Shape, zaxis: int, dtype: DTypeLike) -> None:
         self.dims, self.zaxis = dims, check_axis("zaxis", zaxis, len(dims))
+        self.space: Layout = self
         self._order = [*(axis for axis in range(len(dims)) if axis != self.zaxis), self.zaxis]
         self._moved = tuple(dims[axis] for axis in self._order)
         single = [axis for axis in (1, 0) if len(dims) == 3 and self._moved[axis] == 1]
@@ -39,11 +45,6 @@ class Layout:
     def like(self, dims: Shape, zaxis: int) -> "Layout":
         """Return the layout of arrays of another shape, on the same processes."""
         return Layout(dims, zaxis, self.grid.dtype)
-
-    @property
-    def space(self) -> "Layout":
-        """The layout of one property of the model, and of its orientation."""
-        return self
 
     def gather(self, value: Any) -> list[Any]:
         """Return every process's ``value``."""
@@ -142,25 +143,21 @@ class PropertyLayout(Layout):
         if self.axis == self.zaxis:
             raise ValueError(f"parameter_axis and zaxis must differ, but both are {self.axis}")
         places = dims[: self.axis] + dims[self.axis + 1 :]
-        self._space = Layout(places, self.zaxis - (self.axis < self.zaxis), dtype)
-        self.properties, (rows, *others) = dims[self.axis], self._space.grid.shape
+        self.space = Layout(places, self.zaxis - (self.axis < self.zaxis), dtype)
+        self.properties, (rows, *others) = dims[self.axis], self.space.grid.shape
         self.grid = Grid((self.properties * rows, *others), dtype)
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"axis": self.axis}
 
-    @property
-    def space(self) -> Layout:
-        return self._space
-
     def take(self, array: Any) -> Array:
         parts = np.moveaxis(np.reshape(array, self.dims), self.axis, 0)
         join = np.ma.concatenate if np.ma.isMaskedArray(array) else np.concatenate
-        return np.asanyarray(join([self._space.take(part) for part in parts]))
+        return np.asanyarray(join([self.space.take(part) for part in parts]))
 
     def give(self, x: Array) -> Any:
         parts = np.split(x, self.properties) if len(x) > 1 else [x]
-        return np.stack([self._space.give(part) for part in parts], self.axis)
+        return np.stack([self.space.give(part) for part in parts], self.axis)
 
 
 def restored_layout(dims: Shape, zaxis: int, dtype: str, axis: int | None = None) -> Layout:

@@ -6,7 +6,6 @@ has a part in the learned terms, so a term that merely follows the noise gains n
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +30,7 @@ _TYPICAL = 1.0  # times the mean size, beyond which the error of a single counts
 _RTOL = 0.3  # of the derivatives, which only set the size of a step
 
 
-@dataclass(frozen=True, eq=False)
-class Split:
+class Split(NamedTuple):
     """The masks of the data that are held out in segments, and alone."""
 
     grid: Grid

@@ -27,17 +27,12 @@ class Pieces:
 
     def __init__(self, data: DataTerm, can_cut: bool, tile: Shape | None = None) -> None:
         self._grid, known = data.grid, data.weighting.known
-        self.boxes = (
-            statistics_boxes(data.grid, known, tile) if can_cut and data.is_identity else []
-        )
+        can_cut = can_cut and data.is_identity
+        self.boxes = statistics_boxes(data.grid, known, tile) if can_cut else []
         self.counts = [
             interior(data.grid, box) & (True if known is None else data.grid.gather(known, box))
             for box in self.boxes
         ] or [np.ones((1,) * data.weighting.grid.ndim, bool)]
-
-    def parts(self, data: DataTerm) -> list[tuple[DataTerm, Array]]:
-        """The data of each piece, and its `counts`."""
-        return list(zip([data.cut(box) for box in self.boxes] or [data], self.counts, strict=True))
 
     def each(
         self,

@@ -62,25 +62,6 @@ class Risk:
         return np.array([gains, losses])
 
 
-class Secant:
-    """Steps towards the weights at which each term removes as much variance as it adds bias."""
-
-    def __init__(self) -> None:
-        self._last: tuple[Array, Array] | None = None
-
-    def step(self, gains: Array, losses: Array) -> Array:
-        """Return the logarithms of the factors on the weights."""
-        tiny, most = 1e-3 * np.abs(gains) + 1e-300, _STRIDE
-        ratio, power = np.maximum(gains, tiny) / np.maximum(losses, tiny), np.array(_POWER)
-        imbalance = np.clip(np.log(ratio), -2 * _POWER * most, 2 * _POWER * most)
-        if self._last is not None:
-            before, step = self._last
-            measured = (step * (before - imbalance) + _SHORT * power) / (step * step + _SHORT)
-            power = np.clip(measured, _POWER / 2, 2 * _POWER)
-        self._last = imbalance, np.clip(imbalance / power, -most, most)
-        return self._last[1]
-
-
 class RiskTuning(Tuning):
     """Moves each weight towards the least risk."""
 
@@ -89,17 +70,30 @@ class RiskTuning(Tuning):
 
     def __init__(self, data: DataTerm, context: TuningContext) -> None:
         self.variance, self._most = context.variance or 0.0, _MOST[data.grid.ndim]
-        self._pieces, self._secant = Pieces(data, context.can_cut), Secant()
-        self._risks = [Risk(*pair, seed) for seed, pair in enumerate(self._pieces.parts(data))]
-        self._moves: list[float] = []
+        self._pieces = Pieces(data, context.can_cut)
+        parts = [data.cut(box) for box in self._pieces.boxes] or [data]
+        self._risks = [Risk(part, self._pieces.counts[i], i) for i, part in enumerate(parts)]
+        # For each update, the log of each term's variance over its bias, and its weight's step.
+        self._history: list[tuple[Array, Array]] = []
+
+    def _secant_step(self, gains: Array, losses: Array) -> Array:
+        """Step the log weights to where each term removes as much variance as it adds bias."""
+        tiny, most = 1e-3 * np.abs(gains) + 1e-300, _STRIDE
+        ratio, power = np.maximum(gains, tiny) / np.maximum(losses, tiny), np.array(_POWER)
+        imbalance = np.clip(np.log(ratio), -2 * _POWER * most, 2 * _POWER * most)
+        if self._history:
+            before, step = self._history[-1]
+            measured = (step * (before - imbalance) + _SHORT * power) / (step * step + _SHORT)
+            power = np.clip(measured, _POWER / 2, 2 * _POWER)
+        self._history.append((imbalance, np.clip(imbalance / power, -most, most)))
+        return self._history[-1][1]
 
     def update(self, system: Equations, model: Array, predicted: Array, solve: Solve) -> Array:
         parts = self._pieces.each(
             lambda i, *given: self._risks[i].gradient(*given, _STEPS), system, model, predicted
         )
         gains, losses = np.sum(parts, axis=0)
-        step, precision = self._secant.step(self.variance * gains, losses), system.precision.tuned
-        self._moves.append(abs(step[0]))
+        step, precision = self._secant_step(self.variance * gains, losses), system.precision.tuned
         weights = precision.weights * np.exp(step)
         for index, traits in enumerate(precision.traits):
             if not traits.is_tuned:
@@ -108,5 +102,5 @@ class RiskTuning(Tuning):
         return np.asarray(weights)
 
     def is_done(self, change: float, is_late: bool) -> bool:
-        count = len(self._moves)
-        return count >= self._most or (count >= _FEWEST and self._moves[-1] < _NEAR)
+        moves = [abs(step[0]) for _, step in self._history]
+        return len(moves) >= self._most or (len(moves) >= _FEWEST and moves[-1] < _NEAR)

@@ -5,9 +5,8 @@ Every decision rests on sums and maxima over all processes, so all take the same
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -43,8 +42,7 @@ class Processes(Protocol):
     def largest(self, value: float) -> float: ...
 
 
-@dataclass(frozen=True, eq=False)
-class Nulls:
+class Nulls(NamedTuple):
     """The local samples that hold no data.
 
     ``spikes`` are those of ``mask`` that are absurd and have data above and below. They are
