@@ -17,8 +17,11 @@ from .._core.grid import Grid
 from .._core.typing import Array
 
 _ORDER = 6  # the order of the difference across traces
-_LENGTH, _TRACES = 32, 32  # the samples and the traces in a window
-_QUANTILE = 0.3  # the quantile of the windows' power, low enough to pass over faults and flanks
+N_FREQUENCIES = 32  # the frequencies of a smooth noise spectrum, and so the samples in a window
+_TRACES = 32  # the traces in a window
+# The quantile of the windows' power that is taken for noise: low enough to pass over events, faults
+# and flanks, and high enough to be steady.
+QUANTILE = 0.3
 LEAST = 1e-4  # the smallest standard deviation of the noise that is used, in data of unit power
 
 
@@ -60,7 +63,7 @@ def _measure(grid: Grid, data: Array, known: Array | None) -> tuple[Array, float
         piece = grid.gather(data, box)
         mask = True if known is None else grid.gather(known, box)
         pieces.append((piece, np.broadcast_to(mask, piece.shape)))
-    for length in (_LENGTH, 8, 1):  # shorter windows fit between scattered gaps
+    for length in (N_FREQUENCIES, 8, 1):  # shorter windows fit between scattered gaps
         length = min(length, pieces[0][0].shape[-1])
         runs = [run for piece in pieces for run in _windows(*piece, length)]
         if max(map(len, runs)) >= min(2 * _ORDER, max(2, grid.size // grid.shape[-1] // 4)):
@@ -73,8 +76,8 @@ def _measure(grid: Grid, data: Array, known: Array | None) -> tuple[Array, float
     if len(powers) < 8:
         power = powers.mean(axis=0)
     else:
-        expected = 2 * gammaincinv(freedom / 2, _QUANTILE) / freedom
-        power = np.quantile(powers, _QUANTILE, axis=0) / expected
+        expected = 2 * gammaincinv(freedom / 2, QUANTILE) / freedom
+        power = np.quantile(powers, QUANTILE, axis=0) / expected
     return gaussian_filter1d(power, 0.8), math.sqrt(1.3 / (freedom * len(powers)))
 
 

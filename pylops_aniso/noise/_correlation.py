@@ -17,12 +17,9 @@ from .._core.evidence import TINY, quantile, ramp
 from .._core.grid import Grid
 from .._core.spectrum import expanded, stretched
 from .._core.typing import Array
-from ._colour import noise_spectrum
+from ._colour import N_FREQUENCIES, QUANTILE, noise_spectrum
 from ._windows import SAMPLE, Windows
 
-# The quantile of the windows' power: low enough to pass over the events, and high enough to be
-# steady.
-_QUANTILE = 0.3
 # The Gaussian width, in wavenumber bins, that averages neighbours which the taper has made alike
 # anyway.
 _BLUR = 0.8
@@ -52,7 +49,6 @@ _SOME = 2.0, 5.0
 _WHOLE = 0.8, 0.95
 # The ramp on the ratio of two estimates of the noise power. Chance stays below it.
 _DIFFERENT = 1.15, 1.5
-_FREQUENCIES = 32  # frequencies in the result, as many as `noise_spectrum` gives
 
 
 def window_noise(powers: Array, weights: Array) -> tuple[Array, Array]:
@@ -61,9 +57,9 @@ def window_noise(powers: Array, weights: Array) -> tuple[Array, Array]:
     ``powers`` comes from `Windows.powers`, and ``weights`` has a weight for each window.
     """
     # The lesser of two exponential variables is exponential, with half the mean.
-    power = 2 * quantile(powers.min(axis=-3), _QUANTILE, weights) / -math.log(1 - _QUANTILE)
+    power = 2 * quantile(powers.min(axis=-3), QUANTILE, weights) / -math.log(1 - QUANTILE)
     power = np.exp(gaussian_filter1d(np.log(power + TINY), _BLUR, axis=0))
-    floor = np.quantile(power, _QUANTILE, axis=0)
+    floor = np.quantile(power, QUANTILE, axis=0)
     if len(power) <= 3 * _FLAT:
         return floor * np.ones_like(power), floor
     fan = np.minimum(power, _RISE * np.minimum.accumulate(power, axis=0))
@@ -91,9 +87,9 @@ def even_spectrum(grid: Grid, data: Array, known: Array | None) -> Array:
         weights = ramp(windows.mean(known), *_WHOLE)
         noise, floor = window_noise(windows.powers(data), weights)
         mean = noise.mean(axis=0)
-        means.append(stretched(mean, _FREQUENCIES))
+        means.append(stretched(mean, N_FREQUENCIES))
         if np.ptp(noise, axis=0).any():  # a cube's spectrum is the product of its sections'
-            factor = expanded(Grid((len(noise), _FREQUENCIES), float), noise / mean)
+            factor = expanded(Grid((len(noise), N_FREQUENCIES), float), noise / mean)
             shape = shape * np.moveaxis(np.array(factor, ndmin=grid.ndim), -2, axis)
         correlated = np.mean(noise - floor) / floor.mean()
         belief = max(belief, float(ramp(correlated, 0, _DIFFERENT[1] - 1)))
@@ -102,6 +98,6 @@ def even_spectrum(grid: Grid, data: Array, known: Array | None) -> Array:
         local = np.exp(np.log(means).mean(axis=0))
         belief = trust * max(belief, float(ramp(line.mean() / local.mean(), *_DIFFERENT)))
         if belief:
-            line = (1 - belief) * stretched(line, _FREQUENCIES) + belief * local
+            line = (1 - belief) * stretched(line, N_FREQUENCIES) + belief * local
             return np.asarray(line * (1 + belief * (shape - 1)))
     return np.array(line, ndmin=grid.ndim)

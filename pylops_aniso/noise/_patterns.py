@@ -15,6 +15,7 @@ from .._core.grid import Grid
 from .._core.spectrum import expanded, pooled
 from .._core.threads import pointwise
 from .._core.typing import Array, Shape
+from ._colour import N_FREQUENCIES
 
 # The most cells of two spectra, which are whole on every process: one that is fine in wavenumber,
 # and one that is fine in frequency.
@@ -45,7 +46,6 @@ _LAYERS = 1.0, 3.0
 # The ramp on the share of a trace's neighbours that are known. Scattered gaps make peaks of their
 # own.
 _DENSE = 0.85, 0.95
-_RESOLVED = 32  # frequencies that the smooth noise spectrum resolves
 # The ramp on the log of a frequency's power over its neighbours', after chance is subtracted.
 _TONE = 0.2, 0.4
 # The scatter that chance gives a quantile at the worst frequency, in standard errors of a mean.
@@ -104,7 +104,7 @@ def _tones(power: Array, count: float) -> Array:
     ``count`` is the number of cosine coefficients behind ``power``.
     """
     line = np.quantile(power.reshape(-1, power.shape[-1]), _LOW, axis=0) + TINY
-    factor = line / gaussian_filter1d(line, len(line) / _RESOLVED)
+    factor = line / gaussian_filter1d(line, len(line) / N_FREQUENCIES)
     evidence = math.log(factor.max()) - _CHANCE * math.sqrt(2 * len(line) / count)
     return np.asarray(1 + ramp(evidence, *_TONE) * (factor - 1))
 
@@ -164,6 +164,6 @@ def with_patterns(grid: Grid, data: Array, spectrum: Array, known: Array | None)
         spectrum = expanded(Grid((*spectrum.shape[:-1], len(tones)), float), spectrum) * tones
     if not extra.any():
         return spectrum
-    cells = Grid((*power.shape[:-1], max(spectrum.shape[-1], _RESOLVED)), float)
+    cells = Grid((*power.shape[:-1], max(spectrum.shape[-1], N_FREQUENCIES)), float)
     less, more = expanded(cells, np.minimum(1 + extra / noise, 1)), np.maximum(extra, 0)
     return np.asarray(expanded(cells, spectrum) * less + expanded(cells, more) + TINY)

@@ -17,14 +17,15 @@ from .._core.spectrum import Filter, by_frequency, stretched
 from .._core.stft import FREQUENCIES
 from .._core.threads import blockwise
 from .._core.typing import Array, Box
+from ._colour import N_FREQUENCIES
 
-_FINE, _BLUR = 32, 1 / 16  # a spectrum of more frequencies is smoothed over this share of them
+_BLUR = 1 / 16  # the share of the band over which a spectrum finer than the smooth one is averaged
 
 
 def smooth_colour(spectrum: Array) -> Array:
     """The noise's power by frequency, without the fine structure that the signal does not share."""
     line = by_frequency(spectrum)
-    return gaussian_filter1d(line, _BLUR * len(line)) if len(line) > _FINE else line
+    return gaussian_filter1d(line, _BLUR * len(line)) if len(line) > N_FREQUENCIES else line
 
 
 @dataclass(frozen=True, eq=False)
