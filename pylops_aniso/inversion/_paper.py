@@ -64,11 +64,10 @@ class PaperScheme:
         )
         damping = 0.0 if problem.facts.sees_mean else _DAMPING
         self._damping = damping if settings.damping is None else settings.damping
-        self._tensor = grid.empty(math.comb(grid.ndim + 1, 2))
         self._normal = self._present_normal()
         self._mu = self._next_mu = settings.mu
         self._turn, self._landed, self._is_new = math.inf, True, True
-        self._data = observations.plain_term()
+        self._data = observations.plain_term()  # its outliers are replaced in place
         self.model, self._energy, self._given = grid.zeros(), 0.0, given
         self._bound_damping = BackgroundDamping(grid, problem.inner_x0_std())
         self._bound_weight: Array | None = None
@@ -93,7 +92,8 @@ class PaperScheme:
                 out *= gain
 
             return balanced
-        tensor = structure_tensor(self._admm.angles, self._sigmas, self._tensor)
+        tensor = grid.empty(math.comb(grid.ndim + 1, 2))
+        structure_tensor(self._admm.angles, self._sigmas, tensor)
         kernel = partial(gram, kind=settings.kind, engine=settings.engine)
         return grid.stencil(kernel, WIDTH[settings.kind], tensor)
 
@@ -144,8 +144,6 @@ class PaperScheme:
         return Update(solve, mu, self._energy)
 
     def update_weights(self, predicted: Array) -> None:
-        if self._problem.errors.has_outliers:
-            self._data = self.observations.plain_term()
         misfit, bound = self.observations.misfit(predicted, self._problem.level), self._bound
         if self._problem.constraints.x0_std is not None:
             fit = self._problem.data_grid.dot(predicted, predicted)

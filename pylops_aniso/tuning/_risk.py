@@ -35,8 +35,8 @@ _NEAR, _FEWEST, _MOST = math.log(1.5), 3, {2: 6, 3: 4}
 class Risk:
     """The risk at the data that ``counts`` marks. It keeps its solutions, to start from them."""
 
-    def __init__(self, data: DataTerm, counts: Array, seed: int = 0, rtol: float = _RTOL) -> None:
-        self._counts, self._rtol, self._share = counts, rtol, _SHARES[0]
+    def __init__(self, data: DataTerm, counts: Array, seed: int) -> None:
+        self._counts, self._share = counts, _SHARES[0]
         weighting = data.weighting.by_trace()
         self._probe = data.rmatvec(weighting.transpose(weighting.grid.signs(seed) * counts))
         self._y, self._q = data.grid.zeros(), data.grid.zeros()
@@ -45,7 +45,7 @@ class Risk:
         """Return the variance that each term removes from unit noise, and the bias that it adds."""
         data, precision = system.data, system.precision
         # CG measures its error against all of H, but the gradient depends on the prior's share.
-        rtol = self._rtol * math.sqrt(self._share)
+        rtol = _RTOL * math.sqrt(self._share)
         system.solve(self._y, self._probe.copy(), rtol, maxiter)
         residual = data.weighting.by_trace().apply((predicted - data.data) * self._counts)
         system.solve(self._q, data.rmatvec(residual), rtol, maxiter)

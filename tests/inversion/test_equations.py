@@ -124,7 +124,8 @@ def nudged(prior, index):
     return prior.scaled(1 + 1e-6 * (np.arange(len(prior.terms)) == index))
 
 
-def test_slopes_of_the_risk_against_finite_differences(grid):
+def test_slopes_of_the_risk_against_finite_differences(grid, monkeypatch):
+    monkeypatch.setattr("pylops_aniso.tuning._risk._RTOL", 1e-9)
     data, probe = DataTerm(RNG(1).standard_normal(grid.shape), Weighting(grid)), grid.signs(0)
 
     def risk(prior):
@@ -133,7 +134,7 @@ def test_slopes_of_the_risk_against_finite_differences(grid):
 
     prior, counts = everything(grid), np.ones(grid.shape, bool)
     model = solution(data, prior)[0]
-    study = Risk(data, counts, rtol=1e-9)
+    study = Risk(data, counts, 0)
     gains, losses = study.gradient(NormalEquations(data, prior), model, model, 999)
     for index, slope in enumerate(2 * (losses - gains)):
         change = risk(nudged(prior, index)) - risk(prior)

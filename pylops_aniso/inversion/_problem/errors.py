@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core import masks
-from ..._core.grid import Grid
 from ..._core.typing import Array, Shape
 from ..._layout import Layout, describe
 from ..._solves import Forward
@@ -105,11 +104,10 @@ def take_x0_std(layout: Layout, x0_std: Any) -> Array | None:
     """The user's ``x0_std`` on the model's grid, or one value for all of it."""
     if x0_std is None:
         return None
-    grid: Grid = layout.grid
+    grid = layout.grid
     if isinstance(x0_std, float):
         return np.full((1,) * grid.ndim, x0_std)
     field = _taken("x0_std", layout, broadcast_to("x0_std", x0_std, layout.dims), None)
-    least = -grid.largest(-float(field.min(initial=np.inf, where=field > 0)))
-    if least == np.inf and grid.sum(lambda s: s == 0, field) == grid.size:
+    if grid.sum(lambda s: s == 0, field) == grid.size:
         raise ValueError("x0_std is zero everywhere, so there is nothing to invert for")
     return field if grid.sum(np.isfinite, field) else None
