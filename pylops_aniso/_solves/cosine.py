@@ -51,15 +51,11 @@ class CosineEquations(Equations):
         self._kept = grid.like((*grid.shape[:-1], self._band))
         layers = precision.weighted()[0][0]
         assert isinstance(layers, AlongLayers)
-        self._layers = layers
-
-    @cached_property
-    def _line(self) -> Array:
-        """The layers' filter, times the root of their weight."""
-        whitening = self._layers.whitening_filter
-        line = stretched(np.ones(1) if whitening is None else whitening, self._grid.shape[-1])
-        line *= math.sqrt(self.precision.weights[0])
-        return self._grid.line(line[: self._band].astype(self._grid.dtype), -1)
+        self._layers, whitening = layers, layers.whitening_filter
+        # The whitening filter of the layers' term, times the root of that term's weight.
+        line = stretched(np.ones(1) if whitening is None else whitening, grid.shape[-1])
+        line *= math.sqrt(precision.weights[0])
+        self._line = grid.line(line[: self._band].astype(grid.dtype), -1)
 
     @cached_property
     def _weight(self) -> Array:

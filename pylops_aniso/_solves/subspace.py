@@ -56,8 +56,6 @@ class Subspace:
         self.models: list[Array] = []
         self.data: list[Array] = []
         self._marks: dict[Hashable, Array] = {}
-        # The share of its energy by which a model may be off, after a trip to the user's units.
-        self._rounding = float(np.finfo(self._grid.dtype).eps)
 
     def mark(self, name: Hashable, coordinates: Array) -> None:
         """Keep a model through the next restarts."""
@@ -79,7 +77,7 @@ class Subspace:
             before, part = left, products(grid, self.models, rest)
             coordinates += part
             left = grid.dot(_add_sum(rest, self.models, -part), rest)
-            if left <= self._rounding * energy:
+            if left <= float(np.finfo(grid.dtype).eps) * energy:  # as after a change of units
                 return coordinates
             if left > before / 4:
                 break

@@ -14,6 +14,7 @@ from .._core.typing import Array, Shape
 from .._solves import DataTerm, Equations
 
 _T = TypeVar("_T")
+_Task = Callable[[int, Equations, Array, Array], _T]
 
 
 class Pieces:
@@ -34,13 +35,7 @@ class Pieces:
             for box in self.boxes
         ] or [np.ones((1,) * data.weighting.grid.ndim, bool)]
 
-    def each(
-        self,
-        task: Callable[[int, Equations, Array, Array], _T],
-        system: Equations,
-        model: Array,
-        predicted: Array,
-    ) -> list[_T]:
+    def each(self, task: _Task[_T], system: Equations, model: Array, predicted: Array) -> list[_T]:
         """``task(index, system, model, predicted)`` for each piece."""
         if not self.boxes:
             return [task(0, system, model, predicted)]
