@@ -7,9 +7,7 @@ import numpy as np
 from .._core.grid import Grid
 from .._core.stft import STFT, TraceBlocks
 from .._core.typing import Array
-from .._layout import from_angles
-from ..operators import fill
-from ..orientation import SLOPES, STEEPEST, Cells, Orientation, normals
+from ..orientation import SLOPES, STEEPEST, Cells, Orientation
 
 # The slope, in samples per trace, by which an allowed slope may exceed its bounds. The scan spreads
 # a plane wave this far.
@@ -43,14 +41,6 @@ class Dips:
         if not self.fixed:
             return False
         return self._grid.mean(lambda s: s > _GENTLE, np.abs(self.fixed.slopes).max(0)) < _FEW
-
-    def orientation(self, normal: Array, coherence: Array) -> Orientation:
-        """Return the allowed orientation nearest to ``normal``, which may be overwritten."""
-        if self.limits:
-            angles = self._grid.empty(len(self.limits) // 2)
-            fill(angles, normals.bounded_angles, *normal, *self.limits)
-            return from_angles(angles, coherence)
-        return Orientation.from_normal(fill(normal, normals.unit, *normal), coherence=coherence)
 
     def range(self, axis: int) -> list[Array]:
         """Return the least and greatest allowed slope along an axis, in shapes that broadcast."""

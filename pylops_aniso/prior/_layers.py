@@ -11,6 +11,8 @@ from .._core import masks
 from .._core.grid import Grid
 from .._core.threads import pointwise
 from .._core.typing import Array
+from .._layout import from_angles
+from ..operators import fill
 from ..orientation import Cells, Orientation, Tensor, normals, paired
 from ._context import Context
 from ._fx_estimator import FXFilterEstimator
@@ -30,10 +32,13 @@ def _coarse(grid: Grid, coarse: Grid, mask: Array) -> Array:
 
 
 def _allowed(context: Context, normal: Array, coherence: Array) -> Orientation:
-    """Build the orientation within the user's bounds, with no coherence in the mutes."""
+    """Build the nearest allowed orientation, with no coherence in the mutes. Overwrite both."""
     if context.unmuted is not None:
         coherence *= context.unmuted
-    return context.dips.orientation(normal, coherence)
+    if limits := context.dips.limits:
+        angles = context.grid.empty(len(limits) // 2)
+        return from_angles(fill(angles, normals.bounded_angles, *normal, *limits), coherence)
+    return Orientation.from_normal(fill(normal, normals.unit, *normal), coherence=coherence)
 
 
 class FoundLayers:
