@@ -14,18 +14,18 @@ from .._core.cg import Solve
 from .._core.grid import Grid
 from .._core.typing import Array
 
-_ROUNDS = 6  # the most in one fit. The next goes on from there.
-_SLIGHT = 2e-3  # a crossing that is over, as a share of the model's size
+_ROUNDS = 6  # the most updates of the active set in one solve
+_SLIGHT = 2e-3  # the norm of what clipping removes, over the model's, at which the set is final
 
 
 class Limits(NamedTuple):
-    """The least and the greatest value of each sample, on a grid. They broadcast."""
+    """The least and the greatest allowed value of each sample, in shapes that broadcast."""
 
     lower: Array
     upper: Array
 
     def clip(self, model: Array) -> Array:
-        """Bring a model within them, in place."""
+        """Clip a model to the limits, in place."""
         return np.clip(model, self.lower, self.upper, out=model)
 
 
@@ -37,7 +37,9 @@ def solve_within(
     solve: Callable[[Array, Array, int], Solve],
     maxiter: int,
 ) -> Solve:
-    """Improve ``model`` in place, in at most ``maxiter`` steps, of which each round costs one more.
+    """Improve ``model`` in place, within its ``limits`` and in at most ``maxiter`` CG steps.
+
+    Each update of the active set counts as one more step.
 
     ``residual()`` is minus the gradient at the model. ``solve(residual, free, steps)`` moves the
     samples in the mask ``free``.

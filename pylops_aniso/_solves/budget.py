@@ -1,18 +1,19 @@
-"""How an inversion spends the calls of an operator."""
+"""The budget of calls of a user's operator, shared between the solves and the tuning."""
 
 import math
 
 from .forward import Forward
 
-OPERATOR_STEPS = 25  # of a solve for the model. The next goes on from there, with a better prior.
-_TUNING_SHARE = 0.75  # of the calls
+# The most CG steps in one update of the model. The next goes on from there, with a better prior.
+OPERATOR_STEPS = 25
+_TUNING_SHARE = 0.75  # the share of the calls that may be spent before the tuning ends
 _SHARES = 20  # a solve takes at most one step for so many calls of the budget
-_TIGHT = 250  # the calls that a typical inversion would like
+_TIGHT = 250  # the calls that a typical inversion would like. A smaller budget is tight.
 _RESTART = 5  # calls that a solve by CG takes beyond its steps, for residuals and predictions
 
 
 class CallBudget:
-    """At most so many calls of ``forward``. Without either there is no limit.
+    """A limit of ``most`` calls of ``forward`` and its adjoint, unless either is None.
 
     Attributes
     ----------
@@ -30,27 +31,29 @@ class CallBudget:
 
     @property
     def left(self) -> float:
+        """The number of calls that are still allowed."""
         forward, most = self._forward, self._most
         return math.inf if forward is None or most is None else most - forward.calls
 
     def obstacle(self) -> str | None:
-        """What to tell the user if the calls do not suffice for another iteration."""
+        """Return a message for the user if too few calls are left for another iteration."""
         return "it ran out of max_calls" if self.left <= 2 * self._spare else None
 
     def affords(self, solves: int, steps: int) -> bool:
-        """Whether a tuning may take so many solves, and leave enough calls to settle with."""
+        """Tell whether so many solves for a tuning would leave enough calls for the final model."""
         calls = solves * (2 * steps + self._spare - 2) + self._spare
         return self.left - calls >= (1 - _TUNING_SHARE) * (self._most or 0)
 
     def derivative_steps(self, weights: int) -> int:
-        """The steps of a solve for the model's derivative in one of so many weights.
+        """Return the CG steps allowed for the model's derivative in one of so many weights.
 
-        They only set the length of a damped step, and so can be few where calls are to be saved.
+        The derivatives only set the length of a damped step, so they may be rough if calls are
+        short.
         """
         return 3 if not self.recycles else 1 if self.is_tight or weights == 1 else 2
 
     def steps(self, wanted: int) -> int:
-        """The steps that the next solve for the model may take."""
+        """Return the CG steps allowed for the next update of the model, up to those ``wanted``."""
         if self._forward is None:
             return wanted
         most = max((self._most or math.inf) / _SHARES, 2)

@@ -21,7 +21,7 @@ from .equations import Equations
 
 
 def is_diagonal(data: DataTerm, precision: Precision) -> bool:
-    """Whether `CosineEquations` can solve this."""
+    """Tell whether the data term and all terms but the layers' are diagonal in wavenumber."""
     layers, *others = precision.terms.values()
     return (
         data.forward is None
@@ -35,7 +35,7 @@ def is_diagonal(data: DataTerm, precision: Precision) -> bool:
 
 
 class CosineEquations(Equations):
-    """`Equations` for noise of this ``variance``.
+    """The normal equations on cosine coefficients, for even noise of this ``variance``.
 
     The model has no frequency above the share ``bandwidth`` of the highest, and only the
     coefficients below are kept.
@@ -48,7 +48,7 @@ class CosineEquations(Equations):
         self._variance, self._bandwidth = variance, bandwidth
         self._grid = grid = precision.grid
         self._band = math.ceil(bandwidth * grid.shape[-1])
-        self._kept = grid.like((*grid.shape[:-1], self._band))
+        self._low = grid.like((*grid.shape[:-1], self._band))  # the grid of the low frequencies
         layers = precision.weighted()[0][0]
         assert isinstance(layers, AlongLayers)
         self._layers, whitening = layers, layers.whitening_filter
@@ -59,6 +59,7 @@ class CosineEquations(Equations):
 
     @cached_property
     def _weight(self) -> Array:
+        """The inverse of the noise's spectrum, at the coefficients within the band."""
         noise = self.data.weighting.spectrum
         factors = Filter(self._grid, np.ones(1) if noise is None else noise, -1).factors
         return np.ascontiguousarray(factors[..., : self._band])
@@ -66,7 +67,7 @@ class CosineEquations(Equations):
     @cached_property
     def _diagonal(self) -> Array:
         """The diagonal of ``H = W + Q`` without the term of the layers."""
-        diagonal = pointwise(np.positive, self._weight, out=self._kept.empty())
+        diagonal = pointwise(np.positive, self._weight, out=self._low.empty())
         for term, factor in self.precision.weighted()[1:]:
             assert isinstance(term, StationaryField)
             add(diagonal, term.symbol(self._grid, self._band), factor)
@@ -74,15 +75,17 @@ class CosineEquations(Equations):
 
     @cached_property
     def _inverse(self) -> Array:
+        """The inverse of the approximate diagonal of H, which preconditions CG."""
         symbol = self._layers.symbol(self._grid, self._band)
         add(symbol, self._diagonal, keep=self.precision.weights[0])
         return pointwise(np.reciprocal, symbol, out=symbol)
 
     def _coefficients(self, x: Array) -> Array:
-        return self._grid.transform(x, out=self._kept.empty())
+        """Return the cosine coefficients of an image within the band."""
+        return self._grid.transform(x, out=self._low.empty())
 
     def _product(self, image: Array, change: Array) -> Map:
-        """Apply ``H = W + Q`` to cosine coefficients, with two volumes as scratch space."""
+        """Return the product with ``H = W + Q``, which overwrites ``image`` and ``change``."""
 
         def apply(x: Array, out: Array) -> float:
             blockwise(np.multiply, x, self._line, out)
@@ -94,7 +97,7 @@ class CosineEquations(Equations):
 
     def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
         found, residual = self._coefficients(x), self._coefficients(rhs)
-        solve = cg(self._kept, self._product(x, rhs), found, residual, self._inverse, rtol, maxiter)
+        solve = cg(self._low, self._product(x, rhs), found, residual, self._inverse, rtol, maxiter)
         self._grid.transform(found, True, x)
         return solve
 
@@ -104,7 +107,7 @@ class CosineEquations(Equations):
         blockwise(np.multiply, residual, self._weight, residual)
         uncertainty = self._variance * grid.sum(np.multiply, self._inverse, self._weight)
         apply = self._product(model, spare := grid.empty())
-        solve = cg(self._kept, apply, x, residual, self._inverse, rtol, maxiter, uncertainty)
+        solve = cg(self._low, apply, x, residual, self._inverse, rtol, maxiter, uncertainty)
         if weighting.known is not None:
             apply(x, residual)
             energy = grid.sum(lambda x, h, w: x * (h - w * x), x, residual, self._weight)

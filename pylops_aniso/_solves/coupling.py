@@ -9,29 +9,33 @@ from ..prior import mixed
 from .equations import NormalEquations
 from .hessian import HessianApproximation
 
-_INERTIA = 0.05  # the share of all resolved parameters that votes for the covariance as it was
+_INERTIA = 0.05  # the weight of the previous covariance, as a share of all resolved parameters
 
 
 def first_coupling(background: Array | None, hessian: HessianApproximation | None) -> Array:
-    """Each property starts at the scale of its background, or else at which the data see it."""
+    """Guess a diagonal inverse covariance of the properties, before there is a model.
+
+    Each property has the variance of its background if all backgrounds vary. Otherwise its variance
+    is the inverse of the data's sensitivity to it.
+    """
     if hessian is None or (count := len(hessian.coupling)) == 1:
         return np.ones((1, 1))
     gains = np.maximum(np.diag(hessian.coupling), 1e-12)
-    spreads = np.zeros(count) if background is None else background.reshape(count, -1).var(1)
-    variances = spreads.astype(float) if spreads.min() > 1e-12 * spreads.max() else 1 / gains
+    own = np.zeros(count) if background is None else background.reshape(count, -1).var(1)
+    variances = own.astype(float) if own.min() > 1e-12 * own.max() else 1 / gains
     return np.diag(np.mean(gains * variances) / variances)
 
 
 def uncorrelated(coupling: Array, model: Array) -> list[Array]:
-    """The properties of a model, mixed to be uncorrelated and of one scale."""
+    """Mix the properties of a model into images that are uncorrelated and of one variance."""
     return np.split(mixed(np.linalg.cholesky(coupling).T, model), len(coupling))
 
 
 def learned_coupling(system: NormalEquations, model: Array) -> Array:
-    """The inverse covariance that explains the solution of some equations best.
+    """Estimate the inverse covariance of the properties from the solution ``model`` of ``system``.
 
-    A mode's variance is the prior's energy in it over its number of resolved parameters. One that
-    the data do not resolve keeps its variance.
+    A mode's variance is the prior's energy in it over its number of resolved parameters. A mode
+    that the data do not resolve keeps its variance.
     """
     prior, vectors, grid = system.precision, system.modes[1], system.precision.grid
     shares = system.resolution(Grid(coarse_shape(grid), float))

@@ -18,10 +18,10 @@ from .forward import Forward
 
 @dataclass(frozen=True, eq=False)
 class DataTerm:
-    """The data d, their weighting W, and G, which is the identity if ``forward`` is None.
+    """The data d, their weighting W, and the operator G.
 
-    Otherwise G multiplies the model by its ``amplitude``, if it has one, and applies ``forward``.
-    The model must stay within the ``limits``.
+    G multiplies the model by its ``amplitude``, if it has one, and then applies ``forward``.
+    Without ``forward``, G is the identity. The model must stay within the ``limits``.
     """
 
     data: Array
@@ -66,20 +66,21 @@ class DataTerm:
 
     @property
     def is_identity(self) -> bool:
-        """Whether G may be taken for the identity, but in the residual."""
+        """Whether G is the identity, or so near it that only the residual needs the true G."""
         return self.forward is None or (self.forward.is_near_identity and self.amplitude is None)
 
     def with_weighting(self, **changes: Array | None) -> Self:
+        """Return a copy in which these fields of the `Weighting` are replaced."""
         return replace(self, weighting=replace(self.weighting, **changes))  # type: ignore[arg-type]
 
     def matvec(self, model: Array) -> Array:
-        """``G m``, as a new array."""
+        """Return ``G m`` as a new array."""
         if self.forward is None:
             return pointwise(np.positive, model)
         return self.forward.forward(model if self.amplitude is None else model * self.amplitude)
 
     def rmatvec(self, data: Array) -> Array:
-        """``G' d``, which may be ``data`` itself."""
+        """Return ``G' d``, which may be the array ``data`` itself."""
         model = self.forward.adjoint(data) if self.forward else data
         return model if self.amplitude is None else np.multiply(model, self.amplitude, out=model)
 
@@ -88,11 +89,11 @@ class DataTerm:
         return self.rmatvec(self.weighting.transpose(self.weighting.grid.signs(seed)))
 
     def residual(self, predicted: Array) -> Array:
-        """The whitened residual of all data, held out or not."""
+        """Return the whitened residual of all data, held out or not."""
         return self.weighting.whiten(pointwise(np.subtract, predicted, self.data))
 
     def rhs(self, model: Array | None = None) -> Array:
-        """``G' W (d - G m)``, as a new array. Without a model it is that of zero."""
+        """Return ``G' W (d - G m)`` as a new array. Without a ``model``, m is zero."""
         if model is None:
             return self.rmatvec(self.weighting.apply(pointwise(np.positive, self.data)))
         predicted = self.matvec(model) if self.forward else model
@@ -107,7 +108,7 @@ class DataTerm:
         add(out, self.rmatvec(self.weighting.apply(image)), factor)
 
     def balancing_energy(self, model: Array, unsolved: float, scratch: Array) -> float:
-        """``m' Q m`` where G is the identity, from the normal equations and without Q.
+        """Compute ``m' Q m`` from the normal equations of an image, without applying Q.
 
         ``unsolved`` is the inner product of the model with the residual of those equations.
         """
@@ -115,7 +116,7 @@ class DataTerm:
         return max(self.grid.dot(model, pull) - unsolved, 0.0)
 
     def filled(self, model: Array) -> Array:
-        """The data of an image, with the model's samples where there are none. To be read only."""
+        """Return the data of an image with the model's samples in the gaps, to be read only."""
         if self.weighting.known is None:
             return self.data
         data = pointwise(np.positive, self.data)
@@ -123,5 +124,5 @@ class DataTerm:
         return data
 
     def cut(self, box: Box) -> "DataTerm":
-        """The term of a box of an image."""
+        """Return the data term of a box of an image."""
         return DataTerm(cut(self.grid, self.data, box), self.weighting.cut(box))

@@ -25,32 +25,34 @@ from .active_set import solve_within
 from .data import DataTerm
 from .hessian import HessianApproximation, image_hessian
 
-# The inner solve trades calls of the operator for cheaper work. A more exact one saves no calls.
+# The tolerance and the most steps of the preconditioner's own CG, which trades calls of the
+# operator for cheaper work. A more exact one saves no calls.
 _INNER_RTOL, _INNER_STEPS = 0.2, 30
-# How many times stronger than the prior a Hessian with an error of one may be. It hides the null
-# space, which only the prior fills, and which a stronger one would leave as the start had it.
+# The most that an approximate Hessian with a relative error of one may weigh against the prior. It
+# hides the null space, which only the prior fills, and a stronger one would leave that unchanged.
 _BOLD = 0.5
-_FEWEST = 8  # steps of a fit. With a rough Hessian, the first few after a restart may stall.
+# The fewest CG steps of an operator's fit. With a rough Hessian, the first few may stall.
+_FEWEST = 8
 _TINY = 1e-30
 
 
 class Equations(Protocol):
-    """Normal equations. All vectors are samples on the grid of the model."""
+    """The normal equations of a data term and a prior, for vectors on the model's grid."""
 
     data: DataTerm
     precision: Precision
 
     def predict(self, model: Array) -> Array:
-        """``G m``, as a new array. For a solution it may cost no call of the operator."""
+        """Return ``G m`` as a new array. For a solution this may need no call of the operator."""
         return self.data.matvec(model)
 
     def response(self, rhs: Array, rtol: float, maxiter: int) -> Array:
-        """About ``G H^-1 rhs``, from a solve that starts at zero and spoils ``rhs``."""
+        """Approximate ``G H^-1 rhs`` by a solve that starts at zero, and overwrite ``rhs``."""
         self.solve(x := np.zeros_like(rhs), rhs, rtol, maxiter)
         return self.predict(x)
 
     def solve(self, x: Array, rhs: Array, rtol: float, maxiter: int) -> Solve:
-        """Improve ``x`` in place towards ``H^-1 rhs``, and spoil ``rhs``."""
+        """Improve ``x`` in place towards ``H^-1 rhs``, and overwrite ``rhs``."""
 
     def fit(self, model: Array, rtol: float, maxiter: int) -> tuple[Solve, float]:
         """Improve ``model`` in place towards ``H^-1 G' W d``, and return ``m' Q m`` too.
@@ -60,12 +62,12 @@ class Equations(Protocol):
         """
 
     def cut(self, box: Box) -> "Equations":
-        """The equations of a box of an image."""
+        """Return the equations of a box of an image."""
 
 
 @dataclass(eq=False)
 class NormalEquations(Equations):
-    """`Equations` for any data and prior. An operator's come with their approximate ``hessian``.
+    """The normal equations of any data and prior. An operator needs its approximate ``hessian``.
 
     Attributes
     ----------
@@ -79,33 +81,36 @@ class NormalEquations(Equations):
     free: Array | None = None
 
     @cached_property
-    def _seen(self) -> StationaryField:
-        """The approximate ``G' W G`` of one property, as a term."""
+    def _data_hessian(self) -> StationaryField:
+        """The approximate Hessian ``G' W G`` of one property, as a term like the prior's."""
         hessian = self.hessian or image_hessian(self.data)
         return StationaryField(self.precision.grid, hessian.spectrum, hessian.gain)
 
     @cached_property
     def modes(self) -> tuple[Array, Array]:
-        """The gains, and the mixtures of properties, that are independent of one another."""
+        """The generalized eigenvalues and eigenvectors of the data's and the prior's coupling.
+
+        Each eigenvector is a mode: a mixture of properties that can be solved for on its own.
+        """
         coupling = self.hessian.coupling if self.hessian else np.ones((1, 1))
         gains, vectors = scipy.linalg.eigh(coupling, self.precision.coupling)
         return np.maximum(gains, 0), vectors
 
     def resolution(self, grid: Grid) -> list[Array]:
-        """For each mode, the share of each wavenumber that the data and not the prior decide."""
-        seen, prior = self._seen.symbol(grid), self.precision.symbol(grid)
+        """Return for each mode the share of each wavenumber that the data decide."""
+        seen, prior = self._data_hessian.symbol(grid), self.precision.symbol(grid)
         return [gain * seen / (gain * seen + prior + _TINY) for gain in self.modes[0]]
 
     def _inner_solve(self, error: float) -> Map:
-        """The preconditioner that solves roughly with an approximate Hessian of this ``error``."""
+        """Build a preconditioner that runs CG with the approximate Hessian, of this ``error``."""
         precision, (gains, vectors) = self.precision, self.modes
         small = few_wavenumbers(precision.grid)
         sums = []
         for gain, resolved in zip(gains, self.resolution(small), strict=True):
             odds = np.log((1 - resolved + 1e-12) / (resolved + 1e-12))
-            weights = self._seen.symbol(small) * resolved + _TINY
+            weights = self._data_hessian.symbol(small) * resolved + _TINY
             limit = _BOLD * math.exp(np.average(odds, weights=weights))
-            sums.append(precision.plus(self._seen, gain * limit / (limit + error**2)))
+            sums.append(precision.plus(self._data_hessian, gain * limit / (limit + error**2)))
         inverses = list(map(ScaledCosine, sums))
 
         def precondition(r: Array, out: Array) -> None:
@@ -119,15 +124,16 @@ class NormalEquations(Equations):
 
     @cached_property
     def _precondition(self) -> Map:
+        """The preconditioner that suits the data and the terms."""
         weighting = self.data.weighting
         if self.hessian:
             return self._inner_solve(self.hessian.error)
         if is_fx(self.precision):
             return STFTDiagonal(self.precision, weighting.diagonal(), weighting.stft_colour())
-        return ScaledCosine(self.precision.plus(self._seen, 1.0))
+        return ScaledCosine(self.precision.plus(self._data_hessian, 1.0))
 
     def _precondition_free(self, r: Array, out: Array) -> None:
-        """Precondition the samples that are free."""
+        """Precondition the residual at the free samples, and write zero at the others."""
         if self.free is None:
             self._precondition(r, out)
         else:
@@ -135,6 +141,7 @@ class NormalEquations(Equations):
             out *= self.free
 
     def _apply(self, m: Array, out: Array) -> None:
+        """Write ``H m`` to ``out``."""
         self.precision.apply(m, out)
         self.data.add_normal(m, out, self.precision.scratch[0])
 

@@ -1,4 +1,4 @@
-"""The user's operator, between grids and at unit gain."""
+"""A user's operator, scaled to unit gain and applied to arrays on grids."""
 
 import math
 from collections.abc import Callable
@@ -20,7 +20,7 @@ _EXACT = 1e-5  # the relative difference that is put down to rounding
 
 
 class AdjointError(ValueError):
-    """An operator has failed the dot test."""
+    """The error for an operator that fails the dot test."""
 
 
 class Forward:
@@ -29,16 +29,16 @@ class Forward:
     Attributes
     ----------
     gain : :obj:`float`
-        The factor taken out: the one that is given, as by an earlier job, or else the RMS gain.
+        The factor that ``Op`` is divided by: the given ``gain``, or else its RMS gain.
     calls : :obj:`int`
-        The products with ``Op`` and its adjoint so far.
+        The number of products with ``Op`` and its adjoint so far.
     keeps_layout : :obj:`bool`
         Whether the data are laid out like the model.
     picks : :obj:`bool`
         Whether each datum is a multiple of one sample of the model.
     is_near_identity : :obj:`bool`
-        Whether the data are all but the model itself. Only an operator that ``is_whole`` can be:
-        a linear one, of whose data none are absent.
+        Whether the data are nearly the model itself. That needs ``is_whole``, which says that the
+        problem is linear and that no datum is absent.
     is_filter : :obj:`bool`
         Whether ``Op`` is a convolution along all axes, so that the data have the model's layers.
     leaks : :obj:`list` of `Leak`
@@ -59,13 +59,13 @@ class Forward:
             raise ValueError("Op maps a random model to zero, so the data say nothing about it")
         image /= self.gain
         response = self.adjoint(image)
-        energy, echo = self.data_grid.dot(image, image), self.grid.dot(probe, response)
-        if abs(echo - energy) > _DOT_TEST * energy:
+        energy, returned = self.data_grid.dot(image, image), self.grid.dot(probe, response)
+        if abs(returned - energy) > _DOT_TEST * energy:
             raise AdjointError(
                 "Op.rmatvec is not the adjoint of Op.matvec: the two sides of the dot test have a "
-                f"ratio of {echo / energy:.3g}"
+                f"ratio of {returned / energy:.3g}"
             )
-        # Such an operator keeps each sign, and gives each datum a size that no sign changes.
+        # Picking keeps each sign, and gives each datum a magnitude that no sign changes.
         self.picks = model.properties == 1 and not (
             self.grid.sum(lambda u, z: u * z < 0, response, probe)
             or any(self._sizes_differ(image, seed) for seed in (2, 3))
@@ -81,7 +81,7 @@ class Forward:
         self.gain = gain or self.gain * rms
 
     def count_call(self) -> None:
-        """Count a run of the nonlinear forward model, of which this is the Jacobian."""
+        """Count a run of the nonlinear forward model whose Jacobian this operator is."""
         self.calls += 1
 
     def _convolves(self, probe: Array, image: Array, along: int) -> bool:
@@ -115,6 +115,7 @@ class Forward:
         return True
 
     def _sizes_differ(self, image: Array, seed: int) -> bool:
+        """Tell whether the data of other random signs differ in magnitude from ``image``."""
         other = self.forward(self.grid.signs(seed))
         sizes = np.abs(image), np.abs(other, out=other)
         return self.data_grid.sum(lambda a, b: np.abs(a - b) > _EXACT * a, *sizes) > 0
@@ -126,6 +127,7 @@ class Forward:
         return self._call(self._Op.rmatvec, data, self.data_layout, self.layout)
 
     def _call(self, method: Callable[[Any], Any], x: Array, source: Layout, to: Layout) -> Array:
+        """Apply ``matvec`` or ``rmatvec`` to an array on a grid, and check the result."""
         # A copy goes in and a copy comes out: operators may keep, change or return their input.
         self.calls += 1
         y = to.take(method(source.flat(x.copy())))

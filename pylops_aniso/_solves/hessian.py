@@ -16,35 +16,35 @@ from .._core.threads import pointwise
 from .._core.typing import Array
 from .data import DataTerm
 
-_PROBES = 4  # each costs one call of the adjoint
+_PROBES = 4  # the number of random probes, each of which costs one call of the adjoint
 # Widths in samples, lateral and vertical, over which the noisy local gain of the probes is
 # averaged: along the traces for an operator that keeps them apart, and all round for the others.
 _WIDTHS = (0.0, 8.0), (5.0, 5.0), (20.0, 20.0)
-_DARK = 1e-3  # a local gain so far below the mean is a gap
-# An approximation with a larger error gets a spectrum nearer the RMS of the true eigenvalues
-# than their mean, since to underrate them slows CG more than to overrate them.
+_DARK = 1e-3  # the local gain, as a share of its RMS, below which a place is a gap
+# The relative error from which the spectrum is raised from the mean of the true eigenvalues towards
+# their RMS, since to underrate them slows CG more than to overrate them.
 _ROUGH = 0.3
-_DIM = 0.1  # keeps weakly lit samples from dominating that RMS
+_DIM = 0.1  # the floor of the squared gain, which keeps weakly lit samples from ruling that RMS
 
-CALLS = _PROBES + 4  # the cost of `probe_hessian`
+CALLS = _PROBES + 4  # the calls of the operator that `probe_hessian` takes
 
 
 @dataclass(frozen=True, eq=False)
 class HessianApproximation:
-    """How strongly the data see each place and each wavenumber of one property.
+    """The sensitivity of the data to each place and each wavenumber of one property.
 
     Attributes
     ----------
     gain : :obj:`numpy.ndarray`
-        E, in a shape that broadcasts.
+        The local gain E, in a shape that broadcasts.
     spectrum : :obj:`numpy.ndarray` or None
-        g on a coarse grid. None is flat.
+        The spectrum g on a coarse grid, or None if it is flat.
     coupling : :obj:`numpy.ndarray`
-        The matrix that multiplies it across the properties.
+        The matrix that multiplies the approximation across the properties.
     error : :obj:`float`
-        Its relative error on a random model.
+        The relative error of the approximation on a random model.
     mixing : :obj:`float`
-        That of a diagonal matrix, which is zero for an operator that keeps the samples apart.
+        The relative error of a diagonal Hessian, up to one. It is zero if no datum mixes samples.
     """
 
     gain: Array
@@ -55,18 +55,19 @@ class HessianApproximation:
 
     @property
     def is_rough(self) -> bool:
+        """Whether the approximation misses much of the Hessian's response to a random model."""
         return self.error >= _ROUGH
 
 
 def image_hessian(term: DataTerm) -> HessianApproximation:
-    """The Hessian where G is the identity, which is known without probing."""
+    """Return the Hessian of data that are samples of the model, which needs no probing."""
     spectrum = term.weighting.spectrum
     gain = np.sqrt(term.weighting.diagonal())
     return HessianApproximation(gain, None if spectrum is None else 1 / spectrum, np.ones((1, 1)))
 
 
 def probe_hessian(term: DataTerm, grid: Grid) -> HessianApproximation:
-    """Fit the approximation to the operator. ``grid`` is that of one property."""
+    """Fit the approximation to an operator's response to random probes, on one property's grid."""
     weighting, count = term.weighting, term.grid.size // grid.size
 
     probes = [np.split(term.probe(10 + seed), count) for seed in range(_PROBES)]
@@ -75,16 +76,18 @@ def probe_hessian(term: DataTerm, grid: Grid) -> HessianApproximation:
     coupling /= _PROBES * grid.size * power or 1.0
     # The test model is alike in all properties but for their units, so their order cannot matter.
     units = 1 / np.sqrt(np.diag(coupling) + 1e-30)
-    signs, echo = grid.signs(1), float(units @ coupling @ units)
+    signs, shares = grid.signs(1), units / float(units @ coupling @ units)
 
     def pooled(image: Array) -> Array:
+        """Apply the Hessian to ``image`` in all properties at once, and average the responses."""
         data = term.matvec(np.concatenate([image * float(unit) for unit in units]))
         parts = np.split(term.rmatvec(weighting.apply(data)), count)
-        return np.asarray(sum(p * float(unit / echo) for p, unit in zip(parts, units, strict=True)))
+        return np.asarray(sum(p * float(share) for p, share in zip(parts, shares, strict=True)))
 
     tested, lumped = pooled(signs), np.abs(pooled(np.ones_like(signs)))
 
     def error(predicted: Array) -> float:
+        """Return the relative error of a prediction of the Hessian's response to the signs."""
         wrong = grid.sum(lambda p, t: (p - t) ** 2, predicted, tested)
         return math.sqrt(wrong / (grid.dot(tested, tested) or 1.0))
 

@@ -17,11 +17,11 @@ from .equations import NormalEquations
 from .hessian import HessianApproximation
 from .subspace import Subspace, products
 
-_FEWEST = 3  # steps before the progress of a solve is believed
+_FEWEST = 3  # the fewest steps of a solve, before which its progress is not believed
 
 
 class ProjectedEquations(NormalEquations):
-    """The `Equations` of an operator, for a model without limits."""
+    """The normal equations of an operator, solved in a subspace. The model may have no limits."""
 
     def __init__(
         self, data: DataTerm, precision: Precision, hessian: HessianApproximation, space: Subspace
@@ -30,10 +30,11 @@ class ProjectedEquations(NormalEquations):
         self._use(space)
 
     def _use(self, space: Subspace) -> None:
+        """Take a subspace, and forget the projection of H onto the last one."""
         self._space, self._matrix, self._restarts = space, np.zeros((0, 0)), space.restarts
 
     def _projection(self) -> Array:
-        """``V' H V``. It takes no call of the operator."""
+        """Extend ``V' H V`` to all models V of the subspace, without a call of the operator."""
         space, grid = self._space, self.data.grid
         if self._restarts != space.restarts:
             self._use(space)
@@ -47,7 +48,10 @@ class ProjectedEquations(NormalEquations):
         return self._matrix
 
     def _correction(self, pull: Array, misfit: Array) -> tuple[Array, float]:
-        """The best step in the space for a residual ``pull + G' misfit``, and what it gains."""
+        """Find the best step in the subspace for the residual ``pull + G' misfit``.
+
+        Return its coordinates, and the fall of the objective that it brings.
+        """
         grid, space, matrix = self.data.grid, self._space, self._projection()
         residual = products(grid, space.models, pull) + products(grid, space.data, misfit)
         if not np.isfinite(residual).all():
@@ -62,7 +66,7 @@ class ProjectedEquations(NormalEquations):
     def _minimize(
         self, x: Array, rhs: Array | None, rtol: float, maxiter: int
     ) -> tuple[Solve, float]:
-        """Solve for this right side, or else for the data. Also returns ``x' Q x``."""
+        """Improve ``x`` for ``rhs``, or for the data if that is None. Also return ``x' Q x``."""
         space, grid, data = self._space, self.data.grid, self.data
         name, pull, direction = object(), grid.empty(), grid.empty()
 

@@ -1,4 +1,4 @@
-"""The model update: which equations to solve, and for how many steps."""
+"""The choice of the equations that update the model, and of the number of their CG steps."""
 
 from .._core.cg import Solve
 from .._core.grid import Grid
@@ -15,9 +15,10 @@ from .subspace import Subspace
 
 
 class ModelSolver:
-    """Builds and solves the normal equations of a model whose properties are each on ``grid``.
+    """The solver of the normal equations, for a model whose properties are each on ``grid``.
 
-    The solves with an operator share a subspace of so many ``recycled`` models.
+    The solves with an operator share a subspace of at most ``recycled`` models. Each solve takes at
+    most so many ``steps``.
 
     Attributes
     ----------
@@ -34,13 +35,13 @@ class ModelSolver:
         self.hessian: HessianApproximation | None = None
 
     def probe(self, data: DataTerm) -> None:
-        """Approximate an operator's Hessian for these data: anew, if the calls allow it."""
+        """Approximate an operator's Hessian for these data. Keep the last if calls are short."""
         if not data.is_identity and (self.hessian is None or self.budget.left > 4 * CALLS):
             self.hessian = probe_hessian(data, self._grid)
 
     @property
     def notices_held_out(self) -> bool:
-        """Whether to probe again when such data return. A rough Hessian does not show them."""
+        """Whether the approximate Hessian is close enough to change when held-out data return."""
         return not (self.budget.recycles and self.hessian and self.hessian.is_rough)
 
     def equations(
@@ -62,6 +63,6 @@ class ModelSolver:
         return system.fit(model, rtol, self.budget.steps(self._steps))
 
     def has_done_enough(self, solve: Solve) -> bool:
-        """Whether a solve converged, or took so many steps that its change is the better test."""
+        """Tell whether a solve converged, or took the most steps that an operator's solve may."""
         is_cut_short = self.hessian is not None and solve.steps == OPERATOR_STEPS < self._steps
         return solve.converged or is_cut_short

@@ -12,15 +12,16 @@ from .._core.vectors import add, dot
 from .data import DataTerm
 
 _CHUNK = 1 << 14  # samples of each vector that a restart mixes at a time
-_DEPENDENT = 1e-8  # a singular value of the marked models whose direction would be rounding error
+_DEPENDENT = 1e-8  # the relative singular value below which marked models count as dependent
 
 
 def products(grid: Grid, vectors: Sequence[Array], x: Array) -> Array:
-    """The inner product of each vector with ``x``."""
+    """Return the inner product of each vector with ``x``, over all processes."""
     return np.asarray(grid.total(np.array([dot(vector, x) for vector in vectors], float)))
 
 
 def _add_sum(out: Array, vectors: Sequence[Array], factors: Array) -> Array:
+    """Add a linear combination of the vectors to ``out``."""
     for vector, factor in zip(vectors, factors, strict=False):
         add(out, vector, factor)
     return out
@@ -39,15 +40,15 @@ def _mix(vectors: list[Array], matrix: Array) -> None:
 class Subspace:
     """At most ``size`` orthonormal models V, and their data ``G V``.
 
-    It holds no weight, so it outlasts any change of the prior or of the noise. When it is full, it
-    restarts from the half of that many models that were marked last.
+    The space holds no weight, so it outlasts any change of the prior or of the noise. A full space
+    restarts from the models that were marked last, of which it keeps up to half its size.
 
     Attributes
     ----------
     models, data : :obj:`list`
         The columns of V and of ``G V``.
     restarts : :obj:`int`
-        Their number so far. Each one changes all coordinates.
+        The number of restarts so far. Each changes all coordinates.
     """
 
     def __init__(self, term: DataTerm, size: int) -> None:
@@ -65,12 +66,12 @@ class Subspace:
             del self._marks[next(iter(self._marks))]
 
     def marked(self, name: Hashable) -> Array:
-        """The present coordinates of a marked model."""
+        """Return the coordinates of a marked model in the present basis."""
         coordinates = self._marks[name]
         return np.pad(coordinates, (0, len(self.models) - len(coordinates)))
 
     def include(self, model: Array) -> Array:
-        """The coordinates of a model. It costs a call if it lies outside the space."""
+        """Return a model's coordinates. One outside the space is added, at the cost of a call."""
         grid, rest, coordinates = self._grid, model.copy(), np.zeros(len(self.models))
         energy = left = grid.dot(model, model)
         for _ in range(2):  # Gram-Schmidt, and again if much has cancelled
@@ -96,13 +97,14 @@ class Subspace:
         return _add_sum(out, self.models, coordinates)
 
     def predict(self, coordinates: Array) -> Array:
-        """The data of that model, as a new array."""
+        """Return the data of the model that has these coordinates, as a new array."""
         return _add_sum(self._data_grid.zeros(), self.data, coordinates)
 
     def _restart(self) -> None:
-        kept = np.array([self.marked(name) for name in self._marks]).reshape(-1, self._size).T
-        basis = scipy.linalg.orth(kept / (np.linalg.norm(kept, axis=0) + 1e-300), _DEPENDENT)
-        self._marks = dict(zip(self._marks, kept.T @ basis, strict=True))
+        """Shrink the space to an orthonormal basis of the marked models."""
+        marked = np.array([self.marked(name) for name in self._marks]).reshape(-1, self._size).T
+        basis = scipy.linalg.orth(marked / (np.linalg.norm(marked, axis=0) + 1e-300), _DEPENDENT)
+        self._marks = dict(zip(self._marks, marked.T @ basis, strict=True))
         _mix(self.models, basis)
         _mix(self.data, basis)
         self.restarts += 1
