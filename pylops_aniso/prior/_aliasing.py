@@ -48,7 +48,7 @@ def long_axes(grid: Grid) -> tuple[int, ...]:
 
 
 def suits_fx(grid: Grid, dips: Dips) -> bool:
-    """Whether a model is large enough for f-x filters, and the user's dips leave room for them."""
+    """Tell whether a model is large enough for f-x filters, and the user's dips allow them."""
     return bool(long_axes(grid)) and not (dips.is_turned or dips.is_gentle)
 
 

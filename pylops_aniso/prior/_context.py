@@ -12,12 +12,12 @@ from ._schedule import SmoothingSchedule
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """What the terms may know of a job. It holds no operator, and no data but a first model's.
+    """The facts of a job that the terms may use. No operator is among them.
 
     Attributes
     ----------
     schedule, dips
-        The widths over which a model is averaged, and the user's say in its orientation.
+        The widths over which a model is averaged, and the user's constraints on its orientation.
     fixed : :obj:`dict`
         The keywords of the terms that were settled before the loop, and are not fitted anew.
     fx : `FXFilterEstimator` or None
@@ -27,7 +27,7 @@ class Context:
     recorded, unmuted : :obj:`numpy.ndarray` or None
         The masks of the samples that were recorded, and of those that are not muted.
     reach : :obj:`numpy.ndarray` or None
-        A factor on the stationary terms, which would fade the model on its way along the layers.
+        A factor that weakens the stationary terms in wide gaps, where they would fade the model.
     has_gaps, sees_mean : :obj:`bool`
         Whether whole parts of the model are unseen, and whether its mean is seen.
     """

@@ -12,13 +12,13 @@ from ._model import ModelStatistics
 from ._parameters import PriorParameters, Terms
 from .terms import ORDER_OF_TERMS, Spectrum, Term
 
-# Spikes only come apart under a prior that gives way slowly. So it starts with at least this energy
-# for each datum, however clean the data are.
+# The least first energy of the prior for each datum, if the model is sparse. Spikes only come apart
+# under a prior that gives way slowly, however clean the data are.
 _SPIKE_ENERGY = 0.05
 
 
 class PriorEstimator:
-    """Fits these ``terms`` to one model after another.
+    """The estimator that fits these ``terms`` to one model after another.
 
     Without any terms, it keeps the ones that the ``context`` has fixed.
     """

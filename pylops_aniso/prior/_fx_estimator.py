@@ -24,21 +24,23 @@ _WINDOW = 4.0, 10.0  # the lateral and the vertical width over which a slope is 
 # Prewhitening: the shares of a window's power, and of the noise's, that are taken for unpredictable
 # signal. They bound the condition of the solves, and let a model correct the filters that made it.
 _PREWHITENING = 5e-3, 1.5e-2
-_BELOW_MEAN = 1e-3  # the same share of the mean power lets an event enter a quiet gap
-_REJECTED = 0.2  # the share of forbidden slopes from which only the scan is learned from
-_STEPS = 15  # of CG for the first model
+# The floor of the local power, as a share of the mean power, which lets an event enter a quiet gap.
+_BELOW_MEAN = 1e-3
+# The share of the power at forbidden slopes from which the filters come from the scan alone.
+_REJECTED = 0.2
+_STEPS = 15  # the CG steps for the first model
 
-# One slope is followed as far as it predicts as well as the filters do: by this power of the ratio
-# of their errors, times the first number. Where events cross, that ratio is under a tenth.
+# The belief that one slope is enough is (_LENIENCE ratio) ** _STRICTNESS, up to one. The ratio is
+# the filters' error over that slope's, and is under a tenth where events cross.
 _LENIENCE, _STRICTNESS = 0.6, 3
-_ALONE = 0.2, 0.5  # the ratios over which the fitted slope takes over from the scanned one
+_ALONE = 0.2, 0.5  # the range of that ratio over which the fitted slope replaces the scanned one
 _HANDOVER = 0.6  # the share of their weight that the filters give up where one slope is enough
-_PLANE_WAVES = 2.0  # the weight of that slope, against the inverse of its squared change
+_PLANE_WAVES = 2.0  # the weight of the plane waves, times the variance of the change along them
 _TINY = 1e-7
 
 
 class NoisyImage(NamedTuple):
-    """An image that is zero where ``weight`` is.
+    """An image and the weights of its samples. The image is zero where the ``weight`` is zero.
 
     The variance of its noise is ``colour``, at the frequencies of the `STFT`, over ``weight``.
     """
@@ -49,7 +51,7 @@ class NoisyImage(NamedTuple):
 
 
 class FXFilterEstimator:
-    """Scans an image for slopes, and then learns from models, at most for ``n_updates`` iterations.
+    """The estimator of the f-x terms: from a slope scan, and then from ``n_updates`` models.
 
     ``window`` is the width over which a slope is averaged, if the user has set one.
 
@@ -58,7 +60,7 @@ class FXFilterEstimator:
     axes : :obj:`tuple`
         The lateral axes that are long enough.
     slopes : :obj:`numpy.ndarray`
-        The dominant slope along each, on the grid's `Cells`.
+        The dominant slope along each of those axes, on the grid's `Cells`.
     """
 
     def __init__(
@@ -91,7 +93,7 @@ class FXFilterEstimator:
         self._terms: Terms = {}
 
     def weight(self, variance: float) -> float:
-        """That of both terms, against noise of this variance. Each axis has a whole prior."""
+        """Return the weight of both f-x terms for this noise variance, shared among the axes."""
         return GAIN * variance / len(self.axes)
 
     def first_model(self, noisy: NoisyImage, out: Array) -> None:
@@ -119,7 +121,7 @@ class FXFilterEstimator:
             stft.add(spectra, group, out)
 
     def estimate(self, model: Array, iteration: int) -> Terms:
-        """The terms of a model that the last ones have led to."""
+        """Fit the f-x filters and the plane waves to a model, unless the updates are used up."""
         if iteration >= self._n_updates:
             return self._terms
         grid, cells, dips = self._grid, self._cells, self._dips
@@ -146,9 +148,12 @@ class FXFilterEstimator:
         return self._terms
 
     def _noise(self, group: slice) -> Array:
+        """Return the noise's power by block, strip and frequency, for a group of strips."""
         return np.asarray(GAIN * self._level[..., group, None] * self._colour, self._grid.dtype)
 
     def _scan(self, image: Array, traces: Array, axis: int) -> Mixture:
+        """Scan the short-time spectra of an image for the mixture of slopes along an axis."""
+
         def task(group: slice) -> Mixture:
             spectra = self._stft.spectra(image, group)
             return scan(self._blocks, spectra, traces, self._noise(group), axis)
@@ -163,20 +168,26 @@ class FXFilterEstimator:
         return self._cells.down(self._stft.to_samples().apply(field, field.ndim - 1))
 
     def _scanned(self, mixture: Mixture, group: slice) -> Array:
-        """The covariance of neighbouring traces that a mixture of slopes implies."""
+        """Return the covariance of neighbouring traces that a mixture of slopes implies."""
         part = Mixture(*(x[..., group, :] for x in mixture))
         return filters.stationary(part.covariances(ORDER + 1))
 
     def _filters(self, covariance: Array, group: slice) -> Array:
+        """Design prewhitened prediction-error filters from a covariance of traces."""
         floor = _PREWHITENING[1] * self._noise(group) + self._least
         return filters.error_filters(covariance, _PREWHITENING[0], floor)
 
     def _scanned_filters(self, mixture: Mixture) -> Array:
+        """Design the prediction-error filters of a mixture of slopes, for all strips."""
         parts = self._stft.each(lambda group: self._filters(self._scanned(mixture, group), group))
         return np.concatenate(parts, axis=-2)
 
     def _predictors(self, model: Array, change: Array, index: int) -> tuple[Array, Array]:
-        """The filters of one axis, and their error over that of a slope that leaves ``change``."""
+        """Fit the prediction-error filters along one axis to a model.
+
+        Also return their error energy over that of ``change``, the model's difference along its
+        dominant slope.
+        """
         blocks, stft, axis = self._blocks, self._stft, self.axes[index]
         model, change = blocks.fetch(model), blocks.fetch(change)
 
@@ -193,4 +204,5 @@ class FXFilterEstimator:
         return np.concatenate(found, axis=-2), np.concatenate(ratio, axis=-1)
 
     def _energy(self, image: Array) -> Array:
+        """Return the local mean square of an image, on the cells."""
         return self._cells.smooth(self._cells.down(pointwise(np.square, image)), self._window)

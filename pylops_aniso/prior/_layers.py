@@ -1,4 +1,4 @@
-"""The layers of a model: their orientation, and the weights that let go where they break."""
+"""The orientation of a model, and the local weights that let its layers break at faults."""
 
 import math
 from collections.abc import Sequence
@@ -19,20 +19,23 @@ from ._fx_estimator import FXFilterEstimator
 
 _BREAK = 0.5  # the share of the typical change along the layers at which the weight is halved
 _LEAST = 1e-3  # the share of the mean change below which a place does not lower the typical one
-_IN_GAPS = 0.1  # the say that a filled gap has in the orientation, against known data
-_COHERENCE = 4  # samples over which the coherence along slopes is averaged, as for a tensor
+_IN_GAPS = 0.1  # the weight of a filled gap in the structure tensor. Recorded samples get one more.
+_COHERENCE = 4  # samples over which the coherence along the slopes is averaged
 _TINY = 1e-12
 
 
 def _coarse(grid: Grid, coarse: Grid, mask: Array) -> Array:
-    """The share of each cell of the tensor's grid that is in a mask."""
+    """Return the share of each cell of a ``coarse`` grid that lies in a mask."""
     source = masks.mask_grid(grid, mask)
     target = coarse.like((*coarse.shape[:-1], coarse.shape[-1] if mask.shape[-1] > 1 else 1))
     return source.filter(mask.astype(grid.dtype), *normals.from_samples(source, target))
 
 
 def _allowed(context: Context, normal: Array, coherence: Array) -> Orientation:
-    """Build the nearest allowed orientation, with no coherence in the mutes. Overwrite both."""
+    """Build the nearest allowed orientation, with no coherence in the mutes.
+
+    Both arrays may be overwritten.
+    """
     if context.unmuted is not None:
         coherence *= context.unmuted
     if limits := context.dips.limits:
@@ -62,23 +65,24 @@ class FoundLayers:
 
     @cached_property
     def derivative_norms(self) -> tuple[float, ...]:
+        """The norms of the model's derivatives along the layers and across them."""
         return self._tensor.derivative_norms(self._normal)
 
     def _weights(self, exponent: float, fault_width: float) -> Array:
-        """IRLS weights of mean one, which fall at faults, where the layers' values change."""
+        """Compute IRLS weights of mean one, which are low where values change along the layers."""
         tensor, grid, mask = self._tensor, self._tensor.grid, self._context.unmuted
-        live = grid.dtype.type(1) if mask is None else _coarse(self._context.grid, grid, mask)
-        live = np.broadcast_to(live, grid.local_shape)
-        count = grid.sum(lambda w: w, live) or 1.0
+        unmuted = grid.dtype.type(1) if mask is None else _coarse(self._context.grid, grid, mask)
+        unmuted = np.broadcast_to(unmuted, grid.local_shape)
+        count = grid.sum(lambda w: w, unmuted) or 1.0
         energy = tensor.smooth(tensor.energies(self._normal)[0], [fault_width] * grid.ndim)
-        floor = _LEAST * grid.sum(np.multiply, energy, live) / count + 1e-20
-        typical = math.exp(grid.sum(lambda e, w: w * np.log(e + floor), energy, live) / count)
+        floor = _LEAST * grid.sum(np.multiply, energy, unmuted) / count + 1e-20
+        typical = math.exp(grid.sum(lambda e, w: w * np.log(e + floor), energy, unmuted) / count)
         weights = pointwise(lambda e: (1 + e / (_BREAK * typical)) ** -exponent, energy)
-        weights /= grid.sum(np.multiply, weights, live) / count or 1.0
+        weights /= grid.sum(np.multiply, weights, unmuted) / count or 1.0
         return weights
 
     def parameters(self, fault_width: float) -> dict[str, Any]:
-        """The keywords of the term ``"layers"``, but for its filter."""
+        """Return the keywords of the term ``"layers"``, without its whitening filter."""
         vector, dips = self._normal, self._context.dips
         if exponent := self._context.schedule.irls_exponent:
             vector = vector * np.sqrt(self._weights(exponent, fault_width))
@@ -86,7 +90,7 @@ class FoundLayers:
         return {"vector": vector, "coarse": coarse, "fixed": dips.fixed, "limits": dips.limits}
 
     def orientation(self, image: Array | None = None) -> Orientation:
-        """The orientation at the samples, with the coherence of ``image`` or of the model."""
+        """Return the orientation at the samples, with the coherence of ``image`` or the model."""
         grid, coarse = self._context.grid, self._tensor.grid
         tensor = self._tensor if image is None else Tensor(grid, image)
         up = normals.to_samples(coarse, grid)

@@ -1,4 +1,4 @@
-"""All that defines a precision matrix, as plain arrays that are small enough to keep."""
+"""The parameters of a precision matrix, as plain arrays that are small enough to keep."""
 
 import math
 from collections.abc import Callable
@@ -27,7 +27,10 @@ def _layers(
     limits: tuple[Array, ...],
     whitening_filter: Array | None,
 ) -> AlongLayers:
-    """``vector`` is the normal times the root of the local weight, on a ``coarse`` grid.
+    """Build the term along the layers.
+
+    ``vector`` is the layers' normal times the root of their local weight, on a grid of the shape
+    ``coarse``.
 
     A ``fixed`` orientation replaces that normal. ``limits`` are the lower and then the upper bounds
     of its angles.
@@ -62,7 +65,7 @@ _BUILDERS: dict[str, Callable[..., Quadratic]] = {
 
 @dataclass(frozen=True, eq=False)
 class PriorParameters:
-    """A `Precision` in its small form, which fits a grid in either precision.
+    """The terms' keywords, weights and coupling, which build a `Precision` in either dtype.
 
     The term ``"curvature"`` has no keywords: it follows the layers, which come before it.
     """
@@ -72,15 +75,16 @@ class PriorParameters:
     coupling: Array = field(default_factory=lambda: np.ones((1, 1)))
 
     def scaled(self, factor: Array | float) -> Self:
+        """Multiply the weights by one factor, or by one for each."""
         return replace(self, weights=self.weights * factor)
 
     def with_term(self, name: str, weight: float, **keywords: Any) -> Self:
-        """These parameters and one more term, whose name gets a prime if it is taken."""
+        """Append a term, whose name gets a prime if it is taken."""
         terms = self.terms | {name + "'" * sum(n.startswith(name) for n in self.terms): keywords}
         return replace(self, terms=terms, weights=np.r_[self.weights, weight])
 
     def proper(self, shape: Shape, variance: float) -> Self:
-        """These parameters, with a faint damping if no term holds a model of constant layers.
+        """Append a faint damping if no term penalizes a model whose layers are constant.
 
         Such models then have about this ``variance`` on a grid of that ``shape``.
         """
@@ -91,7 +95,7 @@ class PriorParameters:
         return self.with_term("damping", free / math.prod(shape) / variance)
 
     def build(self, grid: Grid, is_tied: bool = False, fixed: int = 0) -> Precision:
-        """The matrix at full size. ``grid`` is that of one property."""
+        """Expand the parameters to the precision matrix. ``grid`` is the grid of one property."""
         terms: dict[str, Quadratic] = {}
         for name, keywords in self.terms.items():
             if name == "curvature":

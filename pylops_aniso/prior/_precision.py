@@ -18,7 +18,7 @@ from ._traits import Traits, traits_of
 
 
 def mixed(matrix: Array, model: Array) -> Array:
-    """The product of a small matrix with the properties of ``model``, which follow along x."""
+    """Multiply a small matrix with the properties of ``model``, which are stacked along x."""
     if matrix.shape == (1, 1) and matrix[0, 0] == 1:
         return model
     product = matrix.astype(model.dtype) @ model.reshape(len(matrix), -1)
@@ -27,14 +27,14 @@ def mixed(matrix: Array, model: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Precision:
-    """``Q = P (x) sum(w T)``, for a model of one or more properties, each on ``grid``.
+    """The matrix ``Q = P (x) sum(w T)`` of a model whose properties are each on ``grid``.
 
     Attributes
     ----------
     terms : :obj:`dict`
         The terms T by name.
     weights : :obj:`numpy.ndarray`
-        w, in their order.
+        The weights w, in the order of the terms.
     coupling : :obj:`numpy.ndarray`
         P, the inverse of the covariance of the properties.
     is_tied : :obj:`bool`
@@ -54,10 +54,10 @@ class Precision:
     @property
     def scratch(self) -> Array:
         """Two volumes that any product may overwrite. Each thread has its own."""
-        room = vars(self._threads)
-        if "scratch" not in room:
-            room["scratch"] = self.grid.empty(2)
-        return np.asarray(room["scratch"])
+        own = vars(self._threads)
+        if "scratch" not in own:
+            own["scratch"] = self.grid.empty(2)
+        return np.asarray(own["scratch"])
 
     @property
     def parts(self) -> int:
@@ -78,17 +78,19 @@ class Precision:
         return [Traits()] if self.is_tied else list(map(traits_of, self.tuned.terms))
 
     def weighted(self) -> list[tuple[Quadratic, float]]:
+        """List each term with its weight."""
         return list(zip(self.terms.values(), map(float, self.weights), strict=True))
 
     def planes(self, model: Array) -> list[Array]:
-        """Views of the properties of a model."""
+        """Split a model into views of its properties."""
         return np.split(model, len(self.coupling)) if len(self.coupling) > 1 else [model]
 
     def scaled(self, factors: Array | float) -> Self:
+        """Multiply the weights by one factor, or by one for each."""
         return replace(self, weights=self.weights * factors)
 
     def plus(self, term: Quadratic, weight: float) -> "Precision":
-        """The sum for one property, with another term before the others."""
+        """Return the precision of one property, with another term before the others."""
         terms = {f"term {len(self.terms)}": term} | self.terms
         return Precision(self.grid, terms, np.r_[weight, self.weights])
 
@@ -114,7 +116,7 @@ class Precision:
             self.apply_plane(m, part)
 
     def part(self, index: int, model: Array) -> Array:
-        """The share of ``Q m`` that comes from one of the `parts`."""
+        """Return the contribution to ``Q m`` of the tunable part with this ``index``."""
         out = np.empty_like(model)
         if self.is_tied:
             self.tuned.apply(model, out)
@@ -126,7 +128,7 @@ class Precision:
         return out
 
     def products(self, x: Array, y: Array) -> Array:
-        """The share of ``x' Q y`` that comes from each of the `parts`."""
+        """Return the contribution to ``x' Q y`` of each tunable part."""
         products = np.zeros(len(self.terms) - self.fixed)
         for a, b in zip(self.planes(x), self.planes(mixed(self.coupling, y)), strict=True):
             for index, (term, weight) in enumerate(self.weighted()[: len(products)]):
@@ -135,17 +137,17 @@ class Precision:
         return products.sum(keepdims=True) if self.is_tied else products
 
     def root(self) -> pylops.LinearOperator:
-        """B with ``B' B = sum(w T)``, on one flat property."""
+        """Return the operator B with ``B' B = sum(w T)``, on one flat property."""
         return pylops.VStack([math.sqrt(w) * term.root() for term, w in self.weighted()])
 
     def symbol(self, grid: Grid) -> Array:
-        """The diagonal of ``sum(w T)`` in the cosine domain of any grid."""
+        """Return the diagonal of ``sum(w T)`` in the cosine domain of any grid."""
         out = grid.zeros()
         for term, weight in self.weighted():
             add(out, term.symbol(grid), weight)
         return out
 
     def cut(self, box: Box) -> "Precision":
-        """The precision of a box of a single property."""
+        """Return the precision within a box, for a single property."""
         terms = {name: term.cut(box) for name, term in self.terms.items()}
         return replace(self, grid=box_grid(self.grid, box), terms=terms)

@@ -13,17 +13,19 @@ from ._fx_terms import FXTerm
 from ._precision import Precision, mixed
 
 _SMALL = 24  # wavenumbers along an axis that stand for all in a mean
-_DEGREE, _SPAN, _POWERS = 15, 200.0, 12  # of Chebyshev's polynomial, its interval and its estimate
+# The degree of Chebyshev's polynomial, the ratio of the ends of its interval, and the number of
+# power iterations that estimate the largest eigenvalue.
+_DEGREE, _SPAN, _POWERS = 15, 200.0, 12
 _TINY = 1e-30
 
 
 def few_wavenumbers(grid: Grid) -> Grid:
-    """A small grid, on which to take the mean of a symbol."""
+    """Return a small grid whose wavenumbers stand for all in the mean of a symbol."""
     return Grid(tuple(min(n, _SMALL) for n in grid.shape), np.float64)
 
 
 class ScaledCosine:
-    """``S C' s^-1 C S``, where C is the cosine transform, and S and s are diagonal.
+    """The preconditioner ``S C' s^-1 C S``, with the cosine transform C and diagonal S and s.
 
     S evens out the local strength of the sum, and s is what is left of its symbol (Concus and
     Golub, 1973, SIAM J. Numer. Anal. 10, 1103).
@@ -54,14 +56,14 @@ class ScaledCosine:
 
 
 def is_fx(terms: Precision) -> bool:
-    """Whether all terms know their diagonal in the short-time Fourier domain."""
+    """Tell whether all terms are f-x terms, whose diagonal in the `STFT` domain is known."""
     return all(isinstance(term, FXTerm) for term in terms.terms.values())
 
 
 class STFTDiagonal:
-    """The inverse of the diagonal in the short-time Fourier domain, of terms that are `is_fx`.
+    """The preconditioner of f-x terms: their inverse diagonal in the short-time Fourier domain.
 
-    The sum also has a ``weight`` for each sample, over a ``colour`` for each frequency.
+    The data add a ``weight`` for each sample, divided by the noise's ``colour`` at each frequency.
     """
 
     def __init__(self, terms: Precision, weight: Array, colour: Array | float = 1.0) -> None:
@@ -78,6 +80,7 @@ class STFTDiagonal:
         self._inverse = np.reciprocal(diagonal, out=diagonal)
 
     def _scale(self, r: Array, out: Array, factors: Array) -> None:
+        """Write the image whose short-time spectra are those of ``r`` times ``factors``."""
         self._stft.transform(r, out, lambda spectra, group: spectra * factors[..., group, :])
 
     def __call__(self, r: Array, out: Array) -> None:
@@ -89,14 +92,14 @@ class STFTDiagonal:
 
 
 def preconditioner(terms: Precision) -> Map:
-    """The better of the two for the terms of one property."""
+    """Build the preconditioner that suits the terms of one property."""
     if is_fx(terms):
         return STFTDiagonal(terms, np.zeros((1,) * terms.grid.ndim, terms.grid.dtype))
     return ScaledCosine(terms)
 
 
 def inverted(terms: Precision, rough: Map, rhs: Array, rtol: float, maxiter: int) -> Array:
-    """About ``Q^-1 rhs`` for all properties, by CG with the `preconditioner` ``rough``."""
+    """Approximate ``Q^-1 rhs`` for all properties, by CG with the `preconditioner` ``rough``."""
     out, parts = np.zeros_like(rhs), terms.planes(mixed(np.linalg.inv(terms.coupling), rhs.copy()))
     for x, part in zip(terms.planes(out), parts, strict=True):
         cg(terms.grid, terms.apply_plane, x, part, rough, rtol, maxiter)

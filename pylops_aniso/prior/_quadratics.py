@@ -27,28 +27,28 @@ from ..operators import (
 
 
 class Quadratic(Protocol):
-    """`apply` defines the term. `symbol` and `local` only serve to precondition the solves."""
+    """One term ``B' B``. Its `symbol` and its `local` strength only precondition the solves."""
 
     def apply(self, m: Array, out: Array, scratch: Array) -> None:
         """Write ``B' B m`` to ``out``, with one volume as scratch space."""
 
     def root(self) -> pylops.LinearOperator:
-        """B, on flat vectors. The grid must be whole on this process."""
+        """Return B as an operator on flat vectors. This process must hold the whole grid."""
 
     def symbol(self, grid: Grid) -> Array:
-        """The diagonal in the cosine domain of any grid, for the mean coefficients."""
+        """Return the diagonal in the cosine domain of any grid, for the mean coefficients."""
 
     def local(self) -> Array:
-        """The strength at each sample, with a mean of one, in a shape that broadcasts."""
+        """Return the term's strength at each sample, with a mean of one. It may broadcast."""
 
     def cut(self, box: Box) -> "Quadratic":
-        """The term of a box."""
+        """Return the term within a box of the grid."""
 
 
 def flat_operator(
     forward: Callable[[Array], Array], adjoint: Callable[[Array], Array], dims: Shape, dimsd: Shape
 ) -> pylops.LinearOperator:
-    """The operator of two functions between contiguous arrays of these shapes."""
+    """Wrap a function and its adjoint, on contiguous arrays of these shapes, as an operator."""
     return pylops.FunctionOperator(
         lambda x: forward(np.ascontiguousarray(x).reshape(dims)).ravel(),
         lambda y: adjoint(np.ascontiguousarray(y).reshape(dimsd)).ravel(),
@@ -58,6 +58,8 @@ def flat_operator(
 
 
 def _symmetric(grid: Grid, apply: Callable[[Array, Array], Array]) -> pylops.LinearOperator:
+    """Wrap a symmetric ``apply(x, out)`` on a grid as an operator."""
+
     def product(x: Array) -> Array:
         return apply(x, grid.empty())
 
@@ -66,16 +68,18 @@ def _symmetric(grid: Grid, apply: Callable[[Array, Array], Array]) -> pylops.Lin
 
 @lru_cache(maxsize=256)
 def _squared_sines(laps: LappedDCT, dtype: np.dtype[Any]) -> Array:
+    """Tabulate ``sin(k / 2)**2`` at the wavenumbers k of a lapped cosine transform."""
     return np.asarray(np.sin(np.pi / 2 * laps.wavenumbers()) ** 2, dtype)
 
 
 def _sines(grid: Grid) -> list[Array]:
-    """``sin(k / 2)**2`` along each axis."""
+    """Return ``sin(k / 2)**2`` at the wavenumbers k along each axis, in shapes that broadcast."""
     blocks = grid.laps, *(LappedDCT((0, n)) for n in grid.shape[1:])
     return [grid.line(_squared_sines(laps, grid.dtype), axis) for axis, laps in enumerate(blocks)]
 
 
 def _relative(grid: Grid, field: Array) -> Array:
+    """Divide a field by its mean, in place."""
     mean = grid.mean(np.asarray, field) or 1.0
     return pointwise(np.multiply, field, np.full(1, 1 / mean, field.dtype), out=field)
 
@@ -114,10 +118,11 @@ class AlongLayers:
 
     @cached_property
     def _squares(self) -> list[float]:
+        """The mean square of each component of ``vector``."""
         return [self._grid.dot(v, v) / self._grid.size for v in self.vector]
 
     def symbol(self, grid: Grid, band: int | None = None) -> Array:
-        """With a ``band``, only that many frequencies are given."""
+        """Return the diagonal in the cosine domain, at only the lowest ``band`` frequencies."""
         # Each derivative is a product over the axes, of which the lateral ones are kept together.
         factors = []
         for axis, square in enumerate(self._squares):
@@ -145,7 +150,7 @@ class AlongLayers:
 
 
 def share_laplacian(first: Quadratic, second: Quadratic) -> bool:
-    """Whether two terms are A and ``A A``, whose sum takes two products and not three."""
+    """Tell whether two terms are A and ``A A``, whose sum takes two products and not three."""
     return (
         isinstance(first, AlongLayers)
         and isinstance(second, AlongLayers)
@@ -156,7 +161,7 @@ def share_laplacian(first: Quadratic, second: Quadratic) -> bool:
 
 
 class StationaryField:
-    """``E C' S C E``: a stationary random field, in an image that is scaled by E.
+    """The term ``E C' S C E`` of a stationary random field, in an image that is scaled by E.
 
     C is the cosine transform. ``inverse_spectrum`` is S on a coarse grid, and ``scale`` is E in any
     shape that broadcasts. Either may be None, for one, so this is also plain or local damping.
@@ -173,6 +178,7 @@ class StationaryField:
 
     @cached_property
     def _mean(self) -> float:
+        """The mean square of ``scale``."""
         return 1.0 if self.scale is None else self._grid.mean(np.square, self.scale)
 
     def apply(self, m: Array, out: Array, scratch: Array) -> None:
@@ -208,7 +214,7 @@ class StationaryField:
 
 
 class WeightedSteps:
-    """``D' w D``: the step from each sample to each of its neighbours, with a weight for each.
+    """The term ``D' w D``, which weights the squared step from each sample to each neighbour.
 
     With weights that fall as the model's steps grow, this is edge-preserving regularization by IRLS
     (Charbonnier and others, 1997, IEEE Trans. Image Process. 6, 298). Unlike `AlongLayers` it can
@@ -249,7 +255,7 @@ class WeightedSteps:
 
 
 class RotatedGradient:
-    """``grad' R' Sigma R grad``, the regularizer of Gholami and Gazzola (2024, arXiv:2409.05754).
+    """The term ``grad' R' Sigma R grad`` of Gholami and Gazzola (2024, arXiv:2409.05754).
 
     R turns the gradient by ``angles``, each a field or a scalar. ``sigmas`` is the diagonal of
     Sigma, and ``kind`` names the differences.

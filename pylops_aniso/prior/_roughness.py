@@ -6,16 +6,16 @@ from .._core.grid import Grid
 from .._core.spectrum import coarse_shape, roughness
 from ._parameters import Terms
 
-# A layered model's term is the squared gradient, with this share of the weight in z, and this
-# damping.
+# The relative weight of the vertical derivative in a layered model's gradient, and the damping that
+# is added to it.
 _VERTICAL, _DAMPING = 0.1, 1e-4
-# Between the traces of a cube the gradient would put a cusp on each, and those would pass for steep
-# layers. So there the term is a thin plate, under this tension.
+# The tension of the thin plate that fills the gaps of a cube. The gradient alone would put a cusp
+# on each trace, and the cusps would pass for steep layers.
 _TENSION = 0.05
-# A map is a Matern field, whose inverse spectrum is a power of the squared wavenumber plus a floor.
-# The third number brings that to the size of the squared gradient.
+# A map is a Matern field, with the inverse spectrum ((k**2 + _RANGE) / _UNIT) ** _ORDER. _UNIT
+# brings that to the size of the squared gradient.
 _ORDER, _RANGE, _UNIT = 3, 0.01, 0.3
-_BODIES = 6.0  # correlation lengths in the depth of a model that is weighted by depth
+_BODIES = 6.0  # the height of a depth-weighted model over its correlation length
 _BLIND = 1e-2  # the damping of a nonlinear problem whose data do not see a constant
 
 

@@ -1,4 +1,4 @@
-"""How closely the prior follows the model at each iteration, given what the data can show."""
+"""The windows over which the layers are estimated at each iteration, given the data's gaps."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,28 +12,30 @@ from .._core.typing import Array
 from ..orientation import choose_window
 from ._statistics import sharpness
 
-# In a gap nothing shows where a fault is, and weights that let go freely would invent one. So
-# their exponent falls from one to this as the coverage falls through this range.
+# In a gap nothing shows where a fault is, and IRLS weights that fall freely would invent one. So
+# their exponent falls from one to _CAUTIOUS as the seen share of the model falls through _COVERAGE,
+# or as the mean distance from the gaps to the data, in traces, rises through _WIDE.
 _CAUTIOUS, _COVERAGE = 0.3, (0.75, 0.95)
-_WIDE = 1.5, 3.0  # or as the distance from the gaps to the data rises through this one
-FAINT = 0.1  # a sharpness that is not worth a term
+_WIDE = 1.5, 3.0
+FAINT = 0.1  # the sharpness, from 0 to 1, up to which a model's edges are not worth a term
 
-# A cross-validated window suits a first model. Later ones have less noise, along the layers above
-# all: these are the powers of its lateral and vertical widths at each iteration.
+# The exponents on the lateral and the vertical width of a cross-validated window, at each
+# iteration. That window suits a first model. Later ones have less noise, above all along layers.
 _NARROWING = (1.0, 1.0), (0.75, 0.9), (0.5, 0.8)
-# A first model from gaps or from an operator misleads in both bands alike. Its window follows the
-# spacing of the known traces, within these widths, and starts wider.
+# The least and the greatest last width, in samples, of a window that follows the spacing of the
+# known traces. It serves a first model from gaps or an operator, which misleads cross-validation.
 _NARROWEST, _WIDEST = {2: 3.0, 3: 2.5}, 12.0
-_PER_SPACING = 1.4
-_TALL = 1.5  # the ratio of its height to its width where there are gaps
-_OPENING, _CLOSING = 2.2, 0.7  # its first width over its last, and its factor per iteration
-_COOLING = 8.0, 4.0, 14  # the first and last window of a nonlinear problem, and the steps between
+_PER_SPACING = 1.4  # that window's last width over the spacing of the known traces
+_TALL = 1.5  # that window's height over its width, where there are gaps
+_OPENING, _CLOSING = 2.2, 0.7  # that window's first width over its last, and its factor per step
+_COOLING = 8.0, 4.0, 14  # a nonlinear problem's first and last width, and its number of windows
 
 
 class Gaps(NamedTuple):
     """The share of the model that is seen, and the mean distance from an unseen trace to data.
 
-    If they ``are_level``, that is the distance from an unseen depth, which is the greater.
+    The gaps ``are_level`` if unseen depths lie further from the data than unseen traces do. The
+    ``distance`` is then measured from those depths.
     """
 
     coverage: float = 1.0
@@ -52,7 +54,7 @@ class Gaps(NamedTuple):
 
     @property
     def wholeness(self) -> float:
-        """One if the gaps hide no structure, and zero if they hide whole parts of the model."""
+        """A score from one, if the gaps hide no structure, to zero if they hide whole parts."""
         return float(ramp(self.coverage, *_COVERAGE) * (1 - ramp(self.distance, *_WIDE)))
 
 
@@ -63,7 +65,7 @@ class SmoothingSchedule:
     Attributes
     ----------
     windows : :obj:`tuple`
-        The widths of the structure tensor's window at each iteration, of which the last stay.
+        The widths of the structure tensor's window at each iteration, of which the last repeats.
     irls_exponent : :obj:`float`
         The exponent of the layers' local weights: the larger, the sooner they let go at a fault.
     """
@@ -73,6 +75,7 @@ class SmoothingSchedule:
 
 
 def _pieces(grid: Grid, image: Array, known: Array | None) -> list[Array]:
+    """Cut a few boxes from an image to take statistics on: half as many from a cube."""
     return [cut(grid, image, box) for box in statistics_boxes(grid, known)[:: grid.ndim - 1]]
 
 

@@ -1,4 +1,4 @@
-"""What a tuner or a solver may know of a term, without knowing which term it is."""
+"""The properties of each term that a tuner or a solver may use in place of its name."""
 
 from typing import NamedTuple
 
@@ -11,17 +11,17 @@ class Traits(NamedTuple):
     follows_layers : :obj:`bool`
         Whether the term needs the layers, which a nonlinear job does not know in its first steps.
     is_damping : :obj:`bool`
-        Whether it holds the model to its background, and so must not be cooled away.
+        Whether the term holds the model to its background, and so must not be cooled away.
     can_cut : :obj:`bool`
-        Whether its weight can be tuned on small boxes of an image.
+        Whether the term's weight can be tuned on small boxes of an image.
     is_tuned : :obj:`bool`
-        Whether the estimated risk has an opinion on its weight.
+        Whether SURE may change the term's weight.
     wiener_weight : :obj:`float` or None
-        Its first weight after a Wiener filter, which is about the best at a S/N of 5 dB.
+        The term's first weight after a Wiener filter, which is about the best at a S/N of 5 dB.
     least_weight : :obj:`float`
-        The floor under the product of its weight and the first term's, when the risk sets them.
+        The least weight that SURE may set, divided by the first term's weight if that is above one.
     least_share : :obj:`float`
-        The share of the prior's energy that it keeps if the operator is blind to a constant.
+        The share of the prior's energy that the term keeps if the operator is blind to a constant.
     """
 
     follows_layers: bool = False

@@ -25,14 +25,18 @@ from ._precision import Precision, mixed
 from ._preconditioners import Chebyshev, ScaledCosine, preconditioner
 from ._quadratics import StationaryField
 
-_RTOL, _STEPS = 1e-4, 5000  # of CG. The smoothest parts of a draw hold little of its energy.
-_PROX_RTOL = 1e-9
+# The tolerance of CG for a draw, whose smoothest parts hold little of its energy, and the most
+# steps of any solve.
+_RTOL, _STEPS = 1e-4, 5000
+_PROX_RTOL = 1e-9  # the tolerance of CG for the proximal operator
 
 
 class Definition(NamedTuple):
-    """A prior on the grid of ``layout``: ``(m - mean) / (unit amplitude)`` has ``parameters``.
+    """The fields of a `GaussianPrior`, on the grid of ``layout``.
 
-    The mean is ``offset`` plus ``background``. Fields broadcast, and None is zero or one.
+    ``parameters`` give the precision of ``(m - mean) / (unit amplitude)``, where the mean is
+    ``offset`` plus ``background``. The arrays broadcast. An ``amplitude`` of None is one, and a
+    ``background`` of None is zero.
     """
 
     parameters: PriorParameters
@@ -44,7 +48,7 @@ class Definition(NamedTuple):
 
 
 def _solve(terms: Precision, inverse: Map, rhs: Array, rtol: float) -> Array:
-    """``sum(w T)^-1 rhs`` for one property."""
+    """Solve ``sum(w T) x = rhs`` for one property, and warn if CG does not converge."""
     x, residual = terms.grid.zeros(), rhs.reshape(terms.grid.shape).copy()
     if not cg(terms.grid, terms.apply_plane, x, residual, inverse, rtol, _STEPS).converged:
         warn(f"a solve with the prior has not converged in {_STEPS} steps", ConvergenceWarning)
@@ -124,6 +128,7 @@ class GaussianPrior:
 
     @cached_property
     def _terms(self) -> Precision:
+        """The precision of the scaled model, at full size and in double precision."""
         given = self._definition
         return given.parameters.build(Grid(given.layout.space.grid.shape, np.float64))
 
@@ -133,18 +138,21 @@ class GaussianPrior:
 
     @cached_property
     def _size(self) -> Array:
-        """What one unit of the terms' model is worth in the user's, on the grid."""
+        """The factor from the scaled model to the user's units, on the grid."""
         given = self._definition
         ones = np.ones((1,) * given.layout.grid.ndim)
         return given.unit * (ones if given.amplitude is None else given.amplitude.astype(float))
 
     def _take(self, model: Array) -> Array:
+        """Copy a user's model to the grid, in double precision."""
         return np.array(self._definition.layout.take(model), float, order="C")
 
     def _give(self, model: Array) -> Array:
+        """Bring a model from the grid to the user's axes."""
         return np.asarray(self._definition.layout.give(model))
 
     def _by_plane(self, function: Callable[[Array], Array], model: Array) -> Array:
+        """Apply a function to each property of a model."""
         return np.concatenate(list(map(function, self._terms.planes(model))))
 
     @property
@@ -200,7 +208,7 @@ class GaussianPrior:
         return QuadraticPenalty(self)
 
     def _resolvent(self, model: Array, tau: float) -> Array:
-        """``(I + tau Q)^-1 model``. The eigenvectors of the coupling part the properties."""
+        """Solve ``(I + tau Q) x = model``, for one eigenvector of the coupling at a time."""
         terms, (gains, vectors) = self._terms, np.linalg.eigh(self._terms.coupling)
         identity = StationaryField(terms.grid, scale=self._size / math.sqrt(tau))
         parts = terms.planes(mixed(vectors.T, self._take(model) * self._size / tau))
@@ -265,7 +273,7 @@ class QuadraticPenalty(ProxOperator):  # type: ignore[misc]
         return np.asarray(self._Q.matvec(departure), x.dtype).reshape(x.shape)
 
     def prox(self, x: Array, tau: float) -> Array:
-        """The minimizer of ``tau f(m) + |m - x|^2 / 2``."""
+        """Return the minimizer of ``tau f(m) + |m - x|^2 / 2``."""
         x, departure = self._departure(x)
         step = self._prior._resolvent(departure, check_positive("tau", np.squeeze(tau)))
         return np.asarray(self._b + step, x.dtype).reshape(x.shape)

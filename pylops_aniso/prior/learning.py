@@ -31,14 +31,16 @@ from .terms import FXPrediction, Layers, Spectrum
 # The share of its variance that an image is taken to hold as white noise. Perfect layers would
 # otherwise ask for an endless weight.
 _NUGGET = 1e-3
-_ROUNDS, _LONGEST = 6, 10.0  # of iterative scaling, and the largest factor in one
-# The spectrum also holds the checkerboards that the layers' stencil is blind to. So it keeps this
-# share of its first weight.
+_ROUNDS, _LONGEST = 6, 10.0  # the rounds of iterative scaling, and the largest factor in one
+# The share of its first weight that the spectrum keeps at least, since it also penalizes the
+# checkerboards that the layers' stencil is blind to.
 _WEAKEST = 0.1
-_ROUGH, _FINE = (2e-3, 500), (2e-4, 3000)  # of CG for a draw, and for the last: rtol and steps
+# The tolerance and the most steps of CG, for the early draws and for the last.
+_ROUGH, _FINE = (2e-3, 500), (2e-4, 3000)
 
 
 def _estimator(grid: Grid, image: Array, dips: Dips) -> PriorEstimator:
+    """Choose the terms for an image of unit variance: f-x filters, or layers and a spectrum."""
     schedule, weight = validated_schedule(grid, image, None), np.ones((1,) * grid.ndim)
     if suits_fx(grid, dips) and aliasing_score(grid, image, weight, dips) > 1:
         noisy = NoisyImage(image, weight, np.full(len(FREQUENCIES), _NUGGET))
@@ -51,7 +53,7 @@ def _estimator(grid: Grid, image: Array, dips: Dips) -> PriorEstimator:
 
 
 def _most_likely(grid: Grid, image: Array, terms: Terms) -> PriorParameters:
-    """Scale each term until a draw is like ``image``, which has unit variance."""
+    """Scale each term's weight until a draw is like ``image``, which has unit variance."""
     precision = PriorParameters(terms, np.ones(len(terms))).build(grid)
     traces = [t.symbol(few_wavenumbers(grid)).mean() * grid.size for t in precision.terms.values()]
     energies = precision.products(image, image) + _NUGGET * np.array(traces) + 1e-30

@@ -18,7 +18,7 @@ from ._roughness import layered_roughness, map_roughness
 # gap: the second number holds where there are gaps.
 _STATIONARY_SHARE = 0.5, 0.2
 MAP_SHARE = 15.0  # the first share of the roughness in a map, whose layers are in doubt
-_SPIKE_SHARE = 30.0  # and of the spikes, which held-out data can hardly tell from their wavelets
+_SPIKE_SHARE = 30.0  # the first share of the spikes, which held-out data can hardly resolve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +27,7 @@ class Term:
 
     weight: float = 1.0
 
-    # The names of its quadratics in `PriorParameters`. The first is always there.
+    # The names of the term's quadratics in `PriorParameters`. The first is always there.
     _names: ClassVar[tuple[str, ...]]
 
     def __post_init__(self) -> None:
