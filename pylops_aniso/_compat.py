@@ -20,7 +20,7 @@ _PLAN = "not recorded by version 0.2"
 
 
 def _contrasts(grid: Grid, stored: SimpleNamespace) -> tuple[Array | None, Array, Array]:
-    """The gain of the spectrum, the weights of the edges and the gain of the spikes."""
+    """Compute the spectrum's gain, the edges' weights and the spikes' gain from a stored model."""
 
     def logs(energy: Array) -> Array:
         return np.asarray(np.log(energy / (energy.mean() or 1.0) + 0.005))
@@ -45,6 +45,7 @@ def _contrasts(grid: Grid, stored: SimpleNamespace) -> tuple[Array | None, Array
 
 
 def _adaptive(grid: Grid, recipe: SimpleNamespace) -> dict[str, Any]:
+    """Convert the adaptive method's stored prior to the fields of `PriorParameters`."""
     old = recipe.structure
     terms: dict[str, Any] = {}
     for layering in old.layerings:
@@ -67,6 +68,7 @@ def _adaptive(grid: Grid, recipe: SimpleNamespace) -> dict[str, Any]:
 
 
 def _paper(old: SimpleNamespace) -> dict[str, Any]:
+    """Convert the published method's stored regularizer to the fields of `PriorParameters`."""
     gradient = {"orientation": old.layers, "sigmas": old.sigmas, "kind": old.kind}
     terms: dict[str, Any] = {"rotated gradient": gradient}
     terms |= {"damping": {}} if old.damping else {}
@@ -74,11 +76,13 @@ def _paper(old: SimpleNamespace) -> dict[str, Any]:
 
 
 def _layout(old: SimpleNamespace) -> dict[str, Any]:
+    """Convert a stored layout to the keywords of `restored_layout`."""
     state = {"dims": old.dims, "zaxis": old.zaxis, "dtype": old.grid.dtype.name}
     return state | ({"axis": old.axis} if hasattr(old, "axis") else {})
 
 
 def _objective(old: SimpleNamespace, orientation: Any) -> dict[str, Any]:
+    """Convert a stored objective to the state of an `Objective`."""
     if hasattr(old, "level"):  # of a job in blocks
         return {"plan": _PLAN, "noise": old.level, "prior": None}
     learned, noise, unit = old.learned, old.learned.noise, old.scale / old.gain
@@ -104,6 +108,6 @@ def _objective(old: SimpleNamespace, orientation: Any) -> dict[str, Any]:
 
 
 def result_state(old: dict[str, Any]) -> dict[str, Any]:
-    """The state of a `Result` from release 0.1 or 0.2, in the present format."""
+    """Convert the state of a `Result` from release 0.1 or 0.2 to the present format."""
     stored = old.get("_objective")
     return stamped(old | {"_objective": stored and _objective(stored, old["orientation"])})

@@ -11,15 +11,15 @@ from ._adaptive import AdaptiveScheme
 from ._problem.problem import Problem
 from .settings import Adaptive
 
-_LENGTHS = 6  # that the line search tries, each half the last
-_ARMIJO = 0.02  # the share of the promised fall of the objective that a step must give
-_TRUSTED = 0.5  # the share after which the next step may be longer
-_SLIGHT = 0.1  # the share of the objective below which a promise that is broken is no stall
-_STALLS = 2  # in a row, that end the run
+_LENGTHS = 6  # the most step lengths that the line search tries, each half the last
+_ARMIJO = 0.02  # the share of the predicted fall of the objective that a step must give
+_TRUSTED = 0.5  # the share of the predicted fall from which the next step may be twice as long
+_SLIGHT = 0.1  # the predicted fall, as a share of the objective, below which a failure is no stall
+_STALLS = 2  # the number of stalls in a row that ends the run
 
 
 class GaussNewtonScheme(AdaptiveScheme):
-    """An `AdaptiveScheme` that searches along each solve, and linearizes anew where that ends.
+    """An `AdaptiveScheme` with a line search along each update, and a new Jacobian after it.
 
     With a ``strength``, there is no pilot model: it multiplies the weights once they have cooled.
     """
@@ -40,6 +40,7 @@ class GaussNewtonScheme(AdaptiveScheme):
         self._residual = problem.data - problem.predict(self.model)
 
     def _user_model(self, model: Array) -> Array:
+        """Convert a gained model to the user's units, on the grid."""
         return self._problem.to_user(self.observations.ungain(model, np.empty_like(model)))
 
     def _evaluate(self, model: Array) -> Array:
@@ -47,7 +48,7 @@ class GaussNewtonScheme(AdaptiveScheme):
         return self._physics.residual(self._user_model(model)) / self._problem.units.scale
 
     def _move(self, model: Array, residual: Array) -> None:
-        """Linearize at a gained model, which has this residual."""
+        """Linearize the physics at a gained model, whose data have this residual."""
         observations = self.observations
         self._physics.linearize(self._user_model(model))
         self._at[...], self._residual = model, residual
@@ -57,12 +58,14 @@ class GaussNewtonScheme(AdaptiveScheme):
         self._parts.solver.probe(observations.term())
 
     def _fit(self, precision: Precision, model: Array) -> tuple[Equations, Solve, float]:
+        """Take a Gauss-Newton step, halved until the objective falls enough (Armijo's rule)."""
         grid, start, scratch = self._problem.grid, self._at, np.empty_like(model)
         model[...] = start
         system, solve, _ = super()._fit(precision, model)
         weighting, step = system.data.weighting, model - start
 
         def objective(model: Array, residual: Array) -> tuple[float, float]:
+            """Return the misfit plus the prior's energy, and that energy alone."""
             precision.apply(model, scratch)
             with np.errstate(over="ignore", invalid="ignore"):
                 white = weighting.whiten(residual.copy()).astype(float)

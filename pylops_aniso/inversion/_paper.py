@@ -25,17 +25,17 @@ from .settings import Paper
 # The limits of mu. Without noise the discrepancy rule would raise it for ever, and with more noise
 # than data it would lower it for ever.
 _LEAST, _MOST = 1e-6, 1e3
-_EPSILON = {2: 0.01, 3: 0.0}  # the published weights across the layers
-_EPSILON1 = {2: 1.0, 3: 10.0}  # and of the angles' smoothness
-_DAMPING = 0.01  # the least that keeps the lowest frequencies of a deconvolution from growing
-_LANDED = 10  # times the tolerance, within which the misfit has met the error bound
+_EPSILON = {2: 0.01, 3: 0.0}  # the published weight of the derivative across the layers
+_EPSILON1 = {2: 1.0, 3: 10.0}  # the published weight of the angles' smoothness
+_DAMPING = 0.01  # the least damping that keeps a deconvolution's lowest frequencies from growing
+_LANDED = 10  # the multiple of the tolerance within which the misfit has met its target
 
 
 class PaperScheme:
-    """The orientation comes from the ADMM, and mu from the discrepancy principle.
+    """The published method: angles from the ADMM, and mu from the discrepancy principle.
 
-    It weights the data by the user's levels, and takes their noise to be white, of size ``std``.
-    A ``given`` prior takes the place of the rotated gradient.
+    The data are weighted by the user's levels, and their noise is taken as white, with the standard
+    deviation ``std``. A ``given`` prior takes the place of the rotated gradient.
     """
 
     def __init__(
@@ -80,6 +80,7 @@ class PaperScheme:
         self.plan = f"terms: {terms}; weights: discrepancy principle"
 
     def _regularizer(self) -> Map:
+        """Return the product with the given prior, or with the rotated gradient's Gram matrix."""
         grid, settings = self._grid, self.method
         if self._given:
             precision, amplitude = self._given.parameters.build(grid), self._given.amplitude
@@ -87,17 +88,18 @@ class PaperScheme:
                 return precision.apply
             gain = (1 / amplitude).astype(grid.dtype)
 
-            def balanced(m: Array, out: Array) -> None:
+            def gained(m: Array, out: Array) -> None:
                 precision.apply(m * gain, out)
                 out *= gain
 
-            return balanced
+            return gained
         tensor = grid.empty(math.comb(grid.ndim + 1, 2))
         structure_tensor(self._admm.angles, self._sigmas, tensor)
         kernel = partial(gram, kind=settings.kind, engine=settings.engine)
         return grid.stencil(kernel, WIDTH[settings.kind], tensor)
 
     def _present_normal(self) -> Array:
+        """Compute the layers' normal from the ADMM's present angles."""
         normal = self._grid.empty(self._grid.ndim)
         return fill(normal, lambda *a: rotation(a)[-1], *self._admm.angles)
 
@@ -129,14 +131,14 @@ class PaperScheme:
             hessian(model, product := grid.empty())
             return np.subtract(rhs, product, out=product)
 
-        def among(r: Array, free: Array, steps: int) -> Solve:
+        def solve_free(r: Array, free: Array, steps: int) -> Solve:
             step = grid.zeros()
             solve = cg(grid, hessian, step, r, scale * free, rtol, steps, reference)
             add(model, step)
             return solve
 
         if data.limits:
-            solve = solve_within(grid, data.limits, model, residual, among, settings.cg_niter)
+            solve = solve_within(grid, data.limits, model, residual, solve_free, settings.cg_niter)
         else:
             solve = cg(grid, hessian, model, rhs, scale, rtol, settings.cg_niter, reference)
         regularizer(self.model, rhs)

@@ -17,16 +17,24 @@ from ._problem.picks import Sources
 
 @dataclass(frozen=True, eq=False)
 class DataWeight:
-    """W, the inverse covariance of ``noise``, for data of ``shape`` on the grid of ``layout``.
+    """The inverse covariance W of ``noise``, for data of ``shape`` on the grid of ``layout``.
 
     Attributes
     ----------
     variance : :obj:`float`
-        That of the noise at unit level, or what stands for it if the data are exact.
+        The variance of the noise at unit level, or a stand-in for it if the data are exact.
     is_exact : :obj:`bool`
         Whether the data have no noise, whatever weight they got.
-    known, live, gains, sources, is_paired, scale, gain, given_std
-        As for `Problem`, with ``known`` free of outliers.
+    known, live : :obj:`numpy.ndarray` or None
+        The masks of the data that have a weight, and of the samples outside the mutes.
+    gains, sources
+        If the operator only picks samples, its relative gain at each and the samples that it picks.
+    is_paired : :obj:`bool`
+        Whether the user's data are complex, and are held as pairs of real numbers.
+    scale, gain : :obj:`float`
+        The factors that the user's data and the user's operator were divided by.
+    given_std : :obj:`numpy.ndarray` or None
+        The user's ``noise_std`` on the grid, if that is reported in place of the fitted level.
     """
 
     layout: Layout
@@ -44,7 +52,7 @@ class DataWeight:
     given_std: Array | None = None
 
     def state(self) -> dict[str, Any]:
-        """The fields as plain values."""
+        """Return the fields as plain values, under the names that pickles store."""
         state = {field.name: getattr(self, field.name) for field in fields(self)}
         noise = renamed(vars(self.noise), "audible", "heard")
         sources = self.sources and vars(self.sources)
@@ -52,7 +60,7 @@ class DataWeight:
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> "DataWeight":
-        """The inverse of `state`."""
+        """Rebuild a weight from its `state`."""
         layout = restored_layout(**state["layout"])
         noise = NoiseModel(**renamed(state["noise"], "heard", "audible"))
         sources = state["sources"] and Sources(**state["sources"])
@@ -65,7 +73,7 @@ class DataWeight:
 
     @cached_property
     def _offsets(self) -> Array | None:
-        """W times the traces' offsets, scaled so that its outer product takes them out of W."""
+        """The vector whose outer product is taken from W, so that trace offsets are free."""
         offsets = self.noise.offsets
         if offsets is None:
             return None
@@ -74,14 +82,14 @@ class DataWeight:
         return np.asarray(weighted / math.sqrt(np.vdot(offsets, weighted) or 1.0))
 
     def _weigh_image(self, data: Array) -> Array:
-        """W on the grid."""
+        """Apply W to an array on the grid."""
         weighted = self._weighting.apply(np.array(data, order="C"))
         if self._offsets is not None:
             weighted -= self._offsets * np.vdot(self._offsets, data)
         return np.asarray(weighted / (self.scale**2 * self.variance))
 
     def apply(self, data: Array) -> Array:
-        """W times the user's data, flat."""
+        """Apply W to the user's data, and return them flat."""
         layout, sources = self.layout, self.sources
         if self.is_paired:  # both parts have the same weight, and come here one at a time
             pairs = layout.take(np.repeat(data.ravel(), 2))
@@ -98,11 +106,11 @@ class DataWeight:
 
     @property
     def _unit(self) -> float:
-        """What the noise in the problem's data is worth in the user's."""
+        """The factor from the problem's noise to the user's units, or zero for exact data."""
         return 0.0 if self.is_exact else self.scale * math.sqrt(1 + self.is_paired)
 
     def _level(self) -> Array:
-        """The noise's standard deviation on the grid. It is zero in mutes and quiet zones."""
+        """Return the noise's standard deviation on the grid, with zero in mutes and quiet zones."""
         if self.given_std is not None:
             return self.given_std
         noise = self.noise
@@ -113,7 +121,7 @@ class DataWeight:
         return level
 
     def noise_level(self) -> Array:
-        """The noise's standard deviation at each of the user's data."""
+        """Return the noise's standard deviation at each of the user's data."""
         layout, grid = self.layout, self.layout.grid
         level = np.broadcast_to(self._level().astype(grid.dtype), grid.local_shape)
         if layout.is_distributed:
@@ -123,7 +131,7 @@ class DataWeight:
         return np.asarray(layout.flat(level)[:: 1 + self.is_paired]).reshape(self.shape)
 
     def noise_rms(self) -> float:
-        """The RMS of the noise's level over the known data."""
+        """Return the RMS of the noise's standard deviation over the known data."""
         noise = self.noise
         if self.given_std is not None:
             level = np.where(np.isfinite(self.given_std), self.given_std, 0).astype(float)

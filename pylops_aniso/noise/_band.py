@@ -44,7 +44,7 @@ def _power(pieces: list[Array]) -> Array:
 
 
 def has_band_noise(grid: Grid, data: Array) -> bool:
-    """Whether even the smoothest parts of an image are rougher than its white noise explains."""
+    """Tell whether even an image's smoothest parts are rougher than its white noise explains."""
     pieces = _pieces(grid, data)
     if len(pieces[0]) < _ORDER + _WINDOW[0]:
         return False

@@ -35,7 +35,7 @@ class Leak(NamedTuple):
 def is_piled(
     grid: Grid, values: Array, known: Array | None, leaks: list[Leak], mean: float | None
 ) -> bool:
-    """Whether the power of a residual is far larger at a border than its median along the axis.
+    """Tell whether a residual's power is far larger at a border than its median along the axis.
 
     For the residual of a constant model, pass the data's ``mean``. Otherwise pass None.
     """

@@ -61,22 +61,22 @@ class Channels:
         x = np.broadcast_to(x, (*x.shape[:-1], self._grid.shape[-1]))
         return self._down.apply(x.astype(self._grid.dtype, copy=False), x.ndim - 1)
 
-    def _reference(self, x: Array, live: Array, share: float = 0.5, reach: int = _REACH) -> Array:
+    def _reference(self, x: Array, valid: Array, share: float = 0.5, reach: int = _REACH) -> Array:
         """Return each segment's reference: a quantile of ``x`` over the neighbouring traces.
 
-        Segments outside ``live`` are first filled from their neighbours.
+        Segments outside ``valid`` are first filled from their neighbours.
         """
         if self._known is not None:
-            x = np.where(live, x, masks.spread_known(self._coarse, x, live, (1, 4, 16)))
+            x = np.where(valid, x, masks.spread_known(self._coarse, x, valid, (1, 4, 16)))
         return lateral_quantile(self._coarse, x, share, reach)
 
     def offsets(self, data: Array) -> Array:
         """Estimate the DC offset of each trace from its neighbours, where it exceeds chance."""
         means, total = self._segments(data), self._grid.total
         share = np.ones_like(means) if self._known is None else self._segments(self._known)
-        means, live = means / np.maximum(share, 0.5), share > 0.5
-        norm = self._reference(means, live, reach=2 * _REACH)
-        means, traces = live * (means - norm), max(total(live.any(axis=-1).sum()), 1)
+        means, valid = means / np.maximum(share, 0.5), share > 0.5
+        norm = self._reference(means, valid, reach=2 * _REACH)
+        means, traces = valid * (means - norm), max(total(valid.any(axis=-1).sum()), 1)
         offset, count = np.median(means, axis=-1, keepdims=True), means.shape[-1]
         # The standard error of a median, from the mean deviation.
         error = np.pi / 2 * np.abs(means - offset).mean(axis=-1, keepdims=True) + TINY**0.5
@@ -86,7 +86,7 @@ class Channels:
         shared = ramp(rms_score, *_OFFSETS)
         # Where all traces have offsets, so has their norm, up to what chance leaves of them.
         limit = _REFERENCE_OFFSET * total(np.abs(offset).sum()) / traces
-        offset += shared * np.clip(np.median(norm * live, axis=-1, keepdims=True), -limit, limit)
+        offset += shared * np.clip(np.median(norm * valid, axis=-1, keepdims=True), -limit, limit)
         belief = np.maximum(ramp(score, *_OFFSET), shared) * ramp(count, *_SEGMENTS)
         return np.asarray(offset * belief, data.dtype)
 
@@ -125,13 +125,13 @@ class Channels:
                 np.minimum(least[side], power, out=least[side], where=share > 0.5)
         return least
 
-    def _whole_traces(self, excess: Array, live: Array) -> Array:
+    def _whole_traces(self, excess: Array, valid: Array) -> Array:
         """Average the log power ``excess`` along each trace, and discount what chance explains."""
-        count = np.maximum(live.sum(axis=-1, keepdims=True), 1)
+        count = np.maximum(valid.sum(axis=-1, keepdims=True), 1)
         mean = excess.sum(axis=-1, keepdims=True) / count
-        error = np.sqrt((((excess - mean) * live) ** 2).sum(axis=-1, keepdims=True) + 1) / count
+        error = np.sqrt((((excess - mean) * valid) ** 2).sum(axis=-1, keepdims=True) + 1) / count
         # What the two halves of a trace have in common is not chance.
-        top = 2 * np.sum(excess * (live.cumsum(axis=-1) <= count / 2), -1, keepdims=True) / count
+        top = 2 * np.sum(excess * (valid.cumsum(axis=-1) <= count / 2), -1, keepdims=True) / count
         common = np.clip(top, -1, 1) * np.clip(2 * mean - top, -1, 1)
         sums = [np.sum(x * (count > 1)) for x in (common, error**2, 1)]
         product, chance, traces = self._grid.total(np.array(sums))
@@ -145,10 +145,10 @@ class Channels:
         paired = np.isfinite(power)
         power = np.log(np.where(paired, power, 0) + TINY)
         norm = self._reference(power, paired)
-        live = paired & (norm > math.log(100 * TINY))  # a constant zone has no norm
-        excess = (power - norm) * live
-        mean = self._whole_traces(excess, live)
-        burst = np.maximum(excess - mean, 0) * live
+        valid = paired & (norm > math.log(100 * TINY))  # a constant zone has no norm
+        excess = (power - norm) * valid
+        mean = self._whole_traces(excess, valid)
+        burst = np.maximum(excess - mean, 0) * valid
         own = np.log(self._segments(pointwise(np.square, data)) + TINY)
         for x, limits in (power - np.maximum(mean, 0), _BURST), (own, _LOUDER):
             upper = self._reference(maximum_filter1d(x, _SLANT), paired, _UPPER)

@@ -192,7 +192,7 @@ class Levels:
         """Return the signal's amplitude, scaled to the noise level where their ratio is typical."""
         return self._to_amplitude(self._signal)
 
-    def heard(self, data: Array, level: Array) -> Array | None:
+    def audible(self, data: Array, level: Array) -> Array | None:
         """Return the mask outside the quiet zones, or None if there are no such zones.
 
         A quiet zone, such as water or a mute, says nothing about the noise elsewhere.
@@ -201,6 +201,6 @@ class Levels:
             return None
         quiet = math.exp(self._quiet / 2)
         # The level spills over an edge by a few samples, which the data themselves do not.
-        heard = grey_closing(np.abs(data) > quiet, (1,) * (data.ndim - 1) + (_RUN,))
-        heard &= level > quiet
-        return np.asarray(heard | (self._windows.to_samples(self._linked.astype(float), 0) > 0.5))
+        audible = grey_closing(np.abs(data) > quiet, (1,) * (data.ndim - 1) + (_RUN,))
+        audible &= level > quiet
+        return np.asarray(audible | (self._windows.to_samples(self._linked.astype(float), 0) > 0.5))

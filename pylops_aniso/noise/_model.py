@@ -13,19 +13,19 @@ from ._weighting import smooth_colour
 # No frequency is trusted as if it had less than this share of the peak noise, and no wavenumber as
 # if it had less than this share of its frequency's.
 _FLOOR = 0.04
-_EVEN = 1e-3  # a spread of the level that is none
+_EVEN = 1e-3  # the relative variation of a level below which it counts as even
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """The noise in a problem's data, in its units. Fields broadcast, and None is none or one.
+    """The noise in a problem's data, in its units. The arrays broadcast, and None has no effect.
 
     Attributes
     ----------
     std : :obj:`float` or None
         The standard deviation at unit ``level``. None if only held-out data can tell it.
     level, spectrum : :obj:`numpy.ndarray` or None
-        As for `Weighting`.
+        The noise's relative standard deviation at each datum, and its power on a coarse grid.
     offsets : :obj:`numpy.ndarray` or None
         A constant on each trace that is noise.
     audible : :obj:`numpy.ndarray` or None

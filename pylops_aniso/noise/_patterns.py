@@ -110,7 +110,7 @@ def _tones(power: Array, count: float) -> Array:
 
 
 def _is_resolved(grid: Grid) -> bool:
-    """Whether an image has enough traces and samples to show patterns."""
+    """Tell whether an image has enough traces and samples to show patterns."""
     return min(grid.shape[:-1]) >= _PERIOD and grid.shape[-1] >= _SHORTEST
 
 

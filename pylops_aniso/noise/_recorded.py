@@ -19,8 +19,9 @@ from ._windows import Windows
 
 _TRUSTED = 0.1  # the least level over amplitude, which bounds the condition of the system
 _ENVELOPE = 0.7, 5.0  # the traces and samples over which an event's power is averaged
-_AROUND = 15  # traces to either side
-# Power beyond this many times the clipped mean is evened out, if any is beyond that by the range.
+_AROUND = 15  # the traces on each side that a bright event is compared with
+# The multiple of the clipped mean power from which an event is bright, the number of rounds of that
+# clipping, and the ramp on the peak power over that limit, over which bright events are evened out.
 _BRIGHT, _CLIPPINGS, _FAR = 4.0, 5, (6.0, 12.0)
 
 
@@ -64,10 +65,10 @@ def _tame(grid: Grid, data: Array, known: Array | None, loudness: Array | None) 
 
 
 def _brightness(grid: Grid, data: Array, known: Array | None, is_local: bool) -> Array | None:
-    """The factor by which events outshine the rest, where they do so by far. It spoils ``data``.
+    """Return the factor by which very bright events outshine the rest, or None if none do.
 
-    Windows are too wide to show a bright spot, or the nearest offsets of a raw shot. If the rest
-    ``is_local``, it is the traces around.
+    Windows are too wide to show a bright spot, or the nearest offsets of a raw shot. With
+    ``is_local``, an event must also outshine the traces around it. ``data`` is overwritten.
     """
     widths = [_ENVELOPE[0]] * (grid.ndim - 1) + [_ENVELOPE[1]]
     power = grid.smooth(pointwise(np.square, data, out=data), widths)
@@ -85,9 +86,9 @@ def _brightness(grid: Grid, data: Array, known: Array | None, is_local: bool) ->
 def estimate_noise(
     grid: Grid, data: Array, known: Array | None, finds_quiet: bool = True
 ) -> Estimate:
-    """Find the noise in ``data``, which are finite. What lies outside ``known`` is ignored.
+    """Estimate the noise in finite ``data``, from the samples in the mask ``known``.
 
-    If it ``finds_quiet`` zones, it estimates the noise anew without them.
+    With ``finds_quiet``, any quiet zones are taken out of that mask, and the estimate is repeated.
     """
     one = np.ones((1,) * grid.ndim, grid.dtype)
     keep = one > 0 if known is None else known
@@ -117,10 +118,10 @@ def estimate_noise(
         work /= narrow
     levels = Levels(grid, work, known)
     level = levels.noise(work)
-    heard = levels.heard(work, level) if finds_quiet else None
-    if heard is not None and masks.fraction(grid, heard & keep) > 0:
+    audible = levels.audible(work, level) if finds_quiet else None
+    if audible is not None and masks.fraction(grid, audible & keep) > 0:
         del work, level, loudness  # start afresh, as if the quiet zones were muted
-        return estimate_noise(grid, data, masks.simplified(grid, heard & keep), False)
+        return estimate_noise(grid, data, masks.simplified(grid, audible & keep), False)
     bright = _brightness(grid, work / levels.amplitude(), known, False)
     bright = narrow if bright is None else bright if narrow is None else bright * narrow
     work /= level

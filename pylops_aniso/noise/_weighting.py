@@ -23,23 +23,23 @@ _BLUR = 1 / 16  # the share of the band over which a spectrum finer than the smo
 
 
 def smooth_colour(spectrum: Array) -> Array:
-    """The noise's power by frequency, without the fine structure that the signal does not share."""
+    """Return the noise's power by frequency, smoothed so that no narrow tone is left."""
     line = by_frequency(spectrum)
     return gaussian_filter1d(line, _BLUR * len(line)) if len(line) > N_FREQUENCIES else line
 
 
 @dataclass(frozen=True, eq=False)
 class Weighting:
-    """W on the grid of the data.
+    """The inverse covariance W of the noise, on the grid of the data.
 
     Attributes
     ----------
     known : :obj:`numpy.ndarray` or None
         The mask of the data that count.
     level : :obj:`numpy.ndarray` or None
-        L, in any shape that broadcasts. None is an even level.
+        The level L, in any shape that broadcasts. None is an even level.
     spectrum : :obj:`numpy.ndarray` or None
-        N on a coarse grid, with length one along an axis that it does not depend on. None is white.
+        The coarse spectrum N, with length one along an axis that it is flat on. None is white.
     used : :obj:`numpy.ndarray` or None
         The mask of the whitened data that are not held out.
     """
@@ -52,6 +52,7 @@ class Weighting:
 
     @cached_property
     def _root(self) -> Array | None:
+        """The inverse of the noise's level, with zeros in the gaps. None stands for ones."""
         if self.level is None:
             return self.known
         root = 1 / self.level.astype(self.grid.dtype)
@@ -66,24 +67,24 @@ class Weighting:
         return None if self.spectrum is None else Filter(self.grid, self.spectrum, -1)
 
     def diagonal(self) -> Array:
-        """The weight of each datum if the noise were white, in a shape that broadcasts."""
+        """Return each datum's weight if the noise were white, in a shape that broadcasts."""
         weight = np.ones((1,) * self.grid.ndim, self.grid.dtype)
         weight = weight if self._root is None else weight * self._root * self._root
         return weight if self.used is None else weight * self.used
 
     @cached_property
     def weights(self) -> Array:
-        """`diagonal`, for a solver to keep: one for each trace, or for each datum."""
+        """The `diagonal` as a contiguous array, with a weight for each trace or for each datum."""
         weight, traces = self.diagonal(), self.grid.local_shape[:-1]
         return np.ascontiguousarray(np.broadcast_to(weight, (*traces, weight.shape[-1])))
 
     def whiten(self, residual: Array) -> Array:
-        """Make the noise white and even, in place. Data that are held out stay."""
+        """Make the noise in a residual white and even, in place, at the held-out data too."""
         _scale(residual, self._root)
         return self._whitening.apply(residual, residual) if self._whitening else residual
 
     def transpose(self, white: Array) -> Array:
-        """The transpose of `whiten`, in place and without the data that are held out."""
+        """Zero the held-out data and apply the transpose of `whiten`, in place."""
         _scale(white, self.used)
         return _scale(self._whitening.apply(white, white) if self._whitening else white, self._root)
 
@@ -94,7 +95,7 @@ class Weighting:
         return _scale(self._precision.apply(_scale(residual, self._root), residual), self._root)
 
     def stft_colour(self) -> Array:
-        """The relative power of the noise at the frequencies of the `STFT`."""
+        """Return the relative power of the noise at the frequencies of the `STFT`."""
         line = np.ones(1) if self.spectrum is None else by_frequency(self.spectrum)
         return stretched(line, len(FREQUENCIES)).astype(self.grid.dtype)
 
@@ -104,13 +105,14 @@ class Weighting:
         return self.spectrum is None or self.spectrum.size == self.spectrum.shape[-1]
 
     def by_trace(self) -> Self:
-        """The weighting of noise that has this level and colour, but no lateral correlation."""
+        """Return the weighting for this level and colour of noise, without lateral correlation."""
         if self.spectrum is None:
             return self
         line = smooth_colour(self.spectrum)
         return replace(self, spectrum=line.reshape((1,) * (self.grid.ndim - 1) + (-1,)))
 
     def cut(self, box: Box) -> "Weighting":
+        """Return the weighting within a box."""
         known, level, used = (
             None if field is None else cut(self.grid, field, box)
             for field in (self.known, self.level, self.used)
@@ -119,6 +121,7 @@ class Weighting:
 
 
 def _scale(x: Array, factor: Array | None) -> Array:
+    """Multiply ``x`` in place by a factor, unless that is None."""
     if factor is not None:
         blockwise(np.multiply, x, factor, x)
     return x

@@ -6,25 +6,27 @@ from scipy.optimize import lsq_linear
 from .._core.typing import Array
 from ._holdout import HeldOutErrors
 
-# The error is about linear in a weight that falls, and in the inverse of one that rises. These
-# limits of a linear step let a weight fall tenfold and rise fivefold.
+# The limits of a linear step, which let a weight fall tenfold and rise fivefold. The error is about
+# linear in a weight that falls, and in the inverse of one that rises.
 _DOWN, _UP = 0.9, 0.8
-_COMMON_UP = 0.5  # the same for the rise of all weights together
-# A step of unit length must gain this share of the error, and the error of this many data: fewer
-# held-out data prove less.
+_COMMON_UP = 0.5  # the limit of a linear step in which all weights rise together
+# The damping of a step is _DAMPING plus _DOUBT over the number of independent held-out errors,
+# since fewer data prove less.
 _DAMPING, _DOUBT = 1e-4, 0.8
-# The same doubt draws the proportions back to where they began, lest they fit the chance of a few.
+# The pull of the proportions back to where they began, times that number of errors. It keeps them
+# from fitting the chance errors of a few data.
 _PULL = 0.3
-# The share of a step that is taken at first, and its factor on turning back.
+# The share of a step that is taken at first, and the factor on that share when a weight turns back.
 _BOLD, _TURN = 0.55, 0.5
 
 
 def _factors(step: Array) -> Array:
+    """Turn linear steps into factors: ``1 + step`` on a falling weight, ``1 / (1 - step)`` else."""
     return np.asarray(np.where(step < 0, 1 + step, 1 / (1 - step)))
 
 
 class Descent:
-    """Remembers its steps, so as to shorten those that swing.
+    """The descent of the weights, which remembers its steps so as to shorten those that swing.
 
     The held-out segments have the larger errors, and so set the terms' proportions. For the common
     level each group counts by its relative gain, so that the single samples can ask for a close
@@ -35,7 +37,10 @@ class Descent:
         self._moved, self._last, self._reach = np.zeros((3, 0))
 
     def step(self, errors: HeldOutErrors, shares: Array) -> tuple[Array, float]:
-        """Return factors on the proportions of terms with these energies, and on their level."""
+        """Return factors on the terms' proportions, and one on their common level.
+
+        ``shares`` holds each term's energy in the model.
+        """
         products, count = errors.products.sum(axis=0), len(shares)
         if not products[-1, -1] > 0:
             return np.ones(count), 1.0

@@ -12,28 +12,28 @@ from .._solves import Equations
 from ..prior import inverted, preconditioner
 from ._pieces import Pieces
 
-_RTOL = 0.1  # of the probe's solve, which goes on from the last
-_PRIOR_STEPS = 100  # of a solve with the prior alone, which calls no operator
+_RTOL = 0.1  # the tolerance of the probe's solve, which starts from its last solution
+_PRIOR_STEPS = 100  # the most CG steps with the prior alone, which calls no operator
 
 
 class Evidence:
-    """Counts the resolved parameters of the ``pieces``."""
+    """The estimator of the number g of resolved parameters, summed over the ``pieces``."""
 
     def __init__(self, pieces: Pieces) -> None:
         self._pieces = pieces
         self._solutions: dict[int, Array] = {}
 
     def shares(self, system: Equations) -> Array:
-        """The part of g that each term answers for, ``tr(T (Q^-1 - H^-1))``, after `measure`.
+        """Estimate each term's part ``tr(T (Q^-1 - H^-1))`` of the resolved parameters.
 
-        The problem must be in one piece.
+        `measure` must have run, and the problem must be in one piece.
         """
         precision, probe = system.precision, system.data.probe(0)
         smoothed = inverted(precision, preconditioner(precision), probe, _RTOL / 3, _PRIOR_STEPS)
         return precision.products(smoothed, self._solutions[0])
 
     def measure(self, system: Equations, model: Array, maxiter: int) -> tuple[float, float]:
-        """``m' Q m`` and g. The level of ``system`` is the most likely one if s2 is their ratio."""
+        """Return ``m' Q m`` and g. Their ratio is the noise variance at the most likely level."""
 
         def task(index: int, system: Equations, model: Array, _: Array) -> tuple[float, float]:
             grid, probe = system.data.grid, system.data.probe(index)

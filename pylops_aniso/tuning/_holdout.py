@@ -17,35 +17,39 @@ from .._core.typing import Array, Box
 from .._solves import Equations
 from ..prior import Gaps
 
-_SEGMENT = 24  # samples: several periods, so that a segment cannot be bridged from its own ends
-_ENOUGH, _SHORTEST = 8, 8  # few data get shorter segments, to have this many, down to this length
+# The samples in a segment: several periods, so that it cannot be bridged from its own ends.
+_SEGMENT = 24
+# The number of held-out segments that few data should still give, and the least length of those.
+_ENOUGH, _SHORTEST = 8, 8
 _EVERY = 12  # one segment in this many is held out
 # The segments by which the pattern moves from trace to trace. It shares no factor with _EVERY.
 _STAGGER = 5
-_LINES = 0.6  # the share of the depths that lines along x may take
-_FEWEST = 200  # segments that the data are cut into at least, where they have no traces
+_LINES = 0.6  # the share of the depths with data, below which the data may be lines along x
+_FEWEST = 200  # the fewest segments that data without traces are cut into
 _SINGLE_BITS = 4  # one sample in 2**4 is held out alone
 _ALIKE = 8  # the most errors of a segment that count as one
-_TYPICAL = 1.0  # times the mean size, beyond which the error of a single counts less and less
-_RTOL = 0.3  # of the derivatives, which only set the size of a step
+_TYPICAL = 1.0  # the multiple of the mean error beyond which a single sample is weighted down
+_RTOL = 0.3  # the tolerance of the derivatives, which only set the size of a step
 
 
 class Split(NamedTuple):
-    """The masks of the data that are held out in segments, and alone."""
+    """The masks of the data that are held out in segments, and of those held out singly."""
 
     grid: Grid
     segments: Array
     samples: Array
 
     def cut(self, box: Box, inside: Array) -> "Split":
+        """Return the masks within a box, limited to its samples that are ``inside``."""
         segments, samples = cut(self.grid, self.segments, box), cut(self.grid, self.samples, box)
         return Split(box_grid(self.grid, box), segments & inside, samples & inside)
 
 
 def hold_out(grid: Grid, known: Array | None, samples: bool, gaps: Gaps | None) -> Split:
-    """Hold out the same known data however the grid is shared among processes.
+    """Choose the known data to hold out, alike however the grid is shared among processes.
 
-    Without ``gaps`` to bridge there are no segments, and twice the samples.
+    Single samples are held out only if ``samples`` is true. Without ``gaps`` to bridge there are no
+    segments, and twice as many single samples.
     """
     known = np.ones((*grid.local_shape[:-1], 1), bool) if known is None else known
     segments = np.zeros(grid.local_shape, bool) if gaps is None else _segments(grid, known, gaps)
@@ -56,11 +60,12 @@ def hold_out(grid: Grid, known: Array | None, samples: bool, gaps: Gaps | None) 
 
 
 def _segment_length(count: int) -> int:
-    """Return the samples in a held-out segment, of which there are fewer if the data are few."""
+    """Return the length of a held-out segment, which is shorter if the ``count`` of data is low."""
     return int(np.clip(count // (_EVERY * _ENOUGH), _SHORTEST, _SEGMENT))
 
 
 def _segments(grid: Grid, known: Array, gaps: Gaps) -> Array:
+    """Return the mask of the held-out segments, which are staggered from trace to trace."""
     traces = np.asarray(known.any(axis=-1, keepdims=True))
     traces = masks.mask_grid(grid, traces).gather(traces)
     number = np.cumsum(traces).reshape(traces.shape)[grid.start : grid.stop]
@@ -80,7 +85,7 @@ def _segments(grid: Grid, known: Array, gaps: Gaps) -> Array:
 
 
 class HeldOutErrors(NamedTuple):
-    """What the data that are held out say of one solution.
+    """The errors of one model at the held-out data and at the fitted data.
 
     Attributes
     ----------
@@ -124,7 +129,10 @@ class HeldOutErrors(NamedTuple):
 def held_out_errors(
     system: Equations, held: Split, counts: Array, model: Array, predicted: Array, maxiter: int
 ) -> HeldOutErrors:
-    """The errors of ``model``. Of the fitted data, those in the mask ``counts`` count."""
+    """Measure the errors of ``model``, and their derivatives unless ``maxiter`` is zero.
+
+    Of the fitted data, only those in the mask ``counts`` are measured.
+    """
     data, grid, rows = system.data, held.grid, []
     for index in range(system.precision.parts if maxiter else 0):
         slope = system.response(system.precision.part(index, model), _RTOL, maxiter)

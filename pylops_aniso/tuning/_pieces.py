@@ -36,7 +36,7 @@ class Pieces:
         ] or [np.ones((1,) * data.weighting.grid.ndim, bool)]
 
     def each(self, task: _Task[_T], system: Equations, model: Array, predicted: Array) -> list[_T]:
-        """``task(index, system, model, predicted)`` for each piece."""
+        """Run ``task(index, system, model, predicted)`` on each piece, and list the results."""
         if not self.boxes:
             return [task(0, system, model, predicted)]
         fields = [model] if predicted is model else [model, predicted]

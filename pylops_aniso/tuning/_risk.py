@@ -18,22 +18,24 @@ from .._solves import DataTerm, Equations
 from ._pieces import Pieces
 from ._tuning import Tuning, TuningContext
 
-_RTOL = 0.12  # of q and y, whose products only need a few percent
+_RTOL = 0.12  # the tolerance of the solves for q and y, whose products only need a few percent
 _SHARES = 0.1, 1e-4  # the prior's share of H until it is measured, and the least that is believed
-# Of CG in a box, which goes on from where the last iteration left off. A solve that stops short
-# still has the roughness of a lower weight, and so asks for too high a one.
+# The most CG steps in a box, which start from the last iteration's solution. A solve that stops
+# short still has the roughness of a lower weight, and so asks for too high a one.
 _STEPS = 20
 _SPOILED = 0.5  # the share of their true sum below which the biases of a box are not believed
-_STRIDE = math.log(7.5)  # the longest step of a weight: two of them reach that of clean layers
-_POWER = 0.7  # the ratio of variance to bias falls about as this power of the weight,
-_SHORT = 0.02  # or within a factor of two as the last step measured, if its square was above this
-# Tuning ends when the first weight moves by less than this, since the risk is flat there. After the
-# most tunings it would only drift upwards, which costs steps and gains little.
+_STRIDE = math.log(7.5)  # the longest step of a log weight: two reach the weight of clean layers
+# The ratio of variance to bias falls about as this power of the weight. The power that the last
+# step showed replaces it, within a factor of two, if that step's square was well above _SHORT.
+_POWER = 0.7
+_SHORT = 0.02
+# The step of the first log weight below which tuning ends, since the risk is flat there, and the
+# fewest and the most updates. After more the weight only drifts upwards, which gains little.
 _NEAR, _FEWEST, _MOST = math.log(1.5), 3, {2: 6, 3: 4}
 
 
 class Risk:
-    """The risk at the data that ``counts`` marks. It keeps its solutions, to start from them."""
+    """The gradient of the risk at the data in the mask ``counts``, with warm-started solves."""
 
     def __init__(self, data: DataTerm, counts: Array, seed: int) -> None:
         self._counts, self._share = counts, _SHARES[0]
@@ -63,7 +65,7 @@ class Risk:
 
 
 class RiskTuning(Tuning):
-    """Moves each weight towards the least risk."""
+    """The tuning that moves each weight towards the least estimated risk."""
 
     name = "SURE"
     rtols = 0.18, 0.08

@@ -10,13 +10,13 @@ import numpy as np
 from ..._core.typing import Array
 from ..._solves import Forward
 
-# Data for each trace of the model, and for each sample, up to which they cannot tell the depth. A
-# sounding has more, and the weights would inflate what lies below its reach.
+# The number of data for each trace of the model, and for each sample, up to which they cannot tell
+# the depth. A sounding has more, and the weights would inflate what lies below its reach.
 _PER_TRACE, _FEW = 2.0, 0.2
-_PROBES = 6  # each costs one call of the adjoint
-_FADING = 5.0  # the ratio of the kernel's energy at the two ends that is no accident
-_FIT = 0.7  # the share of the variation of its logarithm that a power of the depth must explain
-_TOP = 1.5  # the depth of the first sample
+_PROBES = 6  # the number of random probes, each of which costs one call of the adjoint
+_FADING = 5.0  # the ratio of the kernel's energy at the top and the bottom from which it fades
+_FIT = 0.7  # the share of the variance of the log energy that a power of the depth must explain
+_TOP = 1.5  # the depth of the first sample, in samples
 
 
 def depth_weights(forward: Forward, is_wanted: bool) -> tuple[Array | None, bool]:

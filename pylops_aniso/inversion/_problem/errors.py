@@ -10,16 +10,15 @@ from ..._core.typing import Array, Shape
 from ..._layout import Layout, describe
 from ..._solves import Forward
 
-# Data that are given as exact count this many times more than the best of the others. More would
-# change nothing but the conditioning.
+# The least nonzero error over the error that exact data are given. A larger ratio would change
+# nothing but the conditioning.
 _EXACT = 100.0
-# For the same reason, an operator's datum has an error of at least this share of its signal.
-_CLEAREST = 5e-3
-_RANGE = 1e9  # from the typical error, beyond which single precision could not square one
+_CLEAREST = 5e-3  # the least error of an operator's datum as a share of its signal, for that reason
+_RANGE = 1e9  # the largest ratio to the typical error that single precision can still square
 
 
 class DataErrors(NamedTuple):
-    """What the user has said of the errors of the data, in the user's units and on a grid.
+    """The errors of the data as the user gave them, in the user's units and on a grid.
 
     Attributes
     ----------
@@ -38,7 +37,7 @@ class DataErrors(NamedTuple):
 
 
 def broadcast_to(name: str, value: Any, shape: Shape) -> Any:
-    """The user's scalar or array, with a value for each sample."""
+    """Check a user's scalar or array, and broadcast it to a value for each sample."""
     values, given, _ = describe(name, value)
     if given in (shape, (math.prod(shape),)):
         return values
@@ -50,7 +49,7 @@ def broadcast_to(name: str, value: Any, shape: Shape) -> Any:
 
 
 def _taken(name: str, layout: Layout, value: Any, known: Array | None) -> Array:
-    """Take errors to the grid, in double precision. Masked and needless ones become infinite."""
+    """Bring errors to the grid in double precision, with infinity where masked or not ``known``."""
     errors: Array = np.ma.filled(np.ma.asarray(layout.take(value), float), np.inf)
     errors = np.ascontiguousarray(errors if known is None else np.where(known, errors, np.inf))
     if layout.grid.sum(lambda s: ~(s >= 0), errors):
@@ -76,8 +75,8 @@ def take_errors(
     if least == np.inf:
         return known, DataErrors(0.0, robust)
     logs = np.log(np.where(finite, np.maximum(given / least, 1 / _EXACT), 1))
-    say = np.exp(-logs / 4) * finite
-    middle = grid.dot(say, logs) / grid.sum(np.positive, say)
+    votes = np.exp(-logs / 4) * finite
+    middle = grid.dot(votes, logs) / grid.sum(np.positive, votes)
     logs = np.clip(logs - middle, -math.log(_RANGE), math.log(_RANGE)) * finite
     relative = np.exp(logs).astype(grid.dtype) if grid.peak(logs) > 1e-6 else None
     with np.errstate(over="ignore"):
@@ -101,7 +100,7 @@ def at_unit_gain(
 
 
 def take_x0_std(layout: Layout, x0_std: Any) -> Array | None:
-    """The user's ``x0_std`` on the model's grid, or one value for all of it."""
+    """Bring the user's ``x0_std`` to the model's grid. Return None if it bounds no sample."""
     if x0_std is None:
         return None
     grid = layout.grid

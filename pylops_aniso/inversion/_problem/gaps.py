@@ -1,4 +1,4 @@
-"""How much of the model the data see, and how wide the gaps between are."""
+"""The share of the model that the data see, and the width of the gaps between them."""
 
 import numpy as np
 from scipy.ndimage import distance_transform_cdt
@@ -8,18 +8,18 @@ from ..._core.grid import Grid
 from ..._core.typing import Array
 from ...prior import Gaps
 
-_UNSEEN = 0.02  # a trace with this share of the mean weight is a gap
+_UNSEEN = 0.02  # the share of the mean weight up to which a trace or a depth is a gap
 
 
 def seen_traces(grid: Grid, weight: Array) -> Array:
-    """The mask of the traces that have a fair share of the local weight of the data."""
+    """Return the mask of the traces where the data's local ``weight`` is not negligible."""
     weight = weight.astype(grid.dtype, copy=False)
     seen = weight.mean(axis=-1, keepdims=True) > _UNSEEN * grid.mean(np.positive, weight)
     return np.broadcast_to(seen, (*grid.local_shape[:-1], 1))
 
 
 def find_gaps(grid: Grid, weight: Array) -> Gaps:
-    """The gaps of a mask, or of the local weight of the data. It broadcasts along z alone."""
+    """Measure the gaps in a mask, or in the data's local weight, which may broadcast along z."""
     weight = weight.astype(grid.dtype, copy=False)
     mean, traces = grid.mean(np.positive, weight), ~seen_traces(grid, weight)
     unseen = masks.mask_grid(grid, traces).gather(traces)[..., 0]

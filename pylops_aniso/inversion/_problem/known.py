@@ -1,4 +1,4 @@
-"""Which of the user's samples hold data. The masks are those of `_core.masks`."""
+"""The masks of the user's samples that hold data, in the form of `_core.masks`."""
 
 from typing import Any
 
@@ -13,12 +13,14 @@ from ..._layout import Layout
 
 _RUN = 9  # zeros in a row that make a mute inside a trace
 _AROUND = 3.0  # traces over which a mute is continuous
-_NEAR, _POND = 0.01, 0.3  # the shares of mutes, or else of zeros, around a zero that make it a mute
+# The local share of muted samples, or else of zeros, from which a stray zero joins a mute.
+_NEAR, _POND = 0.01, 0.3
 _ORDINARY = 0.2  # the share of zeros among the other samples from which zero is a value like any
 _REACH = 1, 4, 16, 64  # traces over which a mute is carried into a gap, the nearest first
 
 
 def _unmuted(traces: Array, ends: Array) -> Array:
+    """Mask out long runs of zeros, and the zeros at those ``ends`` of a trace that are muted."""
     zero = traces == 0
     if not zero.any():
         return np.asarray(~zero)
@@ -29,7 +31,9 @@ def _unmuted(traces: Array, ends: Array) -> Array:
 
 
 def unmuted(grid: Grid, data: Array, robust: bool = False) -> Array | None:
-    """All but the zeros at the ends of a trace, long runs of zeros, and the zeros next to those.
+    """Return the mask of the samples outside the mutes, or None if there are no mutes.
+
+    A mute is the zeros at an end of a trace or a long run of zeros, with the zeros next to those.
 
     To a ``robust`` misfit a few zeros at an end are damage, unless the traces around have them too.
     """
@@ -37,28 +41,28 @@ def unmuted(grid: Grid, data: Array, robust: bool = False) -> Array | None:
     if robust:
         widths = [_AROUND] * (grid.ndim - 1) + [0]
         ends &= mask_grid(grid, ends).smooth(ends.astype(grid.dtype), widths) > 1 / 3
-    live = pointwise(_unmuted, data, ends, out=np.empty(data.shape, bool))
-    if simplified(grid, live) is None:
+    outside = pointwise(_unmuted, data, ends, out=np.empty(data.shape, bool))
+    if simplified(grid, outside) is None:
         return None
-    stray = grid.sum(lambda d, k: (d == 0) & k, data, live)
-    if stray > _ORDINARY * grid.sum(np.asarray, live):  # as in sparse counts
+    stray = grid.sum(lambda d, k: (d == 0) & k, data, outside)
+    if stray > _ORDINARY * grid.sum(np.asarray, outside):  # as in sparse counts
         return simplified(grid, np.asarray(data.any(axis=-1, keepdims=True)))
     if stray and not robust:  # the narrow inlets of a sea, and ponds
-        near = grid.smooth((~live).astype(grid.dtype), [_AROUND] * grid.ndim) > _NEAR
+        near = grid.smooth((~outside).astype(grid.dtype), [_AROUND] * grid.ndim) > _NEAR
         near |= grid.smooth((data == 0).astype(grid.dtype), [1.0] * grid.ndim) > _POND
-        live &= ~near | (data != 0)
-    return simplified(grid, live)
+        outside &= ~near | (data != 0)
+    return simplified(grid, outside)
 
 
 def present(data: Array) -> Array:
-    """All but the NaNs, the masked values and the traces that are zero."""
+    """Return the mask of the samples that are not NaN, not masked and not in a trace of zeros."""
     known = ~np.isnan(np.ma.getdata(data)) & ~np.ma.getmaskarray(data)
     known &= (known & (np.ma.getdata(data) != 0)).any(axis=-1, keepdims=True)
     return np.ascontiguousarray(known)
 
 
 def check_known(layout: Layout, known: Any) -> tuple[Any, Shape]:
-    """The user's mask, and its shape with all the axes: z has length one if it marks traces."""
+    """Check the user's mask. Return it, and its shape with length one in z if it marks traces."""
     dims, zaxis = layout.dims, layout.zaxis
     if not hasattr(known, "global_shape"):
         known = np.asarray(known)
@@ -78,7 +82,7 @@ def check_known(layout: Layout, known: Any) -> tuple[Any, Shape]:
 
 
 def take_known(layout: Layout, known: Any) -> Array:
-    """The user's mask, per trace or per sample, on the grid."""
+    """Check the user's mask of traces or of samples, and bring it to the grid."""
     known, shape = check_known(layout, known)
     if layout.properties > 1:
         return layout.take(np.broadcast_to(np.reshape(known, shape), layout.dims))
@@ -87,12 +91,12 @@ def take_known(layout: Layout, known: Any) -> Array:
 
 
 def live_between(grid: Grid, data: Array, known: Array) -> Array | None:
-    """All but the mutes of the known traces, carried across the gaps."""
-    live = unmuted(grid, data)
-    if live is None:
+    """Return the mask outside the mutes of the known traces, carried across the gaps, or None."""
+    outside = unmuted(grid, data)
+    if outside is None:
         return None
-    muted = known & ~live
+    muted = known & ~outside
     if not grid.total(np.count_nonzero(muted)):
         return None
     muted = np.broadcast_to(muted, grid.local_shape).astype(grid.dtype)
-    return np.where(known, live, spread_known(grid, muted, known, _REACH) < 0.5)
+    return np.where(known, outside, spread_known(grid, muted, known, _REACH) < 0.5)

@@ -247,16 +247,16 @@ def _dead_traces(search: _Search) -> Array:
 
     def steps(x: Array, null: Array, varying: Array) -> Array:
         x = np.where(varying & ~null & np.isfinite(x), x, 0) / 2  # so that no difference overflows
-        live = x[..., 1:] != 0
+        nonzero = x[..., 1:] != 0
         flat = np.abs(np.diff(x)) <= _FLAT * np.abs(x[..., 1:])
-        return np.array([np.count_nonzero(live & flat), np.count_nonzero(live)])
+        return np.array([np.count_nonzero(nonzero & flat), np.count_nonzero(nonzero)])
 
     flat, count = grid.total(sum(blockwise(steps, data, search.mask, varying), np.zeros(2)))
     if not grid.total(np.count_nonzero(varying)):
         constant[...] = False
     elif flat > _BLOCKY * count:  # a model, whose background may fill whole traces
-        live = varying & ~search.mask & np.isfinite(data)
-        most = grid.largest(float(data.max(initial=-np.inf, where=live)))
-        least = -grid.largest(-float(data.min(initial=np.inf, where=live)))
+        valid = varying & ~search.mask & np.isfinite(data)
+        most = grid.largest(float(data.max(initial=-np.inf, where=valid)))
+        least = -grid.largest(-float(data.min(initial=np.inf, where=valid)))
         constant &= (low < least) | (low > most)
     return np.asarray(constant | (void & new))

@@ -9,7 +9,8 @@ from ..._layout import Layout
 
 _REPEATED = 0.5  # the share of the samples that equal a neighbour, which no noise would leave
 _COPIED = 0.05  # the share of the traces from which copies would mislead the estimate of the noise
-_CHANNELS, _UNLIKE = 4, 2.0  # the most colours, and their squared difference over that of traces
+# The most colour planes, and their mean squared difference over that of neighbouring samples.
+_CHANNELS, _UNLIKE = 4, 2.0
 _ROWS = 32  # traces at each end that stand for all, and the fewest samples that show a copy
 
 

@@ -10,15 +10,16 @@ from ..._core.typing import Array
 from ..._solves import AdjointError, Forward, Limits
 from .real import RealView, as_operator
 
-# The finite difference changes the data by these shares of the residual, and may miss by the last.
+# The changes of the data that the finite differences make, as shares of the residual, and the
+# relative error that the Jacobian may have against them.
 _STEPS, _MISS = (1e-2, 1e-3), 0.2
 
 
 class Physics:
-    """``function`` and ``jacobian`` for models of the shape of ``start``.
+    """A user's nonlinear ``function`` and its ``jacobian``, for models shaped like ``start``.
 
-    Its models are in the user's units, and all its arrays are on the grids of the `Forward` that it
-    is bound to. That applies the Jacobian at the latest model, and counts all calls.
+    Models are in the user's units. After `bind`, all arrays are on the grids of a `Forward`, which
+    applies the Jacobian at the latest model and counts all calls.
 
     Attributes
     ----------
@@ -32,13 +33,14 @@ class Physics:
         self._function, self._jacobian, self.start = function, jacobian, start
 
     def first(self, count: int) -> Any:
-        """The Jacobian at the start, for so many data."""
+        """Run the forward model at the start, expecting ``count`` data, and return the Jacobian."""
         self._count, self._first = count, self._call(self.start, count)
         if not np.isfinite(self._first).all():
             raise ValueError("forward gives NaN or infinite data at the first model")
         return self._operator(self.start)
 
     def _call(self, model: Array, count: int) -> Array:
+        """Run the user's function on a copy of a model, and check its number of data."""
         data = np.array(self._function(model.copy()))
         if data.dtype.kind not in "biufc" or data.size != count:
             raise ValueError(
@@ -48,6 +50,7 @@ class Physics:
         return data
 
     def _operator(self, model: Array) -> Any:
+        """Build the user's Jacobian at a model, and check its shape."""
         Op = as_operator(self._jacobian(model.copy()), "jacobian(m)")
         if tuple(Op.shape) != (shape := (self._count, model.size)):
             raise ValueError(f"jacobian(m) must have shape {shape}, not {tuple(Op.shape)}")
@@ -72,13 +75,14 @@ class Physics:
         return residual
 
     def _residual(self, data: Array) -> Array:
+        """Subtract modelled data from the observed, on the grid and with zeros in the gaps."""
         layout = self._forward.data_layout
         residual = np.where(self._known, self._y - layout.take(self._view.real(data)), 0)
         with np.errstate(over="ignore"):
             return np.ascontiguousarray(residual, layout.grid.dtype)
 
     def residual(self, model: Array) -> Array:
-        """``y - f(model)`` at the known data. It need not be finite."""
+        """Return ``y - f(model)`` at the known data. The values need not be finite."""
         self._forward.count_call()
         return self._residual(self._call(self._forward.layout.give(model), self._count))
 

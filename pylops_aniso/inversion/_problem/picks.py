@@ -30,10 +30,10 @@ class Sources:
 
 
 class Picked(NamedTuple):
-    """An image of the weighted mean of each sample's data, as `Problem` holds it.
+    """An image of the weighted mean of each sample's data.
 
     ``known`` is the mask of the samples that have data. ``gain`` is the operator's RMS gain on
-    them. ``gains`` and ``spread`` are each sample's relative gain and noise level, or None where
+    them. ``gains`` and ``level`` are each sample's relative gain and noise level, or None where
     these are even.
     """
 
@@ -41,7 +41,7 @@ class Picked(NamedTuple):
     known: Array | None
     gain: float
     gains: Array | None
-    spread: Array | None
+    level: Array | None
 
 
 def _uneven(grid: Grid, field: Array, known: Array) -> Array | None:
@@ -50,25 +50,25 @@ def _uneven(grid: Grid, field: Array, known: Array) -> Array | None:
     return field if grid.peak(field - 1) > _EVEN else None
 
 
-def pick(forward: Forward, data: Array, present: Array | None, spread: Array | None) -> Picked:
-    """Average the ``present`` data onto their samples, weighting by the noise level ``spread``."""
+def pick(forward: Forward, data: Array, present: Array | None, level: Array | None) -> Picked:
+    """Average the ``present`` data onto their samples, weighting by the noise level ``level``."""
     grid = forward.grid
     factors = forward.forward(np.ones(grid.local_shape, grid.dtype))
     factors = factors if present is None else factors * present
     weights = plain = forward.adjoint(factors)
-    if spread is not None:
-        weights, data = forward.adjoint(factors / spread**2), data / spread**2
+    if level is not None:
+        weights, data = forward.adjoint(factors / level**2), data / level**2
     known = plain > _UNSEEN * grid.peak(plain)
     typical = grid.sum(np.multiply, plain, known) / grid.sum(np.positive, known.astype(grid.dtype))
     weights = np.where(known, weights, 1)
     image = forward.adjoint(data) * (typical**0.5 / weights)
     gains = _uneven(grid, np.sqrt(plain / typical), known)
-    if spread is not None:
-        spread = _uneven(grid, np.sqrt(plain / weights), known)
-    return Picked(image, masks.simplified(grid, known), forward.gain * typical**0.5, gains, spread)
+    if level is not None:
+        level = _uneven(grid, np.sqrt(plain / weights), known)
+    return Picked(image, masks.simplified(grid, known), forward.gain * typical**0.5, gains, level)
 
 
-def sources(forward: Forward, present: Array | None, spread: Array | None) -> Sources | None:
+def sources(forward: Forward, present: Array | None, level: Array | None) -> Sources | None:
     """Find the sample and the gain of each datum, by passing positions through the operator.
 
     Return None if the data are the model itself, times a positive constant.
@@ -86,7 +86,7 @@ def sources(forward: Forward, present: Array | None, spread: Array | None) -> So
         return None
     gain = float(factor.flat[0]) * forward.gain if is_even else layout.flat(factor * forward.gain)
     trust: Array | float = 1.0
-    if spread is not None or present is not None:
-        trust = np.ones_like(factor) if spread is None else spread**-2
+    if level is not None or present is not None:
+        trust = np.ones_like(factor) if level is None else level**-2
         trust = layout.flat(trust if present is None else trust * present)
     return Sources(layout.flat(index), gain, trust)

@@ -26,20 +26,20 @@ from ..._solves import DataTerm
 from ...noise import smooth_colour
 from ...prior import Terms, whitening_filter
 
-_LEAST = 1e-4  # the least signal at any wavenumber, in units of the noise
-_AUDIBLE = 0.03  # the signal that can be told from the noise,
-_MARGIN = 0.08  # and the share of the frequencies that are kept above the highest that has it
-_REACH = 1, 3  # traces over which a dead sample takes its first value
-_NEIGHBOURS = 2.0  # traces over which a loud one is tamed
+_LEAST = 1e-4  # the least signal power at any wavenumber, in units of the noise's
+_AUDIBLE = 0.03  # the signal power, in those units, that can be told from the noise
+_MARGIN = 0.08  # the share of all frequencies that is kept above the highest one with such signal
+_REACH = 1, 3  # the widths, in traces, of the averages that first fill a gap
+_NEIGHBOURS = 2.0  # the width, in traces, of the average that a very noisy sample is drawn towards
 
-# A place is silent if the filter passes no more there than it would of noise alone. Silence fades
-# out as that ratio, averaged over this many samples, rises through this range.
+# A place is silent if the filter passes no more power there than it would of noise alone. These are
+# the samples over which that ratio is averaged, and its range over which silence fades out.
 _AROUND, _SILENT = 8.0, (1.0, 1.6)
-_WORTH = 0.01, 0.03  # the silent share of the image from which the term is worth its time
+_WORTH = 0.01, 0.03  # the range of the image's silent share over which the term of silence fades in
 
 
 class SignalSpectrum(NamedTuple):
-    """The signal's spectrum as the prior takes it.
+    """The signal's spectrum, in the forms that the prior needs.
 
     Attributes
     ----------
@@ -58,9 +58,9 @@ class SignalSpectrum(NamedTuple):
 
 
 def _tamed(data: DataTerm) -> tuple[Array, float]:
-    """A copy of the data with their gaps filled, and their loud parts drawn towards the neighbours.
+    """Copy the data, fill their gaps, and draw their noisiest parts towards the neighbours.
 
-    Also returns the power of the noise that is left, against that at unit level.
+    Also return the mean power of the noise that is left, relative to noise at unit level.
     """
     grid, known, level = data.grid, data.weighting.known, data.weighting.level
     x = data.data.copy()
@@ -76,7 +76,10 @@ def _tamed(data: DataTerm) -> tuple[Array, float]:
 
 
 def _silence(data: DataTerm, passed: Array) -> Array | None:
-    """The root of the damping, from the filtered data in units of filtered noise."""
+    """Return the root of the damping for the parts that hold only noise, or None if they are few.
+
+    ``passed`` is the filtered data over the RMS of the filtered noise, and is overwritten.
+    """
     grid, weighting = data.grid, data.weighting
     silent = grid.smooth(pointwise(np.square, passed, out=passed), [_AROUND] * grid.ndim)
     pointwise(lambda power: 1 - ramp(power, *_SILENT), silent, out=silent)
@@ -90,7 +93,10 @@ def _silence(data: DataTerm, passed: Array) -> Array | None:
 
 
 def wiener_filter(data: DataTerm, variance: float, is_local: bool) -> tuple[Array, SignalSpectrum]:
-    """A Wiener filter of the data, and their spectrum. ``is_local`` lets it look for silence."""
+    """Return the Wiener-filtered data and the signal's spectrum.
+
+    With ``is_local``, also look for parts of the image that hold only noise.
+    """
     grid, weighting = data.grid, data.weighting
     colour = np.ones(1) if weighting.spectrum is None else smooth_colour(weighting.spectrum)
     root = Filter(grid, variance * colour, 0.5).factors
