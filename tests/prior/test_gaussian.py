@@ -113,7 +113,8 @@ def test_draws_are_white_under_the_dense_root(result, Q):
 class Public(pickle.Unpickler):
     def find_class(self, module, name):
         if module.startswith("pylops_aniso"):
-            assert getattr(pa, name).__module__ == module
+            home = next(m for m in (pa, pa.prior, pa.noise, pa.tuning) if name in m.__all__)
+            assert getattr(home, name).__module__ == module
         return super().find_class(module, name)
 
 
