@@ -11,7 +11,9 @@ from pylops_aniso._core import evidence
 
 KERNEL = """
 from pylops_aniso._core.kernels import kernel
-from .constants import FACTOR
+
+if True:  # an import may be indented
+    from .constants import FACTOR
 
 @kernel
 def scaled(x):
