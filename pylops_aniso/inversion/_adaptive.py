@@ -20,7 +20,7 @@ from .._solves import DataTerm, Equations, NormalEquations, learned_coupling, un
 from ..orientation import Orientation
 from ..prior import Definition, Dips, FoundLayers, FoundSlopes, Precision, PriorParameters
 from ..tuning import SURE, HeldOutTuning
-from ._damping import BackgroundDamping, with_damping
+from ._damping import BackgroundDamping
 from ._problem.problem import Problem
 from ._scheme import Learned, Update
 from ._start.starter import Starter
@@ -95,7 +95,7 @@ class AdaptiveScheme:
         if self._is_tuning and self._parts.tuning.is_done(change, left < _SETTLING):
             self._end_tuning()
         self._layers = None  # the solve needs the room
-        prior = with_damping(self._prior, self._damping.weight())
+        prior = self._prior.damped(self._damping.weight())
         precision, wanted, self._solved_prior = self._build(prior), None, prior.scaled(strength)
         if self._gained is not self._pilot:  # first, so that two systems never take room together
             wanted = self._fit(precision.scaled(strength), self._gained)[1:]

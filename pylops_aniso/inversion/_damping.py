@@ -11,7 +11,6 @@ import numpy as np
 
 from .._core.grid import Grid
 from .._core.typing import Array
-from ..prior import PriorParameters
 
 _LOOSE = 3.0  # times the user's spread, at which the damping holds a model that obeys it anyway
 _NEAR = 1.1  # the model's size, in units of that spread, that meets the bound
@@ -85,12 +84,3 @@ class BackgroundDamping:
                 + (0 if self._for_operator is None else self._for_operator)
             )
         return self._for_operator
-
-
-def with_damping(prior: PriorParameters, weight: Array | None) -> PriorParameters:
-    """A prior with the term of a `BackgroundDamping.weight` after its others."""
-    if weight is None:
-        return prior
-    if weight.size == 1:
-        return prior.with_term("damping", weight.item())
-    return prior.with_term("damping", 1.0, scale=np.sqrt(weight))

@@ -15,9 +15,9 @@ from .._solves import solve_within
 from ..noise import NoiseModel
 from ..operators import WIDTH, fill, gram, rotation, structure_tensor
 from ..orientation import AngleADMM, Orientation, Tensor, given_angles, normals, rotation_angles
-from ..prior import Definition, PriorParameters, few_wavenumbers
+from ..prior import Definition, few_wavenumbers, published_prior
 from ..tuning import discrepancy_factor
-from ._damping import BackgroundDamping, with_damping
+from ._damping import BackgroundDamping
 from ._problem.observations import Observations
 from ._scheme import Learned, Update
 from .settings import Paper
@@ -195,13 +195,13 @@ class PaperScheme:
     def learned(self, orientation: Orientation | None) -> Learned:
         # The last step of the angles is within the tolerance, so the result's own angles serve.
         layers = orientation or self._fixed or from_angles(self._admm.angles)
-        gradient = {"orientation": layers, "sigmas": self._sigmas, "kind": self.method.kind}
-        prior = PriorParameters({"rotated gradient": gradient}, np.ones(1))
-        prior = prior.with_term("damping", self._damping) if self._damping else prior
+        prior = published_prior(layers, self._sigmas, self.method.kind).damped(
+            self._damping or None
+        )
         noise = NoiseModel(self._std, self._problem.level)
         if self._given:
             prior, noise = self._given.parameters, replace(noise, amplitude=self._given.amplitude)
-        prior = with_damping(prior.scaled(1 / self._mu), self._bound_weight)
+        prior = prior.scaled(1 / self._mu).damped(self._bound_weight)
         return Learned(prior, noise, self._energy / self._mu)
 
 

@@ -18,7 +18,12 @@ from ._fx_estimator import (
     NoisyImage as NoisyImage,
 )
 from ._layers import FoundLayers as FoundLayers, FoundSlopes as FoundSlopes
-from ._parameters import PriorParameters as PriorParameters, Terms as Terms
+from ._parameters import (
+    PriorParameters as PriorParameters,
+    Terms as Terms,
+    measured_terms as measured_terms,
+    published_prior as published_prior,
+)
 from ._precision import Precision as Precision, mixed as mixed
 from ._preconditioners import (
     ScaledCosine as ScaledCosine,

@@ -78,10 +78,17 @@ class PriorParameters:
         """Multiply the weights by one factor, or by one for each."""
         return replace(self, weights=self.weights * factor)
 
-    def with_term(self, name: str, weight: float, **keywords: Any) -> Self:
-        """Append a term, whose name gets a prime if it is taken."""
-        terms = self.terms | {name + "'" * sum(n.startswith(name) for n in self.terms): keywords}
-        return replace(self, terms=terms, weights=np.r_[self.weights, weight])
+    def damped(self, weight: Array | float | None) -> Self:
+        """Append a damping, unless its ``weight`` on each squared sample is None.
+
+        The term's name gets a prime for each damping before it.
+        """
+        if weight is None:
+            return self
+        keywords = {"scale": np.sqrt(weight)} if np.size(weight) > 1 else {}
+        name = "damping" + "'" * sum(name.startswith("damping") for name in self.terms)
+        weights = np.r_[self.weights, 1.0 if keywords else np.ravel(weight)]
+        return replace(self, terms=self.terms | {name: keywords}, weights=weights)
 
     def proper(self, shape: Shape, variance: float) -> Self:
         """Append a faint damping if no term penalizes a model whose layers are constant.
@@ -92,7 +99,7 @@ class PriorParameters:
             return self
         sigmas = self.terms.get("rotated gradient", {}).get("sigmas", (0,))
         free = 1 if min(sigmas) > 0 else shape[-1]
-        return self.with_term("damping", free / math.prod(shape) / variance)
+        return self.damped(free / math.prod(shape) / variance)
 
     def build(self, grid: Grid, is_tied: bool = False, fixed: int = 0) -> Precision:
         """Expand the parameters to the precision matrix. ``grid`` is the grid of one property."""
@@ -105,3 +112,21 @@ class PriorParameters:
             else:
                 terms[name] = _BUILDERS[name.rstrip("'")](grid, **keywords)
         return Precision(grid, terms, self.weights, self.coupling, is_tied, fixed)
+
+
+def published_prior(layers: Orientation, sigmas: tuple[float, ...], kind: str) -> PriorParameters:
+    """Return the paper's regularizer, the rotated gradient, at a weight of one."""
+    keywords = {"orientation": layers, "sigmas": sigmas, "kind": kind}
+    return PriorParameters({"rotated gradient": keywords}, np.ones(1))
+
+
+def measured_terms(power: Array, colour: Array, silence: Array | None) -> Terms:
+    """Return the terms of a signal's spectrum, and of the ``silence`` of an image if it has any.
+
+    ``power`` is the signal's over that of the noise, which has this ``colour`` in z.
+    """
+    terms: Terms = {"spectrum": {"inverse_spectrum": 1 / (power * colour)}}
+    if silence is not None:
+        inverse = 1 / colour.reshape((1,) * (power.ndim - 1) + (-1,))
+        terms["silence"] = {"inverse_spectrum": inverse, "scale": silence}
+    return terms

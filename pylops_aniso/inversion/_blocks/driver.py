@@ -60,7 +60,7 @@ class BlockDriver(ABC):
             return padding, live
 
         paddings, masks = zip(*self.share(task, range(len(self.tiling))), strict=True)
-        self.padding, self.live = Padding.joined(paddings), np.asarray(np.any(masks, axis=0))
+        self.padding, self.live = Padding(paddings), np.asarray(np.any(masks, axis=0))
 
     def traces(self, index: int) -> Box:
         """Return a block's box without the vertical axis, to index a mask of traces."""

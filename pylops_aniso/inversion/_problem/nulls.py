@@ -88,11 +88,6 @@ class Padding:
         self._plain: dict[int, float] = {i: v for part in parts for i, v in part._plain.items()}
         self._nulls: set[float] = {value for part in parts for value in part._nulls}
 
-    @classmethod
-    def joined(cls, parts: Sequence["Padding"]) -> "Padding":
-        """Pool what several processes have found in their blocks."""
-        return cls(parts)
-
     def add_block(self, index: int, data: Array) -> bool:
         """Look at a block, and return whether it has one value beside zeros and NaNs."""
         counts = (data != 0) & ~np.isnan(data)

@@ -24,7 +24,7 @@ from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array
 from ..._solves import DataTerm
 from ...noise import smooth_colour
-from ...prior import Terms, whitening_filter
+from ...prior import Terms, measured_terms, whitening_filter
 
 _LEAST = 1e-4  # the least signal power at any wavenumber, in units of the noise's
 _AUDIBLE = 0.03  # the signal power, in those units, that can be told from the noise
@@ -127,9 +127,6 @@ def wiener_filter(data: DataTerm, variance: float, is_local: bool) -> tuple[Arra
     above = np.flatnonzero(signal.reshape(-1, signal.shape[-1]).max(axis=0) > _AUDIBLE)
     bandwidth = min(1.0, (above.max(initial=0) + 1) / signal.shape[-1] + _MARGIN)
     colour = stretched(colour, signal.shape[-1])
-    terms: Terms = {"spectrum": {"inverse_spectrum": 1 / (signal * colour)}}
-    if silence is not None:
-        inverse = 1 / colour.reshape((1,) * (grid.ndim - 1) + (-1,))
-        terms["silence"] = {"inverse_spectrum": inverse, "scale": silence}
+    terms = measured_terms(signal, colour, silence)
     spectrum = SignalSpectrum(terms, colour**-0.5, whitening_filter(signal), bandwidth)
     return grid.transform(x, True, x), spectrum
