@@ -1,5 +1,6 @@
 """The alternating loop, and the jobs that wrap it."""
 
+from . import _old_classes as _old_classes
 from ._blocks.driver import BlockDriver as BlockDriver, require_limit as require_limit
 from ._problem.nulls import Padding as Padding, find_nulls as find_nulls
 from .jobs import aniso_inversion, denoise, estimate_orientation, interpolate
