@@ -91,7 +91,8 @@ def faults(
             "the model has run away where the operator is nearly blind, which a small error of the "
             "operator can cause: set x0_std to the departure from x0 that you expect"
         )
-    for axis in range(grid.ndim) if power > _AUDIBLE and should_fit else ():
+    is_record = grid.shape[-1] > 1  # and no plain list, whose ends are not those of a window
+    for axis in range(grid.ndim) if power > _AUDIBLE and should_fit and is_record else ():
         number = grid.profile(counts, axis)
         line = (grid.profile(squares, axis) / np.maximum(number, 1))[number > 0]
         if len(line) >= _SHORTEST and max(line[0], line[-1]) > _PILED * np.median(line):
