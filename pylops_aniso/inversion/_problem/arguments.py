@@ -54,13 +54,19 @@ def model_layout(
 
 
 def background_of(layout: Layout, x0: Any, name: str = "x0") -> Any:
-    """The user's background, with a value for each sample."""
-    x0, shape, _ = describe(name, x0)
-    if shape and shape not in (layout.dims, (math.prod(layout.dims),)):
+    """Return the user's background, with a value for each sample. One trace stands for all."""
+    (x0, shape, _), dims = describe(name, x0), layout.dims
+    if shape in (dims, (math.prod(dims),)):
+        return x0
+    if shape == (dims[layout.zaxis],):
+        x0 = np.expand_dims(x0, [axis for axis in range(len(dims)) if axis != layout.zaxis])
+    if x0.ndim not in (0, len(dims)) or any(
+        n not in (1, m) for n, m in zip(x0.shape, dims, strict=False)
+    ):
         raise ValueError(
-            f"{name} must have shape {layout.dims}, be flat or be a scalar, not {shape}"
+            f"{name} must have shape {dims}, be flat, one trace or a scalar, not {shape}"
         )
-    return x0 if shape else np.broadcast_to(x0, layout.dims)
+    return np.broadcast_to(x0, dims)
 
 
 def _background(layout: Layout, x0: Any) -> Array | None:
