@@ -9,7 +9,6 @@ Each iteration takes these three steps, for the terms T, their weights w and the
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -20,11 +19,10 @@ from .._solves import DataTerm, Equations, NormalEquations, learned_coupling, un
 from ..orientation import Orientation
 from ..prior import Definition, Dips, FoundLayers, FoundSlopes, Precision, PriorParameters
 from ..tuning import SURE, HeldOutTuning
-from ._damping import BackgroundDamping
+from ._damping import BackgroundDamping, operator_damping
 from ._problem.problem import Problem
 from ._scheme import Learned, Update
 from ._start.starter import Starter
-from ._verdict import operator_error
 from .settings import Adaptive
 
 _SETTLING = 2  # iterations that a model needs at least after data that were held out return
@@ -58,25 +56,25 @@ class AdaptiveScheme:
         self._gained = self.model = self._pilot.copy() if is_apart else self._pilot
         if noise.is_gained:
             self.model = self.observations.ungain(self._gained, problem.grid.empty())
-        self._operator_error = asked.operator_error
         self._is_tuning, self._iteration, self._settling = True, 0, 0
         self._solved: tuple[Equations, Solve] | None = None
         self._energy, x0_std = 0.0, problem.inner_x0_std(noise.amplitude)
         self._damping = BackgroundDamping(problem.grid, x0_std, problem.layout.properties)
-        if x0_std is not None or asked.operator_error:
+        if x0_std is not None:
             data = self.observations.term()
-            self._damp(data, data.matvec(self._pilot))
+            self._bound(data, data.matvec(self._pilot))
 
     @property
     def method(self) -> Adaptive:
-        return replace(self._parts.method, operator_error=self._operator_error or 0.0)
+        return self._parts.method
 
     @property
     def plan(self) -> str:
-        terms, error = ", ".join(self._prior.terms), self._operator_error
+        terms, error = ", ".join(self._prior.terms), self._problem.errors.operator
         plan = f"start: {self._parts.start}; terms: {terms}; weights: {self._parts.tuning.name}"
         plan += "; borders distrusted" * (self.observations.leakage_variance is not None)
-        return plan + f"; damped for an operator that is {error or 0:.0%} wrong" * bool(error)
+        has_operator = self._problem.forward and not self._problem.facts.is_identity
+        return plan + f"; {error}" * bool(has_operator or error.size)
 
     @property
     def _ignores_limits(self) -> bool:
@@ -95,7 +93,8 @@ class AdaptiveScheme:
         if self._is_tuning and self._parts.tuning.is_done(change, left < _SETTLING):
             self._end_tuning()
         self._layers = None  # the solve needs the room
-        prior = self._prior.damped(self._damping.weight())
+        prior = self._prior.damped(operator_damping(self._problem, solver.hessian))
+        prior = prior.damped(self._damping.weight())
         precision, wanted, self._solved_prior = self._build(prior), None, prior.scaled(strength)
         if self._gained is not self._pilot:  # first, so that two systems never take room together
             wanted = self._fit(precision.scaled(strength), self._gained)[1:]
@@ -132,8 +131,8 @@ class AdaptiveScheme:
             predicted = system.predict(self._pilot)
         if self._is_tuning:
             self._tune(system, solve, predicted)
-        if self._problem.constraints.x0_std is not None or self._operator_error:
-            self._damp(system.data, predicted.copy())
+        if self._problem.constraints.x0_std is not None:
+            self._bound(system.data, predicted.copy())
 
     def _tune(self, system: Equations, solve: Solve, predicted: Array) -> None:
         """Update the weights, the coupling of the properties and the noise at the borders."""
@@ -141,37 +140,14 @@ class AdaptiveScheme:
         if len(coupling) > 1 and not (system.precision.is_tied or tuning.is_warm):
             assert isinstance(system, NormalEquations)
             coupling = learned_coupling(system, self._pilot)
-        update = tuning.update
-        if isinstance(tuning, HeldOutTuning) and self._operator_error is None:
-            update = partial(
-                tuning.update, judge=partial(self._judge, tuning, system.data, predicted)
-            )
-        weights = update(system, self._pilot, predicted, solve)
-        self._prior, noise = (
-            replace(self._prior, weights=weights, coupling=coupling),
-            self.observations.noise,
-        )
-        if self._operator_error and noise.spectrum is not None:  # that error drowns the colour
-            self.observations = replace(self.observations, noise=replace(noise, spectrum=None))
-            self._parts.solver.probe(tuning.training(self.observations.term()))
+        weights = tuning.update(system, self._pilot, predicted, solve)
+        self._prior = replace(self._prior, weights=weights, coupling=coupling)
         self.observations = self.observations.with_borders(predicted, tuning.variance)
 
-    def _judge(self, tuning: HeldOutTuning, data: DataTerm, predicted: Array) -> None:
-        known = (self.observations.noise.std or 0.0) ** 2
-        self._operator_error = operator_error(tuning.errors, known, data, predicted)
-        if self._operator_error is not None:
-            tuning.allow_for(self._operator_error)
-
-    def _damp(self, data: DataTerm, predicted: Array) -> None:
-        """Update the damping from the pilot model, whose ``predicted`` data are spoiled."""
-        fit, hessian = (
-            data.weighting.grid.dot(data.weighting.whiten(predicted), predicted),
-            self._parts.solver.hessian,
-        )
-        noise = self._parts.tuning.variance, self._operator_error or 0.0
-        self._damping.update(
-            self._pilot, fit, self._energy, *noise, hessian.gain if hessian else None
-        )
+    def _bound(self, data: DataTerm, predicted: Array) -> None:
+        """Damp for ``x0_std``, judging by the pilot, whose ``predicted`` data are spoiled."""
+        fit = data.weighting.grid.dot(data.weighting.whiten(predicted), predicted)
+        self._damping.update(self._pilot, fit, self._energy, self._parts.tuning.variance)
 
     def update_orientation(self) -> tuple[float, ...]:
         self._iteration += 1

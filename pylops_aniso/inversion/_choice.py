@@ -1,6 +1,7 @@
 """The one place where the parts of the adaptive method are chosen. It sees no arrays."""
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from ..noise import CountNoise, NoiseEstimator, NoNoise, RecordedNoise, WhiteNoise
 from ..prior import (
@@ -17,6 +18,8 @@ from ..prior import (
 )
 from ..tuning import SURE, CrossValidation, FixedWeights, MarginalLikelihood, Tuner
 from .settings import Adaptive
+
+_T = TypeVar("_T")
 
 # The `aliasing_score` from which f-x filters are the better prior: in an image, in a section with
 # gaps, and in the first model of an operator, which shows less than data do.
@@ -35,6 +38,8 @@ class Survey:
     is_noise_free, has_copies, fades_with_depth, can_recycle
         Whether an image to denoise is exact, whether many of its traces repeat, whether an
         operator's kernel fades downwards, and whether its calls can be recycled in the memory.
+    operator_error : :obj:`float`
+        The error that a tie at the wells, or the test of the operator, has found.
     shows_noise, are_counts, has_gain, has_quiet_zones
         Whether the data alone tell their noise, are sparse counts, vary much in amplitude, and have
         zones 20 dB down behind an edge.
@@ -61,6 +66,7 @@ class Survey:
     has_copies: bool = False
     fades_with_depth: bool = False
     can_recycle: bool = False
+    operator_error: float = 0.0
     shows_noise: bool = False
     are_counts: bool = False
     has_gain: bool = True
@@ -90,13 +96,14 @@ def choose(survey: Survey, asked: Adaptive) -> Adaptive:
         else asked.terms,
         noise=asked.noise or _noise(survey, is_blocky and not isinstance(tuner, SURE)),
         tuner=tuner,
+        operator_error=_either(asked.operator_error, survey.operator_error),
         copied_traces=_either(asked.copied_traces, survey.has_copies),
         depth_weighting=_either(asked.depth_weighting, survey.fades_with_depth),
         recycle=_either(asked.recycle, survey.can_recycle),
     )
 
 
-def _either(asked: bool | None, found: bool) -> bool:
+def _either(asked: _T | None, found: _T) -> _T:
     return found if asked is None else asked
 
 

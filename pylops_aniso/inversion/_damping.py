@@ -11,14 +11,16 @@ import numpy as np
 
 from .._core.grid import Grid
 from .._core.typing import Array
+from .._solves import HessianApproximation
+from ._problem.problem import Problem
 
-_LOOSE = 3.0  # times the user's spread, at which the damping holds a model that obeys it anyway
-_NEAR = 1.1  # the model's size, in units of that spread, that meets the bound
+_LOOSE = 3.0  # times x0_std, at which the damping holds a model that obeys it anyway
+_NEAR = 1.1  # the model's size, in units of x0_std, that meets the bound
 _STEP = 0.7  # the share of a Newton step of the multiplier, which would overshoot
 
 
 def _shared(gain: Array, properties: int) -> Array:
-    """One field for all properties, as a prior needs: their mean pattern, at their least size."""
+    """Merge the fields of all properties, for a prior: their mean pattern, at the least size."""
     if properties == 1 or len(gain) == 1:
         return gain
     planes = np.square(gain).reshape(properties, -1, *gain.shape[1:])
@@ -27,43 +29,26 @@ def _shared(gain: Array, properties: int) -> Array:
 
 
 class BackgroundDamping:
-    """For a model on ``grid``, which is to stay within about ``spread`` of zero, if that is given.
+    """The damping that keeps a model on ``grid`` within about ``x0_std`` of zero, if given.
 
     Attributes
     ----------
     is_met, is_slack : :obj:`bool`
-        Whether the latest model did, and whether it would without the bound.
+        Whether the latest model kept to that bound, and whether it would without the damping.
     """
 
-    def __init__(self, grid: Grid, spread: Array | None, properties: int = 1) -> None:
-        self._grid, self._gain, self.is_met = grid, None if spread is None else 1 / spread, True
-        self._properties, self._for_spread = properties, 0.0
+    def __init__(self, grid: Grid, x0_std: Array | None, properties: int = 1) -> None:
+        self._grid, self._gain, self.is_met = grid, None if x0_std is None else 1 / x0_std, True
+        self._properties, self._multiplier = properties, 0.0
         self._pattern = None if self._gain is None else _shared(self._gain, properties)
-        self._for_operator: Array | None = None
         self.is_slack = True
 
-    def update(
-        self,
-        model: Array,
-        fit: float,
-        energy: float,
-        variance: float,
-        error: float,
-        seen: Array | None = None,
-    ) -> None:
-        """Set the weights from a model, whose data hold ``fit`` and whose prior holds ``energy``.
+    def update(self, model: Array, fit: float, energy: float, variance: float) -> None:
+        """Set the weight from a model, whose data hold ``fit`` and whose prior holds ``energy``.
 
-        ``variance`` is that of the noise, and ``error`` the relative error of the operator.
+        ``variance`` is the noise's.
         """
         grid, gain = self._grid, self._gain
-
-        def weighted(weights: Array) -> float:
-            planes = np.split(model, self._properties)
-            return sum(grid.sum(lambda m, w: m * m * w, m, weights) for m in planes) or 1.0
-
-        if error:
-            seen = np.ones((1,) * grid.ndim, grid.dtype) if seen is None else np.square(seen)
-            self._for_operator = seen * (error**2 * fit / weighted(seen))
         if gain is None or self._pattern is None:
             return
         total = grid.sum(lambda m, g: (m * g) ** 2, model, gain)
@@ -71,16 +56,32 @@ class BackgroundDamping:
         weights = np.square(gain / grid.peak(gain))
         tight = grid.mean(lambda m, g, w: (m * g) ** 2 * w, model, gain, weights)
         size = math.sqrt(max(total / grid.size, tight / grid.mean(np.positive, weights)))
-        stiffness = (fit + energy) / weighted(np.square(self._pattern))
-        step = _STEP * (size - 1) * (stiffness if size > 1 else self._for_spread)
-        self._for_spread = max(self._for_spread + step, variance / _LOOSE**2)
+        planes, pattern = np.split(model, self._properties), np.square(self._pattern)
+        weighted = sum(grid.sum(lambda m, w: m * m * w, plane, pattern) for plane in planes)
+        stiffness = (fit + energy) / (weighted or 1.0)
+        step = _STEP * (size - 1) * (stiffness if size > 1 else self._multiplier)
+        self._multiplier = max(self._multiplier + step, variance / _LOOSE**2)
         self.is_met, self.is_slack = size < _NEAR, size < 1 / _NEAR
 
     def weight(self) -> Array | None:
-        """The weight of each squared sample, in a shape that broadcasts, if there is any."""
-        if self._pattern is not None and self._for_spread:
-            return np.asarray(
-                self._for_spread * np.square(self._pattern)
-                + (0 if self._for_operator is None else self._for_operator)
-            )
-        return self._for_operator
+        """Return the weight of each squared sample, in a shape that broadcasts, if there is any."""
+        if self._pattern is None or not self._multiplier:
+            return None
+        return np.asarray(self._multiplier * np.square(self._pattern))
+
+
+def operator_damping(problem: Problem, hessian: HessianApproximation | None) -> Array | None:
+    """Return the weight of each squared sample that allows for the error of the operator.
+
+    It is the error's variance over the model's, where the data see the model. Without logs, the
+    model is taken to be white, and to make the part of the data that is no error.
+    """
+    error, grid = problem.errors.operator.size, problem.layout.space.grid
+    if not error:
+        return None
+    seen = np.square(hessian.gain) if hessian else np.ones((1,) * grid.ndim, grid.dtype)
+    variance, logs = 1 - error**2, problem.inner_logs()
+    if logs is not None and problem.layout.properties == 1:
+        size = grid.sum(lambda x: np.nan_to_num(x * x), logs) / grid.sum(np.isfinite, logs)
+        variance = max(size, variance / 2)  # a background may hold the logs already
+    return np.asarray(seen * (error**2 / variance / grid.mean(np.positive, seen)))

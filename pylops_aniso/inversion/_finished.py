@@ -45,6 +45,12 @@ def _take_operator(Op: Any, shape: tuple[int, int], dtype: np.dtype[Any]) -> Any
     )
 
 
+def inverted_model(result: Result, objective: Objective) -> Array:
+    """Return the model that minimizes a result's objective: without any logs spread over it."""
+    change = objective.model_error and objective.model_error.change
+    return np.asarray(np.nan_to_num(np.asarray(result.model) - (0 if change is None else change)))
+
+
 def _checked_misfit(
     result: Result, objective: Objective, Op: Any, y: Array, hint: str
 ) -> float | None:
@@ -54,7 +60,7 @@ def _checked_misfit(
     """
     (prior, weight), view = objective.whole("sample_posterior"), RealView(Op, y, (y.size,))
     model, norm, misfit = (
-        np.nan_to_num(np.asarray(result.model)).ravel(),
+        inverted_model(result, objective).ravel(),
         objective.jacobian_norm,
         None,
     )

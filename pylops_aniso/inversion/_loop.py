@@ -12,15 +12,17 @@ from .._core.warnings import ConvergenceWarning, ValidationWarning, warn
 from ..noise import ADVICE, Leakage
 from ..prior import Dips
 from ._adaptive import AdaptiveScheme
-from ._checks import ADJOINT_CALLS, check_divergence, faults
+from ._checks import ADJOINT_CALLS, GUESS_WARNING, check_divergence, faults
 from ._gauss_newton import GaussNewtonScheme
 from ._minimized import Objective, data_weight, learned_prior
 from ._paper import AngleScheme, PaperScheme
+from ._problem.errors import GUESSED
 from ._problem.observations import Observations
 from ._problem.options import Options
 from ._problem.problem import Problem
 from ._scheme import Scheme
 from ._start.survey import observe
+from ._wells import guessed_error, tied_model
 from .result import History, Result
 from .settings import Adaptive
 
@@ -165,10 +167,14 @@ class Loop:
         is_forced, leakage = is_constrained or options.strength > 1, self._find_leakage()
         if leakage and leakage.is_large and not is_forced and options.bounds is None:
             found.append(f"{leakage}: {ADVICE}")
+        if problem.errors.operator.source == GUESSED and problem.constraints.x0_std is None:
+            found.append(GUESS_WARNING)
         if self.history and not problem.units.is_blank and (problem.forward or problem.errors.std):
             predicted = scheme.model if self._predicted is None else self._predicted
             may_call = scheme.calls_left() >= ADJOINT_CALLS
-            should_fit = isinstance(scheme, AdaptiveScheme) and not is_forced
+            should_fit = isinstance(scheme, AdaptiveScheme) and not (
+                is_forced or problem.errors.operator.size
+            )
             found += faults(
                 scheme.observations, scheme.model, predicted, self._first_size, may_call, should_fit
             )
@@ -189,15 +195,21 @@ class Loop:
         if orientation is None:
             orientation = layout.space.give_orientation(found := scheme.orientation())
         model, learned, sides = layout.shaped(x), scheme.learned(found), problem.constraints.limits
+        data, error = self._predicted, None
+        if problem.physics or problem.errors.operator.size:
+            data = problem.predict(scheme.model) if data is None else data
+        if problem.constraints.logs is not None:
+            model, error = tied_model(problem, scheme.model, found or scheme.orientation())
+        elif problem.errors.operator.size and data is not None:
+            error = guessed_error(problem, scheme.model, data)
         if problem.units.labels:
             model = problem.units.labels.wrap(np.asarray(model))
         weight, prior, limits, norm = data_weight(scheme.observations, learned), None, None, None
         if not layout.is_distributed:
             prior = learned_prior(problem, learned, weight.variance, orientation)
             limits = (layout.give(sides.lower), layout.give(sides.upper)) if sides else None
-        if problem.physics:
-            data = problem.predict(scheme.model) if self._predicted is None else self._predicted
+        if problem.physics and data is not None:
             norm = problem.units.scale * float(np.linalg.norm(data))
         share = leakage.share if (leakage := self._find_leakage()) else None
-        objective = Objective(scheme.plan, weight, prior, share, limits, norm, scheme.method)
+        objective = Objective(scheme.plan, weight, prior, share, limits, norm, scheme.method, error)
         return Result(model, orientation, self.noise_std(), self.history, self.converged, objective)

@@ -14,6 +14,7 @@ from ._problem.observations import Observations
 from ._problem.problem import Problem
 from ._scheme import Learned
 from ._weight import DataWeight
+from ._wells import ModelError
 from .settings import Adaptive, Paper
 
 
@@ -33,6 +34,7 @@ class Objective:
     limits: tuple[Array, Array] | None = None
     jacobian_norm: float | None = None
     method: Adaptive | Paper | None = None
+    model_error: ModelError | None = None
 
     def noise_level(self) -> Array:
         return self.noise.noise_level() if isinstance(self.noise, DataWeight) else self.noise
@@ -54,14 +56,18 @@ class Objective:
     def state(self) -> dict[str, Any]:
         """Return the fields as plain values and public objects."""
         noise = self.noise.state() if isinstance(self.noise, DataWeight) else self.noise
-        return renamed(vars(self) | {"noise": noise}, "jacobian_norm", "echo")
+        error = self.model_error and tuple(self.model_error)
+        return renamed(vars(self) | {"noise": noise, "model_error": error}, "jacobian_norm", "echo")
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> "Objective":
         """Rebuild an objective from its `state`."""
         noise = state["noise"]
         noise = DataWeight.restored(noise) if isinstance(noise, dict) else noise
-        return cls(**renamed(state | {"noise": noise}, "echo", "jacobian_norm"))
+        error = state.get("model_error") and ModelError(*state["model_error"])
+        return cls(
+            **renamed(state | {"noise": noise, "model_error": error}, "echo", "jacobian_norm")
+        )
 
 
 def data_weight(observations: Observations, learned: Learned) -> DataWeight:

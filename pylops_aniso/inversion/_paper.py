@@ -149,7 +149,7 @@ class PaperScheme:
         misfit, bound = self.observations.misfit(predicted, self._problem.level), self._bound
         if self._problem.constraints.x0_std is not None:
             fit = self._problem.data_grid.dot(predicted, predicted)
-            self._bound_damping.update(self.model, fit, self._energy / self._mu, self._std**2, 0.0)
+            self._bound_damping.update(self.model, fit, self._energy / self._mu, self._std**2)
         factor = discrepancy_factor(misfit, bound)
         most = max(_MOST, self.method.mu) if bound == 0 else 1 / _LEAST
         self._next_mu = min(max(factor * self._mu, _LEAST), most)

@@ -26,6 +26,7 @@ def aniso_inversion(
     *,
     dims: Shape | None = None,
     noise_std: ArrayLike | None = None,
+    operator_error: float | None = None,
     method: Method = "adaptive",
     strength: float = 1.0,
     orientation: Orientation | None = None,
@@ -56,8 +57,12 @@ def aniso_inversion(
         Shape of the model. Defaults to ``Op.dims``, or else to the shape of ``x0``.
     noise_std : :obj:`float` or :obj:`numpy.ndarray`, optional
         Standard deviation of the noise: one value, one for each datum, or any shape that
-        broadcasts to the data. By default it is estimated, and the operator may be somewhat wrong.
-        Infinity marks data as absent, and zero asks for the exact fit.
+        broadcasts to the data. By default it is estimated. Infinity marks data as absent, and zero
+        asks for the exact fit.
+    operator_error : :obj:`float`, optional
+        The share of the data, as an RMS, that ``Op`` gets wrong: 0 for exact physics, and about 0.8
+        for a well tie of 0.6. Behind a wavelet it is by default measured at the ``wells``, or else
+        tested for: see :doc:`/wells`. It overrules the one in ``method``.
     method : :obj:`str`, :class:`Adaptive` or :class:`Paper`, optional
         ``"adaptive"``, ``"paper"``, or the settings of either.
     strength : :obj:`float`, optional
@@ -71,15 +76,16 @@ def aniso_inversion(
         From :func:`learn_prior` or an earlier result. Its structure is kept, and only its weight is
         tuned. Its mean is the background, unless ``x0`` is given.
     x0 : :obj:`float` or :obj:`numpy.ndarray`, optional
-        A background model, and not a first guess: a scalar, flat or of shape ``dims``. Only the
-        departure from it is regularized, so it supplies what the data cannot, such as the low
-        frequencies of an impedance.
+        A background model, and not a first guess: a scalar, one trace, flat or of shape ``dims``.
+        Only the departure from it is regularized, so it supplies what the data cannot, such as the
+        low frequencies of an impedance.
     x0_std : :obj:`float` or :obj:`numpy.ndarray`, optional
         The model stays within about this of ``x0``, as an RMS. It may vary, and be infinite.
     limits : :obj:`tuple`, optional
         ``(low, high)``, which the model's values keep to. Each is a number, an array or None.
     wells : :obj:`numpy.ndarray`, optional
         Logs that the model honours, in its shape and units, with NaN where there is no log.
+        Behind a wavelet they also measure its error, and the size of the model.
     misfit : :obj:`str`, optional
         ``"l2"``, or ``"robust"`` to ignore spikes and bad traces.
     zaxis : :obj:`int` or :obj:`str`, optional
@@ -119,7 +125,7 @@ def aniso_inversion(
     which is found in turn from the model. See :doc:`/method`.
     """
     options = Options(
-        method=check_method(method),
+        method=check_method(method, operator_error),
         noise_std=noise_std,
         strength=strength,
         orientation=orientation,

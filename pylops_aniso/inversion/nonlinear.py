@@ -16,7 +16,7 @@ from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
 from ._problem.alignment import aligned, model_labels
 from ._problem.arguments import background_of, model_layout, operator_problem
-from ._problem.limits import take_limits
+from ._problem.limits import take_limits, take_logs
 from ._problem.options import Callback, Options, either_bounds
 from ._problem.physics import Physics
 from ._problem.problem import finite
@@ -39,7 +39,7 @@ def _first_model(y: Any, start: Any, dims: Shape | None, options: Options) -> Ar
     layout = model_layout(None, dims, describe("y", y, "biufc")[2], "invert", options)
     name, model = ("x0", options.x0) if start is None else ("start", start)
     model = finite(name, layout.grid, layout.take(background_of(layout, model, name)))
-    limits = take_limits(layout, options.limits, options.wells)
+    limits = take_limits(layout, options.limits, take_logs(layout, options.wells))
     return np.asarray(layout.give(limits.clip(model) if limits else model))
 
 
@@ -53,6 +53,7 @@ def nonlinear_inversion(
     start: ArrayLike | Result | None = None,
     dims: Shape | None = None,
     noise_std: ArrayLike | None = None,
+    operator_error: float | None = None,
     method: Method = "adaptive",
     strength: float = 1.0,
     orientation: Orientation | None = None,
@@ -90,6 +91,8 @@ def nonlinear_inversion(
         them.
     start : :obj:`numpy.ndarray` or :class:`Result`, optional
         The model to go on from, such as that of a lower band of frequencies. It defaults to ``x0``.
+    operator_error : :obj:`float`, optional
+        The share of the data that ``forward`` gets wrong. It is not measured, and defaults to 0.
     method : :obj:`str` or :class:`Adaptive`, optional
         Its ``max_calls`` counts the calls of ``forward`` and the products with the Jacobians.
     callback : :obj:`callable`, optional
@@ -140,7 +143,7 @@ def nonlinear_inversion(
     True
     """
     options = Options(
-        method=check_method(method),
+        method=check_method(method, operator_error),
         noise_std=noise_std,
         strength=strength,
         orientation=orientation,

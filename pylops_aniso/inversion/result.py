@@ -83,7 +83,8 @@ class Result:
     with the :attr:`data_weight` W, the :attr:`regularizer` Q and the :attr:`background` b. For
     :func:`denoise` and :func:`interpolate`, G is the identity. Q and b belong to the :attr:`prior`.
     So any other solver can go on from here: see :doc:`/regularizer`. A job under MPI or in blocks
-    refuses these four.
+    refuses these four. Logs that were spread over the model, as :doc:`/wells` describes, come on
+    top of that minimum.
     """
 
     model: Array
@@ -109,7 +110,7 @@ class Result:
 
     @property
     def plan(self) -> str:
-        """What the job decided: its first model, the terms of its prior and how it tuned them."""
+        """A line on the job's first model, its terms, their tuning and its operator's error."""
         return self._objective.plan if self._objective else "unknown"
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import UnionType
 from typing import TypeAlias
 
@@ -97,7 +97,8 @@ class Adaptive:
     tuner : optional
         The rule for the weights of the terms, from :mod:`pylops_aniso.tuning`.
     operator_error : :obj:`float`, optional
-        The share of the data, as an RMS, by which the operator is wrong: 0 for exact physics.
+        The share of the data, as an RMS, by which the operator is wrong: 0 for exact physics. If it
+        is None, it is measured at ``wells`` or tested for: see :doc:`/wells`.
     borders : :obj:`str`, optional
         ``"distrust"`` the data near the borders of a convolution, as for a window of a longer
         record, or ``"trust"`` them, or ``"test"`` at each iteration whether the misfit piles there.
@@ -190,9 +191,13 @@ def _check_part(name: str, part: object, base: type | UnionType, example: str) -
 Method: TypeAlias = str | Paper | Adaptive
 
 
-def check_method(method: Method) -> Paper | Adaptive:
-    """Return the settings that ``method`` names."""
-    if isinstance(method, Paper | Adaptive):
+def check_method(method: Method, operator_error: float | None = None) -> Paper | Adaptive:
+    """Return the settings that ``method`` names, with a job's own ``operator_error`` if given."""
+    if not isinstance(method, Paper | Adaptive):
+        check_choice("method", method, ("adaptive", "paper"))
+        method = Paper() if method == "paper" else Adaptive()
+    if operator_error is None:
         return method
-    check_choice("method", method, ("adaptive", "paper"))
-    return Paper() if method == "paper" else Adaptive()
+    if isinstance(method, Paper):
+        raise ValueError("operator_error needs the adaptive method: the paper's has damping")
+    return replace(method, operator_error=operator_error)

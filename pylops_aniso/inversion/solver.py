@@ -121,6 +121,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         *,
         dims: Shape | None = None,
         noise_std: Any = None,
+        operator_error: float | None = None,
         method: Method = "adaptive",
         strength: float = 1.0,
         orientation: Orientation | None = None,
@@ -147,7 +148,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
             The first model.
         """
         options = Options(
-            method=check_method(method),
+            method=check_method(method, operator_error),
             noise_std=noise_std,
             strength=strength,
             orientation=orientation,

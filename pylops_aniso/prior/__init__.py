@@ -18,6 +18,7 @@ from ._fx_estimator import (
     NoisyImage as NoisyImage,
 )
 from ._layers import FoundLayers as FoundLayers, FoundSlopes as FoundSlopes
+from ._logs import spread_logs as spread_logs
 from ._parameters import (
     PriorParameters as PriorParameters,
     Terms as Terms,

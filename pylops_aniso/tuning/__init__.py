@@ -4,7 +4,6 @@ The names that are not in ``__all__`` serve the other packages.
 """
 
 from ._discrepancy import discrepancy_factor as discrepancy_factor
-from ._holdout import HeldOutErrors as HeldOutErrors
 from ._likelihood import CoolingTuning as CoolingTuning
 from ._tuning import Tuning as Tuning, TuningContext as TuningContext
 from ._validation import HeldOutTuning as HeldOutTuning

@@ -5,7 +5,6 @@ the model in the logarithm of the weight of a term T is ``-H^-1 T m``.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -85,14 +84,7 @@ class HeldOutTuning(Tuning):
     def restart(self, min_updates: int = USUAL_UPDATES, max_updates: int = USUAL_UPDATES) -> None:
         """Forget the steps so far, since the terms are new, and plan for so many updates."""
         self._descent, self._updates = Descent(), (min_updates, max_updates)
-        self._is_patient = min_updates > USUAL_UPDATES
         self.errors: list[HeldOutErrors] = []
-
-    def allow_for(self, operator_error: float) -> None:
-        """Count an operator's error as noise from now on, and tune a few more times for it."""
-        known = self._context.variance
-        self._context = self._context._replace(variance=max(known or 0, operator_error**2) or known)
-        self._updates = max(self._updates[0], len(self.errors) + _FEW), self._updates[1]
 
     def training(self, data: DataTerm) -> DataTerm:
         return data.with_weighting(used=self._training)
@@ -129,7 +121,6 @@ class HeldOutTuning(Tuning):
         model: Array,
         predicted: Array,
         solve: Solve,
-        judge: Callable[[], object] = bool,
     ) -> Array:
         precision = system.precision.tuned
         if self._zero_errors is None:
@@ -137,7 +128,6 @@ class HeldOutTuning(Tuning):
         maxiter = self._steps(precision.parts) * self.affords(precision.parts)
         self.errors.append(errors := self._measure(system, model, predicted, maxiter))
         if self._context.variance != 0:
-            judge()
             self.variance = max(errors.variance, self._context.variance or 0.0)
         if not maxiter:
             return precision.weights
@@ -181,7 +171,7 @@ class HeldOutTuning(Tuning):
         if is_late or not self.affords(0) or count >= most:
             return True
         is_still = count >= _FEW and change**2 < _STILL * errors[-1].means[0]
-        if is_still and self._is_image and not self._is_patient:
+        if is_still and self._is_image and fewest <= USUAL_UPDATES:
             return True
         if count < fewest or change > _CALM:
             return False

@@ -1,5 +1,7 @@
 """Data that their operator did not make, errors that the user gives, and data that are absent."""
 
+import warnings
+
 import numpy as np
 import pylops
 import pytest
@@ -49,7 +51,9 @@ def test_a_model_that_runs_away_is_told_and_x0_std_holds_it(snr):
     higher = pylops.utils.wavelets.ricker(np.arange(21) * 0.004, f0=30)[0]
     y = noisy(convolve1d(D @ truth, higher), 35)
     with pytest.warns(pa.ValidationWarning, match="run away.*x0_std"):
-        pa.aniso_inversion(FILTER @ D, y)
+        pa.aniso_inversion(FILTER @ D, y, operator_error=0)
+    with pytest.warns(pa.ValidationWarning, match="only a guess"):
+        assert pa.aniso_inversion(FILTER @ D, y).model.std() < 0.34
     assert pa.aniso_inversion(FILTER @ D, y, x0_std=0.3).model.std() < 0.34
 
 
@@ -77,8 +81,9 @@ def test_smooth_errors_are_not_inflated(snr):
     errors = np.array([gaussian_filter(white(SHAPE, seed), (4, 4)) for seed in (1, 2)])
     y = Op @ TRUTH.ravel()
     y = y + 0.3 * y.std() * errors.ravel() / errors.std()
-    result = pa.aniso_inversion(Op, y, dims=SHAPE)
-    assert "damped for an operator" in result.plan
+    with pytest.warns(pa.ValidationWarning, match="only a guess"):
+        result = pa.aniso_inversion(Op, y, dims=SHAPE)
+    assert result.method.operator_error > 0
     assert snr(TRUTH, result.model) > 6
     assert 0.2 < result.noise_std / y.std() < 0.45
 
@@ -201,11 +206,31 @@ def test_bad_errors_are_named():
             pa.aniso_inversion(BLUR, y, **options)
 
 
-def test_an_operator_is_not_blamed_while_its_predictions_improve(snr):
+def test_exact_blending_is_not_damped(snr):
     shots, z = np.indices((40, 160))
     arrivals = (np.hypot(top, 1.6 * (shots - 20)) for top in (30, 62, 95, 125))
     truth = sum((1 - (z - t) ** 2 / 4) * np.exp(-((z - t) ** 2) / 8) for t in arrivals)
     fired = 0.004 * 80 * (np.arange(40) + np.random.default_rng(0).random(40))
     Op = pylops.waveeqprocessing.BlendingContinuous(160, 1, 40, 0.004, fired - fired[0])
     result = pa.aniso_inversion(Op, Op.matvec(truth.ravel()), dims=truth.shape)
-    assert "wrong" not in result.plan and snr(truth, result.model) > 20
+    assert result.method.operator_error == 0 and snr(truth, result.model) > 20
+
+
+@pytest.mark.parametrize("zaxis", [0, 1])
+def test_a_background_of_one_trace_broadcasts(zaxis):
+    trace = np.linspace(0, 3, SHAPE[zaxis])
+    column = np.expand_dims(trace, 1 - zaxis)
+    whole, *others = (
+        pa.aniso_inversion(BLUR, BLUR @ (TRUTH + column), x0=x0, zaxis=zaxis).model
+        for x0 in (np.broadcast_to(column, SHAPE), column, trace)
+    )
+    np.testing.assert_array_equal(others, [whole, whole])
+
+
+def test_a_plain_list_is_not_taken_for_a_cut_record():
+    rays = np.random.default_rng(0).random((601, 20 * 16)) ** 8
+    y = pa.datasets.add_noise(rays @ TRUTH[:20, :16].ravel(), 20)[0]
+    y[-1] += 3 * y.std()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        pa.aniso_inversion(rays, y, dims=(20, 16))
+    assert not [w for w in caught if "longer record" in str(w.message)]

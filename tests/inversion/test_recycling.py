@@ -158,7 +158,7 @@ def test_the_response_to_a_weight_is_that_of_cg_whatever_was_solved_before():
     np.testing.assert_allclose(found, plain.response(rhs.copy(), 0, 2), atol=1e-10)
 
 
-def test_an_operator_is_not_blamed_while_single_data_are_still_predicted_better(snr):
+def test_traces_a_little_out_of_place_are_not_damped(snr):
     truth = pa.datasets.faulted_section((72, 88), seed=27).image.astype(float)
     places = np.arange(1.3, 69, 2.4)
     true = np.meshgrid(places + RNG(1).normal(0, 0.5, len(places)), np.arange(88), indexing="ij")
@@ -166,5 +166,5 @@ def test_an_operator_is_not_blamed_while_single_data_are_still_predicted_better(
     y += 0.1 * y.std() * RNG(0).standard_normal(y.shape)
     Op = pylops.signalprocessing.Interp(truth.shape, places, axis=0, kind="linear")[0]
     result = pa.aniso_inversion(Op, y)
-    assert "wrong" not in result.plan
+    assert result.method.operator_error == 0
     assert snr(truth, result.model) > 17

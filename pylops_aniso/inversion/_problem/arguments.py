@@ -23,17 +23,19 @@ from ..settings import Adaptive
 from . import picks
 from .alignment import aligned, model_labels
 from .depth import depth_weights
-from .errors import at_unit_gain, broadcast_to, take_errors, take_x0_std
+from .errors import GIVEN, OperatorError, at_unit_gain, broadcast_to, take_errors, take_x0_std
 from .known import live_between, present, take_known, unmuted
-from .limits import take_limits
+from .limits import take_limits, take_logs
 from .nulls import find_nulls
 from .oddities import has_many_copies, is_noise_free, originals, warn_of_colours
+from .operator_error import measured_error
 from .options import Options
 from .physics import Physics
 from .problem import Constraints, Masks, OperatorFacts, Problem, Units, centred, finite
 from .real import RealView, as_operator
 
 _TRACE = 16  # samples from which a row of zeros is a dead trace, and no accident
+_FIGHTING = 0.25  # the error of an operator from which its data would leave a scar at a log
 
 
 def model_layout(
@@ -104,8 +106,24 @@ def _gaps(layout: Layout, data: Array, known: Any, nulls: Array | None) -> Array
 
 def _constraints(layout: Layout, options: Options) -> Constraints:
     x0_std = take_x0_std(layout, options.x0_std)
-    limits = take_limits(layout, options.limits, options.wells)
-    return Constraints(x0_std, limits, options.prior is not None)
+    logs = take_logs(layout, options.wells)
+    limits = take_limits(layout, options.limits, logs)
+    return Constraints(x0_std, limits, options.prior is not None, logs)
+
+
+def _with_operator_error(problem: Problem, options: Options) -> Problem:
+    """Settle the error of the operator, and with it how the logs are honoured."""
+    asked, error, constraints = options.adaptive, OperatorError(), problem.constraints
+    # Under a budget the calls are spent either way, so that a method gives the same model again.
+    if options.method is asked and (asked.operator_error is None or asked.max_calls):
+        error = measured_error(problem)
+    if asked.operator_error is not None:
+        error = OperatorError(asked.operator_error, GIVEN)
+    if error.size > _FIGHTING and constraints.logs is not None and not problem.physics:
+        constraints = replace(constraints, limits=take_limits(problem.layout, options.limits, None))
+    else:
+        constraints = replace(constraints, logs=None)
+    return replace(problem, errors=problem.errors._replace(operator=error), constraints=constraints)
 
 
 def image_problem(
@@ -308,7 +326,8 @@ def operator_problem(
         facts = OperatorFacts(is_paired=is_paired, depth_weights=weights)
         problem = Problem(layout, data, shape, Masks(known), errors, constraints, units, facts)
         problem = replace(problem, forward=forward, physics=physics)
-        return centred(_as_image(problem, forward) if only_picks else problem), options
+        problem = centred(_as_image(problem, forward) if only_picks else problem)
+        return _with_operator_error(problem, options), options
 
 
 def _as_image(problem: Problem, forward: Forward) -> Problem:

@@ -17,6 +17,25 @@ _CLEAREST = 5e-3  # the least error of an operator's datum as a share of its sig
 _RANGE = 1e9  # the largest ratio to the typical error that single precision can still square
 
 
+LARGEST_ERROR = 0.95  # of an operator, beyond which its data would say nothing
+
+
+class OperatorError(NamedTuple):
+    """The share of the data, as an RMS, that the operator gets wrong, and how that was found."""
+
+    size: float = 0.0
+    source: str = "not tested"
+
+    def __str__(self) -> str:
+        figure = f"{self.size:.0%}" + " or more" * (
+            self.source == TIED and self.size == LARGEST_ERROR
+        )
+        return f"operator error: {figure if self.size else 'none'} assumed, {self.source}"
+
+
+GIVEN, TIED, GUESSED = "as given", "from the tie at the wells", "as a guess"
+
+
 class DataErrors(NamedTuple):
     """The errors of the data as the user gave them, in the user's units and on a grid.
 
@@ -28,12 +47,15 @@ class DataErrors(NamedTuple):
         Whether the user has asked for the robust misfit.
     relative, given : :obj:`numpy.ndarray` or None
         ``noise_std`` over its typical size, if it varies, and ``noise_std`` as it was given.
+    operator : `OperatorError`
+        The error of the operator, which the user may have left to be measured.
     """
 
     std: float | None
     has_outliers: bool = False
     relative: Array | None = None
     given: Array | None = None
+    operator: OperatorError = OperatorError()
 
 
 def broadcast_to(name: str, value: Any, shape: Shape) -> Any:

@@ -23,16 +23,32 @@ def _side(layout: Layout, value: Any, default: float) -> Array:
 
 
 def _inwards(side: Array, dtype: np.dtype[Any], towards: float) -> Array:
-    """A limit in the model's precision, rounded so that it is no wider."""
+    """Round a limit to the model's precision, so that it is no wider."""
     with np.errstate(over="ignore"):
         rounded = side.astype(dtype)
     is_wider = rounded < side if towards > 0 else rounded > side
     return np.where(is_wider, np.nextafter(rounded, dtype.type(towards)), rounded)
 
 
-def take_limits(layout: Layout, limits: Any, wells: Any) -> Limits | None:
-    """Both arguments on the model's grid, in the user's units, or None if they limit nothing."""
-    if limits is None and wells is None:
+def take_logs(layout: Layout, wells: Any) -> Array | None:
+    """Take the user's ``wells`` to the model's grid, in double precision."""
+    if wells is None:
+        return None
+    logs, shape, _ = describe("wells", wells)
+    if shape != layout.dims:
+        raise ValueError(
+            f"wells must have the model's shape {layout.dims}, with NaN where there is no log, "
+            f"not {shape}"
+        )
+    logs = np.ma.filled(np.ma.asarray(layout.take(logs), float), np.nan)
+    if layout.grid.sum(np.isinf, logs) or not layout.grid.sum(np.isfinite, logs):
+        raise ValueError("wells must hold finite logs, and NaN where there are none")
+    return np.ascontiguousarray(logs)
+
+
+def take_limits(layout: Layout, limits: Any, logs: Array | None) -> Limits | None:
+    """Take the user's limits to the model's grid, closed on the ``logs``. None limits nothing."""
+    if limits is None and logs is None:
         return None
     try:
         low, high = (None, None) if limits is None else limits
@@ -41,16 +57,7 @@ def take_limits(layout: Layout, limits: Any, wells: Any) -> Limits | None:
     grid, lower, upper = layout.grid, _side(layout, low, -np.inf), _side(layout, high, np.inf)
     if grid.sum(lambda a, b: (a > b) | (a == np.inf) | (b == -np.inf), lower, upper):
         raise ValueError("limits are crossed: the low one exceeds the high one")
-    if wells is not None:
-        logs, shape, _ = describe("wells", wells)
-        if shape != layout.dims:
-            raise ValueError(
-                f"wells must have the model's shape {layout.dims}, with NaN where there is no log, "
-                f"not {shape}"
-            )
-        logs = np.ma.filled(np.ma.asarray(layout.take(logs), float), np.nan)
-        if grid.sum(np.isinf, logs) or not grid.sum(np.isfinite, logs):
-            raise ValueError("wells must hold finite logs, and NaN where there are none")
+    if logs is not None:
         if count := grid.sum(lambda w, a, b: (w < a) | (w > b), logs, lower, upper):
             raise ValueError(f"wells have {count:.0f} samples outside the limits")
         lower, upper = (np.where(np.isnan(logs), side, logs) for side in (lower, upper))

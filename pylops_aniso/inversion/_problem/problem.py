@@ -89,12 +89,15 @@ class Units:
 class Constraints:
     """What the user knows of the model, in the user's units.
 
-    The ``limits`` include the wells. The background ``has_mean`` if it comes with a prior.
+    The background ``has_mean`` if it comes with a prior. The ``logs`` are NaN away from the wells.
+    Behind a good operator they are part of the ``limits``, and are None here. Behind a poor one
+    the data would fight them, so they are spread over the finished model.
     """
 
     x0_std: Array | None = None
     limits: Limits | None = None
     has_mean: bool = False
+    logs: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -262,6 +265,16 @@ class Problem:
         background = 0 if units.background is None else units.background
         factor = units.gain / units.scale
         return limits and Limits(*((side - background - units.offset) * factor for side in limits))
+
+    def inner_logs(self) -> Array | None:
+        """Return the user's logs in the units of the problem's model, with NaN between them."""
+        logs, units = self.constraints.logs, self.units
+        background = 0 if units.background is None else units.background
+        return (
+            None
+            if logs is None
+            else ((logs - background - units.offset) / units.of_model).astype(self.grid.dtype)
+        )
 
     def inner_x0_std(self, amplitude: Array | None = None) -> Array | None:
         """Return ``x0_std`` for the model over an ``amplitude``, within what a solve copes with."""

@@ -43,6 +43,7 @@ def observe(problem: Problem, asked: Adaptive) -> tuple[Observations, Survey]:
         has_copies=problem.masks.copies is not None,
         fades_with_depth=problem.facts.depth_weights is not None,
         can_recycle=problem.has_room_to_recycle(),
+        operator_error=errors.operator.size,
         shows_noise=data.shows_noise and not is_hidden,
         are_counts=data.shows_noise
         and data.is_image
