@@ -39,13 +39,13 @@ class ErrorSampler:
         grid = self._grid
         return rows.reshape(-1, *(grid.shape if rows.size % grid.size == 0 else [1] * grid.ndim))
 
-    def _perturbations(self) -> tuple[Array, Array]:
-        """Draw ``B' T z``, and ``s n`` in the whitened data."""
+    def _perturbations(self, size: Array) -> tuple[Array, Array]:
+        """Draw ``B' T z`` for the local ``size`` T, and ``s n`` in the whitened data."""
         rng, planes = self._rng, self._grid.zeros(len(self._lower))
         for plane in planes:
             for root in self._roots:
                 rows = self._images(rng.standard_normal(root.shape[0]))
-                rows *= self._size if rows[0].size > 1 else math.sqrt(np.mean(self._size**2))
+                rows *= size if rows[0].size > 1 else math.sqrt(np.mean(size**2))
                 plane += root.rmatvec(rows.ravel()).reshape(plane.shape)
         noise = self._noise * rng.standard_normal(self._data.weighting.grid.shape)
         pull = mixed(self._lower, planes.reshape(self._data.grid.shape))
@@ -69,13 +69,17 @@ class ErrorSampler:
         self._system.solve(error, rhs, _RTOL, _STEPS)
         return error
 
+    def prior_draw(self) -> Array:
+        """Draw a model from the prior, without the local size T."""
+        return self._truth(self._perturbations(np.ones(1))[0])
+
     def draw(self) -> Array:
         """Draw an error: the truth less the model.
 
         Behind an operator it starts as the whole truth, as a real inversion's error does. So what
         the solver does not reach in its steps widens the bars, and does not narrow them.
         """
-        pull, noise = self._perturbations()
+        pull, noise = self._perturbations(self._size)
         return self._error(pull, noise, self._truth(pull) if self._data.forward else 0 * pull)
 
     def complete(self, model: Array, hidden: Array) -> None:
@@ -108,7 +112,7 @@ class ErrorSampler:
         Its prior has learned no spectrum either, so the truths are filtered until the estimate has
         the model's. Otherwise they would hold wavenumbers that the earth lacks, and widen the bars.
         """
-        data, (pull, noise) = self._data, self._perturbations()
+        data, (pull, noise) = self._data, self._perturbations(self._size)
         truth = self._truth(pull)
         error = self._error(pull, noise, truth * bool(data.forward))
         missed = (data.weighting.whiten(data.matvec(error)) + noise) * (

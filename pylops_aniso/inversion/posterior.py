@@ -17,7 +17,7 @@ from .._core.memory import available_bytes
 from .._core.stored import stamped, unstamped
 from .._core.typing import Array
 from ._draws import ROUNDS, ErrorSampler
-from ._finished import finished_term
+from ._finished import finished_term, inverted_model
 from .result import Result
 
 _KEPT = 0.25  # the share of the free memory that the draws may take unasked
@@ -140,8 +140,9 @@ def sample_posterior(
 
     as in [1]_, and is then cut at the limits. The weights that give the best model need not give
     the right spread. So the number s and the smooth field T are first fitted, until simulated
-    inversions have the misfit and the local roughness of the real one. The bars leave out errors of
-    the operator and of the layers: see :doc:`/uncertainty`.
+    inversions have the misfit and the local roughness of the real one. If the job allowed for an
+    ``operator_error``, each draw also gets a draw of the prior, of the size that this error causes.
+    The bars leave out errors of the layers: see :doc:`/uncertainty`.
 
     References
     ----------
@@ -178,7 +179,7 @@ def sample_posterior(
     shown = np.ones(layout.grid.shape, bool) & (True if live is None else live)
     if data.forward is None and weight.is_exact:  # the job has handed such data back
         shown &= False if weight.known is None else ~weight.known
-    estimate = np.nan_to_num(prior._take(model - prior.mean) / prior._size)
+    estimate = prior._take(inverted_model(result, objective) - prior.mean) / prior._size
     sampler, (spread, squares) = (
         ErrorSampler(data, prior._terms, free, seed),
         np.zeros((2, *model.shape)),
@@ -190,6 +191,10 @@ def sample_posterior(
             sampler.calibrate(estimate, misfit)
             continue
         error = prior._give(sampler.draw() * prior._size * shown)
+        if doubt := objective.model_error:
+            other = prior._give(sampler.prior_draw() * prior._size)
+            error += other * (doubt.std / np.sqrt(np.mean(other * other)))
+            error *= 1 if doubt.correlation is None else np.sqrt(1 - doubt.correlation**2)
         spread += error * error
         draw = (
             np.where(error != 0, np.clip(model + error, *limits), model)
