@@ -172,11 +172,9 @@ class AdaptiveScheme:
 
     def orientation(self, image: Array | None = None) -> Orientation:
         assert self._layers is not None
-        orientation, grid, variance = (
-            self._layers.orientation(image),
-            self._problem.grid,
-            self._parts.tuning.variance,
-        )
+        orientation = self._layers.orientation(image)
+        grid = self._problem.grid
+        variance = self._parts.tuning.variance
         if image is None and self._problem.is_denoising and variance:
             # Smoothed noise is as coherent as any layers, but it is far weaker than the noise was.
             energy = grid.smooth(np.square(self._pilot), [_AROUND] * grid.ndim)

@@ -91,9 +91,7 @@ def choose(survey: Survey, asked: Adaptive) -> Adaptive:
     tuner = asked.tuner or _tuner(survey, asked, is_blocky, edges)
     return replace(
         asked,
-        terms=_terms(survey, asked, tuner, sharpness, edges)
-        if asked.terms is None
-        else asked.terms,
+        terms=_either(asked.terms, _terms(survey, asked, tuner, sharpness, edges)),
         noise=asked.noise or _noise(survey, is_blocky and not isinstance(tuner, SURE)),
         tuner=tuner,
         operator_error=_either(asked.operator_error, survey.operator_error),
@@ -151,9 +149,7 @@ def _terms(
     if survey.model_aliasing > _ALIASED_IN_MODELS and asked.local_weights and asked.spectrum:
         terms = [FXPrediction()]
     if survey.is_map:  # at depth the layers are more in doubt still
-        is_deep = (
-            _either(asked.depth_weighting, survey.fades_with_depth) and not survey.has_fixed_layers
-        )
+        is_deep = survey.fades_with_depth and not survey.has_fixed_layers
         return *terms, Roughness(weight=MAP_SHARE if is_deep else 1.0, isotropic=True)
     sharpness = max(sharpness, survey.blur) * asked.local_weights
     terms.append(Spectrum(envelope=sharpness) if asked.spectrum else Roughness())

@@ -84,10 +84,8 @@ class ErrorSampler:
 
     def complete(self, model: Array, hidden: Array) -> None:
         """Fill in the samples that have no data, and that the job did not hand to the user."""
-        system, step = (
-            NormalEquations(self._data, self._precision, free=hidden),
-            np.zeros_like(model),
-        )
+        system = NormalEquations(self._data, self._precision, free=hidden)
+        step = np.zeros_like(model)
         self._precision.apply(model, pull := np.empty_like(model))
         system.solve(step, pull, _PRIOR_RTOL, _PRIOR_STEPS)
         model -= step
@@ -115,9 +113,8 @@ class ErrorSampler:
         data, (pull, noise) = self._data, self._perturbations(self._size)
         truth = self._truth(pull)
         error = self._error(pull, noise, truth * bool(data.forward))
-        missed = (data.weighting.whiten(data.matvec(error)) + noise) * (
-            data.weighting.diagonal() > 0
-        )
+        missed = data.weighting.whiten(data.matvec(error)) + noise
+        missed *= data.weighting.diagonal() > 0
         if misfit is not None and missed.any():
             self._noise *= math.sqrt(misfit / np.vdot(missed, missed))
         estimate = truth - error

@@ -1,6 +1,7 @@
 """Check a user's operator and data against a result, and bring the three together again."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from .._core.labels import labels_of
 from .._core.typing import Array
 from .._layout import describe, restored_layout
 from .._solves import DataTerm, Forward
-from ..noise import NoiseModel
 from ._minimized import Objective
 from ._problem.real import RealView, as_operator
 from .result import Result
@@ -59,11 +59,9 @@ def _checked_misfit(
     Raise an error with this ``hint`` if ``Op`` and ``y`` do not give the fit that the job reached.
     """
     (prior, weight), view = objective.whole("sample_posterior"), RealView(Op, y, (y.size,))
-    model, norm, misfit = (
-        inverted_model(result, objective).ravel(),
-        objective.jacobian_norm,
-        None,
-    )
+    model = inverted_model(result, objective).ravel()
+    norm = objective.jacobian_norm
+    misfit = None
     if norm is not None:
         found = np.linalg.norm(view.matvec(model - prior.mean.ravel()))
         fits = bool(abs(found - norm) <= (_SLACK - 1) / 4 * norm)
@@ -110,7 +108,5 @@ def finished_term(
         is_square, probe = data is model and layout.properties == 1, model.grid.signs(1)
         if is_square and model.grid.peak(forward.forward(probe) - probe) <= _ROUNDING:
             forward = None
-    noise = NoiseModel(
-        1.0, weight.noise.level, weight.noise.spectrum, amplitude=prior._definition.amplitude
-    )
+    noise = replace(weight.noise, amplitude=prior._definition.amplitude)
     return DataTerm.of(data.grid, data.grid.zeros(), weight.known, noise, forward), misfit

@@ -55,7 +55,7 @@ def _scheme(problem: Problem, options: Options, wants_model: bool) -> Scheme:
         return kind(problem, method, strength, dips, given)
     if not wants_model:
         return AngleScheme(Observations.of(problem), 0.0, method, strength, box, fixed, given)
-    observations = observe(problem, Adaptive())[0]
+    observations = observe(problem, Adaptive(), bool(fixed))[0]
     return PaperScheme(observations, _noise_std(observations), method, strength, box, fixed, given)
 
 
@@ -105,10 +105,8 @@ class Loop:
             if steps and steps[-1] >= method.cg_niter:
                 cause = "its last solve ran out of cg_niter"
             job = "inversion" if self._wants_model else "orientation"
-            warn(
-                f"the {job} has not converged after {len(steps)} iterations: {cause}",
-                ConvergenceWarning,
-            )
+            message = f"the {job} has not converged after {len(steps)} iterations: {cause}"
+            warn(message, ConvergenceWarning)
 
     def _user_model(self) -> Array:
         return self.problem.to_user(self.scheme.model, self.scheme.observations.inliers)
@@ -153,10 +151,8 @@ class Loop:
     def _find_leakage(self) -> Leakage | None:
         """Measure the signal that the latest model has lost, if the job removes noise."""
         problem = self.problem
-        removes_noise = (
-            problem.forward is None or problem.facts.is_identity
-        ) and problem.errors.std != 0
-        if self._leakage is None and removes_noise and self.history:
+        is_direct = problem.forward is None or problem.facts.is_identity
+        if self._leakage is None and is_direct and problem.errors.std != 0 and self.history:
             self._leakage = self.scheme.observations.leakage(self.scheme.model)
         return self._leakage
 
@@ -167,17 +163,16 @@ class Loop:
         is_forced, leakage = is_constrained or options.strength > 1, self._find_leakage()
         if leakage and leakage.is_large and not is_forced and options.bounds is None:
             found.append(f"{leakage}: {ADVICE}")
-        if problem.errors.operator.source == GUESSED and problem.constraints.x0_std is None:
+        if (
+            error := problem.errors.operator
+        ).source == GUESSED and problem.constraints.x0_std is None:
             found.append(GUESS_WARNING)
         if self.history and not problem.units.is_blank and (problem.forward or problem.errors.std):
             predicted = scheme.model if self._predicted is None else self._predicted
             may_call = scheme.calls_left() >= ADJOINT_CALLS
-            should_fit = isinstance(scheme, AdaptiveScheme) and not (
-                is_forced or problem.errors.operator.size
-            )
-            found += faults(
-                scheme.observations, scheme.model, predicted, self._first_size, may_call, should_fit
-            )
+            should_fit = isinstance(scheme, AdaptiveScheme) and not (is_forced or error.size)
+            state = scheme.observations, scheme.model, predicted
+            found += faults(*state, self._first_size, may_call, should_fit)
         for fault in found if problem.grid.start == 0 else ():
             warn(fault, ValidationWarning)
 

@@ -65,9 +65,8 @@ class Objective:
         noise = state["noise"]
         noise = DataWeight.restored(noise) if isinstance(noise, dict) else noise
         error = state.get("model_error") and ModelError(*state["model_error"])
-        return cls(
-            **renamed(state | {"noise": noise, "model_error": error}, "echo", "jacobian_norm")
-        )
+        state = state | {"noise": noise, "model_error": error}
+        return cls(**renamed(state, "echo", "jacobian_norm"))
 
 
 def data_weight(observations: Observations, learned: Learned) -> DataWeight:

@@ -195,9 +195,8 @@ class PaperScheme:
     def learned(self, orientation: Orientation | None) -> Learned:
         # The last step of the angles is within the tolerance, so the result's own angles serve.
         layers = orientation or self._fixed or from_angles(self._admm.angles)
-        prior = published_prior(layers, self._sigmas, self.method.kind).damped(
-            self._damping or None
-        )
+        prior = published_prior(layers, self._sigmas, self.method.kind)
+        prior = prior.damped(self._damping or None)
         noise = NoiseModel(self._std, self._problem.level)
         if self._given:
             prior, noise = self._given.parameters, replace(noise, amplitude=self._given.amplitude)

@@ -29,6 +29,11 @@ def _like(model: Any, values: Array) -> Array:
     return labels.wrap(values) if labels else values
 
 
+def _moved(model: Array, step: Array, limits: tuple[Array, Array] | None) -> Array:
+    """Add a step to a model, within its limits. A mute, which has no step, may lie outside them."""
+    return np.where(step != 0, np.clip(model + step, *limits or (-np.inf, np.inf)), model)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Posterior:
     """How far the truth may be from a model. It comes from :func:`sample_posterior`.
@@ -68,10 +73,8 @@ class Posterior:
         if not check_positive("probability", probability) < 1:
             raise ValueError(f"probability must be between 0 and 1, not {probability}")
         reach = scipy.special.stdtrit(self.n, (1 + probability) / 2) * self._spread
-        model, limits = np.asarray(self.model), self._limits or (-np.inf, np.inf)
-        low, high = (
-            np.where(reach > 0, np.clip(model + r, *limits), model) for r in (-reach, reach)
-        )
+        model = np.asarray(self.model)
+        low, high = (_moved(model, step, self._limits) for step in (-reach, reach))
         return _like(self.model, low), _like(self.model, high)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -168,9 +171,7 @@ def sample_posterior(
     data, misfit = finished_term(result, objective, Op, y)
     free = None
     if limits and np.any(limits[0] == limits[1]):
-        free = np.ascontiguousarray(
-            layout.take(np.broadcast_to(limits[0] < limits[1], model.shape))
-        )
+        free = prior._take(np.broadcast_to(limits[0] < limits[1], model.shape)) > 0
     if keep is None:
         keep = n * model.nbytes < _KEPT * available_bytes()
     samples = np.empty((n, *model.shape), model.dtype) if keep else None
@@ -180,10 +181,8 @@ def sample_posterior(
     if data.forward is None and weight.is_exact:  # the job has handed such data back
         shown &= False if weight.known is None else ~weight.known
     estimate = prior._take(inverted_model(result, objective) - prior.mean) / prior._size
-    sampler, (spread, squares) = (
-        ErrorSampler(data, prior._terms, free, seed),
-        np.zeros((2, *model.shape)),
-    )
+    sampler = ErrorSampler(data, prior._terms, free, seed)
+    (spread, squares) = np.zeros((2, *model.shape))
     if live is not None:
         sampler.complete(np.multiply(estimate, live, out=estimate), ~live)
     for index in tqdm(range(-ROUNDS, n), "posterior", unit="solve", disable=not show):
@@ -196,16 +195,10 @@ def sample_posterior(
             error += other * (doubt.std / np.sqrt(np.mean(other * other)))
             error *= 1 if doubt.correlation is None else np.sqrt(1 - doubt.correlation**2)
         spread += error * error
-        draw = (
-            np.where(error != 0, np.clip(model + error, *limits), model)
-            if limits
-            else model + error
-        )
+        draw = _moved(model, error, limits)
         squares += (draw - model) ** 2
         if samples is not None:
             samples[index] = draw
-    std, spread = np.sqrt(squares / n), np.sqrt(spread / n).astype(model.dtype)
+    std, spread = _like(result.model, np.sqrt(squares / n)), np.sqrt(spread / n).astype(model.dtype)
     is_linearized = objective.jacobian_norm is not None
-    return Posterior(
-        result.model, _like(result.model, std), n, is_linearized, samples, spread, limits
-    )
+    return Posterior(result.model, std, n, is_linearized, samples, spread, limits)

@@ -95,15 +95,12 @@ class AnisoInversion(Solver):  # type: ignore[misc]
             The memory in bytes.
         """
         if self._loop:
-            problem, method = self._loop.problem, self._loop.options.method_name
+            problem, name = self._loop.problem, self._loop.options.method_name
             size = required_bytes(
-                problem.grid.local_shape, problem.grid.dtype, problem.workload, method
+                problem.grid.local_shape, problem.grid.dtype, problem.workload, name
             )
-            size += (
-                problem.subspace_size
-                * problem.pair_bytes
-                * getattr(self._loop.scheme.method, "recycle", 0)
-            )
+            recycles = getattr(self._loop.scheme.method, "recycle", False)
+            size += problem.subspace_size * problem.pair_bytes * recycles
         else:
             jobs = {pylops.Identity: "denoise", pylops.Restriction: "interpolate"}
             shape = getattr(self.Op, "dims", None) or self.Op.shape[1:]
@@ -265,9 +262,8 @@ class AnisoInversion(Solver):  # type: ignore[misc]
 
         The keywords are those of :meth:`setup` and :meth:`run`.
         """
-        return self._finish(
-            self.run(self.setup(y, show=show, **options), niter, show, itershow), show
-        )
+        x = self.run(self.setup(y, show=show, **options), niter, show, itershow)
+        return self._finish(x, show)
 
     def _finish(self, x: Array, show: bool) -> Result:
         result = self.result(x)

@@ -22,10 +22,8 @@ def spread_logs(grid: Grid, model: Array, logs: Array, layers: Orientation) -> t
     """
     sigmas, free = (1.0,) * (grid.ndim - 1) + (0.0,), np.isnan(logs)
     # Staggered differences follow a dip well, but miss a checkerboard, which forward ones see.
-    along, forward = (
-        published_prior(layers, sigmas, k).build(grid) for k in ("staggered", "forward")
-    )
-    along = along.plus(*forward.weighted()[0])
+    forward = published_prior(layers, sigmas, "forward").build(grid).weighted()[0]
+    along = published_prior(layers, sigmas, "staggered").build(grid).plus(*forward)
     decay = along.products(model, model).sum() / (grid.dot(model, model) or 1.0)
     decay = float(np.clip(decay, _RANGE[1] ** -2, _RANGE[0] ** -2))
 

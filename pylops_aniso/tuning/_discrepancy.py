@@ -38,9 +38,8 @@ class DiscrepancyTuning(Tuning):
         misfit = system.data.weighting.grid.dot(residual, residual)
         miss = 2 * math.log(discrepancy_factor(misfit, self._bound) + 1e-30)
         power = np.clip((miss - self._miss) / self._step, *_POWERS) if self._step else _POWER
-        moved = np.clip(
-            self._moved - np.clip(miss / power, -_STRIDE, _STRIDE), -_FARTHEST, _FARTHEST
-        )
+        step = -np.clip(miss / power, -_STRIDE, _STRIDE)
+        moved = np.clip(self._moved + step, -_FARTHEST, _FARTHEST)
         self._moved, self._step, self._miss = moved, moved - self._moved, miss
         return np.asarray(system.precision.tuned.weights * math.exp(self._step))
 
@@ -50,7 +49,4 @@ class DiscrepancyTuning(Tuning):
     def finish(self) -> None:
         if self._speaks and 5 * _LANDED < abs(self._miss) < math.inf:
             side = "above" if self._miss > 0 else "below"
-            warn(
-                f"the misfit stays {side} the chi2 that Discrepancy aims for: check noise_std",
-                ValidationWarning,
-            )
+            warn(f"the misfit stays {side} the chi2 asked for: check noise_std", ValidationWarning)

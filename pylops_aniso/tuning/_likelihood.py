@@ -44,12 +44,10 @@ class LikelihoodTuning(Tuning):
         grid, self._known = data.weighting.grid, context.variance
         self._count = masks.fraction(grid, data.weighting.known) * grid.size
         self._evidence, self._caution = Evidence(Pieces(data, False)), caution
-        self.variance, self.energy, self._updates, self._is_still = (
-            self._known or 0.0,
-            0.0,
-            0,
-            False,
-        )
+        self.variance = self._known or 0.0
+        self.energy = 0.0
+        self._updates = 0
+        self._is_still = False
 
     def _common_factor(self, system: Equations, model: Array, predicted: Array) -> float:
         """Measure the noise, and return the factor that brings all weights towards their level."""

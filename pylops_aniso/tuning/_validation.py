@@ -71,10 +71,8 @@ class HeldOutTuning(Tuning):
         self._training = ~(held.segments | held.samples)
         boxes = zip(self._pieces.boxes, self._pieces.counts, strict=False)
         self._held = [held.cut(box, counts) for box, counts in boxes] or [held]
-        self._evidence, self._count = (
-            Evidence(self._pieces),
-            grid.size * masks.fraction(grid, known),
-        )
+        self._evidence = Evidence(self._pieces)
+        self._count = grid.size * masks.fraction(grid, known)
         self._zero_errors: HeldOutErrors | None = None
         self.restart()
         # An error that is smooth across a wide gap has little energy for its size.
@@ -154,14 +152,11 @@ class HeldOutTuning(Tuning):
         if self._context.variance == 0:
             wanted = least
         else:
-            wanted, least = (
-                min(wanted, _MOST_ENERGY * samples * self._count / energy),
-                min(least, 1),
-            )
+            wanted = min(wanted, _MOST_ENERGY * samples * self._count / energy)
+            least = min(least, 1)
         if self._needs_evidence:
-            energy, resolved = self._evidence.measure(
-                system, model, 1 if budget.recycles else maxiter
-            )
+            steps = 1 if budget.recycles else maxiter
+            energy, resolved = self._evidence.measure(system, model, steps)
             wanted = max(wanted, self.variance * resolved / energy if energy else 0.0)
         least = max(least, _FALL if solve.converged else _UNFINISHED[budget.is_tight])
         return min(max(wanted, least), _RISE)

@@ -74,9 +74,8 @@ class CrossValidation(Tuner):
     max_updates: int = 14
 
     def __post_init__(self) -> None:
-        check_count(
-            "max_updates", self.max_updates, check_count("min_updates", self.min_updates, 3)
-        )
+        check_count("min_updates", self.min_updates, 3)
+        check_count("max_updates", self.max_updates, self.min_updates)
 
     def _begin(self, data: DataTerm, context: TuningContext) -> Tuning:
         return HeldOutTuning(data, context)

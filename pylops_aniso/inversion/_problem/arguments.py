@@ -62,9 +62,8 @@ def background_of(layout: Layout, x0: Any, name: str = "x0") -> Any:
         return x0
     if shape == (dims[layout.zaxis],):
         x0 = np.expand_dims(x0, [axis for axis in range(len(dims)) if axis != layout.zaxis])
-    if x0.ndim not in (0, len(dims)) or any(
-        n not in (1, m) for n, m in zip(x0.shape, dims, strict=False)
-    ):
+    fits = all(n in (1, m) for n, m in zip(x0.shape, dims, strict=False))
+    if x0.ndim not in (0, len(dims)) or not fits:
         raise ValueError(
             f"{name} must have shape {dims}, be flat, one trace or a scalar, not {shape}"
         )
@@ -78,7 +77,7 @@ def _background(layout: Layout, x0: Any) -> Array | None:
 def _nulls(
     name: str, layout: Layout, data: Array, spare_spikes: bool, has_traces: bool = True
 ) -> Array | None:
-    """The mask of the null values, of which the user is told."""
+    """Find the mask of the null values, and tell the user of them."""
     values = np.ma.filled(data, 0)
     if layout.grid.sum(lambda v: ~np.isfinite(v), values):  # those are gaps, or an error
         values = np.nan_to_num(values, posinf=0, neginf=0)
@@ -95,7 +94,7 @@ def _nulls(
 
 
 def _gaps(layout: Layout, data: Array, known: Any, nulls: Array | None) -> Array | None:
-    """The mask of the samples to interpolate from."""
+    """Find the mask of the samples to interpolate from."""
     mask = present(data) if known is None else take_known(layout, known)
     if masks.fraction(layout.grid, mask) == 0:
         if known is not None or layout.grid.sum(lambda d: np.ma.filled(d != 0, True), data):
@@ -129,7 +128,7 @@ def _with_operator_error(problem: Problem, options: Options) -> Problem:
 def image_problem(
     job: str, name: str, data: Any, known: Any, options: Options
 ) -> tuple[Problem, Options]:
-    """The problem of denoising an image or of filling its gaps, and its options without labels."""
+    """Pose the denoising or the filling of an image. Return its options too, without labels."""
     if labels := labels_of(data, name):
         data, known = data.values, labels.align("known", known)
     options = aligned(options, labels, labels)
@@ -193,18 +192,15 @@ def _copies(layout: Layout, data: Array, is_blind: bool, asked: Adaptive) -> Arr
 
 def _depth_weights(forward: Forward, is_linear: bool, asked: Adaptive) -> Array | None:
     """Return the amplitude of the prior at each depth, if the method weights by depth."""
-    weights, fades = (
-        depth_weights(forward, bool(asked.depth_weighting)) if is_linear else (None, False)
-    )
-    if asked.depth_weighting and weights is None:
-        raise ValueError(
-            "depth_weighting needs a linear operator that mixes all of four or more depths"
-        )
+    is_wanted = bool(asked.depth_weighting)
+    weights, fades = depth_weights(forward, is_wanted) if is_linear else (None, False)
+    if is_wanted and weights is None:
+        raise ValueError("depth_weighting needs a linear operator that mixes 4 or more depths")
     return weights if choose(Survey(fades_with_depth=fades), asked).depth_weighting else None
 
 
 def _holes(name: str, layout: Layout, data: Array, nulls: Array | None) -> Array | None:
-    """The mask of the null values, the NaNs and the masked values, if there are any."""
+    """Find the mask of the null values, the NaNs and the masked values, if there are any."""
     holes = np.isnan(np.ma.getdata(data)) | np.ma.getmaskarray(data)
     holes = np.ascontiguousarray(holes if nulls is None else holes | nulls)
     share = masks.fraction(layout.grid, holes)
@@ -214,12 +210,12 @@ def _holes(name: str, layout: Layout, data: Array, nulls: Array | None) -> Array
 
 
 def _within(layout: Layout, data: Array, known: Any) -> Array:
-    """The data with zeros in the user's gaps, whose values are ignored."""
+    """Return the data with zeros in the user's gaps, whose values are ignored."""
     return np.where(take_known(layout, known), np.ma.filled(data, 0), 0)
 
 
 def model_dims(Op: Any, options: Options, dims: Shape | None) -> Shape:
-    """The model's shape, as given or as the operator or the background has it."""
+    """Return the model's shape, as given or as the operator or the background has it."""
     ndims = (2, 3) if options.parameter_axis is None else (3, 4)
     if dims is None:
         background = getattr(options.x0, "global_shape", None) or np.shape(options.x0)
@@ -237,7 +233,7 @@ def model_dims(Op: Any, options: Options, dims: Shape | None) -> Shape:
 
 
 def _data_layout(layout: Layout, shape: Shape) -> Layout:
-    """Data that may be an image like the model are laid out like it, and others as traces.
+    """Lay the data out like the model if they may be an image of it, and otherwise as traces.
 
     The traces lie along the model's vertical axis if the shapes allow it.
     """
@@ -252,7 +248,7 @@ def _data_layout(layout: Layout, shape: Shape) -> Layout:
 
 
 def _recorded(layout: Layout, data: Array, has_traces: bool, options: Options) -> Array | None:
-    """The mask of an operator's data that are no NaNs, null values or dead traces."""
+    """Find the mask of an operator's data that are no NaNs, null values or dead traces."""
     grid, known = layout.grid, np.ascontiguousarray(~np.isnan(data))
     if not masks.fraction(grid, known):
         raise ValueError("y must be finite somewhere, but is all NaN or masked")
@@ -264,7 +260,7 @@ def _recorded(layout: Layout, data: Array, has_traces: bool, options: Options) -
 
 
 def _real(Op: Any, y: Array, dimsd: Shape) -> tuple[RealView, Array]:
-    """The operator and its flat data as real ones, with NaN where those are absent."""
+    """Return the operator and its flat data as real ones, with NaN where those are absent."""
     absent = np.ravel(np.ma.getmaskarray(y) | np.isnan(np.ma.getdata(y)))
     y = np.where(absent, 0, np.ravel(np.ma.getdata(y))) if absent.any() else np.ma.getdata(y)
     view = RealView(Op, y, dimsd)
@@ -275,7 +271,7 @@ def _real(Op: Any, y: Array, dimsd: Shape) -> tuple[RealView, Array]:
 def operator_problem(
     Op: Any, y: Any, dims: Shape | None, options: Options, physics: Physics | None = None
 ) -> tuple[Problem, Options]:
-    """The problem of inverting ``Op``, and its options without labels.
+    """Pose the inversion of ``Op``. Return its options too, without labels.
 
     An operator that only picks samples is solved as an image, unless it is the first Jacobian of
     some ``physics``.
@@ -309,10 +305,8 @@ def operator_problem(
         is_shaped = layout.is_distributed and shape == data_layout.dims
         given = data_layout.take(y if is_shaped else y.ravel())
         has_traces = len(dimsd) > 1 or data_layout is layout
-        known, robust = (
-            _recorded(data_layout, given, has_traces, options),
-            options.misfit == "robust",
-        )
+        known = _recorded(data_layout, given, has_traces, options)
+        robust = options.misfit == "robust"
         known, errors = take_errors(data_layout, noise_std, known, robust)
         data = finite("y", data_layout.grid, given, known)
         background, constraints = _background(layout, options.x0), _constraints(layout, options)
@@ -333,9 +327,8 @@ def operator_problem(
 def _as_image(problem: Problem, forward: Forward) -> Problem:
     """Restate a problem without its operator, which only picks samples of the model."""
     grid, errors, recorded = problem.grid, problem.errors, problem.masks.recorded
-    image, known, gain, gains, relative = picks.pick(
-        forward, problem.data, recorded, errors.relative
-    )
+    picked = picks.pick(forward, problem.data, recorded, errors.relative)
+    image, known, gain, gains, relative = picked
     image, has_gaps, kept = finite("y", grid, image, known), known is not None, None
     if known is None:
         known = live = unmuted(grid, image, errors.has_outliers)

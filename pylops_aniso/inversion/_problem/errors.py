@@ -27,9 +27,8 @@ class OperatorError(NamedTuple):
     source: str = "not tested"
 
     def __str__(self) -> str:
-        figure = f"{self.size:.0%}" + " or more" * (
-            self.source == TIED and self.size == LARGEST_ERROR
-        )
+        is_cap = self.source == TIED and self.size == LARGEST_ERROR
+        figure = f"{self.size:.0%}" + " or more" * is_cap
         return f"operator error: {figure if self.size else 'none'} assumed, {self.source}"
 
 

@@ -144,12 +144,10 @@ class Observations:
         If a model then predicts tested borders well, they are trusted again, for good. Without
         ``predicted`` data the model is the best constant. The other noise has this ``variance``.
         """
-        forward, grid, data, units = (
-            self.problem.forward,
-            self._grid,
-            self._data,
-            self.problem.units,
-        )
+        forward = self.problem.forward
+        grid = self._grid
+        data = self._data
+        units = self.problem.units
         if self.borders == "trust" or not (forward and variance):
             return self
         residual = (data if predicted is None else predicted - data) * self._field(self.counted, 1)

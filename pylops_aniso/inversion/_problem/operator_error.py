@@ -52,12 +52,9 @@ def foreign_belief(forward: Forward, data: Array, trust: Array) -> float:
     if min(traces, length) < _FEWEST:
         return 0.0
     box = tuple(slice((n - m) // 2, (n + m) // 2) for n, m in zip(grid.shape, sides, strict=True))
-    random, *made = (
-        grid.gather(forward.forward(forward.grid.signs(60 + seed)), box)
-        .reshape(-1, length)
-        .astype(float)
-        for seed in range(1 + math.ceil(_TRACES * length / traces))
-    )
+    models = map(forward.grid.signs, range(60, 61 + math.ceil(_TRACES * length / traces)))
+    probes = (grid.gather(forward.forward(model), box) for model in models)
+    random, *made = (probe.reshape(-1, length).astype(float) for probe in probes)
     powers, vectors = np.linalg.eigh(sum(x.T @ x for x in made))
     outside = vectors * (_BLIND / (np.abs(powers) / (powers[-1] or 1) + _BLIND))
     x = grid.gather(data, box) * grid.gather(grid.zeros() + trust, box).min(axis=-1, keepdims=True)

@@ -198,11 +198,8 @@ class Problem:
     @property
     def level(self) -> Array | None:
         """How the noise in ``data`` varies, as far as the user's arguments say."""
-        if self.facts.gains is None:
-            return self.errors.relative
-        return np.asarray(
-            (1 if self.errors.relative is None else self.errors.relative) / self.facts.gains
-        )
+        relative, gains = self.errors.relative, self.facts.gains
+        return relative if gains is None else (1 if relative is None else relative) / gains
 
     def require_memory(self, work: str) -> None:
         """Refuse a kind of work that the data turn out to need, if it cannot fit."""
@@ -227,10 +224,8 @@ class Problem:
 
     def has_room_to_recycle(self) -> bool:
         """Tell whether there are models to recycle, and whether they fit in the free memory."""
-        size, gather = (
-            self.subspace_size,
-            self.layout.gather if self.layout.is_distributed else None,
-        )
+        size = self.subspace_size
+        gather = self.layout.gather if self.layout.is_distributed else None
         needed = required_bytes(self.grid.local_shape, self.grid.dtype, "invert")
         return size > 0 and not shortage(needed + size * self.pair_bytes, gather)
 
@@ -259,22 +254,20 @@ class Problem:
             np.clip(out, *limits, out=out, where=True if unmuted is None else unmuted)
         return out
 
+    def _inner(self, values: Array) -> Array:
+        """Convert values of the user's model to the units of the problem's."""
+        units, background = self.units, self.units.background
+        values = values if background is None else values - background
+        return np.asarray((values - units.offset) * (units.gain / units.scale))
+
     def inner_limits(self) -> Limits | None:
         """Return the user's limits in the units of the problem's model."""
-        units, limits = self.units, self.constraints.limits
-        background = 0 if units.background is None else units.background
-        factor = units.gain / units.scale
-        return limits and Limits(*((side - background - units.offset) * factor for side in limits))
+        return self.constraints.limits and Limits(*map(self._inner, self.constraints.limits))
 
     def inner_logs(self) -> Array | None:
         """Return the user's logs in the units of the problem's model, with NaN between them."""
-        logs, units = self.constraints.logs, self.units
-        background = 0 if units.background is None else units.background
-        return (
-            None
-            if logs is None
-            else ((logs - background - units.offset) / units.of_model).astype(self.grid.dtype)
-        )
+        logs = self.constraints.logs
+        return None if logs is None else self._inner(logs).astype(self.grid.dtype)
 
     def inner_x0_std(self, amplitude: Array | None = None) -> Array | None:
         """Return ``x0_std`` for the model over an ``amplitude``, within what a solve copes with."""
@@ -314,12 +307,10 @@ def centred(problem: Problem) -> Problem:
     compact, or if the prior has a mean and the constant is within the spread of the data.
     """
     grid, data, forward = problem.data_grid, problem.data, problem.forward
-    count, units, errors, facts = (
-        max(problem.count, 1),
-        problem.units,
-        problem.errors,
-        problem.facts,
-    )
+    count = max(problem.count, 1)
+    units = problem.units
+    errors = problem.errors
+    facts = problem.facts
     if problem.physics:
         data += units.gain * problem.predict(problem.physics.start - units.background)
     elif units.background is not None:

@@ -25,10 +25,7 @@ from .._problem.problem import Problem
 LAYERED, _MAP = "smooth solve", "smooth map"
 _SPARSE = 0.4  # the most data for each sample that a map has
 _CLEARLY = 0.7  # the share of the layered model's held-out error that a map must get below
-_WEIGHT, _CLEAN_WEIGHT = (
-    0.3,
-    0.01,
-)  # the first weight of the prior for noisy data, and for exact ones
+_WEIGHT, _CLEAN_WEIGHT = 0.3, 0.01  # the first weight of the prior: for noisy and for exact data
 _SOLVES = (
     3  # the most solves in which that weight is tuned, until it moves by less than a factor of e
 )
@@ -57,10 +54,8 @@ def rival_priors(
     grid = problem.layout.space.grid
     if problem.facts.depth_weights is not None:
         return {"depth-weighted solve": compact_roughness(grid)}, None
-    rivals = {
-        LAYERED: layered_roughness(grid, problem.masks.has_gaps and grid.ndim == 3),
-        _MAP: map_roughness(grid),
-    }
+    is_plate = problem.masks.has_gaps and grid.ndim == 3
+    rivals = {LAYERED: layered_roughness(grid, is_plate), _MAP: map_roughness(grid)}
     is_map = any(isinstance(term, Roughness) and term.isotropic for term in terms or ())
     winner = (_MAP if is_map else LAYERED) if terms else None
     is_sparse = grid.ndim == 2 and gaps.wholeness == 0 and problem.count <= _SPARSE * grid.size
@@ -91,10 +86,8 @@ def smooth_solve(
         precision = PriorParameters(terms, weight, coupling).build(problem.layout.space.grid)
         model, error = best.model.copy() if index else problem.grid.zeros(), math.inf
         for _ in range(_SOLVES):
-            data, was_trusted = (
-                tuning.training(observations.term()),
-                observations.leakage_variance is None,
-            )
+            data = tuning.training(observations.term())
+            was_trusted = observations.leakage_variance is None
             system = solver.equations(data, precision, 0.0)
             solve, energy = solver.fit(system, model, tuning.rtols[index > 0])
             if not tuning.affords(1):

@@ -98,6 +98,10 @@ class Start(NamedTuple):
     prior: PriorParameters
 
 
+def _has(method: Adaptive, kind: type[Term]) -> bool:
+    return any(isinstance(term, kind) for term in method.terms or ())
+
+
 class Starter:
     """Surveys a problem and finds its `Start`. The terms of a ``given`` prior stay as they are."""
 
@@ -107,26 +111,19 @@ class Starter:
         self._problem, self._asked, self._dips, self._given = problem, asked, dips, given
         self._grid = grid = problem.layout.space.grid
         is_single = problem.layout.properties == 1 and not problem.physics
-        self._suits_fx = is_single and given is None and suits_fx(grid, dips)
-        if self._has(asked, FXPrediction) and not (
-            is_single and long_axes(grid) and not dips.is_turned
-        ):
+        self._may_scan = is_single and not given and asked.terms is None and suits_fx(grid, dips)
+        can_scan = is_single and long_axes(grid) and not dips.is_turned
+        if _has(asked, FXPrediction) and not can_scan:
             raise ValueError(
                 "FXPrediction needs a linear problem with one property, at least 12 traces of 32 "
                 "samples, and no bounds that force a strike: use Layers"
             )
         recorded, has_gaps = np.asarray(problem.masks.recorded), problem.masks.has_gaps
         self._gaps = find_gaps(grid, recorded) if has_gaps else Gaps()
-        self._observations, self._survey = observe(problem, asked)
+        self._observations, self._survey = observe(problem, asked, dips.is_fixed)
         self._set_noise(self._observations.noise)
-        recycled = problem.subspace_size * bool(
-            self._measured(has_fixed_layers=dips.is_fixed).recycle
-        )
+        recycled = problem.subspace_size if self._measured().recycle else 0
         self._solver = ModelSolver(grid, problem.forward, asked.cg_niter, asked.max_calls, recycled)
-
-    @staticmethod
-    def _has(method: Adaptive, kind: type[Term]) -> bool:
-        return any(isinstance(term, kind) for term in method.terms or ())
 
     def _measured(self, **found: Any) -> Adaptive:
         """Add to the survey, and return the method that it now calls for."""
@@ -148,7 +145,7 @@ class Starter:
     def start(self) -> Start:
         """Choose the parts, and find the first model."""
         data, aliasing = self._observations.term(), 0.0
-        if data.is_identity and self._suits_fx and self._asked.terms is None:
+        if data.is_identity and self._may_scan:
             aliasing = image_aliasing(self._problem, data, self._dips)
         is_image, is_noisy = data.is_identity, self._observations.noise.std != 0
         is_dense = is_image and is_noisy and self._gaps.are_few
@@ -165,9 +162,7 @@ class Starter:
     def _tuning_context(self, method: Adaptive) -> TuningContext:
         problem, noise, given = self._problem, self._observations.noise, self._problem.given_std
         variance, error = None if noise.std is None else noise.std**2, method.operator_error
-        names = (
-            self._given.parameters.terms if self._given else NAMES * self._has(method, FXPrediction)
-        )
+        names = self._given.parameters.terms if self._given else NAMES * _has(method, FXPrediction)
         return TuningContext(
             max(variance or 0.0, error**2) if error else variance,
             given and given**2,
@@ -198,7 +193,7 @@ class Starter:
             unmuted=problem.masks.unmuted if audible is None else audible,
             sees_mean=problem.facts.sees_mean,
         )
-        if self._has(method, FXPrediction) and not context.fx:
+        if _has(method, FXPrediction) and not context.fx:
             context = replace(context, fx=self._scan_model(model))
         coupling = given.parameters.coupling if given else self._coupling()
         estimator = PriorEstimator(method.terms or (), context)
@@ -213,10 +208,8 @@ class Starter:
         """Scan the seen traces of a first model for slopes, and refill the model along them."""
         grid, hessian = self._grid, self._solver.hessian or image_hessian(self._observations.term())
         weight = seen_traces(grid, np.square(hessian.gain)).astype(grid.dtype)
-        colour = np.full(
-            len(FREQUENCIES), _DOUBT * (grid.mean(np.square, model) or 1.0), grid.dtype
-        )
-        noisy = NoisyImage(model * weight, weight, colour)
+        variance = _DOUBT * (grid.mean(np.square, model) or 1.0)
+        noisy = NoisyImage(model * weight, weight, np.full(len(FREQUENCIES), variance, grid.dtype))
         fx = FXFilterEstimator(grid, noisy, self._dips, self._asked.window, True)
         fx.first_model(noisy, model)
         return fx
@@ -229,20 +222,15 @@ class Starter:
         problem.from_user(problem.layout.give(problem.physics.start), model := problem.grid.zeros())
         observations.gain(model.copy(), model)
         self._solver.probe(data)
-        fixed, has_moved = (
-            near_background(grid, problem.facts.sees_mean),
-            problem.grid.peak(model) > 0,
-        )
+        fixed = near_background(grid, problem.facts.sees_mean)
+        has_moved = problem.grid.peak(model) > 0
         context = Context(grid, nonlinear_schedule(grid.ndim), self._dips, fixed)
         estimator, layers, prior = self._fit_terms(method, model, context)
-        precision, knows_layers = (
-            prior.build(grid, bool(self._given)),
-            self._dips.is_fixed or has_moved,
-        )
+        precision = prior.build(grid, bool(self._given))
+        knows_layers = self._dips.is_fixed or has_moved
         prior = replace(prior, weights=tuning.first_weights(precision, data, model, knows_layers))
-        parts = Parts(
-            "given" if has_moved else "background", method, self._solver, estimator, tuning
-        )
+        name = "given" if has_moved else "background"
+        parts = Parts(name, method, self._solver, estimator, tuning)
         return Start(parts, observations, model, layers, prior)
 
     def _from_scan(self, method: Adaptive) -> Start:
@@ -255,13 +243,10 @@ class Starter:
         # Each model that is learned from fills a gap a little further, but a denoised one also
         # loses a little more of the weak events.
         n_updates = 2 if has_gaps or problem.errors.has_outliers else 1
-        tuning, variance = (
-            self._begin(method, data, min_updates=n_updates - 1),
-            max(std, _EXACT) ** 2,
-        )
-        noisy = NoisyImage(
-            data.data * (weight > 0), weight, variance * data.weighting.stft_colour()
-        )
+        tuning = self._begin(method, data, min_updates=n_updates - 1)
+        variance = max(std, _EXACT) ** 2
+        colour = variance * data.weighting.stft_colour()
+        noisy = NoisyImage(data.data * (weight > 0), weight, colour)
         fx = FXFilterEstimator(grid, noisy, self._dips, method.window, has_gaps, n_updates)
         fx.first_model(noisy, model := noisy.image)
         del data, weight, noisy
@@ -289,23 +274,20 @@ class Starter:
         if len(spectrum.terms) > 1 or noise.level is not None or noise.is_gained:
             problem.require_memory("uneven")
         whitening, bandwidth = spectrum.noise_filter, 1.0
-        if self._has(method, Spectrum):
+        if _has(method, Spectrum):
             whitening, bandwidth = whitening * spectrum.signal_filter, spectrum.bandwidth
         schedule = validated_schedule(grid, model, counted)
         context = Context(grid, schedule, self._dips, spectrum.terms, whitening_filter=whitening)
         del spectrum
         estimator, layers, prior = self._fit_terms(method, model, context)
-        data, weights = (
-            self._observations.term(),
-            [traits_of(name).wiener_weight for name in prior.terms],
-        )
+        data = self._observations.term()
+        weights = [traits_of(name).wiener_weight for name in prior.terms]
         if self._given or None in weights:
             prior = estimator.sharing(prior, model, grid.dot(model, data.rhs(model)), problem.count)
         else:
             prior = prior.scaled(np.array(weights))
-        parts = Parts(
-            "Wiener filter", method, self._solver, estimator, self._begin(method, data), bandwidth
-        )
+        tuning = self._begin(method, data)
+        parts = Parts("Wiener filter", method, self._solver, estimator, tuning, bandwidth)
         return Start(parts, self._observations, model, layers, prior)
 
     def _from_smooth_solve(self, method: Adaptive) -> Start:
@@ -337,10 +319,8 @@ class Starter:
         if self._dips.is_fixed and self._gaps.distance > _FAR and not self._gaps.are_level:
             seen = seen_traces(grid, np.asarray(problem.masks.recorded))
             reach = np.where(seen, 1, 1 / self._gaps.distance).astype(grid.dtype)
-        survey, fixed = self._survey, rivals[first.name]
-        found = Context(
-            grid, schedule, self._dips, fixed, reach=reach, has_gaps=survey.has_blind_parts
-        )
+        survey, fixed, is_blind = self._survey, rivals[first.name], self._survey.has_blind_parts
+        found = Context(grid, schedule, self._dips, fixed, reach=reach, has_gaps=is_blind)
         estimator, layers, prior = self._fit_terms(method, first.model, found)
         sparse = max(survey.sharpness, survey.blur) * survey.sparseness
         sparse *= method.local_weights and not survey.is_dense
@@ -353,7 +333,7 @@ class Starter:
         problem, grid, hessian = self._problem, self._grid, self._solver.hessian
         images, recorded = uncorrelated(self._coupling(), model), problem.masks.recorded
         sharpness = image_sharpness(grid, images[0], None if problem.forward else recorded)
-        may_scan = self._suits_fx and self._asked.terms is None
+        aliasing = model_aliasing(grid, model, hessian, self._dips) if self._may_scan else 0.0
         may_be_sparse = sharpness or hessian or self._survey.image_sharpness
         return self._measured(
             is_map=is_map,
@@ -361,7 +341,5 @@ class Starter:
             sharpness=sharpness,
             sparseness=sparseness(grid, images) if may_be_sparse else 0.0,
             blur=blur(hessian, gaps, problem.facts.sees_mean) if hessian else 0.0,
-            model_aliasing=model_aliasing(grid, model, hessian, self._dips)
-            if hessian and may_scan
-            else 0.0,
+            model_aliasing=aliasing,
         )

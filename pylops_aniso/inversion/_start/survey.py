@@ -27,15 +27,17 @@ _EVEN = 0.25
 _MIXING = 0.1, 0.4  # an operator that mixes samples this much blurs the first model's edges
 
 
-def observe(problem: Problem, asked: Adaptive) -> tuple[Observations, Survey]:
+def observe(problem: Problem, asked: Adaptive, has_layers: bool) -> tuple[Observations, Survey]:
     """Survey what the data show before any solve, and estimate their noise as that suggests."""
     observations = Observations.of(problem, asked.borders)
     data, errors = observations.recording, problem.errors
     is_hidden = data.shows_noise and data.is_filtered and not has_band_noise(data.grid, data.values)
+    may_count = data.shows_noise and data.is_image and not errors.has_outliers
     survey = Survey(
         ndim=problem.grid.ndim,
         is_nonlinear=bool(problem.physics),
         has_prior=problem.constraints.has_mean,
+        has_fixed_layers=has_layers,
         is_noise_given=errors.std is not None,
         has_gaps=problem.masks.has_gaps,
         sees_mean=problem.facts.sees_mean,
@@ -45,10 +47,7 @@ def observe(problem: Problem, asked: Adaptive) -> tuple[Observations, Survey]:
         can_recycle=problem.has_room_to_recycle(),
         operator_error=errors.operator.size,
         shows_noise=data.shows_noise and not is_hidden,
-        are_counts=data.shows_noise
-        and data.is_image
-        and not errors.has_outliers
-        and are_counts(data),
+        are_counts=may_count and are_counts(data),
     )
     estimator = choose(survey, asked).noise
     assert estimator
@@ -64,10 +63,8 @@ def image_aliasing(problem: Problem, data: DataTerm, dips: Dips) -> float:
     recorded, unmuted = problem.masks.recorded, problem.masks.unmuted
     if problem.masks.has_gaps and recorded is not None:
         traces = np.broadcast_to((weight > 0).any(-1, keepdims=True), (*grid.local_shape[:-1], 1))
-        holes, gaps = (
-            traces & ~recorded & (True if unmuted is None else unmuted),
-            find_gaps(grid, traces),
-        )
+        holes = traces & ~recorded & (True if unmuted is None else unmuted)
+        gaps = find_gaps(grid, traces)
         has_holes = masks.fraction(grid, holes) > _HOLES * masks.fraction(grid, traces)
         if has_holes or gaps.distance > _FARTHEST or gaps.coverage < _SPARSEST:
             return 0.0
@@ -75,14 +72,15 @@ def image_aliasing(problem: Problem, data: DataTerm, dips: Dips) -> float:
     return aliasing_score(grid, data.data, weight, dips, data.weighting.is_independent)
 
 
-def model_aliasing(grid: Grid, model: Array, hessian: HessianApproximation, dips: Dips) -> float:
-    """Measure the steep and crossing events in the traces of a first model that are seen."""
-    power = hessian.spectrum
-    if power is not None and abs(power - by_frequency(power)).sum() > _EVEN * power.sum():
+def model_aliasing(
+    grid: Grid, model: Array, seen: HessianApproximation | None, dips: Dips
+) -> float:
+    """Measure the steep and crossing events in the traces that an operator has ``seen``."""
+    power = np.ones(1) if seen is None or seen.spectrum is None else seen.spectrum
+    if seen is None or abs(power - by_frequency(power)).sum() > _EVEN * power.sum():
         return 0.0
-    return aliasing_score(
-        grid, model, seen_traces(grid, np.square(hessian.gain)).astype(grid.dtype), dips
-    )
+    weight = seen_traces(grid, np.square(seen.gain)).astype(grid.dtype)
+    return aliasing_score(grid, model, weight, dips)
 
 
 def blur(hessian: HessianApproximation, gaps: Gaps, sees_mean: bool) -> float:
