@@ -13,6 +13,9 @@ from .kernels import kernel
 from .threads import spread
 from .typing import Array
 
+# Guards against a division by zero, for values of order one: in a ratio of sums, of powers that
+# may be very small, and of the symbols of a preconditioner, which span many decades.
+NIL_SUM, NIL_POWER, NIL_SYMBOL = 1e-12, 1e-20, 1e-30
 TINY = 1e-14  # a power that is rounding error, in single-precision data of unit power
 # The share of the ranks on each side of a quantile that is averaged into it, so that no value
 # enters abruptly.

@@ -12,6 +12,8 @@ from .grid import Grid
 from .threads import blockwise, pointwise
 from .typing import Array
 
+QUIET_RUN = 9  # samples in a row that make a mute or a quiet zone, as no zero crossing does
+
 
 def mask_grid(grid: Grid, mask: Array) -> Grid:
     """Return the grid of a mask, which has length one in z if the mask covers whole traces."""

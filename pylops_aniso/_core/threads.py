@@ -26,7 +26,7 @@ _T = TypeVar("_T")
 
 _GRAIN = 3 << 16  # samples below which waking a thread costs more than it saves
 _SHARE = 1 << 20  # samples from which a thread takes its work in parts, to even out the load
-_BLOCK = 1 << 18  # samples that NumPy handles at a time, so that temporaries stay in cache
+BLOCK_SAMPLES = 1 << 18  # samples that NumPy handles at a time, so that temporaries stay in cache
 _inside = ContextVar("inside", default=False)  # whether this thread is doing a share already
 _limiting = threading.Lock()  # held by the thread that has limited BLAS, and will restore it
 
@@ -139,9 +139,9 @@ def blockwise(function: Callable[..., _T], *arrays: Array) -> list[_T]:
     number of rows; an array with a single row is broadcast, and passed whole.
     """
     rows, samples = len(arrays[0]), arrays[0].size
-    if 0 < samples <= _BLOCK:
+    if 0 < samples <= BLOCK_SAMPLES:
         return [function(*arrays)]
-    step = max(1, _BLOCK * rows // max(samples, 1))
+    step = max(1, BLOCK_SAMPLES * rows // max(samples, 1))
     starts = range(0, rows, step)
     blocks = [[a[i : i + step] if len(a) == rows else a for a in arrays] for i in starts]
     return each(function, blocks, samples // max(len(blocks), 1))

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from .._core.cg import Map, Solve, cg, flexible_cg
+from .._core.evidence import NIL_SYMBOL
 from .._core.grid import Grid
 from .._core.typing import Array, Box
 from .._core.vectors import add
@@ -33,7 +34,6 @@ _INNER_RTOL, _INNER_STEPS = 0.2, 30
 _BOLD = 0.5
 # The fewest CG steps of an operator's fit. With a rough Hessian, the first few may stall.
 _FEWEST = 8
-_TINY = 1e-30
 
 
 class Equations(Protocol):
@@ -99,7 +99,7 @@ class NormalEquations(Equations):
     def resolution(self, grid: Grid) -> list[Array]:
         """Return for each mode the share of each wavenumber that the data decide."""
         seen, prior = self._data_hessian.symbol(grid), self.precision.symbol(grid)
-        return [gain * seen / (gain * seen + prior + _TINY) for gain in self.modes[0]]
+        return [gain * seen / (gain * seen + prior + NIL_SYMBOL) for gain in self.modes[0]]
 
     def _inner_solve(self, error: float) -> Map:
         """Build a preconditioner that runs CG with the approximate Hessian, of this ``error``."""
@@ -108,7 +108,7 @@ class NormalEquations(Equations):
         sums = []
         for gain, resolved in zip(gains, self.resolution(small), strict=True):
             odds = np.log((1 - resolved + 1e-12) / (resolved + 1e-12))
-            weights = self._data_hessian.symbol(small) * resolved + _TINY
+            weights = self._data_hessian.symbol(small) * resolved + NIL_SYMBOL
             limit = _BOLD * math.exp(np.average(odds, weights=weights))
             sums.append(precision.plus(self._data_hessian, gain * limit / (limit + error**2)))
         inverses = list(map(ScaledCosine, sums))

@@ -11,7 +11,7 @@ from .._core.typing import Array
 from ..io import chunks
 from ._ranks import Ranks
 
-_WORK = 64  # bytes of temporaries for each sample
+WORK_BYTES = 64  # bytes of temporaries for each sample
 _CLEAN_DB = 30.0  # above this S/N a plot of the result looks like one of the input
 # Without gain, a few strong samples decide the S/N. So the noise must also be faint beside most
 # samples: at 30 dB, Gaussian data have a quarter of theirs under ten times the noise's level.
@@ -43,7 +43,7 @@ class Energy:
         data = arrays[0]
         totals = ranks.total(np.array([data.sum(dtype=float), np.count_nonzero(data)]))
         mean, sums = totals[0] / max(totals[1], 1), np.zeros(len(astuple(cls())))
-        for rows in chunks(len(data), _WORK * data[0].size):
+        for rows in chunks(len(data), WORK_BYTES * data[0].size):
             live = data[rows] != 0
             d, m, std = (array[rows][live].astype(float) for array in arrays)
             squares = [np.sum(x**2) for x in (d - mean, m - mean, d - m, std)]

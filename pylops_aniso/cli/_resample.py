@@ -5,8 +5,7 @@ import scipy.fft
 
 from .._core.typing import Array
 from ..io import chunks
-
-_WORK = 64  # bytes of temporaries for each sample
+from ._energy import WORK_BYTES
 
 
 def _bridged(traces: Array, missing: Array) -> tuple[Array, Array]:
@@ -28,7 +27,7 @@ def _bridged(traces: Array, missing: Array) -> tuple[Array, Array]:
 def bridge_holes(data: Array, missing: Array, longest: int) -> None:
     """Draw straight lines across the gaps of up to ``longest`` samples inside traces, in place."""
     holed = np.argwhere(missing.any(axis=-1) & ~missing.all(axis=-1))
-    for part in chunks(len(holed), _WORK * data.shape[-1]):
+    for part in chunks(len(holed), WORK_BYTES * data.shape[-1]):
         nodes = tuple(holed[part].T)
         lines, lengths = _bridged(data[nodes], missing[nodes])
         data[nodes] = np.where(lengths <= longest, lines, data[nodes])
@@ -42,7 +41,7 @@ def delayed(data: Array, lags: Array, missing: Array) -> Array:
     """
     out, n = data.copy(), data.shape[-1]
     late = np.argwhere(lags != 0)
-    for part in chunks(len(late), _WORK * n):
+    for part in chunks(len(late), WORK_BYTES * n):
         nodes = tuple(late[part].T)
         lines = _bridged(data[nodes], missing[nodes])[0]
         spectra = scipy.fft.rfft(np.hstack([lines, lines[:, ::-1]]))

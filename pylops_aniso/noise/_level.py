@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter, grey_closing, maximum_filter, minimum
 
 from .._core.evidence import TINY, quantile, ramp
 from .._core.grid import Grid
+from .._core.masks import QUIET_RUN
 from .._core.threads import pointwise
 from .._core.typing import Array
 from ._correlation import window_noise
@@ -46,7 +47,6 @@ _EDGE = 3.5, 5.0
 _CLEAR = (0.5, (0.1, 0.3)), (0.2, (0.02, 0.05))
 _FAINT = 0.25  # the least signal power that the prior expects, as a share of the noise's
 _LEAST = 1e-10  # the least noise power, in data of unit power, well above their rounding error
-_RUN = 9  # quiet samples in a row that make a quiet zone, which a zero crossing does not give
 _EDGE_WIDTH = 2.0  # samples over which roughness is averaged, to place an edge
 
 
@@ -201,6 +201,6 @@ class Levels:
             return None
         quiet = math.exp(self._quiet / 2)
         # The level spills over an edge by a few samples, which the data themselves do not.
-        audible = grey_closing(np.abs(data) > quiet, (1,) * (data.ndim - 1) + (_RUN,))
+        audible = grey_closing(np.abs(data) > quiet, (1,) * (data.ndim - 1) + (QUIET_RUN,))
         audible &= level > quiet
         return np.asarray(audible | (self._windows.to_samples(self._linked.astype(float), 0) > 0.5))

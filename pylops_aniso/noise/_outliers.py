@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core import masks
 from .._core.grid import Grid
-from .._core.threads import pointwise
+from .._core.threads import BLOCK_SAMPLES, pointwise
 from .._core.typing import Array
 
 _SPIKE = 5.0  # standard deviations from which a residual is a spike
@@ -31,14 +31,13 @@ _AROUND = 6.0  # samples over which the standard deviation is averaged
 _CLIP = 3  # the multiple of the local mean residual at which a residual is clipped in that mean
 # Repeated clipping ends when a round keeps the share _SETTLED of the mean, or after _ROUNDS.
 _SETTLED, _ROUNDS = 0.9, 30
-_BLOCK = 1 << 18  # samples whose medians are taken at a time
 _REACH = 1, 4  # the widths, in traces, of the lateral averages that first fill a bad trace
 
 
 def _median(x: Array, out: Array, axis: int, slope: int = 0) -> None:
     """Write the median of five neighbours along ``axis``, on a ``slope`` in samples per trace."""
     x, out = np.moveaxis(x, axis, 0), np.moveaxis(out, axis, 0)
-    length, step = x.shape[-1], max(1, _BLOCK * len(x) // max(x.size, 1))
+    length, step = x.shape[-1], max(1, BLOCK_SAMPLES * len(x) // max(x.size, 1))
     for first in range(0, len(x), step):
         here, five = np.arange(first, min(first + step, len(x))), []
         for offset in range(5):  # the nearest five, so that no spike at an end counts twice

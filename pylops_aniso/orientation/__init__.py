@@ -10,7 +10,7 @@ from ._scan import (
     scan as scan,
 )
 from ._slopes import Cells as Cells, paired as paired, refined as refined
-from ._tensor import Tensor as Tensor
+from ._tensor import COHERENCE_WIDTH as COHERENCE_WIDTH, Tensor as Tensor
 from ._window import choose_window as choose_window
 from .admm import OrientationADMM
 from .bounds import Bounds as Bounds, angle_box as angle_box

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 
+from .._core.evidence import NIL_SUM
 from .._core.kernels import inlined, kernel
 from .._core.stft import FREQUENCIES, TraceBlocks
 from .._core.typing import Array
@@ -29,7 +30,6 @@ _ENERGY_EXPONENT = 0.25  # the exponent of a window's energy that gives its weig
 # The Gaussian width, in frequency bins, that smooths the power, lest a bin fall to zero by chance.
 _BLUR = 1.0
 _PEAK = 1.5  # the Gaussian width, in entries of `SLOPES`, within which shares count as one peak
-_TINY = 1e-12
 
 
 class Mixture(NamedTuple):
@@ -136,7 +136,7 @@ def _fit(power: Array, lags: Array, noise: Array) -> tuple[Array, Array]:
         lags = lags[:1]
     ridges = np.maximum(lags @ _ridges(), 0).reshape(len(lags), len(SLOPES), -1)
     seen, rows = lags[:, :1, None] + 1e-3, count * strips
-    floor, power = (noise * seen + _TINY).reshape(rows, n), power + _TINY
+    floor, power = (noise * seen + NIL_SUM).reshape(rows, n), power + NIL_SUM
     signal, power = (power.mean(axis=2) / seen).reshape(rows, n), power.reshape(rows, -1)
     shares = np.full((len(lags), rows // len(lags), len(SLOPES)), 1 / len(SLOPES), power.dtype)
     sides = np.empty((rows, 2, waves * n), power.dtype)
@@ -144,10 +144,10 @@ def _fit(power: Array, lags: Array, noise: Array) -> tuple[Array, Array]:
         shape = shares @ ridges
         shape += _DIFFUSE * seen
         _update(power, shape.reshape(rows, -1), floor, signal, sides)
-        sums = sides.reshape(len(lags), -1, waves * n) @ ridges.swapaxes(1, 2) + _TINY
+        sums = sides.reshape(len(lags), -1, waves * n) @ ridges.swapaxes(1, 2) + NIL_SUM
         shares *= np.square(sums[:, ::2] / sums[:, 1::2])  # twice the safe step: half their number
-        shares = shares / shares.sum(axis=-1, keepdims=True) + _TINY
-        signal += _TINY
+        shares = shares / shares.sum(axis=-1, keepdims=True) + NIL_SUM
+        signal += NIL_SUM
     return signal.reshape(count, strips, n), shares.reshape(count, strips, -1)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from .._core.banded import gaussian, interpolation, linear
+from .._core.evidence import NIL_POWER
 from .._core.grid import Grid
 from .._core.threads import pointwise
 from .._core.typing import Array
@@ -26,7 +27,6 @@ _QUIET = 1e-2
 _INERTIA = 1e-3
 # The damping of the slope's lateral trend in a window, as a share of the window's squared width.
 _RIDGE = 0.05
-_TINY = 1e-20
 
 
 class Cells:
@@ -92,8 +92,8 @@ def refined(grid: Grid, image: Array, slopes: Array, axis: int, window: Sequence
         aim = cells.down(pointwise(lambda r, j, p: j * (j * p - r), r, j, fine)).astype(float)
         del fine, r, j
         energy = cells.smooth(jj + rr, window)
-        balance = (energy + _QUIET * cells.grid.mean(np.positive, energy) + _TINY) ** -0.5
-        inertia = _INERTIA * cells.grid.mean(np.multiply, jj, balance) + _TINY
+        balance = (energy + _QUIET * cells.grid.mean(np.positive, energy) + NIL_POWER) ** -0.5
+        inertia = _INERTIA * cells.grid.mean(np.multiply, jj, balance) + NIL_POWER
         weight = jj * balance + inertia
         slopes = _trend(cells, weight, (aim * balance + inertia * slopes) / weight, axis, window)
         slopes = np.clip(slopes, -STEEPEST, STEEPEST).astype(grid.dtype)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._core._simd.lanes import Lanes, choose, inverse_root, load, signed, store, width, zeros
 from .._core.banded import Banded, gaussian
+from .._core.evidence import NIL_SUM
 from .._core.grid import Grid
 from .._core.kernels import inlined, kernel
 from .._core.threads import each, spread
@@ -21,8 +22,7 @@ from .._core.typing import Array
 _SLAB = 1 << 17  # samples to work on at a time
 _BELL = 0.6  # width in samples of the average that keeps a derivative from the highest frequencies
 _HALVING = 0.83  # width in samples of the average before every other one is dropped
-_COHERENCE = 4  # samples over which the coherence is averaged
-_TINY = 1e-12  # an energy that is nothing, in an image of unit amplitude
+COHERENCE_WIDTH = 4  # samples over which the coherence is averaged
 
 
 @cache
@@ -92,8 +92,8 @@ def _dominant_in_plane(first: int, stop: int, tensor: tuple[Array, ...], out: Ar
     for at in range(first * width(out), stop * width(out), width(out)):
         n = size - at
         sine = 2.0 * load(tensor[1], at, n)
-        cosine = load(tensor[2], at, n) - load(tensor[0], at, n) + _TINY
-        square = sine * sine + cosine * cosine + _TINY * _TINY
+        cosine = load(tensor[2], at, n) - load(tensor[0], at, n) + NIL_SUM
+        square = sine * sine + cosine * cosine + NIL_SUM * NIL_SUM
         large = square * inverse_root(square) + signed(cosine, cosine)
         scale = inverse_root(sine * sine + large * large)
         store(out, at, scale * choose(cosine, zero, signed(large, sine), sine), n)
@@ -115,7 +115,7 @@ def _dominant_in_space(first: int, stop: int, tensor: tuple[Array, ...], out: Ar
         n = size - at
         a, b, c = load(tensor[0], at, n), load(tensor[1], at, n), load(tensor[2], at, n)
         d, e, f = load(tensor[3], at, n), load(tensor[4], at, n), load(tensor[5], at, n)
-        f = f + 1e-4 * (a + d + f) + _TINY
+        f = f + 1e-4 * (a + d + f) + NIL_SUM
         # Taking half the mean eigenvalue off shrinks the two lesser ones, whatever the noise.
         shift = (a + d + f) * (1 / 6)
         a, d, f = a - shift, d - shift, f - shift
@@ -219,16 +219,18 @@ class Tensor:
 
     def coherence(self, normal: Array) -> Array:
         """Return a coherence from zero, for no direction, to one for layers that do not change."""
-        along, across = (self.smooth(e, [_COHERENCE] * len(normal)) for e in self.energies(normal))
+        along, across = (
+            self.smooth(e, [COHERENCE_WIDTH] * len(normal)) for e in self.energies(normal)
+        )
         along /= len(normal) - 1
-        return np.asarray(np.maximum(across - along, 0) / (across + along + _TINY))
+        return np.asarray(np.maximum(across - along, 0) / (across + along + NIL_SUM))
 
     def derivative_norms(self, normal: Array) -> tuple[float, ...]:
         """Return the norms of the derivatives along x', [y',] z', with x' in the x-z plane."""
 
         def first(x: Array, z: Array, xx: Array, xz: Array, zz: Array) -> Array:
             """Return the squared derivative along x', from the normal and the tensor."""
-            return np.asarray((z * (z * xx - 2 * x * xz) + x * x * zz) / (x * x + z * z + _TINY))
+            return np.asarray((z * (z * xx - 2 * x * xz) + x * x * zz) / (x * x + z * z + NIL_SUM))
 
         along, across = (self.grid.sum(lambda e: e, e) for e in self.energies(normal))
         squares = [along, across]

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 from .._core.boxes import choose_boxes, cut
-from .._core.evidence import ramp
+from .._core.evidence import NIL_POWER, ramp
 from .._core.grid import Grid
 from .._core.stft import FREQUENCIES, GAIN, HOP, STFT
 from .._core.threads import serial_blas
@@ -38,7 +38,6 @@ _ALIASED = 0.15, 0.3
 _STEEP, _CROSSING = 0.06, 0.25
 _FAINTEST = 0.25  # the floor of the dominant events' power in those shares, as a share of all power
 _QUIET = 0.3  # the share of the frequencies that is taken to hold only noise
-_TINY = 1e-20
 
 
 def long_axes(grid: Grid) -> tuple[int, ...]:
@@ -136,8 +135,8 @@ def _spacing(traces: Array, axis: int) -> float:
     """Estimate the mean distance between known traces along an axis, in traces."""
     lines = float(np.moveaxis(traces, axis, 0).reshape(traces.shape[axis], -1).any(axis=1).mean())
     others = float(traces.any(axis=axis).mean())
-    scattered = float(traces.mean()) / (lines * others + _TINY)
-    return float(1 / (lines * scattered ** (1 / traces.ndim) + _TINY))
+    scattered = float(traces.mean()) / (lines * others + NIL_POWER)
+    return float(1 / (lines * scattered ** (1 / traces.ndim) + NIL_POWER))
 
 
 def _box_powers(piece: _Piece, axis: int, allowed: Array) -> Array:
@@ -153,7 +152,7 @@ def _box_powers(piece: _Piece, axis: int, allowed: Array) -> Array:
     power = _stacked(products, pairs, first)
     rest = products - pairs * power[:, None] * _phases()[first].conj()
     positive = np.maximum(power, 0)
-    frequency = positive @ FREQUENCIES / (positive.sum(axis=1) + _TINY)
+    frequency = positive @ FREQUENCIES / (positive.sum(axis=1) + NIL_POWER)
     apart = allowed & (np.abs(SLOPES - SLOPES[first, None]) * frequency[:, None] * _TRACES > 1)
     lost = ramp(np.outer(np.abs(SLOPES), FREQUENCIES) * _spacing(piece.traces, axis), *_ALIASED)
     aliased, second = np.zeros((2, len(products)))
@@ -165,7 +164,7 @@ def _box_powers(piece: _Piece, axis: int, allowed: Array) -> Array:
         second += found.sum(axis=1)
     total = products[:, 0].real.sum(axis=1) / np.maximum(pairs[:, 0, 0], 1)
     # A window counts by its amplitude, so that neither the first breaks nor the silence rule.
-    balance = (np.maximum(total, 0) + _TINY) ** -0.5 * (pairs[:, 1:, 0].sum(axis=1) >= _LAGS)
+    balance = (np.maximum(total, 0) + NIL_POWER) ** -0.5 * (pairs[:, 1:, 0].sum(axis=1) >= _LAGS)
     return np.asarray(np.array([aliased, second, power.sum(axis=1), total]) @ balance)
 
 
@@ -184,7 +183,7 @@ def aliasing_score(
         for piece in pieces:
             lower, upper = (grid.gather(x, piece.box) if x.shape[-1] > 1 else x for x in sides)
             powers += _box_powers(piece, axis, within(np.array(lower.min()), np.array(upper.max())))
-        aliased, second = powers[:2] / (max(powers[2], _FAINTEST * powers[3]) + _TINY)
+        aliased, second = powers[:2] / (max(powers[2], _FAINTEST * powers[3]) + NIL_POWER)
         second = max(second, 0) * (may_cross and not dips.is_fixed)
         most = max(most, math.hypot(max(aliased, 0) / _STEEP, second / _CROSSING))
     return most

@@ -7,6 +7,7 @@ that its error has a known variance (Ulrych and Clayton, 1976, Phys. Earth Plane
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from .._core.evidence import NIL_POWER
 from .._core.stft import TraceBlocks, window
 from .._core.typing import Array
 from ._fx_terms import ORDER
@@ -19,7 +20,6 @@ _BLUR = 0.7
 # The diagonal load, as a share of the power, that keeps a plane wave's covariance invertible in
 # float32.
 _ROUNDING = 1e-3
-_TINY = 1e-20
 
 
 def _over_runs(blocks: TraceBlocks, field: Array, axis: int, tap: int) -> Array:
@@ -94,4 +94,4 @@ def error_filters(covariance: Array, share: float, floor: Array) -> Array:
 
 def unpredicted(covariance: Array) -> Array:
     """Return the energy that the best prediction filters leave in each block and strip."""
-    return np.asarray(_eliminated(covariance, _ROUNDING, _TINY)[0].sum(axis=-1))
+    return np.asarray(_eliminated(covariance, _ROUNDING, NIL_POWER)[0].sum(axis=-1))

@@ -8,20 +8,19 @@ from typing import Any
 import numpy as np
 
 from .._core import masks
+from .._core.evidence import NIL_SUM
 from .._core.grid import Grid
 from .._core.threads import pointwise
 from .._core.typing import Array
 from .._layout import from_angles
 from ..operators import fill
-from ..orientation import Cells, Orientation, Tensor, normals, paired
+from ..orientation import COHERENCE_WIDTH, Cells, Orientation, Tensor, normals, paired
 from ._context import Context
 from ._fx_estimator import FXFilterEstimator
 
 _BREAK = 0.5  # the share of the typical change along the layers at which the weight is halved
 _LEAST = 1e-3  # the share of the mean change below which a place does not lower the typical one
 _IN_GAPS = 0.1  # the weight of a filled gap in the structure tensor. Recorded samples get one more.
-_COHERENCE = 4  # samples over which the coherence along the slopes is averaged
-_TINY = 1e-12
 
 
 def _coarse(grid: Grid, coarse: Grid, mask: Array) -> Array:
@@ -120,7 +119,7 @@ class FoundSlopes:
 
     def _coherence(self, image: Array) -> Array:
         """Return the local correlation of neighbouring traces along the slopes, from 0 to 1."""
-        cells, widths = self._cells, [_COHERENCE] * self._grid.ndim
+        cells, widths = self._cells, [COHERENCE_WIDTH] * self._grid.ndim
 
         def energy(sign: int) -> Array:
             """Return the local energy of the shifted traces' differences, or of their sums."""
@@ -128,7 +127,7 @@ class FoundSlopes:
             return cells.smooth(np.sum(squares, 0), widths)
 
         apart, together = energy(-1), energy(1)
-        return cells.up(np.clip((together - apart) / (together + apart + _TINY), 0, 1)).clip(0, 1)
+        return cells.up(np.clip((together - apart) / (together + apart + NIL_SUM), 0, 1)).clip(0, 1)
 
     def orientation(self, image: Array | None = None) -> Orientation:
         """Return the orientation at the samples, with the coherence of ``image`` or the model."""

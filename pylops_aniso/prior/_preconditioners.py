@@ -5,6 +5,7 @@ import operator
 import numpy as np
 
 from .._core.cg import Map, cg
+from .._core.evidence import NIL_SYMBOL
 from .._core.grid import Grid
 from .._core.stft import FREQUENCIES, STFT
 from .._core.threads import blockwise, pointwise
@@ -16,7 +17,6 @@ _SMALL = 24  # wavenumbers along an axis that stand for all in a mean
 # The degree of Chebyshev's polynomial, the ratio of the ends of its interval, and the number of
 # power iterations that estimate the largest eigenvalue.
 _DEGREE, _SPAN, _POWERS = 15, 200.0, 12
-_TINY = 1e-30
 
 
 def few_wavenumbers(grid: Grid) -> Grid:
@@ -35,12 +35,12 @@ class ScaledCosine:
         self._grid = grid = terms.grid
         symbols = [w * term.symbol(few_wavenumbers(grid)) for term, w in terms.weighted()]
         # A term's strength is its mean over the wavenumbers, in which the soft ones count most.
-        softness = (sum(symbols) + 1e-6 * np.mean(sum(symbols)) + _TINY) ** -0.5
+        softness = (sum(symbols) + 1e-6 * np.mean(sum(symbols)) + NIL_SYMBOL) ** -0.5
         factors = [float(np.average(symbol, weights=softness)) for symbol in symbols]
         fields = [term.local() for term in terms.terms.values()]
 
         def weakness(*parts: Array) -> Array:
-            return np.asarray(1 / sum(map(operator.mul, factors, parts), _TINY))
+            return np.asarray(1 / sum(map(operator.mul, factors, parts), NIL_SYMBOL))
 
         self._scale = pointwise(weakness, *fields, out=grid.empty())
         shares = [grid.mean(np.multiply, self._scale, field) for field in fields]
@@ -69,7 +69,7 @@ class STFTDiagonal:
     def __init__(self, terms: Precision, weight: Array, colour: Array | float = 1.0) -> None:
         grid, self._stft, self._terms = terms.grid, STFT(terms.grid), terms
         shape = (*grid.local_shape[:-1], self._stft.count, len(FREQUENCIES))
-        diagonal = np.full(shape, _TINY, grid.dtype)
+        diagonal = np.full(shape, NIL_SYMBOL, grid.dtype)
         for term, factor in terms.weighted():
             assert isinstance(term, FXTerm)
             diagonal += factor * term.diagonal()

@@ -26,7 +26,6 @@ class DiscrepancyTuning(Tuning):
     """Takes secant steps on the logarithm of the paper's factor, to need fewer iterations."""
 
     name = "discrepancy principle"
-    rtols = 0.03, 0.03
 
     def __init__(self, data: DataTerm, context: TuningContext, chi2: float) -> None:
         grid, self.variance = data.weighting.grid, context.given_variance or context.variance or 0.0

@@ -6,12 +6,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ..._core.grid import Grid
-from ..._core.masks import mask_grid, simplified, spread_known
+from ..._core.masks import QUIET_RUN, mask_grid, simplified, spread_known
 from ..._core.threads import pointwise
 from ..._core.typing import Array, Shape
 from ..._layout import Layout
 
-_RUN = 9  # zeros in a row that make a mute inside a trace
 _AROUND = 3.0  # traces over which a mute is continuous
 # The local share of muted samples, or else of zeros, from which a stray zero joins a mute.
 _NEAR, _POND = 0.01, 0.3
@@ -26,7 +25,9 @@ def _unmuted(traces: Array, ends: Array) -> Array:
         return np.asarray(~zero)
     top = np.logical_and.accumulate(zero, axis=-1) & ends[..., :1]
     bottom = np.logical_and.accumulate(zero[..., ::-1], axis=-1)[..., ::-1] & ends[..., 1:]
-    runs = maximum_filter1d(minimum_filter1d(zero, _RUN, mode="constant"), _RUN, mode="constant")
+    runs = maximum_filter1d(
+        minimum_filter1d(zero, QUIET_RUN, mode="constant"), QUIET_RUN, mode="constant"
+    )
     return np.asarray(~(top | bottom | runs))
 
 

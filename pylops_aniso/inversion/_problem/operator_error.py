@@ -13,7 +13,7 @@ from ..._solves import Forward
 from .errors import GUESSED, LARGEST_ERROR, TIED, OperatorError
 from .problem import Problem
 
-_BOX = {2: (1024,), 3: (32, 32)}  # traces in the middle of the data that the test looks at
+_MOST = 1024  # traces, and samples of each, in the middle of the data that the test looks at
 _PROBES = 12  # the most calls that learn what the operator can make. Few traces need more.
 _TRACES = 1.5  # random traces that this takes for each sample of a trace
 _BLIND = 1e-9  # the share of the peak power below which the operator is taken to make nothing
@@ -46,9 +46,9 @@ def foreign_belief(forward: Forward, data: Array, trust: Array) -> float:
     record. A trace counts by the least ``trust`` in its samples.
     """
     grid = forward.data_grid
-    sides = list(map(min, grid.shape, _BOX[grid.ndim]))
+    sides = [min(n, round(_MOST ** (1 / (grid.ndim - 1)))) for n in grid.shape[:-1]]
     traces = math.prod(sides)
-    sides.append(length := min(grid.shape[-1], _BOX[2][0], int(_PROBES * traces / _TRACES)))
+    sides.append(length := min(grid.shape[-1], _MOST, int(_PROBES * traces / _TRACES)))
     if min(traces, length) < _FEWEST:
         return 0.0
     box = tuple(slice((n - m) // 2, (n + m) // 2) for n, m in zip(grid.shape, sides, strict=True))
@@ -82,7 +82,7 @@ def tie_error(forward: Forward, data: Array, trust: Array, logs: Array) -> float
     if count < _FEWEST or not (energy := grid.dot(data * weights, data)):
         return None
     residual = data - forward.forward(np.nan_to_num(logs))
-    across, own = [0.6] * (data.ndim - 1) + [0.0], np.asarray(trust * ~ties + grid.zeros())
+    across, own = [0.5] * (data.ndim - 1) + [0.0], np.asarray(trust * ~ties + grid.zeros())
     rough = data - grid.smooth(data * own, across) / (grid.smooth(own, across) + 1e-30)
     noise = grid.dot(rough * weights, rough) * (1 + 2 * math.sqrt(2 / count))
     error = (grid.dot(residual * weights, residual) - noise) / energy - _LEAKED
