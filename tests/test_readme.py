@@ -30,7 +30,7 @@ def test_readme_links_lead_to_files():
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
-    "page", ["images", "inverting", "nonlinear", "uncertainty", "interpreting"]
+    "page", ["images", "inverting", "wells", "nonlinear", "uncertainty", "interpreting", "parts"]
 )
 def test_the_first_example_of_each_job_runs_without_a_warning(page):
     text, names = (README.parent / "docs" / f"{page}.md").read_text(), {}
