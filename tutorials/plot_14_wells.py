@@ -4,7 +4,8 @@ Impedance from seismic data and wells
 
 Seismic data lack the lowest frequencies, and wells have them in a few places only. Stacked into one
 operator, each supplies what the other cannot, and the regularizer carries the logs along the
-layers.
+layers. Stacking gives the logs errors of their own. To honour them exactly, and to measure the
+wavelet's error by them, pass them as ``wells``: see :doc:`plot_29_line_and_log`.
 """
 
 import matplotlib.pyplot as plt

@@ -4,8 +4,8 @@ A wrong wavelet on a cut window
 
 Field data were not made by the operator that inverts them. Here the wavelet is 15 degrees off in
 phase, and the window is cut from a longer record, so reflectors outside it leak in. A close fit of
-such data invents structure. The default distrusts the data near the cut, and fits no more than it
-should.
+such data invents structure. The default finds the cut, and distrusts the data near it. The phase is
+an error that only a well can show.
 """
 
 import matplotlib.pyplot as plt
@@ -31,6 +31,13 @@ truth, x0 = earth[window], gaussian_filter(earth, 10)[window]
 G = Modelling(wavelet, nt0=100, spatdims=120)
 result = pa.aniso_inversion(G, y, x0=x0, zaxis=0)
 print(result.plan)
+
+# %%
+# The test of the operator finds nothing, since the wrong wavelet makes the same data of another
+# model. One log measures the error: 15 degrees make 26% of the data. See :doc:`/wells`.
+
+logs = np.where(np.arange(120) == 30, truth, np.nan)
+print(pa.aniso_inversion(G, y, x0=x0, wells=logs, zaxis=0).plan)
 
 # %%
 # PyLops' solver has a damping and a lateral derivative. It is shown with slight weights, as would
