@@ -35,6 +35,7 @@ def test_readme_links_lead_to_files():
 def test_the_first_example_of_each_job_runs_without_a_warning(page):
     text, names = (README.parent / "docs" / f"{page}.md").read_text(), {}
     exec(re.search(r"```python\n(.*?)```", text, re.S)[1], names)
+    names.pop("logs", None)  # which are NaN between the wells
     found = [getattr(value, "model", value) for value in names.values()]
     images = [value for value in found if isinstance(value, np.ndarray)]
     assert len(images) >= 3 and all(np.isfinite(image).mean() > 0.5 for image in images)
