@@ -46,7 +46,7 @@ def test_thin_shapes(shape):
 
 
 def test_the_dome_holds_no_temporary_volumes(monkeypatch):
-    monkeypatch.setattr("pylops_aniso._core.threads._BLOCK", 4096)
+    monkeypatch.setattr("pylops_aniso._core.threads.BLOCK_SAMPLES", 4096)
     monkeypatch.setattr("pylops_aniso._core.threads.threads_for", lambda samples: 1)
     tracemalloc.start()
     image, slopes = faulted_dome((200, 64, 64))

@@ -16,7 +16,6 @@ from pylops_aniso._solves.equations import NormalEquations
 from pylops_aniso._solves.hessian import probe_hessian
 from pylops_aniso._solves.projected import ProjectedEquations
 from pylops_aniso._solves.subspace import Subspace
-from pylops_aniso.inversion._damping import BackgroundDamping
 from pylops_aniso.noise._weighting import Weighting
 from pylops_aniso.prior._precision import Precision
 from pylops_aniso.prior._quadratics import StationaryField
@@ -132,10 +131,14 @@ def test_a_small_budget_beats_lsqr_at_its_best(most, snr):
 
 
 def test_the_damping_of_a_wrong_operator_spans_several_properties():
-    model, seen = RNG(0).standard_normal((3, *SHAPE)), 0.5 + RNG(1).random(SHAPE)
-    damping = BackgroundDamping(Grid((27, 8), float), None, properties=3)
-    damping.update(model.reshape(27, 8), fit=5.0, energy=1.0, variance=1.0, error=0.2, seen=seen)
-    assert np.sum(damping.weight() * model**2) == pytest.approx(0.2**2 * 5)
+    truth = gaussian_filter(RNG(0).standard_normal((2, 24, 30)), (0, 4, 1))
+    Op = pylops.Identity(truth.shape) * 2
+    options = {"dims": truth.shape, "parameter_axis": 0, "operator_error": 0.9}
+    model = pa.aniso_inversion(Op @ pylops.Smoothing1D(3, truth.shape), 2 * truth, **options).model
+    # The damping alone leaves 1 - error**2 of what a random model passes, and more of a smooth one.
+    shares = np.linalg.norm(model, axis=(1, 2)) / np.linalg.norm(truth, axis=(1, 2))
+    assert np.all((shares > 0.1) & (shares < 0.6))
+    assert shares[0] == pytest.approx(shares[1], rel=0.25)
 
 
 @pytest.mark.parametrize("varies", [False, True])
