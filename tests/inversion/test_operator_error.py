@@ -96,6 +96,11 @@ def test_the_test_depends_on_the_operator_and_the_data_alone():
     assert sizes | {found(RECORDED.T, turned, zaxis=1)} == {found(RECORDED)} == {0.75}
 
 
+def test_too_few_traces_for_the_test_are_not_said_to_pass_it():
+    Op = PoststackLinearModelling(WAVELET, nt0=NT, spatdims=12)
+    assert "not tested" in invert(RECORDED[:, :12], Op).plan
+
+
 def test_the_test_has_no_cliff():
     for floor in 0, 1e-3:
         shares = np.geomspace(1e-4, 1, 120)

@@ -37,20 +37,20 @@ def _correlation(x: Array) -> float:
     return float(shared / np.mean(np.sum(x * x, axis=-1)))
 
 
-def foreign_belief(forward: Forward, data: Array, trust: Array) -> float:
+def foreign_belief(forward: Forward, data: Array, trust: Array) -> float | None:
     """Tell, from 0 to 1, whether the data hold events that no model could give.
 
     The traces that an operator makes of random models span all that it can make. What lies outside
     that span is zero in exact data, and differs from trace to trace in random noise. In recorded
     data it is coherent, since they have another band than the wavelet, and are cut from a longer
-    record. A trace counts by the least ``trust`` in its samples.
+    record. A trace counts by the least ``trust`` in its samples. Too few traces give None.
     """
     grid = forward.data_grid
     sides = [min(n, round(_MOST ** (1 / (grid.ndim - 1)))) for n in grid.shape[:-1]]
     traces = math.prod(sides)
     sides.append(length := min(grid.shape[-1], _MOST, int(_PROBES * traces / _TRACES)))
     if min(traces, length) < _FEWEST:
-        return 0.0
+        return None
     box = tuple(slice((n - m) // 2, (n + m) // 2) for n, m in zip(grid.shape, sides, strict=True))
     models = map(forward.grid.signs, range(60, 61 + math.ceil(_TRACES * length / traces)))
     probes = (grid.gather(forward.forward(model), box) for model in models)
@@ -105,5 +105,6 @@ def measured_error(problem: Problem) -> OperatorError:
     trust = trust if relative is None else trust / np.maximum(relative, 1)
     if logs is not None and (size := tie_error(forward, data, trust, logs)) is not None:
         return OperatorError(size, TIED)
-    belief = foreign_belief(forward, data, trust)
+    if (belief := foreign_belief(forward, data, trust)) is None:
+        return OperatorError()
     return OperatorError(_GUESS * belief, GUESSED if belief else "and none found by the test")
