@@ -11,7 +11,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class ValidationWarning(UserWarning):
-    """Data that were held out of an inversion speak against its result."""
+    """A check of the data, the operator or the residual speaks against a result."""
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

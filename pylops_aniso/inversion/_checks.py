@@ -14,7 +14,8 @@ ADJOINT_CALLS = 6
 GUESS_WARNING = (
     "the data hold events that the operator cannot make, as recorded data do, so the model is "
     "damped for an error of the operator that is only a guess. Give operator_error if you know it "
-    "(0 for exact physics), x0_std for the size of the model, or wells to measure both"
+    "(0 for exact physics), x0_std for the size of the model, or wells whose logs span the "
+    "wavelet to measure both"
 )
 _NEARLY = 0.15  # the relative error of an adjoint that a solve copes with
 _ROUNDING = 1e-3

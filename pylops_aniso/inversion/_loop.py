@@ -163,9 +163,8 @@ class Loop:
         is_forced, leakage = is_constrained or options.strength > 1, self._find_leakage()
         if leakage and leakage.is_large and not is_forced and options.bounds is None:
             found.append(f"{leakage}: {ADVICE}")
-        if (
-            error := problem.errors.operator
-        ).source == GUESSED and problem.constraints.x0_std is None:
+        error = problem.errors.operator
+        if error.source == GUESSED and problem.constraints.x0_std is None:
             found.append(GUESS_WARNING)
         if self.history and not problem.units.is_blank and (problem.forward or problem.errors.std):
             predicted = scheme.model if self._predicted is None else self._predicted

@@ -85,7 +85,8 @@ def aniso_inversion(
         ``(low, high)``, which the model's values keep to. Each is a number, an array or None.
     wells : :obj:`numpy.ndarray`, optional
         Logs that the model honours, in its shape and units, with NaN where there is no log.
-        Behind a wavelet they also measure its error, and the size of the model.
+        Behind a wavelet they also measure its error, and if that is large, the size of the model:
+        see :doc:`/wells`.
     misfit : :obj:`str`, optional
         ``"l2"``, or ``"robust"`` to ignore spikes and bad traces.
     zaxis : :obj:`int` or :obj:`str`, optional

@@ -27,7 +27,7 @@ _ROUNDS = 60  # of clipping at most, each of which takes a factor of up to _TAME
 
 
 def finite(name: str, grid: Grid, array: Array, known: Array | None = None) -> Array:
-    """A contiguous copy of the known part of ``array`` in the grid's dtype, and zero elsewhere."""
+    """Copy the ``known`` part of an array to the grid, with zero elsewhere. Refuse NaN in it."""
     out, keep = grid.zeros(), np.ones((1,) * grid.ndim, bool) if known is None else known
     hidden = np.ma.getmaskarray(array) & keep if np.ma.is_masked(array) else False
     if grid.total(np.count_nonzero(hidden)):

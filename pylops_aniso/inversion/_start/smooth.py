@@ -26,9 +26,8 @@ LAYERED, _MAP = "smooth solve", "smooth map"
 _SPARSE = 0.4  # the most data for each sample that a map has
 _CLEARLY = 0.7  # the share of the layered model's held-out error that a map must get below
 _WEIGHT, _CLEAN_WEIGHT = 0.3, 0.01  # the first weight of the prior: for noisy and for exact data
-_SOLVES = (
-    3  # the most solves in which that weight is tuned, until it moves by less than a factor of e
-)
+# The most solves in which that weight is tuned, until it moves by less than a factor of e.
+_SOLVES = 3
 
 
 class SmoothModel(NamedTuple):
