@@ -25,7 +25,10 @@ from .._problem.problem import Problem
 LAYERED, _MAP = "smooth solve", "smooth map"
 _SPARSE = 0.4  # the most data for each sample that a map has
 _CLEARLY = 0.7  # the share of the layered model's held-out error that a map must get below
-_WEIGHT, _CLEAN_WEIGHT = 0.3, 0.01  # the first weight of the prior: for noisy and for exact data
+# The first weight of the prior, for noisy and for exact data. It is better too high than too low,
+# since such a solve is quick, and leaves nothing in the model that the data cannot see.
+_WEIGHT, _CLEAN_WEIGHT = 2.0, 0.01
+_FIRST_VARIANCE = 0.003  # the noise that a leak at the borders is set against, until one is found
 # The most solves in which that weight is tuned, until it moves by less than a factor of e.
 _SOLVES = 3
 
@@ -78,7 +81,7 @@ def smooth_solve(
     Without a ``winner``, the first wins unless another predicts those data clearly better.
     """
     problem, is_exact = observations.problem, observations.noise.std == 0
-    observations = observations.with_borders(None, tuning.variance or _WEIGHT * _CLEAN_WEIGHT)
+    observations = observations.with_borders(None, tuning.variance or _FIRST_VARIANCE)
     least, best = math.inf, SmoothModel("", np.empty(0), 0.0, observations)
     for index, (name, terms) in enumerate(rivals.items()):
         weight = np.array([_CLEAN_WEIGHT if is_exact else _WEIGHT])
