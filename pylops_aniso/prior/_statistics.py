@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.evidence import ramp
+from .._core.evidence import NIL_POWER, ramp
 from .._core.grid import Grid
 from .._core.spectrum import binned, by_frequency, smoothed
 from .._core.threads import pointwise
@@ -37,9 +37,9 @@ _NONE = 0.005
 # The ramp on the unevenness: the arithmetic over the geometric mean of the local energy. Ordinary
 # layers stay below it, and to follow their amplitude would only erase their weaker parts.
 _UNEVEN = 4.0, 7.0
-# The ramps on the unevenness at the fine width, and on its ratio to that at the coarse width. A few
-# spikes exceed both, while a mere decay of the amplitude is not sparse.
-_SPARSE, _FINER = (2.5, 4.0), (1.8, 2.4)
+# The ramp on the kurtosis of the samples against their surroundings, which is three for a Gaussian
+# field. Blocks and a decay of the amplitude stay below it.
+_SPARSE = 5.0, 7.0
 # The exponent of a step's inverse square in its weight. With an exponent of one a large step costs
 # next to nothing, and what the operator cannot see breaks up into blocks.
 _EDGE = 0.85
@@ -115,9 +115,10 @@ def _unevenness(grid: Grid, energy: Array) -> float:
 
 
 def sparseness(grid: Grid, images: Sequence[Array]) -> float:
-    """Score a model from 0, if its energy is everywhere, to 1, if it is mostly empty."""
-    fine, coarse = (_unevenness(grid, _envelope(grid, images, w)) for w in (_FINE, _COARSE))
-    return float(ramp(fine, *_SPARSE) * ramp(fine / coarse, *_FINER))
+    """Score a model from 0, if its energy is everywhere, to 1, if a few spikes hold it."""
+    energy, around = _energy(grid, images), _envelope(grid, images, _COARSE)
+    tails = grid.sum(lambda e, a: e * e / (a + NIL_POWER), energy, around)
+    return float(ramp(tails / (grid.sum(np.positive, energy) or 1.0), *_SPARSE))
 
 
 def envelope_gain(grid: Grid, images: Sequence[Array], width: float, share: float) -> Array | None:
