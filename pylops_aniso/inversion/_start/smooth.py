@@ -50,8 +50,9 @@ def rival_priors(
 ) -> tuple[dict[str, Terms], str | None]:
     """Return the priors to solve with, by name, and the one that the user's ``terms`` ask for.
 
-    Sparse data may be a map, if the user has left the layers free. Rivals are solved for even if
-    one is asked for, since each starts from the last: a method that is passed back repeats them.
+    Sparse samples of an image may be a map, if the job ``is_free`` of given layers. Rivals are
+    solved for even if one is asked for, since each starts from the last: a method that is passed
+    back repeats them.
     """
     grid = problem.layout.space.grid
     if problem.facts.depth_weights is not None:

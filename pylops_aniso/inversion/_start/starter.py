@@ -303,7 +303,7 @@ class Starter:
             gaps = find_gaps(grid, np.square(solver.hessian.gain))
             share = masks.fraction(problem.data_grid, data.weighting.used)
             gaps = gaps._replace(coverage=gaps.coverage / share)
-        is_free = not (self._dips.is_limited or self._given)
+        is_free = data.is_identity and not (self._dips.is_limited or self._given)
         rivals, winner = rival_priors(problem, gaps, is_free, self._asked.terms)
         first = smooth_solve(self._observations, rivals, winner, self._coupling(), trial, solver)
         self._observations, is_map = first.observations, first.name != LAYERED
