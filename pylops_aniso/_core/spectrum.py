@@ -31,6 +31,11 @@ def coarse_shape(grid: Grid) -> Shape:
     return tuple(min(most, math.ceil(_OVERLAP * n / width)) for n in grid.shape)
 
 
+def fine_shape(grid: Grid) -> Shape:
+    """Return the finest shape that a spectrum of ``grid`` may be kept in."""
+    return tuple(min(_MOST[grid.ndim], n) for n in grid.shape)
+
+
 def pooled(grid: Grid, power: Array, shape: Shape) -> Array:
     """Average ``power``, given at each cosine coefficient, into ``shape`` cells of wavenumber."""
 

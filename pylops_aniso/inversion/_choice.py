@@ -10,6 +10,7 @@ from ..prior import (
     Damping,
     Edges,
     FXPrediction,
+    Laplacian,
     Layers,
     Roughness,
     Spectrum,
@@ -153,6 +154,8 @@ def _terms(
         return *terms, Roughness(weight=MAP_SHARE if is_deep else 1.0, isotropic=True)
     sharpness = max(sharpness, survey.blur) * asked.local_weights
     terms.append(Spectrum(envelope=sharpness) if asked.spectrum else Roughness())
+    if asked.second_order and not survey.is_image:
+        terms.append(Laplacian())
     if sharpness:
         terms.append(Edges(weight=edges))
     if sparseness := sharpness * survey.sparseness:

@@ -10,11 +10,16 @@ from typing import TypeAlias
 from .._core.checks import ENGINES, check_choice, check_count, check_positive
 from ..noise import NoiseEstimator
 from ..operators import WIDTH
-from ..prior import Curvature, Edges, Layers, Spectrum, Term
+from ..prior import Curvature, Edges, Laplacian, Layers, Spectrum, Term
 from ..tuning import Tuner
 
 _FEWEST_CALLS = 40  # to probe an operator takes half of these
-_SWITCHES = (Spectrum, "spectrum"), (Curvature, "second_order"), (Edges, "local_weights")
+_SWITCHES = (
+    (Spectrum, "spectrum"),
+    (Curvature, "second_order"),
+    (Laplacian, "second_order"),
+    (Edges, "local_weights"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -59,7 +59,9 @@ _BUILDERS: dict[str, Callable[..., Quadratic]] = {
     "f-x prediction": FXPredictionError,
     "plane waves": PlaneWaveDestructor,
     "rotated gradient": _rotated_gradient,
-    **dict.fromkeys(("spectrum", "roughness", "spikes", "silence", "damping"), StationaryField),
+    **dict.fromkeys(
+        ("spectrum", "roughness", "laplacian", "spikes", "silence", "damping"), StationaryField
+    ),
 }
 
 

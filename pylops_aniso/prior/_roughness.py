@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.grid import Grid
-from .._core.spectrum import coarse_shape, roughness
+from .._core.spectrum import coarse_shape, fine_shape, roughness
 from ._parameters import Terms
 
 # The relative weight of the vertical derivative in a layered model's gradient, and the damping that
@@ -15,6 +15,7 @@ _TENSION = 0.05
 # A map is a Matern field, with the inverse spectrum ((k**2 + _RANGE) / _UNIT) ** _ORDER. _UNIT
 # brings that to the size of the squared gradient.
 _ORDER, _RANGE, _UNIT = 3, 0.01, 0.3
+_CORRELATED = 1e-3  # the inverse square of a smooth medium's correlation length, in samples
 _BODIES = 6.0  # the height of a depth-weighted model over its correlation length
 _BLIND = 1e-2  # the damping of a nonlinear problem whose data do not see a constant
 
@@ -29,6 +30,12 @@ def map_roughness(grid: Grid) -> Terms:
     """Return the term of a map, which is smoother still, and has no vertical axis."""
     inverse = ((roughness(coarse_shape(grid)) + _RANGE) / _UNIT) ** _ORDER
     return {"roughness": {"inverse_spectrum": inverse}}
+
+
+def squared_laplacian(grid: Grid) -> Terms:
+    """Return the term of a smooth medium. Its cells are fine, since its spectrum is steep."""
+    inverse = (roughness(fine_shape(grid)) + _CORRELATED) ** 2
+    return {"laplacian": {"inverse_spectrum": inverse}}
 
 
 def compact_roughness(grid: Grid) -> Terms:

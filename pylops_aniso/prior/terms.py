@@ -11,7 +11,7 @@ from ._context import Context
 from ._fx_estimator import NAMES
 from ._model import STEP_WIDTHS, ModelStatistics
 from ._parameters import Terms
-from ._roughness import layered_roughness, map_roughness
+from ._roughness import layered_roughness, map_roughness, squared_laplacian
 
 # The first share of a stationary term in the prior's energy, against one for the layers. A spectrum
 # agrees too well with the model that it was learned from, and fades an event on its way through a
@@ -145,6 +145,28 @@ class Roughness(Term):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Laplacian(Term):
+    """Penalize the Laplacian, for a smooth medium that has neither layers nor edges.
+
+    It learns nothing from the model. So it holds where the learned terms have gone wrong, and it
+    fades by its weight where they are right.
+
+    Parameters
+    ----------
+    weight : :obj:`float`, optional
+        A factor on the term's first weight. The tuner goes on from there.
+    """
+
+    _names = ("laplacian",)
+
+    def _fit(self, model: ModelStatistics) -> Terms:
+        return squared_laplacian(model.context.grid)
+
+    def _share(self, context: Context) -> float:
+        return _STATIONARY_SHARE[False]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Edges(Term):
     """Penalize small steps far more than large ones, for blocks with sharp edges.
 
@@ -217,4 +239,8 @@ class Damping(Term):
 
 
 #: The order of the terms in a precision, whatever order the user lists them in.
-ORDER_OF_TERMS = FXPrediction, Layers, Curvature, Spectrum, Roughness, Edges, Spikes, Damping
+ORDER_OF_TERMS = (
+    *(FXPrediction, Layers, Curvature),
+    *(Spectrum, Roughness, Laplacian),
+    *(Edges, Spikes, Damping),
+)
