@@ -12,6 +12,8 @@ from .._solves import Equations
 from ..prior import inverted, preconditioner
 from ._pieces import Pieces
 
+# The factor on the most likely weights, since terms that were learned from a model fit it too well.
+CAUTION = 1.4
 _RTOL = 0.1  # the tolerance of the probe's solve, which starts from its last solution
 _PRIOR_STEPS = 100  # the most CG steps with the prior alone, which calls no operator
 
@@ -23,14 +25,24 @@ class Evidence:
         self._pieces = pieces
         self._solutions: dict[int, Array] = {}
 
-    def shares(self, system: Equations) -> Array:
-        """Estimate each term's part ``tr(T (Q^-1 - H^-1))`` of the resolved parameters.
+    def rates(self, system: Equations, model: Array) -> Array:
+        """Estimate each term's resolved parameters, ``tr(T (Q^-1 - H^-1))``, over its energy.
 
-        `measure` must have run, and the problem must be in one piece.
+        They are equal at the most likely weights. `measure` must have run, on a single piece.
         """
         precision, probe = system.precision, system.data.probe(0)
         smoothed = inverted(precision, preconditioner(precision), probe, _RTOL / 3, _PRIOR_STEPS)
-        return precision.products(smoothed, self._solutions[0])
+        energies = precision.products(model, model) + 1e-300
+        return np.asarray(precision.products(smoothed, self._solutions[0]) / energies)
+
+    def proportions(self, system: Equations, model: Array) -> Array:
+        """Return factors that move the terms' proportions half way to the most likely ones."""
+        energies = system.precision.products(model, model)
+        if len(energies) == 1 or not energies.sum():
+            return np.ones(len(energies))
+        rates = np.maximum(self.rates(system, model), 1e-30)
+        factors = np.sqrt(np.clip(rates / np.average(rates, weights=energies), 0.5, 2))
+        return np.asarray(factors / np.average(factors, weights=energies))
 
     def measure(self, system: Equations, model: Array, maxiter: int) -> tuple[float, float]:
         """Return ``m' Q m`` and g. Their ratio is the noise variance at the most likely level."""

@@ -62,19 +62,9 @@ class LikelihoodTuning(Tuning):
         self._is_still = 1 / _STILL < factor < _STILL
         return factor
 
-    def _preferences(self, system: Equations, model: Array) -> Array:
-        """Return the factor by which the likelihood would raise each weight, against the first."""
-        energies = system.precision.tuned.products(model, model)
-        rates = self._evidence.shares(system) / (energies + 1e-300)
-        return np.clip(rates / rates[0], 0.5, 2) if rates[0] > 0 else np.ones(len(rates))
-
     def update(self, system: Equations, model: Array, predicted: Array, solve: Solve) -> Array:
-        factor, precision = self._common_factor(system, model, predicted), system.precision.tuned
-        if precision.parts == 1 or not self.energy:
-            return np.asarray(precision.weights * factor)
-        factors = np.sqrt(self._preferences(system, model))
-        factors /= np.average(factors, weights=precision.products(model, model))
-        return np.asarray(precision.weights * factor * factors)
+        weights = system.precision.tuned.weights * self._common_factor(system, model, predicted)
+        return np.asarray(weights * self._evidence.proportions(system, model))
 
     def is_done(self, change: float, is_late: bool) -> bool:
         # The weights of exact data would fall for ever, long after the model has stopped changing.
@@ -125,7 +115,8 @@ class CoolingTuning(LikelihoodTuning):
         if precision.is_tied:
             return np.asarray(precision.weights * factor)
         if self.energy and self._updates > _ISOTROPIC:  # the likelihood may hold a term up
-            wanted = before * self._preferences(system, model)
+            rates = self._evidence.rates(system, model)
+            wanted = before * (np.clip(rates / rates[0], 0.5, 2) if rates[0] > 0 else 1)
             self._held = np.where(self._is_damping, wanted, np.minimum(wanted, 0.5))
         self._is_still &= 0.5 ** (self._updates - _ISOTROPIC) <= _ACROSS
         return np.asarray(precision.weights * factor * self._proportions() / before)

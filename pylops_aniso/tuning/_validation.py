@@ -8,14 +8,13 @@ import math
 
 import numpy as np
 
-from .._core import masks
 from .._core.cg import Solve
 from .._core.typing import Array
 from .._core.warnings import ValidationWarning, warn
 from .._solves import DataTerm, Equations
 from ..prior import Gaps
 from ._descent import Descent
-from ._evidence import Evidence
+from ._evidence import CAUTION, Evidence
 from ._holdout import HeldOutErrors, held_out_errors, hold_out
 from ._pieces import Pieces
 from ._tuning import Tuning, TuningContext
@@ -27,11 +26,6 @@ _WIDE = 5  # traces from the data beyond which a gap tightens that no further
 # Once the fitted data have this share of the squared error of those held out, a closer fit gains
 # nothing, and only makes the gaps converge more slowly.
 _CLOSEST = 1e-3
-# A prior that fits the truth holds about the noise's variance for each parameter that it resolves,
-# and those are fewer than the data. One that holds more than this share of a single's squared
-# error for each datum is too strong.
-_MOST_ENERGY = 0.6
-_FEW_DATA = 400  # of which some fifty are held out
 _FALL, _RISE = 0.25, 5.0  # the limits of a step in the common level
 # The limit of its fall after a solve that ran out, which would only get worse. On a tight budget
 # all solves do, and the second number holds.
@@ -49,7 +43,8 @@ _USELESS = 0.98  # the share of the held-out data's energy that a model must get
 class HeldOutTuning(Tuning):
     """Holds out segments of the data if there are gaps to bridge, and samples to tell the noise.
 
-    If the noise's variance is known, the weights' common level is at least the most likely one.
+    Each step is the geometric mean of two: one that lowers the errors of those data, and one that
+    raises the marginal likelihood. The first is noisy, and the second trusts the prior's form.
 
     Attributes
     ----------
@@ -72,7 +67,6 @@ class HeldOutTuning(Tuning):
         boxes = zip(self._pieces.boxes, self._pieces.counts, strict=False)
         self._held = [held.cut(box, counts) for box, counts in boxes] or [held]
         self._evidence = Evidence(self._pieces)
-        self._count = grid.size * masks.fraction(grid, known)
         self._zero_errors: HeldOutErrors | None = None
         self.restart()
         # An error that is smooth across a wide gap has little energy for its size.
@@ -87,19 +81,13 @@ class HeldOutTuning(Tuning):
     def training(self, data: DataTerm) -> DataTerm:
         return data.with_weighting(used=self._training)
 
-    @property
-    def _needs_evidence(self) -> bool:
-        """Whether the noise is known, or the held-out data are too few to set the level alone."""
-        known = self._context.variance
-        return bool(known or (known is None and self._count < _FEW_DATA))
-
     def _steps(self, parts: int) -> int:
         """Return the CG iterations allowed for each derivative of the model in a weight."""
         return _IMAGE_STEPS if self._is_image else self._context.budget.derivative_steps(parts)
 
     def affords(self, parts: int) -> bool:
         """Tell whether the operator's calls allow for the tuning of so many weights."""
-        return self._context.budget.affords(parts + 2 * self._needs_evidence, self._steps(parts))
+        return self._context.budget.affords(parts + 2, self._steps(parts))
 
     def _measure(
         self, system: Equations, model: Array, predicted: Array, maxiter: int
@@ -134,32 +122,21 @@ class HeldOutTuning(Tuning):
         for index, traits in enumerate(precision.traits if self._context.is_low_cut else ()):
             rise = traits.least_share * (shares @ factors) / shares[index]
             factors[index] = max(factors[index], min(rise, 2))
-        level = self._bounded_level(wanted, shares.sum(), system, model, solve, maxiter)
-        return np.asarray(precision.weights * factors * level)
+        if self._context.variance != 0 or not self._is_image:
+            energy, resolved = self._evidence.measure(system, model, maxiter + 1)
+            wanted = math.sqrt(wanted * CAUTION * self.variance * resolved / energy) if energy else 1
+        if not self._is_image:
+            factors = factors * self._evidence.proportions(system, model)
+            factors /= np.average(factors, weights=shares)
+        return np.asarray(precision.weights * factors * self._bounded(wanted, solve))
 
-    def _bounded_level(
-        self,
-        wanted: float,
-        energy: float,
-        system: Equations,
-        model: Array,
-        solve: Solve,
-        maxiter: int,
-    ) -> float:
-        """Limit the ``wanted`` factor on all weights, whose prior holds ``energy`` in the model."""
-        (segments, samples, fitted), budget = self.errors[-1].means, self._context.budget
+    def _bounded(self, wanted: float, solve: Solve) -> float:
+        """Limit the ``wanted`` factor on all weights. Exact data want the least that helps."""
+        segments, samples, fitted = self.errors[-1].means
         least = math.sqrt(_CLOSEST * (samples or segments) / fitted) if fitted else 1.0
-        if self._context.variance == 0:
-            wanted = least
-        else:
-            wanted = min(wanted, _MOST_ENERGY * samples * self._count / energy)
-            least = min(least, 1)
-        if self._needs_evidence:
-            steps = 1 if budget.recycles else maxiter
-            energy, resolved = self._evidence.measure(system, model, steps)
-            wanted = max(wanted, self.variance * resolved / energy if energy else 0.0)
-        least = max(least, _FALL if solve.converged else _UNFINISHED[budget.is_tight])
-        return min(max(wanted, least), _RISE)
+        wanted = least if self._context.variance == 0 else max(wanted, min(least, 1))
+        fall = _FALL if solve.converged else _UNFINISHED[self._context.budget.is_tight]
+        return min(max(wanted, fall), _RISE)
 
     def is_done(self, change: float, is_late: bool) -> bool:
         errors, count, (fewest, most) = self.errors, len(self.errors), self._updates

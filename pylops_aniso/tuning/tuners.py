@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from .._core.checks import check_count, check_positive
 from .._solves import DataTerm
 from ._discrepancy import DiscrepancyTuning
+from ._evidence import CAUTION
 from ._likelihood import CoolingTuning, LikelihoodTuning
 from ._risk import RiskTuning
 from ._tuning import Tuning, TuningContext
 from ._validation import USUAL_UPDATES, HeldOutTuning
 
-_CAUTION = 1.4, 3.0  # the factor on the most likely weights of a linear and a nonlinear problem
+_NONLINEAR_CAUTION = 3.0  # the factor on the most likely weights of a nonlinear problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,8 +105,9 @@ class MarginalLikelihood(Tuner):
         return None
 
     def _begin(self, data: DataTerm, context: TuningContext) -> Tuning:
-        kind = CoolingTuning if context.is_nonlinear else LikelihoodTuning
-        return kind(data, context, self.caution or _CAUTION[context.is_nonlinear])
+        if context.is_nonlinear:
+            return CoolingTuning(data, context, self.caution or _NONLINEAR_CAUTION)
+        return LikelihoodTuning(data, context, self.caution or CAUTION)
 
 
 @dataclass(frozen=True, kw_only=True)
