@@ -16,6 +16,7 @@ from .._core.cg import Solve
 from .._core.threads import pointwise
 from .._core.typing import Array
 from .._solves import DataTerm, Equations, NormalEquations, learned_coupling, uncorrelated
+from ..noise import LearnedNoise
 from ..orientation import Orientation
 from ..prior import Definition, Dips, FoundLayers, FoundSlopes, Precision, PriorParameters
 from ..tuning import SURE, HeldOutTuning
@@ -25,6 +26,7 @@ from ._scheme import Learned, Update
 from ._start.starter import Starter
 from .settings import Adaptive
 
+_NOISE_UPDATES = 3  # the first iterations, after which a learned noise stays as it is
 _SETTLING = 2  # iterations that a model needs at least after data that were held out return
 # A model with this share of the noise's amplitude, over this many samples, has half its coherence.
 _FAINT, _AROUND = 0.15, 6.0
@@ -135,14 +137,25 @@ class AdaptiveScheme:
             self._bound(system.data, predicted.copy())
 
     def _tune(self, system: Equations, solve: Solve, predicted: Array) -> None:
-        """Update the weights, the coupling of the properties and the noise at the borders."""
+        """Update the weights, the coupling of the properties and the noise."""
         tuning, coupling = self._parts.tuning, self._prior.coupling
         if len(coupling) > 1 and not (system.precision.is_tied or tuning.is_warm):
             assert isinstance(system, NormalEquations)
             coupling = learned_coupling(system, self._pilot)
         weights = tuning.update(system, self._pilot, predicted, solve)
         self._prior = replace(self._prior, weights=weights, coupling=coupling)
+        if self._iteration < _NOISE_UPDATES:
+            self._learn_noise(system, predicted)
         self.observations = self.observations.with_borders(predicted, tuning.variance)
+
+    def _learn_noise(self, system: Equations, predicted: Array) -> None:
+        """Let a `LearnedNoise` see the residual, and probe the Hessian again if it has changed."""
+        solver, estimator, before = self._parts.solver, self._parts.method.noise, self.observations
+        steps = solver.budget.derivative_steps(system.precision.parts)
+        if isinstance(estimator, LearnedNoise) and solver.budget.affords(2, steps):
+            self.observations = before.with_learned_noise(estimator, system, predicted, steps)
+            if self.observations.noise.distance(before.noise, self._problem.data_grid) > 0.5:
+                solver.probe(self._parts.tuning.training(self.observations.term()))
 
     def _bound(self, data: DataTerm, predicted: Array) -> None:
         """Damp for ``x0_std``, judging by the pilot, whose ``predicted`` data are spoiled."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from ..noise import CountNoise, NoiseEstimator, NoNoise, RecordedNoise, WhiteNoise
+from ..noise import CountNoise, LearnedNoise, NoiseEstimator, NoNoise, RecordedNoise, WhiteNoise
 from ..prior import (
     MAP_SHARE,
     Curvature,
@@ -44,6 +44,8 @@ class Survey:
     shows_noise, are_counts, has_gain, has_quiet_zones
         Whether the data alone tell their noise, are sparse counts, vary much in amplitude, and have
         zones 20 dB down behind an edge.
+    is_indirect : :obj:`bool`
+        Whether the data come from a linear operator that mixes the model's samples.
     is_image, is_dense
         Whether the data are samples of the model, and whether they are also noisy, with few gaps.
     aliasing, image_sharpness
@@ -72,6 +74,7 @@ class Survey:
     are_counts: bool = False
     has_gain: bool = True
     has_quiet_zones: bool = True
+    is_indirect: bool = False
     is_image: bool = False
     is_dense: bool = False
     aliasing: float = 0.0
@@ -118,6 +121,9 @@ def _is_gather(survey: Survey, asked: Adaptive) -> bool:
 def _noise(survey: Survey, is_blocky: bool) -> NoiseEstimator:
     if survey.is_noise_free:
         return NoNoise()
+    if survey.is_indirect and not (survey.shows_noise or survey.is_noise_given):
+        # An operator's error is coloured like the signal, and would drown the noise's colour.
+        return LearnedNoise(coloured=not survey.operator_error)
     if is_blocky or not survey.shows_noise:  # edges and flat blocks mislead a measurement
         return WhiteNoise()
     if survey.are_counts and not survey.is_noise_given:

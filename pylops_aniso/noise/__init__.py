@@ -3,7 +3,6 @@
 The names that are not in ``__all__`` serve the other packages.
 """
 
-from ._band import has_band_noise as has_band_noise
 from ._borders import (
     Leak as Leak,
     interior as interior,
@@ -13,15 +12,18 @@ from ._borders import (
 from ._model import NoiseModel as NoiseModel, uneven as uneven
 from ._outliers import Outliers as Outliers
 from ._recording import Recording as Recording
+from ._residual import Residual as Residual
 from ._weighting import Weighting as Weighting, smooth_colour as smooth_colour
 from .estimators import (
     CountNoise,
+    LearnedNoise,
     NoiseEstimator as NoiseEstimator,
     NoNoise,
     RecordedNoise,
     WhiteNoise,
     are_counts as are_counts,
     fit_noise as fit_noise,
+    refit_noise as refit_noise,
 )
 from .leakage import (
     ADVICE as ADVICE,
@@ -30,4 +32,4 @@ from .leakage import (
     signal_leakage,
 )
 
-__all__ = ["CountNoise", "NoNoise", "RecordedNoise", "WhiteNoise", "signal_leakage"]
+__all__ = ["CountNoise", "LearnedNoise", "NoNoise", "RecordedNoise", "WhiteNoise", "signal_leakage"]

@@ -55,6 +55,15 @@ class NoiseModel:
         std = self.std and self.std * mean
         return replace(self, std=std, level=level, amplitude=amplitude, centre=0.0)
 
+    def distance(self, other: "NoiseModel", grid: Grid) -> float:
+        """Return the mean squared log ratio of two noises' powers, by level and by spectrum."""
+        one = np.ones((1,) * grid.ndim)
+        level, spectrum = (
+            np.log((one if a is None else a) / (one if b is None else b)) ** 2
+            for a, b in ((self.level, other.level), (self.spectrum, other.spectrum))
+        )
+        return 4 * grid.mean(np.positive, level) + float(spectrum.mean())
+
     def rms(self, grid: Grid, known: Array | None) -> float:
         """Return the RMS of the standard deviation over the ``known`` data."""
         if self.level is None:

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._core import masks
 from .._core.spectrum import by_frequency, stretched
-from .._core.typing import Array
-from ._band import outside_band
 from ._colour import LEAST, noise_spectrum
 from ._model import NoiseModel, floored, uneven
 from ._recorded import estimate_noise
 from ._recording import Recording
+from ._residual import Residual, learned_level, learned_spectrum
 
-_COLOURED = 4.0  # the ratio of peak to least power from which an operator's noise is not white
 _UNDERRATED = 1.5  # the most that the data may raise a given level, for the tuning
 _EMPTY = 0.3  # the share of the data at the least value from which they are sparse counts
-_AUDIBLE = 1e-4  # the share of the energy below which noise outside the band may be leakage
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,23 +36,59 @@ def fit_noise(estimator: NoiseEstimator, data: Recording) -> NoiseModel:
 class WhiteNoise(NoiseEstimator):
     """Noise that is independent from datum to datum. It suits any job.
 
-    Its size is the job's ``noise_std``, or else the tuner finds it. Behind a blurring filter, the
-    frequencies outside the filter's band show how its level varies.
+    Its size is the job's ``noise_std``, or else the tuner finds it.
     """
 
     def _fit(self, data: Recording) -> NoiseModel:
-        if data.shows_noise and data.is_filtered and data.std is None:
-            return NoiseModel(None, _level_outside_band(data))
         is_checked = data.shows_noise and data.is_image and data.std
         return NoiseModel(max(_checked_std(data), LEAST) if is_checked else data.std, data.level)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearnedNoise(NoiseEstimator):
+    """Noise behind any linear operator, learned from the residuals of the first models.
+
+    With a ``noise_std``, only its colour is learned. See :doc:`/noise`.
+
+    Parameters
+    ----------
+    uneven : :obj:`bool`, optional
+        Whether each trace, and each long run of a list of data, may have a level of its own. Kinds
+        of data in different units then all count.
+    coloured : :obj:`bool`, optional
+        Whether its power may fall with the frequency, along the last axis of the data.
+    """
+
+    uneven: bool = True
+    coloured: bool = True
+
+    def _fit(self, data: Recording) -> NoiseModel:
+        if not data.is_indirect:
+            raise ValueError(
+                "LearnedNoise needs a linear operator that mixes the model's samples: use "
+                "RecordedNoise for a whole image, or else WhiteNoise"
+            )
+        return NoiseModel(data.std, data.level)
+
+
+def refit_noise(estimator: LearnedNoise, noise: NoiseModel, residual: Residual) -> NoiseModel:
+    """Improve a model of the noise, from a residual that it has whitened."""
+    grid, level, spectrum = residual.grid, noise.level, noise.spectrum
+    if noise.std == 0 or not grid.peak(residual.values):
+        return noise
+    if estimator.uneven and noise.std is None:
+        level = learned_level(residual, level)
+    if estimator.coloured:
+        spectrum = learned_spectrum(residual, spectrum)
+    return replace(noise, level=level, spectrum=spectrum)
 
 
 @dataclass(frozen=True, kw_only=True)
 class RecordedNoise(NoiseEstimator):
     """Noise as a survey records it: coloured, uneven, smeared between traces, or in a footprint.
 
-    It is measured from the data, which must be a nearly whole image of the model, sharp or
-    blurred: see :doc:`/noise`. With a ``noise_std``, only its colour is measured.
+    It is measured from the data, which must be a nearly whole image of the model: see
+    :doc:`/noise`. With a ``noise_std``, only its colour is measured.
 
     Parameters
     ----------
@@ -73,9 +106,9 @@ class RecordedNoise(NoiseEstimator):
     def _fit(self, data: Recording) -> NoiseModel:
         if not data.shows_noise:
             raise ValueError(
-                "RecordedNoise needs noisy data that are an image of the model, sharp or blurred, "
-                "with three quarters of its samples. These are exact, or no such image, or several "
-                "properties with a given noise_std: use WhiteNoise"
+                "RecordedNoise needs noisy data that are an image of the model, with three "
+                "quarters of its samples. These are exact, or no such image, or several properties "
+                "with a given noise_std: use LearnedNoise behind an operator, or else WhiteNoise"
             )
         if data.properties > 1:
             return _noise_of_properties(data)
@@ -88,8 +121,7 @@ class RecordedNoise(NoiseEstimator):
         (std, level), spectrum = uneven(grid, found.level), floored(found.spectrum)
         level = data.level if level is None else level  # an operator's gains are the best guess
         if not data.is_denoising:  # the model is wanted everywhere, and is not like the data
-            is_white = data.is_filtered and found.spectrum.max() < _COLOURED * found.spectrum.min()
-            return NoiseModel(None, level) if is_white else NoiseModel(std, level, spectrum)
+            return NoiseModel(std, level, spectrum)
         offsets = found.offsets if grid.peak(found.offsets) else None
         is_cut = masks.fraction(grid, found.known) < masks.fraction(grid, data.recorded)
         audible = found.known if is_cut else None
@@ -152,18 +184,8 @@ def _coloured(data: Recording) -> NoiseModel:
     """Measure the spectrum in z of noise whose level the user has given."""
     std = _checked_std(data)
     power = noise_spectrum(data.grid, data.evened, data.recorded, std)
-    if data.is_filtered and power.max() < _COLOURED * power.min():
-        return NoiseModel(std, data.level)
     spectrum = (power / power.mean()).reshape((1,) * (data.grid.ndim - 1) + (-1,))
     return NoiseModel(max(std, LEAST), data.level, floored(spectrum))
-
-
-def _level_outside_band(data: Recording) -> Array | None:
-    """Measure how the white noise varies in filtered data, unless they have next to none."""
-    grid, noise = data.grid, outside_band(data.grid, data.values)
-    if grid.dot(noise, noise) < _AUDIBLE * grid.dot(data.values, data.values):
-        return None
-    return uneven(grid, estimate_noise(grid, noise, None).level)[1]
 
 
 def _noise_of_properties(data: Recording) -> NoiseModel:

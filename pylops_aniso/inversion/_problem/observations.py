@@ -9,16 +9,19 @@ from ..._core import masks
 from ..._core.grid import Grid
 from ..._core.threads import pointwise
 from ..._core.typing import Array
-from ..._solves import DataTerm
+from ..._solves import DataTerm, Equations
 from ...noise import (
     Leakage,
+    LearnedNoise,
     NoiseModel,
     Outliers,
     Recording,
+    Residual,
     Weighting,
     is_piled,
     leaked_power,
     measure_leakage,
+    refit_noise,
 )
 from .problem import Problem
 
@@ -77,10 +80,8 @@ class Observations:
     @property
     def recording(self) -> Recording:
         """The data as a noise estimator takes them."""
-        problem, forward, recorded = self.problem, self.problem.forward, self.problem.masks.recorded
-        is_filter = bool(forward and forward.is_filter and recorded is None)
-        is_filter &= problem.layout.properties == 1 and not problem.is_image
-        kind = problem.is_image, is_filter, problem.is_denoising
+        problem, recorded = self.problem, self.problem.masks.recorded
+        kind = problem.is_image, not (problem.is_image or problem.physics), problem.is_denoising
         count = problem.layout.properties if problem.facts.is_identity else 1
         return Recording(
             self._grid, self._data, recorded, problem.given_std, problem.level, *kind, count
@@ -137,6 +138,21 @@ class Observations:
         """Judge the outliers anew, against the data that a model predicts."""
         if self.outliers:
             self.outliers.update(predicted)
+
+    def with_learned_noise(
+        self, estimator: LearnedNoise, system: Equations, predicted: Array, steps: int
+    ) -> Self:
+        """Estimate the noise anew from the residual of ``system``, whose solution is ``predicted``.
+
+        A solve of so many ``steps`` for random data shows how much of the noise that has fitted.
+        """
+        data, weighting = system.data, system.data.weighting
+        is_fitted = weighting.diagonal() > 0
+        system.solve(response := data.grid.zeros(), data.probe(0), 0.0, steps)
+        probe, values = self._grid.signs(0) * is_fitted, data.residual(predicted) * is_fitted
+        unfitted = probe - weighting.whiten(system.predict(response)) * is_fitted
+        residual = Residual(self._grid, values, probe, unfitted)
+        return replace(self, noise=refit_noise(estimator, self.noise, residual))
 
     def with_borders(self, predicted: Array | None, variance: float) -> Self:
         """Weight the borders down, if the residual is piled at any or if the user asks for it.
