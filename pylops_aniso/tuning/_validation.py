@@ -119,15 +119,15 @@ class HeldOutTuning(Tuning):
             return precision.weights
         shares = np.maximum(precision.products(model, model), 1e-300)
         factors, wanted = self._descent.step(errors, shares)
-        for index, traits in enumerate(precision.traits if self._context.is_low_cut else ()):
-            rise = traits.least_share * (shares @ factors) / shares[index]
-            factors[index] = max(factors[index], min(rise, 2))
         if self._context.variance != 0 or not self._is_image:
             energy, resolved = self._evidence.measure(system, model, maxiter + 1)
             wanted = math.sqrt(wanted * CAUTION * self.variance * resolved / energy) if energy else 1
         if not self._is_image:
             factors = factors * self._evidence.proportions(system, model)
             factors /= np.average(factors, weights=shares)
+        for index, traits in enumerate(precision.traits if self._context.is_low_cut else ()):
+            rise = traits.least_share * (shares @ factors) / shares[index]
+            factors[index] = max(factors[index], min(rise, 2))
         return np.asarray(precision.weights * factors * self._bounded(wanted, solve))
 
     def _bounded(self, wanted: float, solve: Solve) -> float:
