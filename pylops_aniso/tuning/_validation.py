@@ -44,7 +44,8 @@ class HeldOutTuning(Tuning):
     """Holds out segments of the data if there are gaps to bridge, and samples to tell the noise.
 
     Each step is the geometric mean of two: one that lowers the errors of those data, and one that
-    raises the marginal likelihood. The first is noisy, and the second trusts the prior's form.
+    raises the marginal likelihood. The first is noisy, and the second trusts the prior's form. An
+    image of unknown noise takes the first alone, since a model with edges can fit all its data.
 
     Attributes
     ----------
@@ -119,7 +120,7 @@ class HeldOutTuning(Tuning):
             return precision.weights
         shares = np.maximum(precision.products(model, model), 1e-300)
         factors, wanted = self._descent.step(errors, shares)
-        if self._context.variance != 0 or not self._is_image:
+        if self._context.variance or not self._is_image:
             energy, resolved = self._evidence.measure(system, model, maxiter + 1)
             wanted = math.sqrt(wanted * CAUTION * self.variance * resolved / energy) if energy else 1
         if not self._is_image:
