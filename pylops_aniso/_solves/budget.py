@@ -6,6 +6,7 @@ from .forward import Forward
 
 # The most CG steps in one update of the model. The next goes on from there, with a better prior.
 OPERATOR_STEPS = 25
+_IMAGE_STEPS = 40  # the most for a derivative of an image, whose steps are cheap
 _TUNING_SHARE = 0.75  # the share of the calls that may be spent before the tuning ends
 _SHARES = 20  # a solve takes at most one step for so many calls of the budget
 _TIGHT = 250  # the calls that a typical inversion would like. A smaller budget is tight.
@@ -44,12 +45,14 @@ class CallBudget:
         calls = solves * (2 * steps + self._spare - 2) + self._spare
         return self.left - calls >= (1 - _TUNING_SHARE) * (self._most or 0)
 
-    def derivative_steps(self, weights: int) -> int:
+    def derivative_steps(self, weights: int, is_image: bool) -> int:
         """Return the CG steps allowed for the model's derivative in one of so many weights.
 
         The derivatives only set the length of a damped step, so they may be rough if calls are
         short.
         """
+        if is_image:
+            return _IMAGE_STEPS
         return 3 if not self.recycles else 1 if self.is_tight or weights == 1 else 2
 
     def steps(self, wanted: int) -> int:

@@ -151,7 +151,7 @@ class AdaptiveScheme:
     def _learn_noise(self, system: Equations, predicted: Array) -> None:
         """Let a `LearnedNoise` see the residual, and probe the Hessian again if it has changed."""
         solver, estimator, before = self._parts.solver, self._parts.method.noise, self.observations
-        steps = solver.budget.derivative_steps(system.precision.parts)
+        steps = solver.budget.derivative_steps(system.precision.parts, system.data.is_identity)
         if isinstance(estimator, LearnedNoise) and solver.budget.affords(2, steps):
             self.observations = before.with_learned_noise(estimator, system, predicted, steps)
             if self.observations.noise.distance(before.noise, self._problem.data_grid) > 0.5:

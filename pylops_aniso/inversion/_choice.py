@@ -44,8 +44,6 @@ class Survey:
     shows_noise, are_counts, has_gain, has_quiet_zones
         Whether the data alone tell their noise, are sparse counts, vary much in amplitude, and have
         zones 20 dB down behind an edge.
-    is_indirect : :obj:`bool`
-        Whether the data come from a linear operator that mixes the model's samples.
     is_image, is_dense
         Whether the data are samples of the model, and whether they are also noisy, with few gaps.
     aliasing, image_sharpness
@@ -74,7 +72,6 @@ class Survey:
     are_counts: bool = False
     has_gain: bool = True
     has_quiet_zones: bool = True
-    is_indirect: bool = False
     is_image: bool = False
     is_dense: bool = False
     aliasing: float = 0.0
@@ -96,7 +93,7 @@ def choose(survey: Survey, asked: Adaptive) -> Adaptive:
     return replace(
         asked,
         terms=_either(asked.terms, _terms(survey, asked, tuner, sharpness, edges)),
-        noise=asked.noise or _noise(survey, is_blocky and not isinstance(tuner, SURE)),
+        noise=asked.noise or _noise(survey, tuner, is_blocky and not isinstance(tuner, SURE)),
         tuner=tuner,
         operator_error=_either(asked.operator_error, survey.operator_error),
         copied_traces=_either(asked.copied_traces, survey.has_copies),
@@ -118,14 +115,14 @@ def _is_gather(survey: Survey, asked: Adaptive) -> bool:
     return survey.aliasing > least and may_fill and asked.local_weights and asked.spectrum
 
 
-def _noise(survey: Survey, is_blocky: bool) -> NoiseEstimator:
+def _noise(survey: Survey, tuner: Tuner, is_blocky: bool) -> NoiseEstimator:
     if survey.is_noise_free:
         return NoNoise()
-    if survey.is_indirect and not (survey.shows_noise or survey.is_noise_given):
+    if is_blocky or not survey.shows_noise:  # edges and flat blocks mislead a measurement
+        if survey.is_noise_given or survey.is_nonlinear or isinstance(tuner, SURE | FixedWeights):
+            return WhiteNoise()
         # An operator's error is coloured like the signal, and would drown the noise's colour.
         return LearnedNoise(coloured=not survey.operator_error)
-    if is_blocky or not survey.shows_noise:  # edges and flat blocks mislead a measurement
-        return WhiteNoise()
     if survey.are_counts and not survey.is_noise_given:
         return CountNoise()
     return RecordedNoise(gain=survey.has_gain, quiet_zones=survey.has_quiet_zones)
@@ -134,9 +131,10 @@ def _noise(survey: Survey, is_blocky: bool) -> NoiseEstimator:
 def _tuner(survey: Survey, asked: Adaptive, is_blocky: bool, edges: float) -> Tuner:
     if survey.is_nonlinear:
         return MarginalLikelihood()
-    if _is_gather(survey, asked):
+    is_measured = not isinstance(asked.noise, LearnedNoise)
+    if _is_gather(survey, asked) and is_measured:
         return FixedWeights()
-    if survey.is_dense and not is_blocky:
+    if survey.is_dense and is_measured and not is_blocky:
         return SURE()
     return CrossValidation(min_updates=_EDGE_UPDATES) if edges > 1 else CrossValidation()
 

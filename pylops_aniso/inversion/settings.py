@@ -8,10 +8,10 @@ from types import UnionType
 from typing import TypeAlias
 
 from .._core.checks import ENGINES, check_choice, check_count, check_positive
-from ..noise import NoiseEstimator
+from ..noise import LearnedNoise, NoiseEstimator
 from ..operators import WIDTH
 from ..prior import Curvature, Edges, Laplacian, Layers, Spectrum, Term
-from ..tuning import Tuner
+from ..tuning import SURE, FixedWeights, Tuner
 
 _FEWEST_CALLS = 40  # to probe an operator takes half of these
 _SWITCHES = (
@@ -128,8 +128,8 @@ class Adaptive:
         Width in samples of the Gaussian that smooths the orientation. By default it is chosen from
         the data, separately for the lateral axes and the vertical one.
     local_weights, second_order, spectrum : :obj:`bool`, optional
-        Whether the prior may adapt to faults, edges and amplitudes, penalize curvature in gaps, and
-        learn the model's spectrum. They narrow the choice of ``terms``.
+        Whether the prior may adapt to faults, edges and amplitudes, penalize second derivatives,
+        and learn the model's spectrum. They narrow the choice of ``terms``.
     """
 
     terms: Sequence[Term] | None = None
@@ -168,6 +168,11 @@ class Adaptive:
                 raise TypeError(f"{name} must be True, False or None, not {getattr(self, name)!r}")
         _check_part("noise", self.noise, NoiseEstimator | None, "noise.WhiteNoise()")
         _check_part("tuner", self.tuner, Tuner | None, "tuning.CrossValidation()")
+        if isinstance(self.noise, LearnedNoise) and isinstance(self.tuner, SURE | FixedWeights):
+            raise ValueError(
+                f"{type(self.tuner).__name__} needs the noise before any solve, and LearnedNoise "
+                "finds it afterwards: use RecordedNoise or WhiteNoise"
+            )
         if self.terms is not None:
             object.__setattr__(self, "terms", self._checked_terms(self.terms))
 

@@ -22,8 +22,8 @@ class Recording(NamedTuple):
         The user's noise at unit level, or None, and how the user's level varies.
     is_image : :obj:`bool`
         Whether the data are samples of the model.
-    is_indirect : :obj:`bool`
-        Whether they come instead from a linear operator that mixes those samples.
+    is_linear : :obj:`bool`
+        Whether they depend linearly on the model.
     is_denoising : :obj:`bool`
         Whether they are an image with nothing to fill in.
     properties : :obj:`int`
@@ -36,7 +36,7 @@ class Recording(NamedTuple):
     std: float | None
     level: Array | None
     is_image: bool
-    is_indirect: bool
+    is_linear: bool
     is_denoising: bool
     properties: int = 1
 

@@ -46,7 +46,7 @@ class WhiteNoise(NoiseEstimator):
 
 @dataclass(frozen=True, kw_only=True)
 class LearnedNoise(NoiseEstimator):
-    """Noise behind any linear operator, learned from the residuals of the first models.
+    """Noise in any linear problem, learned from the residuals of the first models.
 
     With a ``noise_std``, only its colour is learned. See :doc:`/noise`.
 
@@ -63,11 +63,8 @@ class LearnedNoise(NoiseEstimator):
     coloured: bool = True
 
     def _fit(self, data: Recording) -> NoiseModel:
-        if not data.is_indirect:
-            raise ValueError(
-                "LearnedNoise needs a linear operator that mixes the model's samples: use "
-                "RecordedNoise for a whole image, or else WhiteNoise"
-            )
+        if not data.is_linear:
+            raise ValueError("LearnedNoise needs a linear problem: use WhiteNoise")
         return NoiseModel(data.std, data.level)
 
 

@@ -20,7 +20,6 @@ from ._pieces import Pieces
 from ._tuning import Tuning, TuningContext
 
 _BOX = {2: (512, 96), 3: (40, 40, 48)}  # held-out data are few, so their boxes are wide and short
-_IMAGE_STEPS = 40  # of CG for a derivative
 _RTOL = 0.07  # of a solve while the weights are tuned, and four times that afterwards
 _WIDE = 5  # traces from the data beyond which a gap tightens that no further
 # Once the fitted data have this share of the squared error of those held out, a closer fit gains
@@ -84,7 +83,7 @@ class HeldOutTuning(Tuning):
 
     def _steps(self, parts: int) -> int:
         """Return the CG iterations allowed for each derivative of the model in a weight."""
-        return _IMAGE_STEPS if self._is_image else self._context.budget.derivative_steps(parts)
+        return self._context.budget.derivative_steps(parts, self._is_image)
 
     def affords(self, parts: int) -> bool:
         """Tell whether the operator's calls allow for the tuning of so many weights."""

@@ -25,6 +25,8 @@ from ...noise import (
 )
 from .problem import Problem
 
+_RTOL = 0.1  # the tolerance of the solve that shows how much noise a model fits
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
@@ -81,7 +83,7 @@ class Observations:
     def recording(self) -> Recording:
         """The data as a noise estimator takes them."""
         problem, recorded = self.problem, self.problem.masks.recorded
-        kind = problem.is_image, not (problem.is_image or problem.physics), problem.is_denoising
+        kind = problem.is_image, not problem.physics, problem.is_denoising
         count = problem.layout.properties if problem.facts.is_identity else 1
         return Recording(
             self._grid, self._data, recorded, problem.given_std, problem.level, *kind, count
@@ -148,7 +150,7 @@ class Observations:
         """
         data, weighting = system.data, system.data.weighting
         is_fitted = weighting.diagonal() > 0
-        system.solve(response := data.grid.zeros(), data.probe(0), 0.0, steps)
+        system.solve(response := data.grid.zeros(), data.probe(0), _RTOL, steps)
         probe, values = self._grid.signs(0) * is_fitted, data.residual(predicted) * is_fitted
         unfitted = probe - weighting.whiten(system.predict(response)) * is_fitted
         residual = Residual(self._grid, values, probe, unfitted)

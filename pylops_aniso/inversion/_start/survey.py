@@ -46,7 +46,6 @@ def observe(problem: Problem, asked: Adaptive, has_layers: bool) -> tuple[Observ
         can_recycle=problem.has_room_to_recycle(),
         operator_error=errors.operator.size,
         shows_noise=data.shows_noise,
-        is_indirect=data.is_indirect,
         are_counts=may_count and are_counts(data),
     )
     estimator = choose(survey, asked).noise
