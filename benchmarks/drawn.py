@@ -32,10 +32,12 @@ def rivals(problem):
     """Yield the models of the other methods, over their settings."""
     data, known, Op, shape = problem.data, problem.known, problem.Op, problem.truth.shape
     if Op is None and known is None:  # these rivals are given the true gain too
-        gained, mean = data * problem.gain, data.mean() * (np.ndim(problem.gain) == 0)
+        if not (is_live := data.any(axis=-1)).all():
+            data = peers.linear_interpolation(data, is_live)
+        gained = data * problem.gain
         for lateral, vertical in itertools.product((0.5, 1, 1.5, 2.5, 4), (0, 0.7, 1.2, 2.5)):
             yield gaussian_filter(gained, [lateral] * (data.ndim - 1) + [vertical]) / problem.gain
-        yield from (model / problem.gain + mean for model in peers.fx_trials(gained - mean))
+        yield from (model / problem.gain for model in peers.fx_trials(gained))
         return
     if Op is None:
         Op = pylops.Diagonal(known.astype(float).ravel())

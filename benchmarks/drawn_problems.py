@@ -124,7 +124,14 @@ def denoising(seed):
         truth = truth * np.clip(rng.uniform(5, 8) - np.linspace(0, 10, shape[-1]), 0, 1)
     labels |= {"colour": colour.__name__, "level": level.__name__, "added": extra.__name__}
     unit = 10 ** rng.uniform(-4, 4) / gain
-    return Drawn(labels | {"amplitude": amplitude}, unit * truth, unit * (truth + noise), gain=gain)
+    truth, data = unit * truth, unit * (truth + noise)
+    traces = _pick(rng, *["all"] * 4, "some dead", "few")
+    if traces == "some dead":
+        data = data * (rng.random((*shape[:-1], 1)) > rng.uniform(0.02, 0.2))
+    elif traces == "few":
+        part = np.s_[: rng.integers(12, 48), ..., : rng.integers(48, 96)]
+        truth, data, gain = truth[part], data[part], np.broadcast_to(gain, shape)[part]
+    return Drawn(labels | {"amplitude": amplitude, "traces": traces}, truth, data, gain=gain)
 
 
 def filling(seed):
