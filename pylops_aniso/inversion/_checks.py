@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.typing import Array
 from .._solves import Forward
+from ..noise import shown_power
 from ._problem.observations import Observations
 from ._problem.problem import Problem
 
@@ -26,6 +27,7 @@ _GROWN, _BLIND = 1.6, 0.2
 _PILED, _SHORTEST = 10.0, 16  # the power at a border over the median, along an axis of this length
 _AUDIBLE = 1e-4  # the share of the data's power below which a residual says nothing
 _BEYOND = 1.15  # the residual over the given noise that chance does not reach, in many data
+_OVERRATED = 1.3  # the given noise over the measured one from which it costs several decibels
 
 
 def adjoint_error(forward: Forward) -> float:
@@ -89,6 +91,13 @@ def faults(
             f"the residual is {math.sqrt(power) / given:.2g} times noise_std, and the model was "
             "not made to fit it: noise_std is too low, or the operator does not explain the data"
         )
+    if given and should_fit and problem.is_image and (data := observations.recording).shows_noise:
+        excess = given / math.sqrt(shown_power(data).mean())
+        if excess > _OVERRATED + 2 / math.sqrt(count):
+            yield (
+                f"noise_std is {excess:.2g} times the noise that the data show from trace to "
+                "trace. It was used as given, so signal was lost: lower it, or leave it out"
+            )
     if not forward:
         return
     size = problem.grid.dot(model, model)

@@ -24,6 +24,7 @@ from .estimators import (
     are_counts as are_counts,
     fit_noise as fit_noise,
     refit_noise as refit_noise,
+    shown_power as shown_power,
 )
 from .leakage import (
     ADVICE as ADVICE,

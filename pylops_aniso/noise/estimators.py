@@ -167,14 +167,18 @@ def are_counts(data: Recording) -> bool:
     return bool(total > count > _EMPTY * total)
 
 
+def shown_power(data: Recording) -> Array:
+    """Measure by frequency an image's trace-independent noise, where the user's level is one."""
+    grid, level = data.grid, data.level
+    power = noise_spectrum(grid, data.evened, data.recorded, None)
+    return power if level is None else power / grid.mean(lambda s: np.minimum(s, 1) ** 2, level)
+
+
 def _checked_std(data: Recording) -> float:
     """Raise the user's noise towards the image's weakest power, which no signal can lower."""
-    grid, level = data.grid, data.level
     if not data.std or not data.is_image:
         return data.std or 0.0
-    floor = math.sqrt(noise_spectrum(grid, data.evened, data.recorded, None).min())
-    floor /= 1 if level is None else math.sqrt(grid.mean(lambda s: np.minimum(s, 1) ** 2, level))
-    return min(max(data.std, floor), _UNDERRATED * data.std)
+    return min(max(data.std, math.sqrt(shown_power(data).min())), _UNDERRATED * data.std)
 
 
 def _coloured(data: Recording) -> NoiseModel:

@@ -234,3 +234,13 @@ def test_a_plain_list_is_not_taken_for_a_cut_record():
     with warnings.catch_warnings(record=True, action="always") as caught:
         pa.aniso_inversion(rays, y, dims=(20, 16))
     assert not [w for w in caught if "longer record" in str(w.message)]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_level_that_is_too_high_is_used_and_told():
+    data = TRUTH + 0.5 * white(SHAPE)
+    right = pa.denoise(data, noise_std=0.5)
+    with pytest.warns(pa.ValidationWarning, match=r"noise_std is 1\.[567] times the noise"):
+        high = pa.denoise(data, noise_std=0.8)
+    assert high.noise_std == 0.8
+    assert np.std(data - high.model) > np.std(data - right.model)
