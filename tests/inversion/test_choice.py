@@ -4,12 +4,13 @@ import pytest
 
 from pylops_aniso import Adaptive
 from pylops_aniso.inversion._choice import Survey, choose
-from pylops_aniso.noise import CountNoise, NoNoise, RecordedNoise, WhiteNoise
+from pylops_aniso.noise import CountNoise, LearnedNoise, NoNoise, RecordedNoise, WhiteNoise
 from pylops_aniso.prior import (
     Curvature,
     Damping,
     Edges,
     FXPrediction,
+    Laplacian,
     Layers,
     Roughness,
     Spectrum,
@@ -18,7 +19,7 @@ from pylops_aniso.prior import (
 from pylops_aniso.tuning import SURE, CrossValidation, FixedWeights, MarginalLikelihood
 
 IMAGE = {"is_image": True, "is_dense": True, "shows_noise": True}
-GAPS = {"is_image": True, "has_gaps": True, "has_blind_parts": True}
+GAPS = {"is_image": True, "has_gaps": True, "has_blind_parts": True, "is_noise_given": True}
 PLAIN, FX, CV, SLOW = (
     (Layers(), Spectrum()),
     (FXPrediction(),),
@@ -26,6 +27,7 @@ PLAIN, FX, CV, SLOW = (
     CrossValidation(min_updates=7),
 )
 WHITE, RECORDED, MAP = WhiteNoise(), RecordedNoise(), Roughness(isotropic=True)
+LEARNED, SMOOTH = LearnedNoise(), Laplacian()
 BLOCKY = Layers(), Spectrum(envelope=0.8), Edges(weight=4)
 
 # What was measured, what the user asked for, and the terms, the noise and the tuner that follow.
@@ -34,7 +36,7 @@ TABLE = {
     "gained": (IMAGE | {"has_gain": False}, {}, PLAIN, RecordedNoise(gain=False), SURE()),
     "exact": (IMAGE | {"is_noise_free": True}, {}, PLAIN, NoNoise(), SURE()),
     "counts": (IMAGE | {"are_counts": True, "image_sharpness": 1}, {}, PLAIN, CountNoise(), SURE()),
-    "blocks": (IMAGE | {"image_sharpness": 0.8}, {}, BLOCKY, WHITE, SLOW),
+    "blocks": (IMAGE | {"image_sharpness": 0.8}, {}, BLOCKY, LEARNED, SLOW),
     "blocks under SURE": (
         IMAGE | {"image_sharpness": 0.8},
         {"tuner": SURE()},
@@ -57,25 +59,34 @@ TABLE = {
     "gaps": (GAPS, {}, (Layers(), Curvature(), Spectrum()), WHITE, CV),
     "first order": (GAPS | {"aliasing": 9}, {"second_order": False}, PLAIN, WHITE, CV),
     "map": (GAPS | {"is_map": True, "sharpness": 0.1}, {}, (Layers(), Curvature(), MAP), WHITE, CV),
-    "operator": ({}, {}, PLAIN, WHITE, CV),
-    "no spectrum": ({}, {"spectrum": False}, (Layers(), Roughness()), WHITE, CV),
-    "blurred": ({"blur": 1}, {}, (Layers(), Spectrum(envelope=1), Edges()), WHITE, CV),
+    "learned noise asked for": (IMAGE, {"noise": LEARNED}, PLAIN, LEARNED, CV),
+    "operator": ({}, {}, (*PLAIN, SMOOTH), LEARNED, CV),
+    "given noise": ({"is_noise_given": True}, {"second_order": False}, PLAIN, WHITE, CV),
+    "wrong operator": (
+        {"operator_error": 0.4},
+        {},
+        (*PLAIN, SMOOTH),
+        LearnedNoise(coloured=False),
+        CV,
+    ),
+    "no spectrum": ({}, {"spectrum": False}, (Layers(), Roughness(), SMOOTH), LEARNED, CV),
+    "blurred": ({"blur": 1}, {}, (Layers(), Spectrum(envelope=1), SMOOTH, Edges()), LEARNED, CV),
     "sparse": (
         {"sharpness": 0.8, "sparseness": 0.5},
         {},
-        (*BLOCKY, Spikes(weight=0.4)),
-        WHITE,
+        (*BLOCKY[:2], SMOOTH, BLOCKY[2], Spikes(weight=0.4)),
+        LEARNED,
         SLOW,
     ),
-    "aliased model": ({"model_aliasing": 4}, {}, (*FX, Spectrum()), WHITE, CV),
+    "aliased model": ({"model_aliasing": 4}, {}, (*FX, Spectrum(), SMOOTH), LEARNED, CV),
     "gravity": (
         {"fades_with_depth": True, "is_map": True},
         {},
         (Layers(), Roughness(weight=15, isotropic=True)),
-        WHITE,
+        LEARNED,
         CV,
     ),
-    "prior": ({"has_prior": True}, {}, (), WHITE, CV),
+    "prior": ({"has_prior": True}, {}, (), LEARNED, CV),
     "nonlinear": (
         {"is_nonlinear": True},
         {},

@@ -10,12 +10,13 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import pylops_aniso as pa
-from pylops_aniso.noise import CountNoise, NoNoise, RecordedNoise, WhiteNoise
+from pylops_aniso.noise import CountNoise, LearnedNoise, NoNoise, RecordedNoise, WhiteNoise
 from pylops_aniso.prior import (
     Curvature,
     Damping,
     Edges,
     FXPrediction,
+    Laplacian,
     Layers,
     Roughness,
     Spectrum,
@@ -62,7 +63,7 @@ JOBS = {
     "denoise": (denoise, SURE()),
     "ungained": (partial(pa.denoise, UNGAINED), RecordedNoise(gain=True, quiet_zones=False)),
     "quiet": (partial(pa.denoise, QUIET), RecordedNoise(gain=False, quiet_zones=True)),
-    "blocky": (partial(pa.denoise, DISC + 0.05 * NOISY), WhiteNoise()),
+    "blocky": (partial(pa.denoise, DISC + 0.05 * NOISY), LearnedNoise()),
     "noise-free": (partial(pa.denoise, DISC + 1), NoNoise()),
     "counts": (partial(pa.denoise, RNG.poisson(0.4 + 0.4 * DISC).astype("f4")), CountNoise()),
     "copies": (copies, "copied_traces"),
@@ -74,6 +75,7 @@ JOBS = {
         Roughness(isotropic=True),
     ),
     "operator": (deblur, "recycle"),
+    "given noise": (partial(deblur, noise_std=BLURRED_STD), Laplacian()),
     "budget": (lambda method=pa.Adaptive(max_calls=80): deblur(method=method), Layers()),  # noqa: B008
     "spikes": (partial(pa.aniso_inversion, CONVOLUTION, SPIKY), CrossValidation()),
     "depth": (gravity, "depth_weighting"),
@@ -81,7 +83,7 @@ JOBS = {
         partial(pa.denoise, np.stack([NOISY, -2 * NOISY[::-1]]), parameter_axis=0),
         Layers(),
     ),
-    "prior": (lambda **k: deblur(prior=pa.learn_prior(IMAGE), **k), WhiteNoise()),
+    "prior": (lambda **k: deblur(prior=pa.learn_prior(IMAGE), **k), LearnedNoise()),
     "nonlinear": (nonlinear, MarginalLikelihood()),
 }
 
@@ -172,6 +174,7 @@ def test_a_larger_weight_smooths_more_if_it_stays():
         (deblur, {"borders": "distrust"}),
         (denoise, {"terms": (FXPrediction(),)}),
         (denoise, {"noise": NoNoise()}),
+        (denoise, {"noise": LearnedNoise()}),
     ],
 )
 def test_each_decision_can_be_overruled(job, forbidden):
@@ -188,6 +191,7 @@ def test_each_decision_can_be_overruled(job, forbidden):
         (deblur, {"tuner": Discrepancy()}, "Discrepancy needs a noise_std"),
         (nonlinear, {"tuner": CrossValidation()}, "needs a linear problem"),
         (gravity, {"noise": RecordedNoise()}, "image of the model"),
+        (nonlinear, {"noise": LearnedNoise()}, "LearnedNoise needs a linear problem"),
         (deblur, {"noise": CountNoise()}, "CountNoise needs a noisy image"),
         (partial(denoise, noise_std=1), {"noise": NoNoise()}, "leave out noise_std"),
         (nonlinear, {"terms": [FXPrediction()]}, "FXPrediction needs a linear problem"),
@@ -214,6 +218,7 @@ def test_a_part_that_does_not_suit_a_job_says_why(job, parts, words):
         (lambda: pa.Adaptive(terms=[Curvature()]), "list Layers too"),
         (lambda: pa.Adaptive(terms=[Edges(weight=0)]), "weight above zero"),
         (lambda: pa.Adaptive(terms=[Spectrum()], spectrum=False), "forbids Spectrum"),
+        (lambda: pa.Adaptive(noise=LearnedNoise(), tuner=SURE()), "before any solve"),
         (lambda: pa.Adaptive(noise="white"), "noise must be a part"),
         (lambda: pa.Adaptive(tuner=WhiteNoise()), "tuner must be a part"),
         (lambda: pa.Adaptive(operator_error=30), "share below 1"),
