@@ -1,13 +1,11 @@
-"""Noise that is narrow in wavenumber or frequency: footprint, stripes and tones.
+"""Noise that is narrow in wavenumber: footprint and stripes.
 
 Such noise is found in the cosine spectrum of the whole image, which resolves what windows cannot.
 A "ramp" is a pair of values of a statistic, between which `ramp` takes a belief from zero to one.
 """
 
-import math
-
 import numpy as np
-from scipy.ndimage import correlate1d, gaussian_filter1d, maximum_filter
+from scipy.ndimage import correlate1d, maximum_filter
 
 from .._core import masks
 from .._core.evidence import TINY, quantile, ramp, running_quantile
@@ -17,10 +15,8 @@ from .._core.threads import pointwise
 from .._core.typing import Array, Shape
 from ._colour import N_FREQUENCIES
 
-# The most cells of two spectra, which are whole on every process: one that is fine in wavenumber,
-# and one that is fine in frequency.
+# The most cells of the spectrum, which is whole on every process.
 _LATERAL = {2: (2048, 16), 3: (192, 192, 16)}
-_VERTICAL = {2: (8, 256), 3: (4, 4, 128)}
 _SHORTEST = 48  # the fewest samples in a trace, which leave a few in each cell of a spectrum
 _PERIOD = 16  # the longest period of a pattern, in traces: a longer one cannot be told from geology
 _AROUND = 11  # cells along an axis whose median is the background of a peak
@@ -46,10 +42,6 @@ _LAYERS = 1.0, 3.0
 # The ramp on the share of a trace's neighbours that are known. Scattered gaps make peaks of their
 # own.
 _DENSE = 0.85, 0.95
-# The ramp on the log of a frequency's power over its neighbours', after chance is subtracted.
-_TONE = 0.2, 0.4
-# The scatter that chance gives a quantile at the worst frequency, in standard errors of a mean.
-_CHANCE = 7.0
 
 
 def _binned(grid: Grid, power: Array, most: Shape) -> Array:
@@ -98,17 +90,6 @@ def _stripes(power: Array, noise: Array, slow: Array) -> Array:
     return np.asarray(white[..., None] * (1 - ramp(white.mean() / noise.mean(), *_LAYERS)))
 
 
-def _tones(power: Array, count: float) -> Array:
-    """Return a factor for each frequency's noise power, which peaks at hum and ringing.
-
-    ``count`` is the number of cosine coefficients behind ``power``.
-    """
-    line = np.quantile(power.reshape(-1, power.shape[-1]), _LOW, axis=0) + TINY
-    factor = line / gaussian_filter1d(line, len(line) / N_FREQUENCIES)
-    evidence = math.log(factor.max()) - _CHANCE * math.sqrt(2 * len(line) / count)
-    return np.asarray(1 + ramp(evidence, *_TONE) * (factor - 1))
-
-
 def _is_resolved(grid: Grid) -> bool:
     """Tell whether an image has enough traces and samples to show patterns."""
     return min(grid.shape[:-1]) >= _PERIOD and grid.shape[-1] >= _SHORTEST
@@ -144,7 +125,7 @@ def without_footprint(grid: Grid, data: Array, known: Array | None) -> Array | N
 
 
 def with_patterns(grid: Grid, data: Array, spectrum: Array, known: Array | None) -> Array:
-    """Add the stripes, footprint and tones of ``data`` to the noise's ``spectrum``.
+    """Add the stripes and the footprint of ``data`` to the noise's ``spectrum``.
 
     The data's gaps must be filled. The data are overwritten.
     """
@@ -152,7 +133,6 @@ def with_patterns(grid: Grid, data: Array, spectrum: Array, known: Array | None)
         return spectrum
     share = masks.fraction(grid, known) + TINY
     pointwise(lambda c: c * c / share, grid.transform(data, out=data), out=data)
-    tones = _tones(_binned(grid, data, _VERTICAL[grid.ndim]), share * grid.size)
     power = _binned(grid, data, _LATERAL[grid.ndim])
     cells = Grid(power.shape, float)
     noise, slow = expanded(Grid(power.shape, grid.dtype), spectrum).astype(float), _slow(power)
@@ -160,8 +140,6 @@ def with_patterns(grid: Grid, data: Array, spectrum: Array, known: Array | None)
     extra *= _density(grid, known)
     if spectrum.size > spectrum.shape[-1]:  # windows blur a fan, which has no more than the data
         extra = extra + np.minimum(cells.smooth(power, [2] * (grid.ndim - 1) + [0]) - noise, 0)
-    if np.ptp(tones):
-        spectrum = expanded(Grid((*spectrum.shape[:-1], len(tones)), float), spectrum) * tones
     if not extra.any():
         return spectrum
     cells = Grid((*power.shape[:-1], max(spectrum.shape[-1], N_FREQUENCIES)), float)

@@ -124,8 +124,8 @@ def test_hum_and_stripes():
     data = layers(LINE) + 0.5 * white(LINE)
     hum = np.sin(np.pi / 2 * np.arange(LINE[1]) + 9 * white((LINE[0], 1), 2))
     line = estimate(data + 0.5 * hum).spectrum.mean(axis=0)
-    assert line.argmax() / len(line) == pytest.approx(0.5, abs=0.01)
-    assert line.max() > 20 * np.median(line)
+    assert line.argmax() / len(line) == pytest.approx(0.5, abs=1 / len(line))
+    assert line.max() > 2 * np.median(line)
     power = estimate(data + 0.4 * white(LINE[1], 3)).spectrum.mean(axis=1)
     assert power[0] > 30 * np.median(power)
 
