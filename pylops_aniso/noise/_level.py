@@ -30,11 +30,9 @@ _QUIET = math.log(100)
 # The ramp on the mean departure of the log noise power from its median. The signal's texture stays
 # below it.
 _UNEVEN = 0.15, 0.25
-_PATCH = 1.35, 2.25  # the ramp on the departure of the log noise power in a single window
 # The ramp on the mean departure of the log signal power from its median. Ordinary geology stays
 # below it.
 _FADING = 1.0, 1.4
-_FADED = 3.0, 4.5  # the ramp on the departure of the log signal power in a single window
 # The number of independent cells in a spectrum at which chance varies the level as much as texture
 # does.
 _CELLS = 20
@@ -104,14 +102,10 @@ def _average(field: Array, weights: Array, lateral: float, vertical: float) -> A
     return np.asarray(mean + total / (gaussian_filter(weights, sigmas) + 1e-6))
 
 
-def _belief(field: Array, weights: Array, *limits: tuple[float, float]) -> Array:
-    """Return the belief, from 0 to 1 in each window, that ``field`` departs from its median.
-
-    ``limits`` are two ramps: on the mean departure of all windows, and on each window's own.
-    """
+def _belief(field: Array, weights: Array, limits: tuple[float, float]) -> Array:
+    """Return the belief that ``field`` varies, by a ramp on its mean departure from the median."""
     size = np.abs(field - quantile(field, 0.5, weights))
-    mean = np.average(np.minimum(size, 2 * limits[0][1]), weights=weights + TINY)
-    return np.asarray(np.maximum(ramp(mean, *limits[0]), ramp(size, *limits[1])))
+    return ramp(np.average(np.minimum(size, 2 * limits[1]), weights=weights + TINY), *limits)
 
 
 def _shrunk(field: Array, weights: Array, belief: Array) -> Array:
@@ -148,7 +142,7 @@ class Levels:
         cells = 1 / np.sum((weights / weights.sum()) ** 2)
         # Gaps leave fewer data, and the errors of filling them vary with the dip.
         doubt = math.sqrt((1 + _CELLS / cells) / max(present.max(), _EMPTY) ** 3)
-        level = _shrunk(level, loud, _belief(level / doubt, loud, _UNEVEN, _PATCH))
+        level = _shrunk(level, loud, _belief(level / doubt, loud, _UNEVEN))
         low, high = (level + edge * (bound - level) for bound in (low, high))
 
         # The signal is flat if that will do, or else follows the level if that will.
@@ -156,8 +150,8 @@ class Levels:
         signal += edge * (maximum_filter(signal, 3) - signal)
         ratio = _average(signal - high, share + 1e-3, 2, 1)
         own, following = _average(signal, share + 1e-3, 2, 1), high + quantile(ratio, 0.5, loud)
-        signal = following + _belief(ratio, loud, _FADING, _FADED) * (own - following)
-        signal = _shrunk(signal, loud, _belief(own, loud, _FADING, _FADED))
+        signal = following + _belief(ratio, loud, _FADING) * (own - following)
+        signal = _shrunk(signal, loud, _belief(own, loud, _FADING))
         # Where the signal is clear, a rise above the calmer windows is its faults and texture.
         for calmer, limits in _CLEAR:
             clear = 1 - ramp(np.exp(level) / total, *limits)
