@@ -39,10 +39,9 @@ _CELLS = 20
 # The ramp on the range of the log power among neighbouring windows, which marks a sharp edge. A
 # decay of 60 dB in 200 samples stays below it.
 _EDGE = 3.5, 5.0
-# Pairs of a quantile and a ramp on the noise's share of a window's power. Below the ramp, the
-# noise-to-signal ratio is capped at that quantile of all windows. The second quantile is lower,
-# since in nearly clean data a fault may cross most windows.
-_CLEAR = (0.5, (0.1, 0.3)), (0.2, (0.02, 0.05))
+# The ramp on the noise's share of a window's power. Below it, the noise-to-signal ratio is capped
+# at its median over all windows.
+_CLEAR = 0.1, 0.3
 _FAINT = 0.25  # the least signal power that the prior expects, as a share of the noise's
 _LEAST = 1e-10  # the least noise power, in data of unit power, well above their rounding error
 _EDGE_WIDTH = 2.0  # samples over which roughness is averaged, to place an edge
@@ -153,13 +152,11 @@ class Levels:
         signal = following + _belief(ratio, loud, _FADING) * (own - following)
         signal = _shrunk(signal, loud, _belief(own, loud, _FADING))
         # Where the signal is clear, a rise above the calmer windows is its faults and texture.
-        for calmer, limits in _CLEAR:
-            clear = 1 - ramp(np.exp(level) / total, *limits)
-            clear += edge * (minimum_filter(clear, 3) - clear)
-            calm = signal + quantile(level - signal, calmer, loud)
-            low, high = (x - clear * np.maximum(x - calm, 0) for x in (low, high))
-        self._low, self._high = low, high
-        self._signal = signal + quantile(high - signal, 0.5, loud)
+        clear = 1 - ramp(np.exp(level) / total, *_CLEAR)
+        clear += edge * (minimum_filter(clear, 3) - clear)
+        calm = signal + quantile(level - signal, 0.5, loud)
+        self._low, self._high = (x - clear * np.maximum(x - calm, 0) for x in (low, high))
+        self._signal = signal + quantile(self._high - signal, 0.5, loud)
 
     def _to_amplitude(self, field: Array) -> Array:
         """Convert the windows' log power to an amplitude per sample, or a single one if even."""
