@@ -36,8 +36,6 @@ _BREADTH = 0.15, 0.35
 # The ramp on the correlated power in the top fifth of the band over its mean. Reflections have
 # less.
 _TOP = 0.2, 0.5
-# The ramp on the share of the windows' common power that is in the fan. Crossing events leave gaps.
-_FILLED = 0.6, 0.9
 # The ramp on the fan's share of all power. A fainter fan may as well be the signal's own.
 _VISIBLE = 0.02, 0.15
 # The ramp on the number of windows, which it takes to tell a spectrum's shape from chance.
@@ -70,7 +68,6 @@ def window_noise(powers: Array, weights: Array) -> tuple[Array, Array]:
     white = ramp(excess[:, 4 * len(floor) // 5 :].mean() / excess.mean(), *_TOP)
     belief = np.maximum(broad, white) * ramp(excess.mean() / floor.mean(), *_EXCESS)
     belief *= ramp(fan.mean() / total, *_VISIBLE) * ramp(weights.sum(), *_ENOUGH)
-    belief *= ramp(fan[_FLAT:].sum() / power[_FLAT:].sum(), *_FILLED)
     return floor + belief * (np.clip(floor, _KEEP * fan, fan) - floor), floor
 
 
