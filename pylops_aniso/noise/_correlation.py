@@ -38,8 +38,6 @@ _BREADTH = 0.15, 0.35
 _TOP = 0.2, 0.5
 # The ramp on the fan's share of all power. A fainter fan may as well be the signal's own.
 _VISIBLE = 0.02, 0.15
-# The ramp on the number of windows, which it takes to tell a spectrum's shape from chance.
-_ENOUGH = 4.0, 12.0
 _NARROW = 12  # the fewest traces across which a window can part events from noise
 # The ramp on the number of windows from which their low quantile is no longer mere chance.
 _SOME = 2.0, 5.0
@@ -67,7 +65,7 @@ def window_noise(powers: Array, weights: Array) -> tuple[Array, Array]:
     broad = ramp(excess[2 * _FLAT].mean() / excess[_FLAT].mean(), *_BREADTH)
     white = ramp(excess[:, 4 * len(floor) // 5 :].mean() / excess.mean(), *_TOP)
     belief = np.maximum(broad, white) * ramp(excess.mean() / floor.mean(), *_EXCESS)
-    belief *= ramp(fan.mean() / total, *_VISIBLE) * ramp(weights.sum(), *_ENOUGH)
+    belief *= ramp(fan.mean() / total, *_VISIBLE)
     return floor + belief * (np.clip(floor, _KEEP * fan, fan) - floor), floor
 
 
