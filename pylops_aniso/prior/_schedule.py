@@ -26,7 +26,6 @@ _NARROWING = (1.0, 1.0), (0.75, 0.9), (0.5, 0.8)
 # known traces. It serves a first model from gaps or an operator, which misleads cross-validation.
 _NARROWEST, _WIDEST = {2: 3.0, 3: 2.5}, 12.0
 _PER_SPACING = 1.4  # that window's last width over the spacing of the known traces
-_TALL = 1.5  # that window's height over its width, where there are gaps
 _OPENING, _CLOSING = 2.2, 0.7  # that window's first width over its last, and its factor per step
 _COOLING = 8.0, 4.0, 14  # a nonlinear problem's first and last width, and its number of windows
 
@@ -98,11 +97,10 @@ def nonlinear_schedule(ndim: int) -> SmoothingSchedule:
     return SmoothingSchedule(tuple((float(width),) * ndim for width in widths), _CAUTIOUS)
 
 
-def spaced_schedule(ndim: int, gaps: Gaps, is_map: bool) -> SmoothingSchedule:
-    """Plan the windows for a model with these gaps. In a map, they are as wide as tall."""
+def spaced_schedule(ndim: int, gaps: Gaps) -> SmoothingSchedule:
+    """Plan the windows for a model with these gaps."""
     spacing = max(max(gaps.coverage, 1e-6) ** (-1 / (ndim - 1)), gaps.distance / 2)
     last = min(max(_PER_SPACING * spacing, _NARROWEST[ndim]), _WIDEST)
     widths = [last * max(_OPENING * _CLOSING**i, 1) for i in range(4)]
-    height = 1 if is_map else _TALL + (1 - _TALL) * gaps.wholeness
-    windows = tuple((*[width] * (ndim - 1), height * width) for width in widths)
+    windows = tuple((width,) * ndim for width in widths)
     return SmoothingSchedule(windows, _CAUTIOUS + (1 - _CAUTIOUS) * gaps.wholeness)

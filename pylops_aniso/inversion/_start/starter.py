@@ -313,7 +313,7 @@ class Starter:
         else:
             solver.probe(data := self._observations.term())
             tuning = self._begin(method, data, guess=trial.variance)
-        schedule, reach = spaced_schedule(grid.ndim, gaps, is_map), None
+        schedule, reach = spaced_schedule(grid.ndim, gaps), None
         if self._dips.is_fixed and self._gaps.distance > _FAR and not self._gaps.are_level:
             seen = seen_traces(grid, np.asarray(problem.masks.recorded))
             reach = np.where(seen, 1, 1 / self._gaps.distance).astype(grid.dtype)
