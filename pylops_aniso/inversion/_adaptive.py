@@ -26,7 +26,7 @@ from ._scheme import Learned, Update
 from ._start.starter import Starter
 from .settings import Adaptive
 
-_NOISE_UPDATES = 3  # the first iterations, after which a learned noise stays as it is
+_NOISE_UPDATES = 3  # the updates of a learned noise, after which it stays as it is
 _SETTLING = 2  # iterations that a model needs at least after data that were held out return
 # A model with this share of the noise's amplitude, over this many samples, has half its coherence.
 _FAINT, _AROUND = 0.15, 6.0
@@ -58,7 +58,7 @@ class AdaptiveScheme:
         self._gained = self.model = self._pilot.copy() if is_apart else self._pilot
         if noise.is_gained:
             self.model = self.observations.ungain(self._gained, problem.grid.empty())
-        self._is_tuning, self._iteration, self._settling = True, 0, 0
+        self._is_tuning, self._iteration, self._settling, self._noise_updates = True, 0, 0, 0
         self._solved: tuple[Equations, Solve] | None = None
         self._energy, x0_std = 0.0, problem.inner_x0_std(noise.amplitude)
         self._damping = BackgroundDamping(problem.grid, x0_std, problem.layout.properties)
@@ -144,7 +144,8 @@ class AdaptiveScheme:
             coupling = learned_coupling(system, self._pilot)
         weights = tuning.update(system, self._pilot, predicted, solve)
         self._prior = replace(self._prior, weights=weights, coupling=coupling)
-        if self._iteration < _NOISE_UPDATES:
+        if self._noise_updates < _NOISE_UPDATES and not tuning.is_warm:  # or the misfit is signal
+            self._noise_updates += 1
             self._learn_noise(system, predicted)
         self.observations = self.observations.with_borders(predicted, tuning.variance)
 

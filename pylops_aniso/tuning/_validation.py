@@ -29,6 +29,7 @@ _FALL, _RISE = 0.25, 5.0  # the limits of a step in the common level
 # The limit of its fall after a solve that ran out, which would only get worse. On a tight budget
 # all solves do, and the second number holds.
 _UNFINISHED = 0.75, 0.5
+_WARM = 0.8  # the wanted step below which that level is still far too high
 
 USUAL_UPDATES = 5  # the fewest updates of the weights, unless the model has edges
 _CALM = 0.05  # a change of the model below which tuning may end,
@@ -130,6 +131,7 @@ class HeldOutTuning(Tuning):
         for index, traits in enumerate(precision.traits if self._context.is_low_cut else ()):
             rise = traits.least_share * (shares @ factors) / shares[index]
             factors[index] = max(factors[index], min(rise, 2))
+        self.is_warm = wanted < _WARM and self._context.variance != 0
         return np.asarray(precision.weights * factors * self._bounded(wanted, solve))
 
     def _bounded(self, wanted: float, solve: Solve) -> float:
