@@ -122,9 +122,10 @@ class HeldOutTuning(Tuning):
         factors, wanted = self._descent.step(errors, shares)
         if self._context.variance or not self._is_image:
             energy, resolved = self._evidence.measure(system, model, maxiter + 1)
-            wanted = (
-                math.sqrt(wanted * CAUTION * self.variance * resolved / energy) if energy else 1
-            )
+            likeliest = self.variance * resolved / energy if energy else 1.0
+            wanted = math.sqrt(wanted * CAUTION * likeliest)
+            # Noise that neighbouring data share misleads the held-out errors.
+            wanted = max(wanted, likeliest) if self._context.variance else wanted
         if not self._is_image:
             factors = factors * self._evidence.proportions(system, model)
             factors /= np.average(factors, weights=shares)
