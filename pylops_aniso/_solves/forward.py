@@ -39,6 +39,8 @@ class Forward:
     is_near_identity : :obj:`bool`
         Whether the data are nearly the model itself. That needs ``is_whole``, which says that the
         problem is linear and that no datum is absent.
+    is_filter : :obj:`bool`
+        Whether ``Op`` is a convolution along all axes, so that the data have the model's layers.
     leaks : :obj:`list` of `Leak`
         What the model would add to the data if it went on beyond an end of an axis along which
         ``Op`` is a convolution.
@@ -74,15 +76,15 @@ class Forward:
         self.leaks: list[Leak] = []
         axes = range(0 if self.keeps_layout else self.grid.ndim - 1, self.grid.ndim)
         may_convolve = not self.picks and self.grid.shape[-1] == self.data_grid.shape[-1]
-        for axis in axes if may_convolve else ():
-            self._find_leaks(probe, image, axis)
+        convolved = sum(self._convolves(probe, image, axis) for axis in axes if may_convolve)
+        self.is_filter = convolved == self.grid.ndim
         self.gain = gain or self.gain * rms
 
     def count_call(self) -> None:
         """Count a run of the nonlinear forward model whose Jacobian this operator is."""
         self.calls += 1
 
-    def _find_leaks(self, probe: Array, image: Array, along: int) -> None:
+    def _convolves(self, probe: Array, image: Array, along: int) -> bool:
         """Test whether the data shift with the model ``along`` an axis, and if so add its `leaks`.
 
         For a convolution they differ by the response to the sample that came in at one end, and
@@ -102,7 +104,7 @@ class Forward:
         tails, third = grid.profile(np.square(change), axis), n // 3
         tails /= grid.dot(image, image) / n
         if not third or tails[third:-third].sum() > _SHIFTED * third:
-            return
+            return False
         tails = np.maximum(tails - tails[third:-third].mean(), 0)
         for order in slice(None), slice(None, None, -1):
             # The first datum has no neighbour to follow, and the last lacks half the kernel.
@@ -110,6 +112,7 @@ class Forward:
             shares[order][: len(tail)] = np.cumsum(tail[::-1])[::-1]
             if shares.max() > _SHIFTED:
                 self.leaks.append(Leak(axis, shares))
+        return True
 
     def _sizes_differ(self, image: Array, seed: int) -> bool:
         """Tell whether the data of other random signs differ in magnitude from ``image``."""

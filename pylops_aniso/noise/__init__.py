@@ -3,6 +3,7 @@
 The names that are not in ``__all__`` serve the other packages.
 """
 
+from ._band import has_band_noise as has_band_noise
 from ._borders import (
     Leak as Leak,
     interior as interior,

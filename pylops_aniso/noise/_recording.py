@@ -22,6 +22,8 @@ class Recording(NamedTuple):
         The user's noise at unit level, or None, and how the user's level varies.
     is_image : :obj:`bool`
         Whether the data are samples of the model.
+    is_filtered : :obj:`bool`
+        Whether they are instead a whole image of it, convolved along all axes.
     is_linear : :obj:`bool`
         Whether they depend linearly on the model.
     is_denoising : :obj:`bool`
@@ -36,6 +38,7 @@ class Recording(NamedTuple):
     std: float | None
     level: Array | None
     is_image: bool
+    is_filtered: bool
     is_linear: bool
     is_denoising: bool
     properties: int = 1
@@ -49,7 +52,7 @@ class Recording(NamedTuple):
         if self.properties > 1:
             return self.std is None
         is_whole = self.is_image and masks.fraction(self.grid, self.recorded) >= _WHOLE
-        return self.is_denoising or (is_whole and self.std != 0)
+        return self.is_denoising or ((is_whole or self.is_filtered) and self.std != 0)
 
     @property
     def evened(self) -> Array:

@@ -84,8 +84,8 @@ def refit_noise(estimator: LearnedNoise, noise: NoiseModel, residual: Residual) 
 class RecordedNoise(NoiseEstimator):
     """Noise as a survey records it: coloured, uneven, smeared between traces, or in a footprint.
 
-    It is measured from the data, which must be a nearly whole image of the model: see
-    :doc:`/noise`. With a ``noise_std``, only its colour is measured.
+    It is measured from the data, which must be a nearly whole image of the model, sharp or
+    blurred: see :doc:`/noise`. With a ``noise_std``, only its colour is measured.
 
     Parameters
     ----------
@@ -103,9 +103,9 @@ class RecordedNoise(NoiseEstimator):
     def _fit(self, data: Recording) -> NoiseModel:
         if not data.shows_noise:
             raise ValueError(
-                "RecordedNoise needs noisy data that are an image of the model, with three "
-                "quarters of its samples. These are exact, or no such image, or several properties "
-                "with a given noise_std: use LearnedNoise behind an operator, or else WhiteNoise"
+                "RecordedNoise needs noisy data that are an image of the model, sharp or blurred, "
+                "with three quarters of its samples. These are exact, or no such image, or several "
+                "properties with a given noise_std: use LearnedNoise or WhiteNoise"
             )
         if data.properties > 1:
             return _noise_of_properties(data)

@@ -138,6 +138,8 @@ class Starter:
             noise = noise.for_amplitude(self._problem.data_grid, amplitude)
         elif self._problem.facts.depth_weights is not None:
             noise = replace(noise, amplitude=self._problem.facts.depth_weights)
+        if self._survey.operator_error:  # that error drowns the noise's colour
+            noise = replace(noise, spectrum=None)
         self._observations = replace(self._observations, noise=noise)
 
     def start(self) -> Start:

@@ -10,7 +10,7 @@ from ..._core.grid import Grid
 from ..._core.spectrum import by_frequency
 from ..._core.typing import Array
 from ..._solves import DataTerm, HessianApproximation
-from ...noise import are_counts, fit_noise
+from ...noise import are_counts, fit_noise, has_band_noise
 from ...prior import FAINT, Dips, Gaps, aliasing_score
 from .._choice import Survey, choose
 from .._problem.gaps import find_gaps, seen_traces
@@ -31,6 +31,7 @@ def observe(problem: Problem, asked: Adaptive, has_layers: bool) -> tuple[Observ
     """Survey what the data show before any solve, and estimate their noise as that suggests."""
     observations = Observations.of(problem, asked.borders)
     data, errors = observations.recording, problem.errors
+    is_hidden = data.shows_noise and data.is_filtered and not has_band_noise(data.grid, data.values)
     may_count = data.shows_noise and data.is_image and not errors.has_outliers
     survey = Survey(
         ndim=problem.grid.ndim,
@@ -45,7 +46,7 @@ def observe(problem: Problem, asked: Adaptive, has_layers: bool) -> tuple[Observ
         fades_with_depth=problem.facts.depth_weights is not None,
         can_recycle=problem.has_room_to_recycle(),
         operator_error=errors.operator.size,
-        shows_noise=data.shows_noise,
+        shows_noise=data.shows_noise and not is_hidden,
         are_counts=may_count and are_counts(data),
     )
     estimator = choose(survey, asked).noise
