@@ -53,8 +53,8 @@ class LearnedNoise(NoiseEstimator):
     Parameters
     ----------
     uneven : :obj:`bool`, optional
-        Whether each trace, and each long run of a list of data, may have a level of its own. Kinds
-        of data in different units then all count.
+        Whether each trace, each time and each long run of a list of data may have a level of its
+        own. Kinds of data in different units then all count.
     coloured : :obj:`bool`, optional
         Whether its power may fall with the frequency, along the last axis of the data.
     """
