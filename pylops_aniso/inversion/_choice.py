@@ -119,10 +119,10 @@ def _noise(survey: Survey, tuner: Tuner, is_blocky: bool) -> NoiseEstimator:
     if survey.is_noise_free:
         return NoNoise()
     if is_blocky or not survey.shows_noise:  # edges and flat blocks mislead a measurement
-        if survey.is_noise_given or survey.is_nonlinear or isinstance(tuner, SURE | FixedWeights):
-            return WhiteNoise()
-        # An operator's error is coloured like the signal, and would drown the noise's colour.
-        return LearnedNoise(coloured=not survey.operator_error)
+        # Under an operator's error or a linearization's, a residual does not show the noise.
+        is_hidden = survey.operator_error or survey.is_nonlinear
+        is_settled = survey.is_noise_given or isinstance(tuner, SURE | FixedWeights)
+        return WhiteNoise() if is_hidden or is_settled else LearnedNoise()
     if survey.are_counts and not survey.is_noise_given:
         return CountNoise()
     return RecordedNoise(gain=survey.has_gain, quiet_zones=survey.has_quiet_zones)
