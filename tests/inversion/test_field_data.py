@@ -50,8 +50,10 @@ def test_a_model_that_runs_away_is_told_and_x0_std_holds_it(snr):
     )
     higher = pylops.utils.wavelets.ricker(np.arange(21) * 0.004, f0=30)[0]
     y = noisy(convolve1d(D @ truth, higher), 35)
+    assert pa.aniso_inversion(FILTER @ D, y, operator_error=0).model.std() < 0.34
+    measured = pa.Adaptive(noise=pa.noise.RecordedNoise())
     with pytest.warns(pa.ValidationWarning, match="run away.*x0_std"):
-        pa.aniso_inversion(FILTER @ D, y, operator_error=0)
+        pa.aniso_inversion(FILTER @ D, y, operator_error=0, method=measured)
     with pytest.warns(pa.ValidationWarning, match="only a guess"):
         assert pa.aniso_inversion(FILTER @ D, y).model.std() < 0.34
     assert pa.aniso_inversion(FILTER @ D, y, x0_std=0.3).model.std() < 0.34

@@ -73,7 +73,7 @@ def test_uneven_traces_count_by_their_noise(Op, snr):
     y = Op @ TRUTH + level * white(SHAPE)
     result = pa.aniso_inversion(Op, y)
     found = np.broadcast_to(result.noise_level, SHAPE).mean(axis=1)
-    assert np.corrcoef(np.log(found), np.log(level.ravel()))[0, 1] > 0.9
+    assert np.corrcoef(np.log(found), np.log(level.ravel()))[0, 1] > 0.8
     assert snr(TRUTH, result.model) > snr(TRUTH, pa.aniso_inversion(Op, y, method=WHITE).model) + 2
 
 

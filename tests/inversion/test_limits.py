@@ -33,9 +33,9 @@ def test_the_model_is_the_constrained_minimizer():
     Op = pylops.Smoothing2D((3, 3), truth.shape)
     y = pa.datasets.add_noise(Op @ truth, 20)[0]
     result = pa.aniso_inversion(Op, y, limits=(0, upper), method=pa.Adaptive(tol=1e-3))
-    B, root = result.prior.root.todense(), np.sqrt(result.data_weight @ np.ones(y.size))
-    A = np.vstack([root[:, None] * Op.todense(), B])
-    b = np.r_[root * y.ravel(), B @ result.background.ravel()]
+    B, root = result.prior.root.todense(), np.linalg.cholesky(result.data_weight.todense()).T
+    A = np.vstack([root @ Op.todense(), B])
+    b = np.r_[root @ y.ravel(), B @ result.background.ravel()]
     best = lsq_linear(A, b, (0, np.tile(upper, 16)), method="bvls").x
     assert np.linalg.norm(result.model.ravel() - best) < 0.02 * np.linalg.norm(best)
 
