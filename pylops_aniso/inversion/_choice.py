@@ -58,6 +58,7 @@ class Survey:
 
     ndim: int = 2
     is_nonlinear: bool = False
+    is_complex: bool = False
     has_prior: bool = False
     has_fixed_layers: bool = False
     is_noise_given: bool = False
@@ -122,7 +123,7 @@ def _noise(survey: Survey, tuner: Tuner, is_blocky: bool) -> NoiseEstimator:
         # Under an operator's error or a linearization's, a residual does not show the noise.
         is_hidden = survey.operator_error or survey.is_nonlinear
         is_settled = survey.is_noise_given or isinstance(tuner, SURE | FixedWeights)
-        return WhiteNoise() if is_hidden or is_settled else LearnedNoise()
+        return WhiteNoise() if is_hidden or is_settled or survey.is_complex else LearnedNoise()
     if survey.are_counts and not survey.is_noise_given:
         return CountNoise()
     return RecordedNoise(gain=survey.has_gain, quiet_zones=survey.has_quiet_zones)

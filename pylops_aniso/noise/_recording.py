@@ -25,7 +25,7 @@ class Recording(NamedTuple):
     is_filtered : :obj:`bool`
         Whether they are instead a whole image of it, convolved along all axes.
     is_linear : :obj:`bool`
-        Whether they depend linearly on the model.
+        Whether they are real numbers that depend linearly on the model.
     is_denoising : :obj:`bool`
         Whether they are an image with nothing to fill in.
     properties : :obj:`int`

@@ -46,7 +46,7 @@ class WhiteNoise(NoiseEstimator):
 
 @dataclass(frozen=True, kw_only=True)
 class LearnedNoise(NoiseEstimator):
-    """Noise in any linear problem, learned from the residuals of the first models.
+    """Noise in any real linear problem, learned from the residuals of the first models.
 
     With a ``noise_std``, only its colour is learned. See :doc:`/noise`.
 
@@ -64,7 +64,7 @@ class LearnedNoise(NoiseEstimator):
 
     def _fit(self, data: Recording) -> NoiseModel:
         if not data.is_linear:
-            raise ValueError("LearnedNoise needs a linear problem: use WhiteNoise")
+            raise ValueError("LearnedNoise needs a linear problem with real data: use WhiteNoise")
         return NoiseModel(data.std, data.level)
 
 

@@ -63,6 +63,7 @@ TABLE = {
     "operator": ({}, {}, (*PLAIN, SMOOTH), LEARNED, CV),
     "given noise": ({"is_noise_given": True}, {"second_order": False}, PLAIN, WHITE, CV),
     "wrong operator": ({"operator_error": 0.4}, {}, (*PLAIN, SMOOTH), WHITE, CV),
+    "complex": ({"is_complex": True}, {}, (*PLAIN, SMOOTH), WHITE, CV),
     "no spectrum": ({}, {"spectrum": False}, (Layers(), Roughness(), SMOOTH), LEARNED, CV),
     "blurred": ({"blur": 1}, {}, (Layers(), Spectrum(envelope=1), SMOOTH, Edges()), LEARNED, CV),
     "sparse": (

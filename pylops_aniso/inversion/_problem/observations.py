@@ -85,7 +85,8 @@ class Observations:
         problem, forward, recorded = self.problem, self.problem.forward, self.problem.masks.recorded
         is_filter = bool(forward and forward.is_filter and recorded is None)
         is_filter &= problem.layout.properties == 1 and not problem.is_image
-        kind = problem.is_image, is_filter, not problem.physics, problem.is_denoising
+        is_linear = not (problem.physics or problem.facts.is_paired)
+        kind = problem.is_image, is_filter, is_linear, problem.is_denoising
         count = problem.layout.properties if problem.facts.is_identity else 1
         return Recording(
             self._grid, self._data, recorded, problem.given_std, problem.level, *kind, count

@@ -36,6 +36,7 @@ def observe(problem: Problem, asked: Adaptive, has_layers: bool) -> tuple[Observ
     survey = Survey(
         ndim=problem.grid.ndim,
         is_nonlinear=bool(problem.physics),
+        is_complex=problem.facts.is_paired,
         has_prior=problem.constraints.has_mean,
         has_fixed_layers=has_layers,
         is_noise_given=errors.std is not None,
