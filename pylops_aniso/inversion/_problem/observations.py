@@ -152,7 +152,8 @@ class Observations:
         A solve of so many ``steps`` for random data shows how much of the noise that has fitted.
         """
         data, weighting = system.data, system.data.weighting
-        is_fitted = weighting.diagonal() > 0
+        # At distrusted borders the residual shows what leaks in, and not the noise.
+        is_fitted = (weighting.diagonal() > 0) & (self._field(self.leakage_variance, 0) < 1)
         system.solve(response := data.grid.zeros(), data.probe(0), _RTOL, steps)
         probe, values = self._grid.signs(0) * is_fitted, data.residual(predicted) * is_fitted
         unfitted = probe - weighting.whiten(system.predict(response)) * is_fitted
