@@ -246,3 +246,16 @@ def test_a_level_that_is_too_high_is_used_and_told():
         high = pa.denoise(data, noise_std=0.8)
     assert high.noise_std == 0.8
     assert np.std(data - high.model) > np.std(data - right.model)
+
+
+@pytest.mark.filterwarnings("ignore::pylops_aniso.ValidationWarning")
+@pytest.mark.parametrize("share", [0.05, 0.5])
+def test_more_precise_data_do_no_harm(share, snr):
+    is_precise = np.random.default_rng(1).random(SHAPE) < share
+
+    def score(least):
+        std = np.where(is_precise, least, 0.3)
+        y = BLUR @ TRUTH + std * white(SHAPE)
+        return snr(TRUTH, pa.aniso_inversion(BLUR, y, noise_std=std).model)
+
+    assert score(1e-6) > score(1e-2) - 1.5

@@ -115,7 +115,9 @@ def at_unit_gain(
     rows = counts * np.hypot(*(forward.forward(forward.grid.signs(seed)) for seed in (2, 3)))
     trust = np.minimum(1 / errors.relative, 1)
     signal = math.sqrt(grid.dot(data * trust, data * trust) / grid.dot(rows * trust, rows * trust))
-    relative = np.maximum(errors.relative, rows * (_CLEAREST * signal / errors.std))
+    # Two probes may all but miss a datum, whose weight would then stall the solves.
+    steady = np.maximum(rows, np.sqrt(grid.smooth(rows * rows, [2] * grid.ndim)))
+    relative = np.maximum(errors.relative, steady * (_CLEAREST * signal / errors.std))
     factor = math.sqrt(grid.dot(rows / relative, rows / relative) / grid.dot(rows, rows))
     return errors._replace(std=errors.std / factor, relative=relative * factor)
 
