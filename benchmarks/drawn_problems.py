@@ -114,11 +114,18 @@ def denoising(seed):
     noise = colour(rng, shape)
     noise = noise / noise.std() * level(rng, shape) + rng.uniform(0.3, 1.5) * extra(rng, shape)
     noise = _at_level(rng, noise, truth, -2, 18)
-    amplitude = _pick(rng, *["even"] * 3, "fading", "bright", "barren") if is_record else "even"
+    amplitude = (
+        _pick(rng, *["even"] * 3, "fading", "spreading", "bright", "barren")
+        if is_record
+        else "even"
+    )
     if amplitude == "fading":
         gain = np.geomspace(1, 10 ** rng.uniform(0.5, 3), shape[-1])
+    elif amplitude == "spreading":  # from a source beside the first trace, over a steady noise
+        truth = truth * (10 / (np.indices(shape)[0] + rng.uniform(0.5, 3))) ** rng.uniform(0.5, 1.5)
+        noise = noise / 5
     elif amplitude == "bright":
-        field = smooth_field(rng, shape, [10] * (len(shape) - 1) + [3])
+        field = smooth_field(rng, shape, [rng.uniform(1, 10)] * (len(shape) - 1) + [3])
         truth = truth * (1 + rng.uniform(3, 12) * np.clip(2 * field - 5, 0, 1))
     elif amplitude == "barren":
         truth = truth * np.clip(rng.uniform(5, 8) - np.linspace(0, 10, shape[-1]), 0, 1)
