@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core import masks
 from .._core.spectrum import by_frequency, stretched
+from .._core.typing import Array
 from ._colour import LEAST, noise_spectrum
 from ._model import NoiseModel, floored, uneven
 from ._recorded import estimate_noise
