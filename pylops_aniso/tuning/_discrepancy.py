@@ -37,7 +37,7 @@ class DiscrepancyTuning(Tuning):
         misfit = system.data.weighting.grid.dot(residual, residual)
         miss = 2 * math.log(discrepancy_factor(misfit, self._bound) + 1e-30)
         power = np.clip((miss - self._miss) / self._step, *_POWERS) if self._step else _POWER
-        step = -np.clip(miss / power, -_STRIDE, _STRIDE)
+        step = -np.clip(miss / power, -_STRIDE, _STRIDE) if abs(miss) > _LANDED else 0.0
         moved = np.clip(self._moved + step, -_FARTHEST, _FARTHEST)
         self._moved, self._step, self._miss = moved, moved - self._moved, miss
         return np.asarray(system.precision.tuned.weights * math.exp(self._step))
