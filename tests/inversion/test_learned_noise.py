@@ -102,10 +102,13 @@ def test_two_kinds_of_data_count_in_any_units(unit, snr):
     assert score(unit) > score(1) - 2
 
 
-def test_a_blocky_image_in_uneven_noise(snr):
-    x, z = np.indices(SHAPE)
-    blocks = white(20, 2)[(z + x // 3) // 9]
-    data = blocks + 0.1 * np.exp(white((SHAPE[0], 1), 1)) * white(SHAPE)
-    result = pa.denoise(data)
-    assert result.method.noise == LearnedNoise()
-    assert snr(blocks, result.model) > snr(blocks, pa.denoise(data, method=WHITE).model) + 2
+def test_blocky_images_in_uneven_noise(snr):
+    """The gain varies by several decibels from image to image, so it is averaged."""
+    (x, z), gains = np.indices(SHAPE), []
+    for seed in range(4):
+        blocks = white(20, seed + 2)[(z + x // 3) // 9]
+        data = blocks + 0.1 * np.exp(white((SHAPE[0], 1), seed + 1)) * white(SHAPE, seed)
+        learned, plain = pa.denoise(data), pa.denoise(data, method=WHITE)
+        assert learned.method.noise == LearnedNoise()
+        gains.append(snr(blocks, learned.model) - snr(blocks, plain.model))
+    assert np.mean(gains) > 2
