@@ -11,6 +11,7 @@ from .._core.typing import Array
 from .._core.warnings import ConvergenceWarning, ValidationWarning, warn
 from ..noise import ADVICE, Leakage
 from ..prior import Dips
+from ..tuning import Discrepancy
 from ._adaptive import AdaptiveScheme
 from ._checks import ADJOINT_CALLS, GUESS_WARNING, check_divergence, faults
 from ._gauss_newton import GaussNewtonScheme
@@ -170,6 +171,8 @@ class Loop:
             predicted = scheme.model if self._predicted is None else self._predicted
             may_call = scheme.calls_left() >= ADJOINT_CALLS
             should_fit = isinstance(scheme, AdaptiveScheme) and not (is_forced or error.size)
+            # That tuner aims at a misfit of the user's choice, and has a warning of its own.
+            should_fit &= not isinstance(getattr(scheme.method, "tuner", None), Discrepancy)
             state = scheme.observations, scheme.model, predicted
             found += faults(*state, self._first_size, may_call, should_fit)
         for fault in found if problem.grid.start == 0 else ():

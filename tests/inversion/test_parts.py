@@ -136,6 +136,7 @@ def test_other_tuners_do_about_as_well(job, tuner, snr):
     assert snr(IMAGE, result.model) > snr(IMAGE, job().model) - 1.5
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("chi2", [0.7, 1, 1.5])
 def test_discrepancy_meets_its_misfit(chi2):
     method = pa.Adaptive(tuner=Discrepancy(chi2=chi2))
