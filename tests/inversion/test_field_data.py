@@ -259,3 +259,10 @@ def test_more_precise_data_do_no_harm(share, snr):
         return snr(TRUTH, pa.aniso_inversion(BLUR, y, noise_std=std).model)
 
     assert score(1e-6) > score(1e-2) - 1.5
+
+
+def test_small_errors_that_vary_are_used_as_given():
+    std = 1e-3 * np.exp(0.5 * white((SHAPE[0], 1), 1))
+    y = BLUR @ TRUTH + std * white(SHAPE)
+    model = pa.aniso_inversion(BLUR, y, noise_std=std).model
+    assert np.std((BLUR @ model - y) / std) < 1.1

@@ -13,7 +13,9 @@ from ..._solves import Forward
 # The least nonzero error over the error that exact data are given. A larger ratio would change
 # nothing but the conditioning.
 _EXACT = 100.0
-_CLEAREST = 5e-3  # the least error of an operator's datum as a share of its signal, for that reason
+# For that reason too, the error of an operator's datum is raised if it is below both this share of
+# its signal and the mean error, at equal gain, over this ratio.
+_CLEAREST, _SPREAD = 5e-3, 60.0
 _RANGE = 1e9  # the largest ratio to the typical error that single precision can still square
 
 
@@ -117,7 +119,9 @@ def at_unit_gain(
     signal = math.sqrt(grid.dot(data * trust, data * trust) / grid.dot(rows * trust, rows * trust))
     # Two probes may all but miss a datum, whose weight would then stall the solves.
     steady = np.maximum(rows, np.sqrt(grid.smooth(rows * rows, [2] * grid.ndim)))
-    relative = np.maximum(errors.relative, steady * (_CLEAREST * signal / errors.std))
+    error, gain = (grid.sum(np.multiply, x, rows > 0) for x in (errors.relative, steady))
+    least = min(_CLEAREST * signal / errors.std, error / gain / _SPREAD)
+    relative = np.maximum(errors.relative, steady * least)
     factor = math.sqrt(grid.dot(rows / relative, rows / relative) / grid.dot(rows, rows))
     return errors._replace(std=errors.std / factor, relative=relative * factor)
 
