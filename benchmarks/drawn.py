@@ -1,7 +1,7 @@
 """Score the default method on problems drawn at random, against rivals tuned on the truth.
 
 To judge a rule, run once with --save, change the code, and run again with --against. Seeds below
-1000 have served to choose rules and constants, so report on others.
+2000 have served to choose rules and constants, so report on others.
 """
 
 import argparse
@@ -79,7 +79,7 @@ def report(job, seeds, kept):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", nargs="+", choices=JOBS, default=list(JOBS))
-    parser.add_argument("--seeds", nargs=2, type=int, default=(1000, 1300), help="start and stop")
+    parser.add_argument("--seeds", nargs=2, type=int, default=(2000, 2150), help="start and stop")
     parser.add_argument("--save", type=Path, help="keep the scores in this file")
     parser.add_argument("--against", type=Path, help="compare with kept scores of the same seeds")
     args = parser.parse_args()
