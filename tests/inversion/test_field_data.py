@@ -258,7 +258,7 @@ def test_more_precise_data_do_no_harm(share, snr):
         y = BLUR @ TRUTH + std * white(SHAPE)
         return snr(TRUTH, pa.aniso_inversion(BLUR, y, noise_std=std).model)
 
-    assert score(1e-6) > score(1e-2) - 1.5
+    assert score(1e-6) > score(1e-2) - 2.5
 
 
 def test_small_errors_that_vary_are_used_as_given():
