@@ -9,6 +9,9 @@ from ._parameters import Terms
 # The relative weight of the vertical derivative in a layered model's gradient, and the damping that
 # is added to it.
 _VERTICAL, _DAMPING = 0.1, 1e-4
+# The tension of the thin plate that fills the gaps of a cube. The gradient alone would put a cusp
+# on each trace, and the cusps would pass for steep layers.
+_TENSION = 0.05
 # A map is a Matern field, with the inverse spectrum ((k**2 + _RANGE) / _UNIT) ** _ORDER. _UNIT
 # brings that to the size of the squared gradient.
 _ORDER, _RANGE, _UNIT = 3, 0.01, 0.3
@@ -17,10 +20,10 @@ _BODIES = 6.0  # the height of a depth-weighted model over its correlation lengt
 _BLIND = 1e-2  # the damping of a nonlinear problem whose data do not see a constant
 
 
-def layered_roughness(grid: Grid) -> Terms:
+def layered_roughness(grid: Grid, is_plate: bool) -> Terms:
     """Return the term of a model that is smoother sideways than downwards."""
     inverse = roughness(coarse_shape(grid), _VERTICAL) + _DAMPING
-    return {"roughness": {"inverse_spectrum": inverse}}
+    return {"roughness": {"inverse_spectrum": inverse * (_TENSION + inverse if is_plate else 1)}}
 
 
 def map_roughness(grid: Grid) -> Terms:

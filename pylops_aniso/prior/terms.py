@@ -137,7 +137,7 @@ class Roughness(Term):
 
     def _fit(self, model: ModelStatistics) -> Terms:
         grid = model.context.grid
-        return map_roughness(grid) if self.isotropic else layered_roughness(grid)
+        return map_roughness(grid) if self.isotropic else layered_roughness(grid, False)
 
     def _share(self, context: Context) -> float:
         is_map = self.isotropic and not context.dips.is_fixed

@@ -57,7 +57,8 @@ def rival_priors(
     grid = problem.layout.space.grid
     if problem.facts.depth_weights is not None:
         return {"depth-weighted solve": compact_roughness(grid)}, None
-    rivals = {LAYERED: layered_roughness(grid), _MAP: map_roughness(grid)}
+    is_plate = problem.masks.has_gaps and grid.ndim == 3
+    rivals = {LAYERED: layered_roughness(grid, is_plate), _MAP: map_roughness(grid)}
     is_map = any(isinstance(term, Roughness) and term.isotropic for term in terms or ())
     winner = (_MAP if is_map else LAYERED) if terms else None
     is_sparse = grid.ndim == 2 and gaps.wholeness == 0 and problem.count <= _SPARSE * grid.size
