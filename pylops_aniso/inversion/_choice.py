@@ -120,8 +120,9 @@ def _noise(survey: Survey, tuner: Tuner, is_blocky: bool) -> NoiseEstimator:
     if survey.is_noise_free:
         return NoNoise()
     if is_blocky or not survey.shows_noise:  # edges and flat blocks mislead a measurement
-        # Under an operator's error or a linearization's, a residual does not show the noise.
-        is_hidden = survey.operator_error or survey.is_nonlinear
+        # A residual does not show the noise under an operator's error or a linearization's, nor
+        # beside an image's gaps, where a model can fit every datum.
+        is_hidden = survey.operator_error or survey.is_nonlinear or survey.has_gaps
         is_settled = survey.is_noise_given or isinstance(tuner, SURE | FixedWeights)
         return WhiteNoise() if is_hidden or is_settled or survey.is_complex else LearnedNoise()
     if survey.are_counts and not survey.is_noise_given:

@@ -19,7 +19,7 @@ from pylops_aniso.prior import (
 from pylops_aniso.tuning import SURE, CrossValidation, FixedWeights, MarginalLikelihood
 
 IMAGE = {"is_image": True, "is_dense": True, "shows_noise": True}
-GAPS = {"is_image": True, "has_gaps": True, "has_blind_parts": True, "is_noise_given": True}
+GAPS = {"is_image": True, "has_gaps": True, "has_blind_parts": True}
 PLAIN, FX, CV, SLOW = (
     (Layers(), Spectrum()),
     (FXPrediction(),),
