@@ -24,7 +24,7 @@ def ours(problem):
         if problem.Op is not None:
             return pa.aniso_inversion(problem.Op, problem.data).model
         if problem.known is not None:
-            return pa.interpolate(problem.data, known=problem.known).model
+            return pa.interpolate(problem.data, problem.known, noise_std=problem.noise_std).model
         return pa.denoise(problem.data).model
 
 

@@ -13,18 +13,21 @@ from scipy.ndimage import gaussian_filter1d
 
 @dataclass
 class Drawn:
-    """A problem. Its error is scored after the ``gain``, in the samples where that is not zero."""
+    """A problem. Its error is scored after the ``gain``, in the samples that are ``live``."""
 
     labels: dict[str, str]
     truth: np.ndarray
     data: np.ndarray
     Op: pylops.LinearOperator | None = None
     known: np.ndarray | None = None
+    noise_std: float = 0.0
     gain: np.ndarray | float = 1.0
+    live: np.ndarray | bool = True
 
     def score(self, model):
         signal, error = self.truth - self.truth.mean(), model - self.truth
-        return 10 * np.log10(np.sum((self.gain * signal) ** 2) / np.sum((self.gain * error) ** 2))
+        weight = self.gain * self.live
+        return 10 * np.log10(np.sum((weight * signal) ** 2) / np.sum((weight * error) ** 2))
 
 
 def _pick(rng, *choices):
@@ -138,11 +141,12 @@ def denoising(seed):
     elif traces == "few":
         part = np.s_[: rng.integers(12, 48), ..., : rng.integers(48, 96)]
         truth, data, gain = truth[part], data[part], np.broadcast_to(gain, shape)[part]
-    return Drawn(labels | {"amplitude": amplitude, "traces": traces}, truth, data, gain=gain)
+    labels |= {"amplitude": amplitude, "traces": traces}
+    return Drawn(labels, truth, data, gain=gain, live=data.any(axis=-1, keepdims=True))
 
 
 def filling(seed):
-    """An image with missing traces or samples, which is noisy half of the time."""
+    """An image with missing traces or samples, which has a known noise half of the time."""
     rng = np.random.default_rng([seed, 1])
     shape = _shape(rng, (96, 96), (24, 24, 48))
     truth, labels = _earth(rng, shape, *[reflections] * 3, gather, beds, gradients, bodies, medium)
@@ -158,9 +162,10 @@ def filling(seed):
         known = rng.random(traces) < rng.uniform(0.25, 0.7)
     noise = _pick(rng, "none", "white")
     data = truth + (noise != "none") * _at_level(rng, white(rng, shape), truth, 5, 25)
+    std = float(np.std(data - truth))
     known, unit = np.broadcast_to(known, shape), 10 ** rng.uniform(-4, 4)
     labels |= {"gaps": gaps, "noise": noise}
-    return Drawn(labels, unit * truth, unit * data * known, known=known)
+    return Drawn(labels, unit * truth, unit * data * known, known=known, noise_std=unit * std)
 
 
 # Operators
