@@ -115,7 +115,7 @@ class CoolingTuning(LikelihoodTuning):
         if precision.is_tied:
             return np.asarray(precision.weights * factor)
         if self.energy and self._updates > _ISOTROPIC:  # the likelihood may hold a term up
-            rates = self._evidence.rates(system, model)
+            rates = self._evidence.rates(system, precision.products(model, model))
             wanted = before * (np.clip(rates / rates[0], 0.5, 2) if rates[0] > 0 else 1)
             self._held = np.where(self._is_damping, wanted, np.minimum(wanted, 0.5))
         self._is_still &= 0.5 ** (self._updates - _ISOTROPIC) <= _ACROSS
