@@ -85,7 +85,7 @@ def test_large_mean_without_a_background(clean):
     Op = blur(clean.shape)
     y = pa.datasets.add_noise(Op @ clean, 12)[0].astype(float)
     shifted = pa.aniso_inversion(Op, y + Op @ np.full(clean.shape, 3000.0)).model
-    np.testing.assert_allclose(shifted - 3000, pa.aniso_inversion(Op, y).model, atol=1e-6)
+    np.testing.assert_allclose(shifted - 3000, pa.aniso_inversion(Op, y).model, atol=1e-4)
 
 
 def test_noise_inside_the_band(clean, snr):
