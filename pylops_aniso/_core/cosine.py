@@ -57,6 +57,12 @@ def along_axis(x: Array, out: Array, axis: int, kind: Kind) -> None:
         out[...] = found[..., : out.shape[-1]]
 
 
+def vertical_transform(x: Array) -> Array:
+    """Return the cosine transform of each trace of a C-contiguous array."""
+    along_axis(x, out := np.empty_like(x), x.ndim - 1, Kind.FORWARD)
+    return out
+
+
 def in_planes(x: Array, out: Array, inverse: bool) -> None:
     """Transform all axes but the first. The inverse transform of a cube overwrites ``x``."""
 

@@ -108,3 +108,11 @@ def lateral_quantile(grid: Grid, x: Array, share: float, reach: int) -> Array:
         x = running_quantile(x, share, 2 * min(reach, grid.shape[axis] // 2) + 1, axis)
         x = x if axis else x[own]
     return np.ascontiguousarray(x)
+
+
+def median(grid: Grid, power: Array, counted: Array) -> float:
+    """Return the median of a smooth ``power`` within a mask, over all processes, to about 1%."""
+    some = power[..., ::2][np.broadcast_to(counted, power.shape)[..., ::2]]
+    counts, edges = np.histogram(np.log(some.clip(NIL_POWER, 1 / NIL_POWER)), 960, (-48, 48))
+    ranks = np.cumsum(grid.total(counts))
+    return float(np.exp(np.interp(ranks[-1] / 2, ranks, edges[1:]))) if ranks[-1] else 0.0

@@ -18,7 +18,7 @@ from .typing import Shape
 _VOLUMES: dict[str, dict[str, tuple[float, float]]] = {
     "adaptive": {
         "denoise": (12, 14),
-        "orient": (12, 14),
+        "orient": (16, 17),
         "uneven": (25, 26),
         "interpolate": (20, 21),
         "events": (20, 19),

@@ -15,7 +15,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .banded import Banded, gaussian, linear, separable
+from .banded import Banded, gaussian, interpolation, linear, separable
 from .cosine import in_planes
 from .lapped import LappedDCT, laps
 from .rows import Rows
@@ -217,6 +217,12 @@ class Grid:
             return separable(x, matrices)
         across, first, stop = self.share_of(across)
         return separable(self.reader(x, first, stop), [across, *others])
+
+    def shifted(self, x: Array, axis: int, step: float) -> Array:
+        """Interpolate a field ``step`` samples further along an axis, and hold it at the ends."""
+        matrices: list[Banded | None] = [None] * self.ndim
+        matrices[axis] = interpolation(self.shape[axis], np.arange(self.shape[axis]) + step)
+        return self.filter(x, *matrices)
 
     def smooth(self, x: Array, sigmas: Sequence[float]) -> Array:
         """Average over Gaussians ``sigmas`` samples wide. Wide ones are taken on a coarser grid."""

@@ -4,6 +4,7 @@ Such spectra are smooth, so they are kept on a coarse grid of bounded size, whol
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
@@ -98,6 +99,13 @@ def roughness(shape: Shape, vertical: float = 1.0) -> Array:
     """Return the coarse spectrum of ``grad' grad``, with the weight ``vertical`` in z."""
     lines = [4 * np.sin(np.pi * (np.arange(n) + 0.5) / (2 * n)) ** 2 for n in shape]
     return np.asarray(sum(np.ix_(*lines[:-1], vertical * lines[-1])))
+
+
+def cosine_symbol(grid: Grid, weights: Sequence[float], whole: bool = False) -> Array:
+    """Return the symbol of a Laplacian with a weight for each axis, in `Grid.transform`."""
+    shares = [np.arange(n) / n if whole else grid.wavenumbers(a) for a, n in enumerate(grid.shape)]
+    lines = [4 * np.sin(np.pi / 2 * share) ** 2 for share in shares]
+    return np.asarray(sum(w * grid.line(lines[axis], axis) for axis, w in enumerate(weights)))
 
 
 def wiener_gain(power: Array, noise: Array | float, margin: float = 1.1) -> Array:

@@ -11,11 +11,12 @@ from .._core.typing import Array, Shape
 from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
 from ._blocks.job import BoundedJob
+from ._orient import find_layers
 from ._problem.arguments import image_problem, operator_problem
 from ._problem.options import Callback, Options, either_bounds
 from .result import Result
 from .settings import Method, check_method
-from .solver import find_layers, solve_problem
+from .solver import solve_problem
 
 Pair: TypeAlias = tuple[ArrayLike | None, ArrayLike | None]
 
@@ -391,8 +392,10 @@ def estimate_orientation(
     image : :obj:`numpy.ndarray`
         A section or a cube, which may be noisy.
     method : :obj:`str`, :class:`Adaptive` or :class:`Paper`, optional
-        ``"adaptive"`` takes the structure tensor of the image while it denoises it. ``"paper"``
-        runs the ADMM of :class:`OrientationADMM` on the image as it is.
+        ``"adaptive"`` refines a structure tensor's dips by plane-wave destruction. They stop at
+        faults, may jump at an unconformity, and tend to zero where there is only noise. With a
+        ``window``, it gives the plain tensor of the denoised image. ``"paper"`` runs the ADMM of
+        :class:`OrientationADMM` on the image as it is.
     angle_bounds, bounds : :obj:`tuple` or :obj:`dict`, optional
         ``(lower, upper)`` in radians, each a scalar or an array of the image's shape. In 3D they
         hold for all three angles, unless each is a list for strike, tilt and dip, or the pairs come

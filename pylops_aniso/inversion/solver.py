@@ -305,17 +305,3 @@ def solve_problem(Op: Any, problem: Problem, options: Options, show: bool) -> Re
         return solver._finish(x, show)
     finally:  # a PyLops solver refers to itself, and would hold its volumes until a collection
         solver.__dict__.clear()
-
-
-def find_layers(problem: Problem, options: Options) -> Orientation:
-    """Run the loop on an image, and return its orientation with the coherence of the data."""
-    with problem.grid.together():
-        loop = Loop(problem, options, wants_model=False)
-        x = loop.model()
-        for _ in loop.iterations():
-            x = loop.step(x)
-            if options.callback:
-                options.callback(problem.layout.shaped(x))
-        del x
-        found: Orientation = problem.layout.give_orientation(loop.scheme.orientation(problem.data))
-    return found

@@ -21,6 +21,9 @@ from ._colour import N_FREQUENCIES
 
 _BLUR = 1 / 16  # the share of the band over which a spectrum finer than the smooth one is averaged
 
+# The share of the noise's peak power below which `Weighting.decorrelate` raises no wavenumber more.
+_SMEAR_FLOOR = 0.17
+
 
 def smooth_colour(spectrum: Array) -> Array:
     """Return the noise's power by frequency, smoothed so that no narrow tone is left."""
@@ -103,6 +106,14 @@ class Weighting:
     def is_independent(self) -> bool:
         """Whether the noise of one trace tells nothing of the next one's."""
         return self.spectrum is None or self.spectrum.size == self.spectrum.shape[-1]
+
+    def decorrelate(self, image: Array) -> Array:
+        """Undo most of the noise's smear across traces, in place. A plane wave keeps its dip."""
+        if self.spectrum is None or self.is_independent:
+            return image
+        peaks = self.spectrum.max(axis=tuple(range(image.ndim - 1)))
+        smear = (self.spectrum / peaks + _SMEAR_FLOOR) / (1 + _SMEAR_FLOOR)
+        return Filter(self.grid, smear, -0.5).apply(image, image)
 
     def by_trace(self) -> Self:
         """Return the weighting for this level and colour of noise, without lateral correlation."""

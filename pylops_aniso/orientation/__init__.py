@@ -1,6 +1,7 @@
 """The orientation of the structure, and its estimation."""
 
 from ._angles import AngleADMM as AngleADMM
+from ._destruction import STEPS as STEPS, PlaneWaveDips as PlaneWaveDips
 from ._scan import (
     SLOPES as SLOPES,
     STEEPEST as STEEPEST,

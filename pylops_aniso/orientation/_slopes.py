@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from .._core.banded import gaussian, interpolation, linear
-from .._core.evidence import NIL_POWER
+from .._core.evidence import NIL_POWER, NIL_SUM
 from .._core.grid import Grid
 from .._core.threads import pointwise
 from .._core.typing import Array
@@ -16,7 +16,7 @@ from ..operators import shifted
 from ._scan import STEEPEST
 
 _CELL = 2, 4  # the traces and the samples in a cell of the coarse grid
-_DERIVATIVE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60  # a centred first derivative of sixth order
+DERIVATIVE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60  # a centred first derivative of sixth order
 # Gauss-Newton steps. These few converge, since the scan starts within a fraction of a period.
 _STEPS = 3
 # The share of the mean energy that is added to the local energy before dividing by its root, so
@@ -42,21 +42,28 @@ class Cells:
         """Average a field of the image onto the coarse cells."""
         return self._fine.filter(field, *(gaussian(n, 0.5 * n / m, m) for n, m in self._counts))
 
-    def up(self, field: Array, between: int | None = None) -> Array:
+    def up(self, field: Array, between: int | None = None, ahead: int | None = None) -> Array:
         """Interpolate a coarse field to the samples.
 
         Along the axis ``between``, the field is taken to lie halfway from each trace to the next.
+        Along the axis ``ahead``, it is wanted there.
         """
         matrices = [linear(m, n) for n, m in self._counts]
-        if between is not None:
-            n, m = self._counts[between]
-            matrices[between] = interpolation(m, np.arange(n) * m / n - 0.5)
+        for axis, offset in (between, 0), (ahead, 1):
+            if axis is not None:
+                n, m = self._counts[axis]
+                matrices[axis] = interpolation(m, (np.arange(n) + offset) * m / n - 0.5)
         return self.grid.filter(field.astype(self._fine.dtype, copy=False), *matrices)
 
     def smooth(self, field: Array, window: Sequence[float]) -> Array:
         """Average over Gaussian widths that are given in samples of the image."""
         widths = [w * m / n for w, (n, m) in zip(window, self._counts, strict=True)]
         return self.grid.smooth(field, widths)
+
+    def correlation(self, apart: Array, together: Array, width: float) -> Array:
+        """Correlate neighbouring traces, given the squares of their differences and their sums."""
+        apart, together = (self.smooth(self.down(x), [width] * x.ndim) for x in (apart, together))
+        return np.asarray((together - apart) / (together + apart + NIL_SUM))
 
 
 def paired(grid: Grid, image: Array, slopes: Array, axis: int, sign: int = -1) -> Array:
@@ -84,7 +91,7 @@ def refined(grid: Grid, image: Array, slopes: Array, axis: int, window: Sequence
 
     The steps lower the differences between shifted traces, and keep each slope on its alias.
     """
-    cells, rate = Cells(grid), correlate1d(image, _DERIVATIVE / 2, mode="nearest")
+    cells, rate = Cells(grid), correlate1d(image, DERIVATIVE / 2, mode="nearest")
     for _ in range(_STEPS):
         fine = cells.up(slopes)
         r, j = paired(grid, image, fine, axis), paired(grid, rate, fine, axis, 1)

@@ -18,6 +18,7 @@ from .._core.grid import Grid
 from .._core.kernels import inlined, kernel
 from .._core.threads import each, spread
 from .._core.typing import Array
+from .normals import coarsened, to_samples
 
 _SLAB = 1 << 17  # samples to work on at a time
 _BELL = 0.6  # width in samples of the average that keeps a derivative from the highest frequencies
@@ -224,6 +225,11 @@ class Tensor:
         )
         along /= len(normal) - 1
         return np.asarray(np.maximum(across - along, 0) / (across + along + NIL_SUM))
+
+    def sampled_coherence(self, grid: Grid, normal: Array) -> Array:
+        """Return the `coherence` at the samples of the image's ``grid``, for a normal on that."""
+        coherence = self.coherence(coarsened(grid, normal, self.grid))
+        return np.asarray(np.clip(self.grid.filter(coherence, *to_samples(self.grid, grid)), 0, 1))
 
     def derivative_norms(self, normal: Array) -> tuple[float, ...]:
         """Return the norms of the derivatives along x', [y',] z', with x' in the x-z plane."""

@@ -7,7 +7,9 @@ import numpy as np
 from .._core.grid import Grid
 from .._core.stft import STFT, TraceBlocks
 from .._core.typing import Array
-from ..orientation import SLOPES, STEEPEST, Cells, Orientation
+from .._layout import from_angles
+from ..operators import fill
+from ..orientation import SLOPES, STEEPEST, Cells, Orientation, normals
 
 # The slope, in samples per trace, by which an allowed slope may exceed its bounds. The scan spreads
 # a plane wave this far.
@@ -59,6 +61,13 @@ class Dips:
             return np.ones(1, bool)
         blocks, stft = TraceBlocks(self._grid), STFT(self._grid)
         return within(*(blocks.mean(blocks.fetch(stft.means(x))) for x in self.range(axis)))
+
+    def nearest(self, normal: Array, coherence: Array) -> Orientation:
+        """Build the allowed orientation that is nearest to ``normal``, which may be overwritten."""
+        if limits := self.limits:
+            angles = self._grid.empty(len(limits) // 2)
+            return from_angles(fill(angles, normals.bounded_angles, *normal, *limits), coherence)
+        return Orientation.from_normal(fill(normal, normals.unit, *normal), coherence=coherence)
 
     def limited(self, slopes: Array, axis: int) -> Array:
         """Clip slopes on the grid's `Cells` to the allowed range."""

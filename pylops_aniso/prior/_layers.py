@@ -8,12 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._core import masks
-from .._core.evidence import NIL_SUM
 from .._core.grid import Grid
 from .._core.threads import pointwise
 from .._core.typing import Array
-from .._layout import from_angles
-from ..operators import fill
 from ..orientation import COHERENCE_WIDTH, Cells, Orientation, Tensor, normals, paired
 from ._context import Context
 from ._fx_estimator import FXFilterEstimator
@@ -31,16 +28,10 @@ def _coarse(grid: Grid, coarse: Grid, mask: Array) -> Array:
 
 
 def _allowed(context: Context, normal: Array, coherence: Array) -> Orientation:
-    """Build the nearest allowed orientation, with no coherence in the mutes.
-
-    Both arrays may be overwritten.
-    """
+    """Build the nearest allowed orientation, with no coherence in the mutes."""
     if context.unmuted is not None:
         coherence *= context.unmuted
-    if limits := context.dips.limits:
-        angles = context.grid.empty(len(limits) // 2)
-        return from_angles(fill(angles, normals.bounded_angles, *normal, *limits), coherence)
-    return Orientation.from_normal(fill(normal, normals.unit, *normal), coherence=coherence)
+    return context.dips.nearest(normal, coherence)
 
 
 class FoundLayers:
@@ -119,15 +110,12 @@ class FoundSlopes:
 
     def _coherence(self, image: Array) -> Array:
         """Return the local correlation of neighbouring traces along the slopes, from 0 to 1."""
-        cells, widths = self._cells, [COHERENCE_WIDTH] * self._grid.ndim
-
-        def energy(sign: int) -> Array:
-            """Return the local energy of the shifted traces' differences, or of their sums."""
-            squares = [cells.down(self._pairs(image, axis, sign) ** 2) for axis in self._slopes]
-            return cells.smooth(np.sum(squares, 0), widths)
-
-        apart, together = energy(-1), energy(1)
-        return cells.up(np.clip((together - apart) / (together + apart + NIL_SUM), 0, 1)).clip(0, 1)
+        apart, together = (
+            np.asarray(sum(self._pairs(image, axis, sign) ** 2 for axis in self._slopes))
+            for sign in (-1, 1)
+        )
+        correlation = self._cells.correlation(apart, together, COHERENCE_WIDTH)
+        return self._cells.up(correlation.clip(0, 1)).clip(0, 1)
 
     def orientation(self, image: Array | None = None) -> Orientation:
         """Return the orientation at the samples, with the coherence of ``image`` or the model."""

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter, gaussian_filter1d, map_coordinates
 
 import pylops_aniso as pa
 
@@ -84,3 +85,47 @@ def test_cube_of_one_line_is_a_section(clean, method, single):
 def test_paper_warns_when_it_runs_out(clean):
     with pytest.warns(pa.ConvergenceWarning):
         pa.estimate_orientation(clean, method=pa.Paper(niter=2))
+
+
+def faulted_folds(throw=0.0, shape=(140, 110)):
+    """Return broadband folds, with a fault at trace 70, and their slopes."""
+    x, z = np.indices(shape)
+    trace = gaussian_filter1d(np.random.default_rng(1).standard_normal(400), 1.3, order=2)
+    image = map_coordinates(trace / trace.std(), [100 + z - 6 * np.sin(x / 12) - throw * (x >= 70)])
+    return image, 0.5 * np.cos(x / 12)
+
+
+def tilt_error(image, slopes):
+    return np.degrees(pa.estimate_orientation(image).tilt - np.arctan(slopes))
+
+
+@pytest.mark.parametrize("throw", [2, -3, 7])
+def test_dips_do_not_bend_through_a_fault(throw):
+    image, slopes = faulted_folds(throw)
+    image += 0.1 * np.random.default_rng(0).standard_normal(image.shape)
+    assert np.sqrt(np.mean(tilt_error(image, slopes)[66:74, 8:-8] ** 2)) < 1.5
+
+
+@pytest.mark.parametrize("smear", [0, 1, 1.5])
+def test_dips_hold_in_noise_that_is_smeared_across_traces(smear):
+    image, slopes = faulted_folds()
+    noise = gaussian_filter(np.random.default_rng(0).standard_normal(image.shape), (smear, 0.7))
+    error = tilt_error(image + 0.5 * noise / noise.std(), slopes)[INNER]
+    assert np.sqrt(np.mean(error**2)) < 2
+
+
+def test_dips_jump_at_an_unconformity():
+    image, slopes = faulted_folds()
+    image[:, :50], slopes[:, :50] = image[0, -50:], 0
+    error = tilt_error(image, slopes)[8:-8]
+    assert np.sqrt(np.mean(error[:, [*range(8, 43), *range(57, 102)]] ** 2)) < 0.7
+
+
+@pytest.mark.parametrize("width", [0, 2])
+def test_no_slope_is_wild_where_there_is_only_noise(width):
+    image, _ = faulted_folds()
+    noise = gaussian_filter(np.random.default_rng(0).standard_normal(image.shape), (0, width))
+    image[:, :60] = 0
+    slopes = abs(pa.estimate_orientation(image + 0.3 * noise / noise.std()).slopes[0, :, :45])
+    assert np.median(slopes) < 0.3
+    assert slopes.max() < 4.5

@@ -20,6 +20,7 @@ from ..._core.typing import Array
 from ..._layout import Layout, describe
 from ...orientation import Orientation, mapped_fields, unchecked
 from .._minimized import Objective
+from .._orient import find_layers
 from .._problem.alignment import aligned
 from .._problem.arguments import image_problem
 from .._problem.known import present
@@ -27,7 +28,7 @@ from .._problem.nulls import Padding, find_nulls
 from .._problem.options import Callback, Options
 from .._problem.problem import Problem
 from ..result import History, Result
-from ..solver import find_layers, solve_problem
+from ..solver import solve_problem
 from . import mapped
 from .driver import BlockDriver, Notes, require_limit
 from .pieces import Pieces, fetch

@@ -21,10 +21,10 @@ def links(ndim: int) -> list[Shape]:
 
 
 @lru_cache(maxsize=64)
-def _offsets(shape: Shape) -> Array:
-    """Return the distance in the flat array along each of the `links`."""
+def _offsets(shape: Shape, is_axial: bool) -> Array:
+    """Return the distance in the flat array along each of the `links`, or along each axis."""
     strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-    return np.asarray(np.array(links(len(shape))) @ strides)
+    return np.asarray(strides if is_axial else np.array(links(len(shape))) @ strides)
 
 
 @kernel
@@ -42,14 +42,15 @@ def _sums(first: int, stop: int, x: Array, out: Array, weights: Array, offsets: 
                     target[i] += w[i] * (here[i] - there[i])
 
 
-def graph_gram(x: Array, out: Array, weights: Array) -> None:
+def graph_gram(x: Array, out: Array, weights: Array, is_axial: bool = False) -> None:
     """Write ``D' w D x`` to ``out``, where D takes the difference along each of the `links`.
 
-    A link that leaves the array has weight zero. All arrays are C-contiguous and of one dtype.
+    If the graph ``is_axial``, it has a link along each axis instead. A link that leaves the array
+    has weight zero. All arrays are C-contiguous and of one dtype.
     """
     if x.size:
         flat = x.reshape(-1), out.reshape(-1), weights.reshape(len(weights), -1)
-        spread(_sums, x.size, x.size, *flat, _offsets(x.shape))
+        spread(_sums, x.size, x.size, *flat, _offsets(x.shape, is_axial))
 
 
 def _ends(step: Shape) -> tuple[tuple[slice, ...], tuple[slice, ...]]:

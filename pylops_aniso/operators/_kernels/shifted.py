@@ -113,6 +113,11 @@ def _cubes(*arrays: Array) -> list[Array]:
     return [a if a.ndim == 3 else a.reshape(len(a), 1, a.shape[1]) for a in arrays]
 
 
+def rounding(slopes: Array) -> Array:
+    """Return by how much slopes exceed the nearest ones in the table, which `pairs` applies."""
+    return np.asarray(slopes - np.floor(slopes * (_PHASES / 2) + 0.5) / (_PHASES / 2))
+
+
 def pairs(m: Array, out: Array, slopes: Array, axis: int, sign: int = -1) -> None:
     """Write the next trace along ``axis`` plus ``sign`` times this one, both shifted."""
     out[...] = 0
