@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from .prior import GaussianPrior as GaussianPrior, learn_prior as learn_prior
     from .proximal import DirectionalTV as DirectionalTV
     from .structure import (
+        Faults as Faults,
+        find_faults as find_faults,
         flatten as flatten,
         geologic_time as geologic_time,
         horizon as horizon,
@@ -67,7 +69,7 @@ _NAMES = {
     "orientation": ["Orientation", "OrientationADMM"],
     "prior": ["GaussianPrior", "learn_prior"],
     "proximal": ["DirectionalTV"],
-    "structure": ["flatten", "geologic_time", "horizon", "unflatten"],
+    "structure": ["Faults", "find_faults", "flatten", "geologic_time", "horizon", "unflatten"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 _SUBMODULES = {module for module in _NAMES if not module.startswith("_")}

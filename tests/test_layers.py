@@ -10,8 +10,8 @@ import pylops_aniso
 
 ROOT = Path(pylops_aniso.__file__).parent
 # From the bottom up. A part may import only the parts before it.
-LAYERS = """_core _warnings operators orientation _layout proximal structure noise prior _solves
-_compat tuning distributed inversion interop io datasets _units plotting cli __main__""".split()  # noqa: SIM905
+LAYERS = """_core _warnings operators orientation _layout proximal noise prior _solves _compat
+tuning distributed inversion structure interop io datasets _units plotting cli __main__""".split()  # noqa: SIM905
 # The command takes two modules of `distributed` by name, since to import them starts MPI.
 OPEN = "_core", "distributed"
 FILES = {path.relative_to(ROOT).with_suffix("").parts: path for path in ROOT.rglob("*.py")}

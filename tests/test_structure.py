@@ -42,7 +42,11 @@ def test_picks_tie_a_fault():
     image = pa.datasets.add_noise(layered(relief), 8)[0]
     picks = [[(x, z + relief[x]) for x in (20, 90, 130, 180)] for z in (25, 70)]
     errors = [
-        rms(pa.horizon(pa.geologic_time(image, picks=p), (50, 48 + relief[50])) - 48 - relief)
+        rms(
+            pa.horizon(pa.geologic_time(image, None, p, faults=False), (50, 48 + relief[50]))
+            - 48
+            - relief
+        )
         for p in (picks, None)
     ]
     assert errors[0] < 1.5 < errors[1]
@@ -90,3 +94,61 @@ def test_a_lone_log_keeps_its_amplitude_along_the_layers(guide):
     filled = pa.interpolate(logs, **{guide: prior if guide == "prior" else prior.orientation}).model
     far, truth = filled[150:, 25:80], image[150:, 25:80]
     assert np.vdot(far, truth) / np.vdot(truth, truth) > 0.85
+
+
+def spoiled(kind):
+    image = pa.datasets.add_noise(layered(FOLD), 14)[0]
+    is_bad = np.isin(X, [*range(120, 128), 30, 61, 160])[:, None] & np.ones(100, bool)
+    if kind == "masked":
+        return np.ma.masked_array(image, is_bad)
+    if kind == "offset":
+        return image + 1.5 * np.random.default_rng(0).standard_normal((200, 1))
+    if kind == "reversed":
+        return image * np.where(np.isin(X, [30, 61, 160]), -1, 1)[:, None]
+    return np.where(is_bad, kind, image)
+
+
+@pytest.mark.filterwarnings("ignore:.*null values")
+@pytest.mark.parametrize("kind", [0, np.nan, -999.25, "masked", "offset", "reversed"])
+def test_horizons_cross_bad_traces(kind):
+    found = pa.horizon(pa.geologic_time(spoiled(kind)), (100, 50 + FOLD[100]))
+    assert abs(found - 50 - FOLD).max() < 1
+
+
+@pytest.mark.parametrize("null", [np.nan, -999.25])
+def test_holes_move_with_their_layers_and_do_not_spread(null):
+    image, time = layered(FOLD), np.arange(100) - FOLD[:, None]
+    holed = image.copy()
+    holed[40], holed[90:100, 30:45] = null, null
+    back = pa.unflatten(pa.flatten(holed, time), time)
+    is_hole = ~(abs(back) < 100)
+    assert is_hole[40].all() and is_hole[90:100, 31:44].all() and is_hole.sum() <= 100 + 170
+    assert rms((back - image)[~is_hole]) < 0.1
+
+
+def test_a_mean_survives_flattening():
+    image, time = layered(FOLD), np.arange(100) - FOLD[:, None]
+    plain, raised = (pa.unflatten(pa.flatten(image + m, time), time) for m in (0, 3000))
+    assert_allclose(raised - 3000, plain, atol=1e-6)
+
+
+@pytest.mark.parametrize("slope", [0.4, -0.8])
+def test_the_sides_of_an_unconformity_do_not_bend_each_other(slope):
+    image = layered(slope * (X[:120] - 60), 120)
+    image[:, :55] = layered(np.full(120, -200.0), 55)
+    time = pa.geologic_time(pa.datasets.add_noise(image, 14)[0])
+    assert abs(pa.horizon(time, (10, 45)) - 45).max() < 1.5
+    assert abs(pa.horizon(time, (60, 90)) - 90 - slope * (X[:120] - 60))[35:85].max() < 1
+
+
+def test_picks_are_met_where_the_slopes_disagree():
+    picks = [[(20, 30), (100, 36), (180, 28)], [(20, 45), (100, 75), (180, 44)]]
+    time = pa.geologic_time(layered(0 * FOLD), picks=picks)
+    for top in np.array(picks):
+        assert_allclose(pa.horizon(time, top[0])[top[:, 0]], top[:, 1], atol=0.5)
+
+
+@pytest.mark.parametrize("scale", [0, 1])
+def test_an_image_without_layers_gets_a_warning(scale):
+    with pytest.warns(pa.ValidationWarning, match="no layers"):
+        pa.geologic_time(scale * np.random.default_rng(0).standard_normal((80, 60)))

@@ -1,17 +1,23 @@
 """The orientation of an image, for a job that wants no model."""
 
+from typing import Any
+
 import numpy as np
 
+from .._core.typing import Array
 from ..orientation import STEPS, Orientation, PlaneWaveDips, Tensor
 from ..prior import Dips, FoundSlopes
 from ._loop import Loop
+from ._problem.arguments import image_problem
+from ._problem.observations import Observations
 from ._problem.options import Options
 from ._problem.problem import Problem
 from ._start.starter import Starter
+from ._start.survey import observe
 from .settings import Adaptive
 
 
-def _refined(problem: Problem, options: Options) -> Orientation:
+def _refined(problem: Problem, options: Options) -> tuple[Orientation, Observations]:
     """Refine the layers of the adaptive method's first model by plane-wave destruction."""
     grid, bounds = problem.grid, options.bounds
     box = None if bounds is None else problem.layout.box(bounds)
@@ -34,7 +40,7 @@ def _refined(problem: Problem, options: Options) -> Orientation:
     del found, pilot
     if coherence is None:
         coherence = Tensor(grid, problem.data).sampled_coherence(grid, normal)
-    return dips.nearest(normal, coherence * (weight > 0))
+    return dips.nearest(normal, coherence * (weight > 0)), observations
 
 
 def _alternated(problem: Problem, options: Options) -> Orientation:
@@ -53,6 +59,27 @@ def find_layers(problem: Problem, options: Options) -> Orientation:
     """Estimate the orientation of an image. A method with a ``window`` keeps to its tensor."""
     is_refined = isinstance(options.method, Adaptive) and options.method.window is None
     with problem.grid.together():
-        found = (_refined if is_refined else _alternated)(problem, options)
+        found = _refined(problem, options)[0] if is_refined else _alternated(problem, options)
         given: Orientation = problem.layout.give_orientation(found)
     return given
+
+
+def image_and_layers(
+    image: Any, orientation: Orientation | None, zaxis: int | str
+) -> tuple[Problem, Array, Array, Orientation]:
+    """Pose the problem of an image. Return it, with three fields on its grid.
+
+    These are the image at an even amplitude and without the offsets of its traces, the inverse of
+    its noise's variance, which is zero where there are no data, and its orientation.
+    """
+    options = Options(method=Adaptive(), zaxis=zaxis, orientation=orientation)
+    problem, options = image_problem("orient", "image", image, None, options)
+    if problem.layout.is_distributed:
+        raise TypeError("image must be whole on this process, and not a distributed array")
+    if options.orientation is None:
+        found, observations = _refined(problem, options)
+    else:
+        found = problem.layout.take_orientation(options.orientation)
+        observations = observe(problem, options.adaptive, True)[0]
+    data = observations.term()
+    return problem, data.data, data.weighting.weights, found

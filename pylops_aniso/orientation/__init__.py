@@ -1,7 +1,12 @@
 """The orientation of the structure, and its estimation."""
 
 from ._angles import AngleADMM as AngleADMM
-from ._destruction import STEPS as STEPS, PlaneWaveDips as PlaneWaveDips
+from ._destruction import (
+    STEPS as STEPS,
+    PlaneWaveDips as PlaneWaveDips,
+    pair_weights as pair_weights,
+    smooth_along as smooth_along,
+)
 from ._scan import (
     SLOPES as SLOPES,
     STEEPEST as STEEPEST,
@@ -11,6 +16,7 @@ from ._scan import (
     scan as scan,
 )
 from ._slopes import Cells as Cells, paired as paired, refined as refined
+from ._smoothness import continuity as continuity
 from ._tensor import COHERENCE_WIDTH as COHERENCE_WIDTH, Tensor as Tensor
 from ._window import choose_window as choose_window
 from .admm import OrientationADMM

@@ -31,7 +31,7 @@ def continuity(grid: Grid, dips: Sequence[Array]) -> Array:
     return np.asarray(1 / (1 + grid.smooth(jumps, [_ALONG] * (grid.ndim - 1) + [0]) / _JUMP**2))
 
 
-def laplacian(grid: Grid, ties: Sequence[Array | float]) -> Callable[[Array, Array], Array]:
+def _laplacian(grid: Grid, ties: Sequence[Array | float]) -> Callable[[Array, Array], Array]:
     """Build the Laplacian that has these ``ties`` from each sample to the next along each axis."""
     weights = grid.empty(grid.ndim)
     for axis, n in enumerate(grid.shape):
@@ -45,8 +45,8 @@ class Smoothness:
     def __init__(self, grid: Grid, ties: Array) -> None:
         lateral, level = [1.0] * (grid.ndim - 1), np.minimum(ties, grid.shifted(ties, -1, -1))
         self._grid, self._work = grid, grid.empty(2)
-        self._whole = laplacian(grid, [level] * len(lateral) + [_VERTICAL * ties])
-        self._lateral = laplacian(grid, [*lateral, 0.0])
+        self._whole = _laplacian(grid, [level] * len(lateral) + [_VERTICAL * ties])
+        self._lateral = _laplacian(grid, [*lateral, 0.0])
         symbol = cosine_symbol(grid, [*lateral, _VERTICAL]) ** 2
         self._symbol = (symbol * (cosine_symbol(grid, lateral) + _WHITE)).astype(grid.dtype)
 

@@ -1,6 +1,7 @@
 """What an interpreter gets from the layers: geologic time, horizons and flat images."""
 
+from .faults import Faults, find_faults
 from .flattening import flatten, horizon, unflatten
 from .time import geologic_time
 
-__all__ = ["flatten", "geologic_time", "horizon", "unflatten"]
+__all__ = ["Faults", "find_faults", "flatten", "geologic_time", "horizon", "unflatten"]

@@ -1,79 +1,73 @@
-"""The layers' normals, and how far to trust them."""
+"""An image with its layers, ready to be interpreted."""
 
-import math
+from typing import Any
 
 import numpy as np
 
-from .._core.boxes import cut, statistics_boxes
-from .._core.cg import cg
-from .._core.grid import Grid
+from .._core.evidence import NIL_SUM
+from .._core.masks import mask_grid
 from .._core.typing import Array
-from ..operators import layered_gram
-from ..orientation import Orientation, Tensor, choose_window, normals
+from .._core.warnings import ValidationWarning, warn
+from ..inversion import image_and_layers
+from ..orientation import STEEPEST, Orientation, pair_weights, paired, smooth_along
 
-# Each pass smooths the image along its layers, so that the next can take a narrower window.
-# _NARROWING is the exponent of the window's widths in each pass. _SMOOTHING is the weight of the
-# smoothing against the image, and _STEPS its number of CG steps.
-_NARROWING, _SMOOTHING, _STEPS = (1.0, 0.7, 0.45), 20.0, 12
-# A fault's width and least height, in samples, over which the change along the layers is averaged.
-_FAULT = 1.5, 8.0
-# The width, in samples, over which the change across the layers is averaged, to bridge the zeros of
-# a wavelet.
-_AROUND = 8.0
-# The least weight, as at a fault or in a mute. It is also the share of the median change across the
-# layers that counts as rounding.
-_FLOOR = 1e-3
-_POWER = 2  # the exponent with which the weight falls as the layers break
+_AROUND = 4.0  # the traces against whose weight a bad trace stands out
+_CHANCE = 0.1  # the correlation of neighbouring traces that noise reaches, along the best dips
+_REPAIR_STEPS = 20  # the CG steps that fill gaps, and about the traces that they reach
 
 
-def _weights(tensor: Tensor, normal: Array) -> Array:
-    """Weight the layers' continuity, from `_FLOOR` to one.
+class LayeredImage:
+    """The user's image on a grid, at an even amplitude, with its gaps and bad traces filled in.
 
-    The weight falls where the image's change along the layers, relative to that across them,
-    exceeds its median.
+    Attributes
+    ----------
+    normal, slopes : :obj:`numpy.ndarray`
+        The layers' unit normal at the samples, and their slopes from each trace to the next.
+    recorded : :obj:`numpy.ndarray`
+        From zero in a gap or on a bad trace to one, in a shape that broadcasts.
     """
-    along, across = tensor.energies(normal)
-    across = tensor.smooth(across, [_AROUND] * len(normal))
-    floor = _FLOOR * float(np.median(across)) + 1e-12
-    along = tensor.smooth(along, [_FAULT[0]] * (len(normal) - 1) + [_FAULT[1]])
-    breaks = (along + floor) / (across + floor)
-    usual = max(float(np.median(breaks)), _FLOOR)
-    return np.asarray(np.clip(usual / breaks, _FLOOR ** (1 / _POWER), 1) ** _POWER)
 
+    def __init__(self, image: Any, orientation: Orientation | None, zaxis: int | str | None):
+        default = orientation.zaxis if isinstance(orientation, Orientation) else -1
+        problem, self.image, weight, found = image_and_layers(
+            image, orientation, default if zaxis is None else zaxis
+        )
+        self.layout, self.grid, self._labels = problem.layout, problem.grid, problem.units.labels
+        grid, self.normal = self.grid, found.normal
+        if grid.shape[-1] < 2:
+            raise ValueError("image must have at least two samples along zaxis")
+        self.slopes = found.slopes.clip(-STEEPEST, STEEPEST)
+        for axis, slopes in enumerate(self.slopes):
+            slopes[...] = grid.shifted(slopes, axis, 0.5)
+        usual = mask_grid(grid, weight).smooth(weight, [_AROUND] * (grid.ndim - 1) + [0])
+        self.recorded = np.minimum(2 * weight / (usual + NIL_SUM), 1)
+        if self.recorded.min() < 0.5:
+            filled = self.smoothed(1.0, _REPAIR_STEPS, damping=self.recorded**2)
+            self.image = filled + self.recorded**2 * (self.image - filled)
+        apart, together = (
+            sum(grid.sum(np.square, self.paired(self.image, a, sign)) for a in range(grid.ndim - 1))
+            for sign in (-1, 1)
+        )
+        if together - apart <= _CHANCE * (together + apart):
+            message = "image has no layers that carry on from trace to trace: is zaxis right?"
+            warn(message, ValidationWarning)
 
-def _smoothed(grid: Grid, image: Array, vector: Array) -> Array:
-    """Smooth an image along the layers normal to ``vector``, by a few CG steps."""
+    def paired(self, image: Array, axis: int, sign: int = -1) -> Array:
+        """Return the differences, or the sums, of the recorded traces along the layers."""
+        root = np.sqrt(pair_weights(self.grid, self.recorded, axis))
+        return np.asarray(paired(self.grid, image, self.slopes[axis], axis, sign) * root)
 
-    def apply(x: Array, out: Array) -> None:
-        layered_gram(x, out, vector)
-        out += x / _SMOOTHING
+    def smoothed(self, ties: Array | float, steps: int, damping: Array | float = 1.0) -> Array:
+        """Smooth the image along its layers, with these ``ties`` between neighbouring traces."""
+        grid, model = self.grid, self.image.copy()
+        ties, damping = (
+            np.zeros_like(self.slopes) + ties,
+            np.array(damping, grid.dtype, ndmin=grid.ndim),
+        )
+        smooth_along(grid, model, damping, self.slopes, ties, steps)
+        return model
 
-    cg(grid, apply, out := image.copy(), image / _SMOOTHING, np.ones_like(image), 0, _STEPS)
-    return out
-
-
-def weighted_normals(grid: Grid, image: Array, given: Orientation | None) -> tuple[Array, Array]:
-    """Return the layers' normals times the root of their weight, and the weight, in the cells.
-
-    The normals are the ``given`` ones, or else come from the image's structure tensor.
-    """
-    image = image / (grid.peak(image) or 1.0)
-    image -= image.mean(dtype=float)
-    image /= math.sqrt(grid.mean(np.square, image)) or 1.0
-    boxes = statistics_boxes(grid, None)
-    window = () if given else choose_window([cut(grid, image, box) for box in boxes])
-    model = image
-    for power in _NARROWING:
-        coarse = (tensor := Tensor(grid, model)).grid
-        up = normals.to_samples(coarse, grid, cells=True)
-        if given:
-            normal = normals.coarsened(grid, given.normal, coarse)
-            vector = normals.resample(grid, given.normal, normals.to_cells(grid))
-        else:
-            normal = tensor.normal([width**power for width in window])
-            vector = normals.resample(coarse, normal, up)
-        weight = np.exp(coarse.filter(np.log(_weights(tensor, normal)), *up))
-        vector *= np.sqrt(weight / (np.sum(vector * vector, axis=0) + 1e-12))
-        if power != _NARROWING[-1]:
-            model = _smoothed(grid, image, vector)
-    return vector, weight
+    def give(self, field: Array) -> Any:
+        """Return a field in the user's axes, and with the user's labels."""
+        field = self.layout.give(field)
+        return self._labels.wrap(field) if self._labels else field

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
 from .._core.checks import check_axis, check_count, check_image
+from .._core.grid import Grid
 from .._core.labels import Labels, is_labelled, labels_of, strip
 from .._core.typing import Array
+from ..inversion import find_nulls
 from ._picks import sampling, take_points
 
 _SLOWEST = 0.02  # the least rate at which a geologic time rises with depth, over its mean rate
@@ -71,7 +73,9 @@ def _take_both(name: str, image: Any, time: Any, zaxis: int | str) -> tuple[Arra
     labels.
     """
     image, zaxis, labels = strip(name, image, zaxis)
-    image = check_image(name, image)
+    holes = np.ma.getmaskarray(image) | (image != image)
+    image = check_image(name, np.where(holes, 0, image) if np.any(holes) else image)
+    image = np.where(holes, np.nan, image) if np.any(holes) else image
     if labels and is_labelled(time) and set(time.dims) == set(labels.dims):
         is_same_size = image.size == time.size
         time = labels.align("time", time) if is_same_size else time.transpose(*labels.dims)
@@ -82,23 +86,38 @@ def _take_both(name: str, image: Any, time: Any, zaxis: int | str) -> tuple[Arra
 
 
 def _resampled(image: Array, time: Array, samples: int, to_flat: bool) -> Array:
-    """Resample each trace from depth to geologic time, or back, with zeros beyond its ends."""
+    """Resample each trace from depth to geologic time, or back, with zeros beyond its ends.
+
+    NaNs and null values move with their layers, and do not spread to the samples around.
+    """
     out, depth = np.empty((*image.shape[:-1], samples), image.dtype), np.arange(time.shape[-1])
+    holes, ages = np.isnan(image), np.arange(samples if to_flat else image.shape[-1])
+    if nulls := find_nulls(Grid(image.shape, image.dtype), np.nan_to_num(image)):
+        holes |= nulls.mask
     for index in np.ndindex(time.shape[:-1]):
-        at = time[index].astype(float) * ((samples if to_flat else image.shape[-1]) - 1)
-        at = _lookup(np.arange(samples), at, depth) if to_flat else at
-        out[index] = map_coordinates(image[index], [at], order=_ORDER, mode="mirror")
-        out[index] *= (at >= -1) & (at <= image.shape[-1])
+        trace, is_hole, at = image[index], holes[index], time[index].astype(float) * ages[-1]
+        depths = _lookup(ages, at, depth)
+        is_inside = (depths >= -1) & (depths <= len(depth))
+        at, places = (depths, depth) if to_flat else (at, ages)
+        known = ~is_hole if to_flat else ~is_hole & is_inside
+        filled = np.interp(places, places[known], trace[known]) if known.any() else 0.0 * places
+        nearest = np.rint(at).astype(int).clip(0, len(trace) - 1)
+        values = map_coordinates(filled, [at], order=_ORDER, mode="mirror")
+        values = np.where(is_hole[nearest], trace[nearest], values)
+        out[index] = np.where(is_inside, values, 0) if to_flat else values
     return out
 
 
 def _enough_samples(image: Array, time: Array) -> int:
     """Choose the shortest flat trace from which the image is recovered with little loss."""
     image, time, depths = _some_traces(image).astype(float), _some_traces(time), image.shape[-1]
+    known = image[~np.isnan(image)]
     for samples in (round(factor * depths) for factor in _LONGER):
         lost = _resampled(_resampled(image, time, samples, True), time, depths, False) - image
-        power = np.mean(lost[:, _ORDER:-_ORDER] ** 2) if depths > 2 * _ORDER else 0
-        if power <= _LOSS * image.var():
+        if (
+            not known.size
+            or np.nansum(lost[:, _ORDER:-_ORDER] ** 2) <= _LOSS * known.var() * known.size
+        ):
             break
     return int(samples)
 
@@ -117,7 +136,8 @@ def flatten(
     Parameters
     ----------
     image : :obj:`numpy.ndarray`
-        A section or a cube, or any property on its grid.
+        A section or a cube, or any property on its grid. NaNs and null values move with their
+        layers, and masked values come back as NaN.
     time : :obj:`numpy.ndarray`
         From :func:`geologic_time`.
     samples : :obj:`int`, optional

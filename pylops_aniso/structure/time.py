@@ -3,68 +3,76 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._core.cg import cg
-from .._core.checks import check_image
+from .._core.evidence import NIL_SUM, ramp
 from .._core.footprint import require_memory
 from .._core.grid import Grid
-from .._core.labels import strip
+from .._core.spectrum import cosine_symbol
 from .._core.typing import Array
 from .._core.warnings import ConvergenceWarning, warn
-from .._layout import Layout
 from ..operators import layered_gram
-from ..orientation import Orientation
-from ._layers import weighted_normals
+from ..orientation import Cells, Orientation, continuity, normals
+from ._layers import LayeredImage
 from ._picks import sampling, take_horizons
+from ._throws import near, sides
+from .faults import Faults, FaultSamples, fault_samples
 from .flattening import in_samples
 
 # The cost of stretching a layer, relative to that of departing from its slope. It is small in the
 # solve for the slopes, which may thicken a layer, and large in that for the picks, which shift
 # whole blocks.
 _SUPPLE, _STIFF = 0.003, 20.0
-_TIE = 30.0  # the weight of a pick
-# The rate of the time's rise with depth, over its mean, below which a second solve stiffens the
-# layers.
-_THINNEST = 0.2
+_CUT, _BROKEN = 1, 1e-3  # the traces on each side of a fault that are cut, and the weight there
+# The weight of the tie across a fault, and the ramp on the correlation of its sides that scales it.
+_THROW, _MATCH = 0.03, (0.2, 0.6)
+_PICK = 100.0  # the weight of a pick
+_ROUNDS = 3  # of solves, between which the stiffness follows the rate at which the time rises
+# Where that rate, over its median, is below _SLOW, the stiffness grows, so that the time does not
+# turn back. Above _FAST it falls, so that the time may jump at an unconformity.
+_SLOW, _FAST = 0.6, 2.0
+_PUSH = 0.3  # the share of a turn back that is asked for as a hiatus in the next round
 _RTOL, _STEPS = 3e-4, 2000  # the relative tolerance of a solve, and its most CG steps
 _DIPS = 0.3  # the share of the dips' vertical coupling that the preconditioner takes
-_MISTIE = 1.0  # samples by which a pick may be missed
+_MET, _MISTIE = 0.1, 1.0  # samples by which a pick counts as met, and by which it may be missed
 
 
 class _Equations:
     """The normal equations for a shift of the geologic time.
 
-    The matrix is ``A + D' s D`` plus the picks' terms, where A is the Laplacian within the layers,
-    D is d/dz, and s is the ``stiffness`` against stretching.
+    The matrix is ``A + D' s D + T' T``. A is the Laplacian within the layers, D is d/dz, s is the
+    ``stiffness`` against stretching, and the rows of ``ties`` are differences that should vanish.
     """
 
-    def __init__(self, grid: Grid, vector: Array, stiffness: Array, picks: list[Array]) -> None:
+    def __init__(self, grid: Grid, vector: Array, stiffness: Array, ties: Any) -> None:
         self._grid, self._vector, self._stiffness = grid, vector, stiffness[..., :-1]
-        self._picks = [sampling(points, grid.shape) for points in picks]
+        self._tied = np.unique(ties.indices)
+        self._ties = ties[:, self._tied].astype(grid.dtype)
         squares = [grid.mean(np.square, part) for part in vector]
         means = [sum(squares) - square for square in squares]
         means[-1] = float(stiffness.mean()) + _DIPS * means[-1]
-        sines = [np.sin(np.pi / 2 * np.arange(n) / n) ** 2 for n in grid.shape]
-        symbol = sum(4 * mean * grid.line(sines[axis], axis) for axis, mean in enumerate(means))
+        symbol = cosine_symbol(grid, means, whole=True)
         self._inverse = np.divide(1, symbol, out=grid.zeros(), where=symbol > 0)
 
     def misfit(self, time: Array, out: Array) -> None:
-        """Write the gradient of the misfit to the slopes and the picks, without the stretch."""
+        """Write the gradient of the misfit to the slopes and the ties, without the stretch."""
         layered_gram(time, out, self._vector)
-        for matrix in self._picks:
-            ages = matrix @ time.reshape(-1)
-            pulls = np.repeat(_TIE * (ages - ages.mean()), np.diff(matrix.indptr)) * matrix.data
-            np.add.at(out.reshape(-1), matrix.indices, pulls)
+        out.reshape(-1)[self._tied] += (self._ties @ time.reshape(-1)[self._tied]) @ self._ties
+
+    def add_stretch(self, stretch: Array, out: Array) -> None:
+        """Add ``D' s`` times a ``stretch`` between the samples, which is overwritten."""
+        stretch *= self._stiffness
+        out[..., :-1] -= stretch
+        out[..., 1:] += stretch
 
     def _apply(self, shift: Array, out: Array) -> None:
         self.misfit(shift, out)
-        flux = np.diff(shift)
-        flux *= self._stiffness
-        out[..., :-1] -= flux
-        out[..., 1:] += flux
+        self.add_stretch(np.diff(shift), out)
 
     def _precondition(self, r: Array, out: Array) -> None:
         """Apply the inverse of the equations with mean coefficients, in the cosine domain."""
@@ -79,32 +87,65 @@ class _Equations:
             warn(f"the geologic time has not converged in {_STEPS} steps", ConvergenceWarning)
 
 
-def _from_slopes(grid: Grid, vector: Array, weight: Array) -> Array:
-    """Solve for the geologic time that follows the weighted normals ``vector``."""
+def _fault_ties(layers: LayeredImage, faults: FaultSamples) -> Any:
+    """Build the weighted differences of time between the two sides of the faults."""
+    shape, (points, planes, _, shifts, match) = layers.grid.shape, faults
+    ends = sides(layers.slopes, points, planes, np.nan_to_num(shifts))
+    is_inside = np.all([(end >= 0) & (end <= np.subtract(shape, 1)) for end in ends], axis=(0, 2))
+    weights = _THROW * ramp(match, *_MATCH) * is_inside * np.isfinite(shifts)
+    one, other = (sampling(end[weights > 0], shape) for end in ends)
+    return scipy.sparse.csr_array((one - other) * np.sqrt(weights[weights > 0, None]))
+
+
+def _conformity(layers: LayeredImage) -> Array:
+    """Return one where the layers lie on each other, and less where their dips jump with depth."""
+    cells = Cells(layers.grid)
+    kept = continuity(cells.grid, [cells.down(np.arcsinh(slopes)) for slopes in layers.slopes])
+    return np.asarray(np.exp(2 * cells.up(np.log(kept))).clip(_BROKEN, 1))
+
+
+def _stiffening(grid: Grid, rate: Array) -> Array:
+    """Return the factor on the stiffness that keeps a time from rising at too slow a ``rate``."""
+    return grid.smooth((_SLOW / rate.clip(_SLOW / 5, _SLOW)) ** 2, [2.0] * grid.ndim)
+
+
+def _from_slopes(grid: Grid, vector: Array, weight: Array, ties: Any) -> Array:
+    """Solve for the geologic time that follows the weighted normals ``vector``, and the ties."""
     depth = grid.zeros() + np.arange(grid.shape[-1], dtype=grid.dtype)
-    shift, stiffness = grid.zeros(), _SUPPLE * np.sqrt(weight)
-    for _ in range(2):
-        equations = _Equations(grid, vector, stiffness, [])
+    shift, hiatus, firm = grid.zeros(), grid.zeros(), _SUPPLE * weight
+    stiffness = firm
+    for _ in range(_ROUNDS):
+        equations = _Equations(grid, vector, stiffness, ties)
         equations.misfit(-depth, rhs := grid.empty())
+        equations.add_stretch(hiatus[..., :-1].copy(), rhs)
         equations.solve(shift, rhs)
         rate = 1 + np.diff(shift, append=shift[..., -1:])
-        rate /= rate.mean()
-        if rate.min() > _THINNEST:
-            break
-        thin = np.clip(2 * _THINNEST / np.maximum(rate, 1e-3), 1, 5) ** 2
-        stiffness = stiffness * grid.smooth(thin, [2.0] * grid.ndim)
+        rate /= max(float(np.median(rate)), NIL_SUM)
+        hiatus -= _PUSH * np.minimum(rate, 0)
+        firm *= _stiffening(grid, rate)
+        stiffness = firm * (_FAST / np.maximum(rate, _FAST)) ** 2
     return in_samples(depth + shift)
 
 
-def _tied(grid: Grid, vector: Array, weight: Array, time: Array, picks: list[Array]) -> Array:
+def _picked(grid: Grid, vector: Array, weight: Array, time: Array, picks: list[Array]) -> Array:
     """Add to ``time`` the smoothest shift that gives each picked horizon one age.
 
     The shift jumps at the faults, where ``weight`` is small.
     """
-    _Equations(grid, 0 * vector, weight, picks).misfit(-time, rhs := grid.empty())
-    _Equations(grid, vector, _STIFF * weight, picks).solve(shift := grid.zeros(), rhs)
-    time = in_samples(time + shift)
-    misties = [np.ptp(sampling(points, grid.shape) @ time.ravel()) / 2 for points in picks]
+    matrices = [sampling(points, grid.shape) for points in picks]
+    steps = scipy.sparse.vstack([ages[1:] - ages[:-1] for ages in matrices], "csr") * _PICK**0.5
+    stiffness = _STIFF * weight
+    for left in reversed(range(2 * _ROUNDS)):
+        pull = ((steps @ time.ravel()) @ steps).astype(grid.dtype).reshape(grid.shape)
+        _Equations(grid, vector, stiffness, steps).solve(shift := grid.zeros(), -pull)
+        rate = 1 + np.diff(shift, append=shift[..., -1:]) / np.gradient(time, axis=-1).clip(1)
+        if left > 1 and rate[weight > 0.5].min(initial=1) < _SLOW / 5:
+            stiffness *= _stiffening(grid, rate)
+            continue
+        time = in_samples(time + shift)
+        misties = [np.ptp(ages @ time.ravel()) / 2 for ages in matrices]
+        if max(misties) < _MET:
+            break
     if missed := [f"picks[{i}]" for i, mistie in enumerate(misties) if mistie > _MISTIE]:
         raise ValueError(
             f"no time that rises with depth fits {' and '.join(missed)}: horizons cross"
@@ -117,6 +158,7 @@ def geologic_time(
     orientation: Orientation | None = None,
     picks: Sequence[ArrayLike] | None = None,
     *,
+    faults: bool | Faults = True,
     zaxis: int | str | None = None,
 ) -> Array:
     r"""Find a relative geologic time, which is constant along each layer and rises with depth.
@@ -124,14 +166,16 @@ def geologic_time(
     Parameters
     ----------
     image : :obj:`numpy.ndarray`
-        A section or a cube.
+        A section or a cube. It may be noisy, and have mutes and dead, null or masked traces, across
+        which the layers are carried on.
     orientation : :class:`Orientation`, optional
-        Its layers. By default they come from its structure tensor. For a very noisy image, pass
-        those of :func:`estimate_orientation`.
+        Its layers. By default they are those of :func:`estimate_orientation`.
     picks : :obj:`list`, optional
         Horizons, each a list of points ``(x, z)`` or ``(x, y, z)`` that have one age. They are in
-        samples, with z last whatever ``zaxis`` is. Slopes cannot tell the throw of a fault, so
-        pick a horizon or two on both sides of each.
+        samples, with z last whatever ``zaxis`` is. They overrule the slopes and the throws.
+    faults : :obj:`bool` or :class:`Faults`, optional
+        The faults that the layers are tied across. By default they are those of
+        :func:`find_faults`. With False, the time follows the slopes straight through them.
     zaxis : :obj:`int` or :obj:`str`, optional
         The time or depth axis. By default it is that of the orientation, or else the last.
 
@@ -140,9 +184,14 @@ def geologic_time(
     :obj:`numpy.ndarray`
         The time at each sample of the image. It is in samples: a layer's time is its mean depth.
 
+    Warns
+    -----
+    ValidationWarning
+        If the image has no layers.
+
     See Also
     --------
-    horizon, flatten
+    horizon, flatten, find_faults
 
     Notes
     -----
@@ -151,7 +200,9 @@ def geologic_time(
     .. math::
         \int w\, \|\mathbf{n} \times \nabla\tau\|^2 + \epsilon\, (\partial_z \tau - 1)^2,
 
-    much as in [1]_. The weight w falls where the image changes along its layers, as at a fault.
+    much as in [1]_. The weight w vanishes at a fault, where further terms give one time to the
+    points that its throw has parted. :math:`\epsilon` falls where the time rises fast, so that the
+    layers on the two sides of an unconformity do not bend each other.
 
     References
     ----------
@@ -165,19 +216,19 @@ def geologic_time(
     >>> pa.horizon(time, (0, 30))[[0, 20, 50]].round()
     array([30., 36., 45.])
     """
-    default = orientation.zaxis if isinstance(orientation, Orientation) else -1
-    image, axis, labels = strip("image", image, default if zaxis is None else zaxis)
-    image = check_image("image", image)
-    layout = Layout(image.shape, axis, image.dtype)
-    grid, shape = layout.grid, np.moveaxis(image, layout.zaxis, -1).shape
-    if grid.shape[-1] < 2:
-        raise ValueError("image must have at least two samples along zaxis")
+    if not isinstance(faults, bool | Faults):
+        raise TypeError(f"faults must be True, False or a Faults, not {type(faults).__name__}")
+    layers = LayeredImage(image, orientation, zaxis)
+    grid, layout = layers.grid, layers.layout
+    shape = tuple(np.delete(layout.dims, layout.zaxis).tolist()) + grid.shape[-1:]
     horizons = take_horizons(() if picks is None else picks, shape)
     if len(shape) > grid.ndim:  # a cube with one line is a section
         horizons = [np.delete(points, int(shape[1] == 1), axis=1) for points in horizons]
     require_memory(grid.shape, grid.dtype, "learn")
-    given = None if orientation is None else layout.take_orientation(orientation)
-    vector, weight = weighted_normals(grid, np.ascontiguousarray(layout.take(image)), given)
-    time = _from_slopes(grid, vector, weight)
-    time = layout.give(_tied(grid, vector, weight, time, horizons) if horizons else time)
-    return labels.wrap(time) if labels else time  # type: ignore[no-any-return]
+    found = fault_samples(layers, faults)
+    weight = np.where(near(grid, found.points, _CUT), _BROKEN, 1).astype(grid.dtype)
+    weight = np.minimum(weight, _conformity(layers))
+    vector = normals.resample(grid, layers.normal, normals.to_cells(grid))
+    vector *= np.sqrt(weight / (np.sum(vector * vector, axis=0) + NIL_SUM))
+    time = _from_slopes(grid, vector, weight, _fault_ties(layers, found))
+    return layers.give(_picked(grid, vector, weight, time, horizons) if horizons else time)  # type: ignore[no-any-return]
