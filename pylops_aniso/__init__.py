@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from .proximal import DirectionalTV as DirectionalTV
     from .structure import (
         Faults as Faults,
+        curvature as curvature,
+        dip_azimuth as dip_azimuth,
         find_faults as find_faults,
         flatten as flatten,
         geologic_time as geologic_time,
@@ -69,7 +71,16 @@ _NAMES = {
     "orientation": ["Orientation", "OrientationADMM"],
     "prior": ["GaussianPrior", "learn_prior"],
     "proximal": ["DirectionalTV"],
-    "structure": ["Faults", "find_faults", "flatten", "geologic_time", "horizon", "unflatten"],
+    "structure": [
+        "Faults",
+        "curvature",
+        "dip_azimuth",
+        "find_faults",
+        "flatten",
+        "geologic_time",
+        "horizon",
+        "unflatten",
+    ],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 _SUBMODULES = {module for module in _NAMES if not module.startswith("_")}
