@@ -25,9 +25,11 @@ from .orientation import Orientation
 
 if TYPE_CHECKING:
     from .inversion import Posterior
+    from .structure import Faults
 
 __all__ = [
     "plot_comparison",
+    "plot_faults",
     "plot_history",
     "plot_posterior",
     "plot_slices",
@@ -232,6 +234,55 @@ def plot_ticks(
     segments = list(np.stack([centres - half, centres + half], axis=1))
     ax.add_collection(LineCollection(segments, colors=color, alpha=opacity, linewidths=1.5))
     ax.set(xlim=(-0.5, len(tilt) - 0.5), ylim=(tilt.shape[1] - 0.5, -0.5), xlabel="x", ylabel="z")
+    return ax
+
+
+def plot_faults(
+    faults: Faults,
+    image: ArrayLike | None = None,
+    ax: Axes | None = None,
+    *,
+    throw: bool = False,
+    line: int | None = None,
+) -> Axes:
+    """Draw faults in the colours of their likelihood, or of their throw.
+
+    Parameters
+    ----------
+    faults : :class:`pylops_aniso.Faults`
+        The faults of a section or a cube.
+    image : :obj:`numpy.ndarray`, optional
+        An image of the same shape, to draw beneath.
+    ax : :obj:`matplotlib.axes.Axes`, optional
+        Where to draw. A colour bar takes some of its room.
+    throw : :obj:`bool`, optional
+        Whether to show the throw.
+    line : :obj:`int`, optional
+        In a cube, the index along y of the section to draw. By default it is the middle one.
+
+    Returns
+    -------
+    :obj:`matplotlib.axes.Axes`
+    """
+    dims = faults.likelihood.shape
+    if image is not None and np.shape(image) != dims:
+        raise ValueError(f"image must have shape {dims}, not {np.shape(image)}")
+
+    def section(field: ArrayLike) -> Array:
+        field = _upright("image", field, len(dims), faults.zaxis)
+        return field[:, field.shape[1] // 2 if line is None else line] if len(dims) == 3 else field
+
+    likelihood = section(faults.likelihood)
+    x, z = np.nonzero(likelihood)
+    values = (section(faults.throw) if throw else likelihood)[x, z]
+    ax, reach = ax or _panels(None, 1, 1, 4.2)[0], np.nanmax(abs(values), initial=1)
+    if image is not None:
+        _show(ax, beneath := section(image), _limits(beneath), "gray")
+    cmap, norm = ("coolwarm", Normalize(-reach, reach)) if throw else ("YlOrRd", Normalize(0, 1))
+    dots = ax.scatter(x, z, 6, values, marker="s", cmap=cmap, norm=norm, linewidths=0)
+    ax.figure.colorbar(dots, ax=ax, label="Throw (samples)" if throw else "Fault likelihood")
+    nx, nz = likelihood.shape
+    ax.set(xlim=(-0.5, nx - 0.5), ylim=(nz - 0.5, -0.5), xlabel="x", ylabel="z")
     return ax
 
 

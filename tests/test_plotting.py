@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pylops_aniso import Orientation
+from pylops_aniso import Orientation, find_faults
 from pylops_aniso.plotting import (
     plot_comparison,
+    plot_faults,
     plot_history,
     plot_slices,
     plot_ticks,
@@ -150,3 +151,18 @@ def test_units_put_round_values_at_their_samples():
         ("Crossline", "Time (s)", "Inline: 106"),
         ("Inline", "Crossline", "Time (s): 1.2"),
     ]
+
+
+@pytest.mark.parametrize("throw", [0, 5])
+@pytest.mark.parametrize("shape", [(70, 50), (70, 50, 12)])
+def test_faults_are_drawn_where_they_are(shape, throw):
+    z, x = np.indices(shape)[:2]
+    ages = z - throw * (x > 15 + 0.2 * z)
+    image = np.sin(0.8 * ages) + np.sin(0.5 * ages)
+    faults = find_faults(image, zaxis=0)
+    dots = plot_faults(faults, image, throw=True).collections[0]
+    x, z = dots.get_offsets().T
+    assert len(x) > 60 if throw else not len(x)
+    assert np.all(abs(x - 15 - 0.2 * z) < 2) and np.all(abs(dots.get_array() - throw) < 1)
+    with pytest.raises(ValueError, match="image must have shape"):
+        plot_faults(faults, image[1:])
