@@ -18,7 +18,8 @@ from .typing import Shape
 _VOLUMES: dict[str, dict[str, tuple[float, float]]] = {
     "adaptive": {
         "denoise": (12, 14),
-        "orient": (16, 17),
+        "orient": (16, 18),
+        "date": (24, 27),
         "uneven": (25, 26),
         "interpolate": (20, 21),
         "events": (20, 19),
@@ -39,6 +40,7 @@ _VERBS = {
     "uneven": "remove uneven noise",
     "events": "follow steep or crossing events",
     "learn": "learn a prior",
+    "date": "find a geologic time",
 }
 
 # Solves with an operator recycle earlier models, each with its predicted data. They keep as many as
@@ -123,7 +125,11 @@ def require_memory(
     """
     if lack := shortage(required_bytes(shape, dtype, job, method), gather):
         ranks = f" on each of {lack.processes} ranks" if lack.processes > 1 else ""
-        blocks = "" if job in ("invert", "learn") or gather else "pass out= to work in blocks, or "
+        blocks = (
+            ""
+            if job in ("invert", "learn", "date") or gather
+            else "pass out= to work in blocks, or "
+        )
         raise MemoryError(
             f"{' x '.join(map(str, shape))} samples of {np.dtype(dtype)}{ranks} need "
             f"{lack.needed / 1e9:,.1f} GB to {_VERBS.get(job, job)}, but "

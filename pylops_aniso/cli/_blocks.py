@@ -162,6 +162,8 @@ class FileBlocks(BlockDriver):
                 if filled.any() and not live.any():
                     warn("a gap is wider than a block, and is left at zero")
                 samples = np.array(section.interpolate(self._tick, filled, live))
+            elif section.live.any() and job.args.command == "faults":
+                samples = np.array(section.faults())
             elif section.live.any():
                 layers, valid = section.orient(self._tick)
                 samples = np.array([*layers.normal, layers.coherence]) * valid
@@ -182,8 +184,12 @@ class FileBlocks(BlockDriver):
                 for index, part in self.tiling.meeting(mine):
                     block = self._journal.samples(index)
                     target = slab[:, *inside(part[:1], (mine,)), *part[1:]]
-                    for place in places:
-                        self.blend(index, part, target[place], block[place])
+                    if job.args.command == "faults":  # a blend would double and dim thin lines
+                        cut = block[:, *inside(part, self.tiling.box(index))]
+                        np.copyto(target, cut, where=self.tiling.share(index, part) > 0.5)
+                    else:
+                        for place in places:
+                            self.blend(index, part, target[place], block[place])
                 yield mine.start, _attributes(slab, job.names) if job.names else slab
                 bar.update(mine.stop - mine.start)
 

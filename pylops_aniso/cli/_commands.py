@@ -9,6 +9,7 @@ from argparse import Namespace
 import numpy as np
 
 from ..inversion import Adaptive
+from ..orientation import STEPS
 from ._blocks import FileBlocks
 from ._budget import Budget
 from ._file_job import FileJob
@@ -39,7 +40,8 @@ def _process_whole(job: FileJob) -> None:
     if len(shape) == 3:  # the plot shows the middle inline, which only one rank holds
         middle = shape[0] // 2 - rows.start
         shown = slice(middle, middle + 1) if middle >= 0 else slice(0)
-    with job.progress(Adaptive().niter, job.args.command == "flatten", bar_format=_BAR) as bar:
+    limit = STEPS if job.names else Adaptive().niter
+    with job.progress(limit, job.args.command in ("faults", "flatten"), bar_format=_BAR) as bar:
         found = section.run(bar.update, job.names, None if filled is None else filled[rows], shown)
     job.report(found.noise_std, found.energy, filled)
     job.store(writers, [(rows.start, found.arrays)])

@@ -43,13 +43,13 @@ class Job:
             raise ValueError(f"{args.removed}: --removed and --uncertainty need different names")
         # The files that the user wants beside the output, in the order of their arrays.
         self._extras = {p: Content.DIFFERENCE for p in (args.removed, args.uncertainty) if p}
-        self._extras |= {args.time: Content.ATTRIBUTE} if args.time else {}
+        self._extras |= {p: Content.ATTRIBUTE for p in (args.time, args.throw) if p}
         paths = [args.output, *self._extras]
         for path in paths:
             format_of(path)
         if len(set(map(os.path.realpath, paths))) < len(paths):
-            flag = "--removed" if args.removed else "--time" if args.time else "--uncertainty"
-            raise ValueError(f"{paths[-1]}: {flag} needs another name than the outputs")
+            flag = next(f for f in ("removed", "time", "throw", "uncertainty") if vars(args)[f])
+            raise ValueError(f"{paths[-1]}: --{flag} needs another name than the outputs")
         if args.plot and args.plot.suffix.lower() not in IMAGES:
             raise ValueError(f"{args.plot}: the name must end in one of {', '.join(IMAGES)}")
 
@@ -72,7 +72,8 @@ class Job:
         if self.args.command == "orient":
             names = [*_ATTRIBUTES[self.args.angles][cube], "coherence"]
         paths = {output.with_stem(f"{output.stem}_{name}"): Content.ATTRIBUTE for name in names}
-        paths = (paths or {output: Content.DATA}) | self._extras
+        content = Content.ATTRIBUTE if self.args.command == "faults" else Content.DATA
+        paths = (paths or {output: content}) | self._extras
         with self._staged(dict.fromkeys([*paths, plot] if plot else paths, 0)):
             return names, paths
 
@@ -82,7 +83,7 @@ class Job:
         remedy = "free some memory"
         if gather and not self.args.gathers:
             remedy = "add --max-memory with each rank's share, to work in blocks"
-        job = "orient" if self.args.command == "flatten" else self.args.command
+        job = {"faults": "orient", "flatten": "date"}.get(self.args.command, self.args.command)
         require_memory(shape, dtype, job, gather=gather, remedy=remedy)
 
     def require_space(self, sizes: Mapping[Path, int]) -> None:

@@ -22,7 +22,7 @@ from ..io import blamed_on, sync
 _PLAN, _LOCK, _PARTS = "plan.json", "lock", "block-*"
 # The arguments that change no block, and those that count only by whether they are given.
 _IRRELEVANT = {"input", "output", "force", "quiet", "mpi", "max_memory"}
-_EXTRAS = "removed", "plot", "uncertainty"
+_EXTRAS = "removed", "plot", "uncertainty", "throw"
 
 
 def identity(args: Namespace) -> str:

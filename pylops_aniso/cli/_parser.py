@@ -79,9 +79,8 @@ def _parser() -> argparse.ArgumentParser:
         sub = choices.add_parser(
             name, help=summary, description=f"{summary} {more}", allow_abbrev=False
         )
-        sub.set_defaults(
-            command=name, plot=None, removed=None, uncertainty=None, time=None, halve_spacing=False
-        )
+        extras = dict.fromkeys(("plot", "removed", "uncertainty", "time", "throw"))
+        sub.set_defaults(command=name, halve_spacing=False, **extras)
         _add_file(sub, "input", "IN", "read")
         _add_reading(sub)
         if name != "info":
@@ -144,6 +143,17 @@ def _parser() -> argparse.ArgumentParser:
         "--angles",
         action="store_true",
         help="in place of slopes, write OUT_tilt, and for a cube OUT_strike and OUT_dip (radians)",
+    )
+
+    command(
+        "faults",
+        "Find faults.",
+        "OUT holds their likelihood: up to 1 on faults, which are one trace thin, and 0 elsewhere.",
+    ).add_argument(
+        "--throw",
+        type=Path,
+        metavar="FILE",
+        help="also write by how many samples the hanging wall lies deeper, with 0 off the faults",
     )
 
     command(
@@ -268,14 +278,16 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     placed = any(getattr(args, name) != value for name, value in _PLACING.items())
     if args.gathers and placed:
         parser.error("--gathers cannot be combined with --2d, --zaxis or the bytes of line numbers")
-    if args.gathers and (args.halve_spacing or args.command == "flatten"):
-        parser.error("--gathers cannot be combined with flatten or --halve-spacing")
+    if args.gathers and (args.halve_spacing or args.command in ("faults", "flatten")):
+        parser.error("--gathers cannot be combined with faults, flatten or --halve-spacing")
     low, high = getattr(args, "limits", None) or (None, None)
     if low is not None and high is not None and low > high:
         parser.error("--limits are crossed: LOW exceeds HIGH")
     if getattr(args, "mpi", False):
         if PIPE in (args.input, args.output) or args.command == "flatten":
             parser.error("--mpi cannot be combined with flatten or with - for a stream")
+        if args.command == "faults" and not args.max_memory:
+            parser.error("faults under --mpi needs blocks by --max-memory")
         if args.uncertainty and not (args.gathers or args.max_memory):
             parser.error("--uncertainty under --mpi needs --gathers, or blocks by --max-memory")
     if args.command == "orient" and args.output == PIPE:

@@ -75,6 +75,8 @@ class Section:
         """
         if self._args.command == "denoise":
             return self.denoise(tick, shown)
+        if self._args.command == "faults":
+            return Outcome(self.faults())
         if filled is not None:
             return Outcome(self.interpolate(tick, filled, self.live))
         return Outcome(attributes(*self.orient(tick), names) if names else self._flatten())
@@ -140,6 +142,15 @@ class Section:
         """Estimate the orientation, and return it with the mask of the samples that hold data."""
         found = self._solve(pa.estimate_orientation, tick, self._bridged())
         return getattr(found, "local", found), self.live[..., None] & ~self._null & self._recorded()
+
+    def faults(self) -> list[Array]:
+        """Return the likelihood of faults, and their throw if the user asked for it."""
+        if self._ranks.size > 1:
+            raise ValueError("faults cannot split a file that fits in memory: leave out --mpi")
+        found = pa.find_faults(self._bridged())
+        valid = self.live[..., None] & ~self._null & self._recorded()
+        throw = [np.nan_to_num(found.throw) * valid] if self._args.throw else []
+        return [found.likelihood * valid, *throw]
 
     def _flatten(self) -> list[Array]:
         """Return the flattened image, and the geologic time if the user asked for it.

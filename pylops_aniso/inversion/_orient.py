@@ -65,7 +65,7 @@ def find_layers(problem: Problem, options: Options) -> Orientation:
 
 
 def image_and_layers(
-    image: Any, orientation: Orientation | None, zaxis: int | str
+    image: Any, orientation: Orientation | None, zaxis: int | str, work: str
 ) -> tuple[Problem, Array, Array, Orientation]:
     """Pose the problem of an image. Return it, with three fields on its grid.
 
@@ -76,6 +76,7 @@ def image_and_layers(
     problem, options = image_problem("orient", "image", image, None, options)
     if problem.layout.is_distributed:
         raise TypeError("image must be whole on this process, and not a distributed array")
+    problem.require_memory(work)
     if options.orientation is None:
         found, observations = _refined(problem, options)
     else:

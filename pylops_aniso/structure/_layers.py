@@ -19,6 +19,8 @@ _REPAIR_STEPS = 20  # the CG steps that fill gaps, and about the traces that the
 class LayeredImage:
     """The user's image on a grid, at an even amplitude, with its gaps and bad traces filled in.
 
+    ``work`` names the job in the table of measured memory.
+
     Attributes
     ----------
     normal, slopes : :obj:`numpy.ndarray`
@@ -27,10 +29,12 @@ class LayeredImage:
         From zero in a gap or on a bad trace to one, in a shape that broadcasts.
     """
 
-    def __init__(self, image: Any, orientation: Orientation | None, zaxis: int | str | None):
+    def __init__(
+        self, image: Any, orientation: Orientation | None, zaxis: int | str | None, work: str
+    ) -> None:
         default = orientation.zaxis if isinstance(orientation, Orientation) else -1
         problem, self.image, weight, found = image_and_layers(
-            image, orientation, default if zaxis is None else zaxis
+            image, orientation, default if zaxis is None else zaxis, work
         )
         self.layout, self.grid, self._labels = problem.layout, problem.grid, problem.units.labels
         grid, self.normal = self.grid, found.normal

@@ -132,5 +132,5 @@ def find_faults(
     >>> round(float(np.nanmedian(faults.throw)))
     5
     """
-    layers = LayeredImage(image, orientation, zaxis)
+    layers = LayeredImage(image, orientation, zaxis, "orient")
     return Faults(layers, fault_samples(layers, True))

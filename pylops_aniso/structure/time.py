@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from .._core.cg import cg
 from .._core.evidence import NIL_SUM, ramp
-from .._core.footprint import require_memory
 from .._core.grid import Grid
 from .._core.spectrum import cosine_symbol
 from .._core.typing import Array
@@ -218,13 +217,12 @@ def geologic_time(
     """
     if not isinstance(faults, bool | Faults):
         raise TypeError(f"faults must be True, False or a Faults, not {type(faults).__name__}")
-    layers = LayeredImage(image, orientation, zaxis)
+    layers = LayeredImage(image, orientation, zaxis, "date")
     grid, layout = layers.grid, layers.layout
     shape = tuple(np.delete(layout.dims, layout.zaxis).tolist()) + grid.shape[-1:]
     horizons = take_horizons(() if picks is None else picks, shape)
     if len(shape) > grid.ndim:  # a cube with one line is a section
         horizons = [np.delete(points, int(shape[1] == 1), axis=1) for points in horizons]
-    require_memory(grid.shape, grid.dtype, "learn")
     found = fault_samples(layers, faults)
     weight = np.where(near(grid, found.points, _CUT), _BROKEN, 1).astype(grid.dtype)
     weight = np.minimum(weight, _conformity(layers))

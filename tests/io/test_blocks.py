@@ -200,3 +200,19 @@ def test_a_source_reads_any_block(survey, tmp_path):
     for source in io.scan(tmp_path / "in.sgy"), io.scan(tmp_path / "in.npy", zaxis=1):
         assert_array_equal(source.read(*box), data[box])
         assert_array_equal(source.read(*box[:2]), data[box[:2]])
+
+
+def test_faults_in_blocks_are_those_of_the_whole(run):
+    x, z = np.indices((460, 48))
+    ages = z - 5 * np.sum([x > place + 0.3 * z for place in (60, 150, 230, 300, 400)], axis=0)
+    np.save(
+        "in.npy", (np.sin(0.8 * ages) + np.sin(0.5 * ages) + 0.2 * (NOISY - CLEAN)).astype("f4")
+    )
+    assert "in 3 blocks" in run(f"faults in.npy a.npy --throw a_throw.npy {LIMIT}")
+    run("faults in.npy b.sgy")
+    blocks, whole, throw = np.load("a.npy"), io.read("b.sgy")[0], np.load("a_throw.npy")
+    assert_allclose(whole, pa.find_faults(np.load("in.npy")).likelihood, atol=1e-6)
+    assert np.count_nonzero(whole) == pytest.approx(5 * 48, rel=0.05)
+    assert np.mean(abs(blocks - whole)[whole > 0] < 0.1) > 0.95
+    assert np.count_nonzero(blocks) == pytest.approx(np.count_nonzero(whole), rel=0.03)
+    assert_allclose(throw, 5 * (blocks > 0), atol=1)
