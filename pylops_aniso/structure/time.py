@@ -79,9 +79,9 @@ class _Equations:
         out *= self._inverse
         self._grid.transform(out, True, out, whole=True)
 
-    def solve(self, shift: Array, rhs: Array) -> None:
+    def solve(self, shift: Array, rhs: Array, rtol: float = _RTOL) -> None:
         """Solve for the time ``shift`` in place, and warn if CG does not converge."""
-        done = cg(self._grid, self._apply, shift, rhs, self._precondition, _RTOL, _STEPS)
+        done = cg(self._grid, self._apply, shift, rhs, self._precondition, rtol, _STEPS)
         if not done.converged:
             warn(f"the geologic time has not converged in {_STEPS} steps", ConvergenceWarning)
 
@@ -113,11 +113,11 @@ def _from_slopes(grid: Grid, vector: Array, weight: Array, ties: Any) -> Array:
     depth = grid.zeros() + np.arange(grid.shape[-1], dtype=grid.dtype)
     shift, hiatus, firm = grid.zeros(), grid.zeros(), _SUPPLE * weight
     stiffness = firm
-    for _ in range(_ROUNDS):
+    for left in reversed(range(_ROUNDS)):
         equations = _Equations(grid, vector, stiffness, ties)
         equations.misfit(-depth, rhs := grid.empty())
         equations.add_stretch(hiatus[..., :-1].copy(), rhs)
-        equations.solve(shift, rhs)
+        equations.solve(shift, rhs, _RTOL * 2**left)
         rate = 1 + np.diff(shift, append=shift[..., -1:])
         rate /= max(float(np.median(rate)), NIL_SUM)
         hiatus -= _PUSH * np.minimum(rate, 0)
