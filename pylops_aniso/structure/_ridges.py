@@ -8,14 +8,16 @@ import math
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from .._core.evidence import NIL_SUM, median
 from .._core.grid import Grid
 from .._core.kernels import kernel
+from .._core.masks import mask_grid
 from .._core.threads import spread
 from .._core.typing import Array
+from ..orientation import pair_weights
 from ._layers import LayeredImage
 
 _SMOOTHING, _STEPS = 10.0, 6  # the weight and the CG steps of the smoothing along the layers
@@ -29,7 +31,9 @@ _RUNS, _STRIKES = np.tan(np.radians(np.linspace(-42, 42, 16))), np.arange(8) * m
 # A crest is on a fault where it is above _FAINT, if it rises above _CLEAR somewhere. Each is a
 # height plus a multiple of the scatter around, which is large in noise and in chaotic zones.
 _FAINT, _CLEAR = (0.02, 0.7), (0.05, 1.5)
-_JOINED = 2.3  # the distance in samples up to which crests are one surface
+# Crests are one surface up to this distance in samples, and this angle between their planes.
+_JOINED, _BEND = 2.3, math.radians(25)
+_REACH = 4.0  # how far a fault goes on from where it is clear, in the widths of a plane
 _LIKELY = 0.15  # the height, less the scatter, that has a likelihood of three quarters
 
 
@@ -67,14 +71,18 @@ def _average(x: Array, best: Array, index: Array, steps: Array, width: float, ba
 def _breaks(layers: LayeredImage) -> Array:
     """Return the image's relative change along its layers, less its mean over the traces beside."""
     grid, model = layers.grid, layers.smoothed(_SMOOTHING, _STEPS)
-    change, lateral = grid.zeros(), np.append(np.ones(grid.ndim - 1), 0)
+    change, share = grid.zeros(), grid.zeros() + NIL_SUM
     for axis in range(grid.ndim - 1):
         change += grid.shifted(layers.paired(model, axis) ** 2, axis, -0.5)
-    change = grid.smooth(change, [0] * (grid.ndim - 1) + [_THIN]) * (2 * _SMOOTHING)
+        pairs = pair_weights(grid, layers.recorded, axis)
+        share += mask_grid(grid, pairs).shifted(pairs, axis, -0.5) / (grid.ndim - 1)
+    change = grid.smooth(change / share, [0] * (grid.ndim - 1) + [_THIN]) * (2 * _SMOOTHING)
     energy = grid.smooth(np.square(model, out=model), [_AROUND] * grid.ndim)
-    floor = _QUIET * energy.mean() + 2 * median(grid, change, layers.recorded > 0) + NIL_SUM
-    change = np.sqrt(np.minimum(change / (energy + float(floor)), _LARGEST))
-    return np.asarray(grid.smooth(change, _THIN * lateral) - grid.smooth(change, _BESIDE * lateral))
+    floor = _QUIET * energy.mean() + 2 * median(grid, change, share > 0.5) + NIL_SUM
+    change = share * np.sqrt(np.minimum(change / (energy + float(floor)), _LARGEST))
+    thin, wide = ([width] * (grid.ndim - 1) + [0] for width in (_THIN, _BESIDE))
+    change -= share * grid.smooth(change, wide) / grid.smooth(share, wide)
+    return np.asarray(grid.smooth(change, thin) / np.maximum(grid.smooth(share, thin), 0.5))
 
 
 def _scan(grid: Grid, breaks: Array) -> tuple[Array, Array, Array]:
@@ -95,13 +103,22 @@ def _scan(grid: Grid, breaks: Array) -> tuple[Array, Array, Array]:
     return best, index, np.array(planes)
 
 
-def are_on_surfaces(points: Array, is_clear: Array) -> Array:
-    """Tell which samples are joined into surfaces that are large enough, and clear somewhere."""
+def are_on_surfaces(points: Array, planes: Array, is_clear: Array) -> Array:
+    """Tell which samples lie on a large and smooth surface, near a clear sample of it."""
     i, j = KDTree(points).query_pairs(_JOINED, output_type="ndarray").T
-    links = scipy.sparse.csr_array((np.ones(len(i), bool), (i, j)), (len(points),) * 2)
+    normals = np.column_stack([planes[:, :-1], -planes[:, -1]]) / np.hypot(1, planes[:, -1:])
+    is_smooth = abs(np.sum(normals[i] * normals[j], axis=1)) > math.cos(_BEND)
+    i, j = i[is_smooth], j[is_smooth]
+    gaps, level = (points[j] - points[i])[:, :-1], planes[i, :-1]
+    along = np.linalg.norm(gaps - level * np.sum(gaps * level, axis=1, keepdims=True), axis=1)
+    widths = np.hypot(along / _LENGTH, np.linalg.norm(points[j] - points[i], axis=1) / _HEIGHT)
+    links = scipy.sparse.csr_array((widths, (i, j)), (len(points),) * 2)
     surface = connected_components(links, directed=False)[1]
-    is_large = np.bincount(surface) >= _HEIGHT * _LENGTH ** (points.shape[1] - 2)
-    return np.asarray((is_large & (np.bincount(surface, is_clear) > 0))[surface])
+    is_large = (np.bincount(surface) >= _HEIGHT * _LENGTH ** (points.shape[1] - 2))[surface]
+    if not np.any(is_clear):
+        return np.zeros(len(points), bool)
+    reach = dijkstra(links, False, np.flatnonzero(is_clear), limit=_REACH, min_only=True)
+    return np.asarray(is_large & np.isfinite(reach))
 
 
 def find_ridges(layers: LayeredImage) -> tuple[Array, Array, Array]:
@@ -114,6 +131,6 @@ def find_ridges(layers: LayeredImage) -> tuple[Array, Array, Array]:
     beside = [np.clip(points + k * step, 0, np.subtract(grid.shape, 1)) for k in (-2, -1, 1, 2)]
     points = points[best[*points.T] > np.max([best[*side.T] for side in beside], axis=0)]
     is_clear = best[*points.T] > _CLEAR[0] + _CLEAR[1] * scatter[*points.T]
-    points = points[are_on_surfaces(points, is_clear)]
+    points = points[are_on_surfaces(points, planes[index[*points.T]], is_clear)]
     excess = best[*points.T] - _FAINT[1] * scatter[*points.T]
     return points, planes[index[*points.T]], np.tanh(excess / _LIKELY)

@@ -77,7 +77,7 @@ def fault_samples(layers: LayeredImage, faults: bool | Faults) -> FaultSamples:
         none = np.empty((0, ndim), int), np.empty((0, ndim)), np.empty(0)
         points, planes, likelihood = find_ridges(layers) if faults else none
         shifts, match = find_shifts(layers, points, planes)
-        is_fault = are_on_surfaces(points, (abs(shifts) > _STILL[0]) | (match < _STILL[1]))
+        is_fault = are_on_surfaces(points, planes, (abs(shifts) > _STILL[0]) | (match < _STILL[1]))
         return FaultSamples(*(x[is_fault] for x in (points, planes, likelihood, shifts, match)))
     if (faults.likelihood.shape, faults.zaxis) != (layout.dims, layout.zaxis):
         raise ValueError(
