@@ -130,8 +130,9 @@ class PlaneWaveDips:
         slopes = grid.empty(grid.ndim - 1)
         for axis, dips in enumerate(self._dips):
             slopes[axis] = _slopes(cells.up(dips, ahead=axis))
-        np.copyto(self.pilot, self._image, where=self._weight > 0)
-        smooth_along(grid, self.pilot, self._weight / _PILOT, slopes, self._trust, _PILOT_STEPS)
+        if grid.ndim == 2 or self._left % 2 == 0:  # a cube's pilot is far cleaner, and dearer
+            np.copyto(self.pilot, self._image, where=self._weight > 0)
+            smooth_along(grid, self.pilot, self._weight / _PILOT, slopes, self._trust, _PILOT_STEPS)
         smoothness, shaping = Smoothness(cells.grid, ties), self._shaping()
         image, rate = (shaping.apply(x, grid.empty()) for x in (self._image, self.pilot))
         rate = correlate1d(rate, DERIVATIVE / 2, mode="nearest")
