@@ -93,3 +93,11 @@ def test_tiny_images_and_cubes_of_one_line(shape):
     image = np.sin(np.indices(shape)[-1]) + 0.1 * np.random.default_rng(0).standard_normal(shape)
     assert pa.find_faults(image).likelihood.shape == shape
     assert np.diff(pa.geologic_time(image)).min() > 0
+
+
+def test_the_layers_that_a_reverse_fault_repeats_survive_flattening():
+    image = faulted(-9, 0.5, noise=0)[0]
+    time = pa.geologic_time(image)
+    assert np.diff(time).min() > 0.15
+    lost = pa.unflatten(pa.flatten(image, time), time) - image
+    assert lost.var() < 0.006 * image.var()

@@ -15,7 +15,9 @@ from .._core.typing import Array
 from ..inversion import find_nulls
 from ._picks import sampling, take_points
 
-_SLOWEST = 0.02  # the least rate at which a geologic time rises with depth, over its mean rate
+# The least rate at which a geologic time rises with depth, over its mean rate. At a lesser one,
+# flattening would squeeze the samples beside a fault beyond recovery.
+_SLOWEST = 0.25
 _ORDER = 5  # the order of the splines that resample a trace, high to keep its high frequencies
 # The share of an image's variance that flattening and unflattening may lose, and the lengths of the
 # flat traces that are tried, as multiples of the image's.
