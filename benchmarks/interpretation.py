@@ -38,14 +38,14 @@ def flattening(image, rivals):
     return semblance(flat), *(semblance(np.array(other)) for other in others), f"{restored:.0f} dB"
 
 
-def blind_wells(image, orientation, rivals):
+def blind_wells(image, orientations, rivals):
     """Integrated traces stand for logs. They are judged midway between the wells."""
     logs, scores = image.cumsum(axis=1), []
     logs -= gaussian_filter1d(logs, 10, axis=1)
     for first, apart in LAYOUTS:
         wells, half = np.arange(first, len(image), apart), apart // 2
         blind, known = wells[:-1] + half, np.isin(np.arange(len(image)), wells)
-        found = [pa.interpolate(logs, known, orientation=orientation).model[blind]]
+        found = [pa.interpolate(logs, known, orientation=o).model[blind] for o in orientations]
         for slopes in rivals:
             found.append(
                 [sum(painted(logs, slopes, x, x + s) for s in (-half, half)) for x in blind]
@@ -79,11 +79,12 @@ def main():
         orientation, scaled = pa.estimate_orientation(image), (image.T / image.std()).astype("f4")
         rivals = orientation.slopes[0], pyseistr.dip2dc(scaled, rect=[10, 10, 1], verb=0).T
         tables[0].append((name, *flattening(image, rivals)))
-        tables[1].append((name, *blind_wells(image, orientation, rivals)))
+        orientations = pa.denoise(image).orientation, orientation
+        tables[1].append((name, *blind_wells(image, orientations, rivals[1:])))
         tables[2].append((name, *error_bars(image)))
     titles = (
         ("Semblance over 41 traces", "`flatten`", "Our slopes", "pyseistr's", "Restored"),
-        ("Correlation at blind wells", "`interpolate`", "Painting, our slopes", "pyseistr's"),
+        ("Correlation at blind wells", "Layers of `denoise`", "Refined dips", "Painting"),
         ("In the 90% intervals", "40% of the traces hidden", "Cost", "Noise added, 5 dB", "Cost"),
     )
     for title, rows in zip(titles, tables, strict=True):
