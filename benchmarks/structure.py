@@ -1,4 +1,4 @@
-"""Print the tables of docs/quality.md on drawn faults and folds, and on what the dips cost."""
+"""Print the tables of docs/quality.md and docs/speed.md on dips, faults and horizons."""
 
 import tracemalloc
 from functools import partial
@@ -49,7 +49,8 @@ def accuracy():
 
 
 def costs():
-    header("Seconds", "pyseistr's dips", "Our dips", "`find_faults`", "Its memory", "The time")
+    ours = "Our dips", "`find_faults`", "Its memory", "`geologic_time`"
+    header("Seconds", "pyseistr's dips", *ours)
     for shape in (160, 128), (512, 400), (64, 64, 80), (144, 144, 160):
         image = noisy(shape, 8).astype("f4")
         jobs = pa.estimate_orientation, pa.find_faults, pa.geologic_time
