@@ -23,7 +23,7 @@ _BOX = {2: (512, 96), 3: (40, 40, 48)}  # held-out data are few, so their boxes 
 _RTOL = 0.07  # of a solve while the weights are tuned, and four times that afterwards
 _WIDE = 5  # traces from the data beyond which a gap tightens that no further
 # Once the fitted data have this share of the squared error of those held out, a closer fit gains
-# nothing, and only makes the gaps converge more slowly.
+# nothing, and only makes the gaps converge more slowly. Given errors may still ask for one.
 _CLOSEST = 1e-3
 _FALL, _RISE = 0.25, 5.0  # the limits of a step in the common level
 # The limit of its fall after a solve that ran out, which would only get worse. On a tight budget
@@ -115,7 +115,10 @@ class HeldOutTuning(Tuning):
         maxiter = self._steps(precision.parts) * self.affords(precision.parts)
         self.errors.append(errors := self._measure(system, model, predicted, maxiter))
         if self._context.variance != 0:
-            self.variance = max(errors.variance, self._context.variance or 0.0)
+            self.variance = max(errors.variance, known := self._context.variance or 0.0)
+            # What too smooth a model misses passes for noise, and would keep it so.
+            if self._context.given_variance and not self._is_image:
+                self.variance = math.sqrt(known * self.variance)
         if not maxiter:
             return precision.weights
         shares = np.maximum(precision.products(model, model), 1e-300)
@@ -138,7 +141,8 @@ class HeldOutTuning(Tuning):
     def _bounded(self, wanted: float, solve: Solve) -> float:
         """Limit the ``wanted`` factor on all weights. Exact data want the least that helps."""
         segments, samples, fitted = self.errors[-1].means
-        least = math.sqrt(_CLOSEST * (samples or segments) / fitted) if fitted else 1.0
+        closest = min(_CLOSEST * (samples or segments), self._context.given_variance or math.inf)
+        least = math.sqrt(closest / fitted) if fitted else 1.0
         wanted = least if self._context.variance == 0 else max(wanted, min(least, 1))
         fall = _FALL if solve.converged else _UNFINISHED[self._context.budget.is_tight]
         return min(max(wanted, fall), _RISE)

@@ -141,3 +141,13 @@ def test_dense_scipy_operator(clean, snr):
     matrix = rng.standard_normal((400, truth.size))
     y = pa.datasets.add_noise(matrix @ truth.ravel(), 20)[0]
     assert snr(truth, pa.aniso_inversion(aslinearoperator(matrix), y, dims=truth.shape).model) > 15
+
+
+def test_few_precise_data_of_a_sharp_anomaly_are_fitted_to_their_errors():
+    stations = np.indices((10, 10, 1)).reshape(3, -1, 1) * 1.1 + [[[1]], [[1]], [[-0.5]]]
+    x, y, z = np.indices((12, 12, 8)).reshape(3, 1, -1) + 0.5 - stations
+    distance, body = np.sqrt(x * x + y * y + z * z), np.zeros((12, 12, 8))
+    G, body[4:8, 3:6, :2] = (3 * ((0.34 * y + 0.94 * z) / distance) ** 2 - 1) / distance**3, 1
+    data, std = pa.datasets.add_noise(G @ body.ravel(), 48)
+    model = pa.aniso_inversion(G, data, dims=body.shape, noise_std=std).model
+    assert np.std(G @ model.ravel() - data) < 1.5 * std
