@@ -14,8 +14,9 @@ from .._core.cg import Solve
 from .._core.grid import Grid
 from .._core.typing import Array
 
-_ROUNDS = 6  # the most updates of the active set in one solve
-_SLIGHT = 2e-3  # the norm of what clipping removes, over the model's, at which the set is final
+ROUNDS = 8  # the updates of the active set that a solve plans for
+_FEWEST = 10  # the CG steps that each may take, however few the solve has
+_SLIGHT = 20.0  # the change of the objective, over the goal of CG, at which the set is final
 
 
 class Limits(NamedTuple):
@@ -28,6 +29,15 @@ class Limits(NamedTuple):
         """Clip a model to the limits, in place."""
         return np.clip(model, self.lower, self.upper, out=model)
 
+    def are_reached(self, grid: Grid, model: Array) -> bool:
+        """Tell whether any sample of a model lies on a limit or beyond it, up to rounding."""
+        slack = _rounding(grid, model)
+        return grid.sum(lambda m, a, b: (m <= a + slack) | (m >= b - slack), model, *self) > 0
+
+
+def _rounding(grid: Grid, model: Array) -> float:
+    return 100 * float(np.finfo(grid.dtype).eps) * grid.peak(model)
+
 
 def solve_within(
     grid: Grid,
@@ -35,24 +45,32 @@ def solve_within(
     model: Array,
     residual: Callable[[], Array],
     solve: Callable[[Array, Array, int], Solve],
+    goal: float,
     maxiter: int,
 ) -> Solve:
     """Improve ``model`` in place, within its ``limits`` and in at most ``maxiter`` CG steps.
 
-    Each update of the active set counts as one more step.
+    Each update of the active set counts as one more step. The objective never rises, and ``goal``
+    is the fall of it that is too small to matter.
 
     ``residual()`` is minus the gradient at the model. ``solve(residual, free, steps)`` moves the
     samples in the mask ``free``.
     """
-    steps, rounding = 0, 100 * np.finfo(grid.dtype).eps * grid.peak(limits.clip(model))
-    for left in range(_ROUNDS, 0, -1):
+    steps, rounding, gain = 0, _rounding(grid, limits.clip(model)), 0.0
+    best, its_pull = model.copy(), (pull := residual()).copy()
+    while True:
+        # After a round that clipping has spoiled, no sample is let go, or the set might cycle.
+        held = (model <= limits.lower + rounding) & ((pull <= 0) | (gain < 0))
+        held |= (model >= limits.upper - rounding) & ((pull >= 0) | (gain < 0))
+        most = min(max(maxiter // ROUNDS, _FEWEST), maxiter - steps - 2)
+        done = solve(pull, ~held, max(most, 1))
+        steps += done.steps + 1
+        limits.clip(model)
         pull = residual()
-        held = (model <= limits.lower + rounding) & (pull <= 0)
-        held |= (model >= limits.upper - rounding) & (pull >= 0)
-        done = solve(pull, ~held, max((maxiter - steps) // min(left, 2), 1))
-        steps, before = steps + done.steps + 1, model.copy()
-        before -= limits.clip(model)
-        is_inside = grid.dot(before, before) <= _SLIGHT**2 * grid.dot(model, model)
-        if (is_inside and done.converged) or steps >= maxiter:
-            break
-    return Solve(min(steps, maxiter), is_inside and done.converged)
+        gain = grid.sum(lambda m, b, p, q: (m - b) * (p + q), model, best, pull, its_pull)
+        if gain > 0:
+            best[...], its_pull[...] = model, pull
+        is_final = done.converged and abs(gain) <= _SLIGHT * goal
+        if is_final or steps + 2 >= maxiter:
+            model[...] = best
+            return Solve(steps if is_final else maxiter, is_final)

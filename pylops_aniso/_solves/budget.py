@@ -27,8 +27,12 @@ class CallBudget:
 
     def __init__(self, forward: Forward | None, most: int | None, recycles: int) -> None:
         self._forward, self._most, self.recycles = forward, most, recycles
-        self._spare = 1 if recycles else _RESTART
         self.is_tight = most is not None and most < _TIGHT
+
+    @property
+    def _spare(self) -> int:
+        """The calls that a solve takes beyond its steps."""
+        return 1 if self.recycles else _RESTART
 
     @property
     def left(self) -> float:
@@ -55,9 +59,10 @@ class CallBudget:
             return _IMAGE_STEPS
         return 3 if not self.recycles else 1 if self.is_tight or weights == 1 else 2
 
-    def steps(self, wanted: int) -> int:
-        """Return the CG steps allowed for the next update of the model, up to those ``wanted``."""
+    def steps(self, wanted: int, rounds: int = 1) -> int:
+        """Return the CG steps, up to those ``wanted``, for an update of so many ``rounds``."""
         if self._forward is None:
             return wanted
         most = max((self._most or math.inf) / _SHARES, 2)
-        return int(min(wanted, OPERATOR_STEPS, most, max(self.left - self._spare, 0) // 2))
+        most = min(most, OPERATOR_STEPS * rounds)
+        return int(min(wanted, most, max(self.left - self._spare, 0) // 2))

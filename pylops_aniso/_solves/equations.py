@@ -170,7 +170,9 @@ class NormalEquations(Equations):
             return flexible_cg(grid, self._apply, model, r, self._precondition_free, *stops)
 
         if data.limits:
-            done = solve_within(grid, data.limits, model, residual, solve, maxiter)
+            self.precision.apply(model, r)
+            goal = rtol**2 * grid.dot(model, r)
+            done = solve_within(grid, data.limits, model, residual, solve, goal, maxiter)
         else:
             done = solve(residual(), None, maxiter)
         if data.forward or data.limits:

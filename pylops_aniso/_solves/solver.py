@@ -1,9 +1,12 @@
 """The choice of the equations that update the model, and of the number of their CG steps."""
 
+from dataclasses import replace
+
 from .._core.cg import Solve
 from .._core.grid import Grid
 from .._core.typing import Array
 from ..prior import Precision
+from .active_set import ROUNDS
 from .budget import OPERATOR_STEPS, CallBudget
 from .cosine import CosineEquations, is_diagonal
 from .data import DataTerm
@@ -58,9 +61,28 @@ class ModelSolver:
             return ProjectedEquations(data, precision, self.hessian, self._space)
         return NormalEquations(data, precision, self.hessian)
 
-    def fit(self, system: Equations, model: Array, rtol: float) -> tuple[Solve, float]:
-        """Run `Equations.fit` for as many steps as the budget of calls allows."""
-        return system.fit(model, rtol, self.budget.steps(self._steps))
+    def fit(
+        self,
+        data: DataTerm,
+        precision: Precision,
+        model: Array,
+        rtol: float,
+        variance: float = 0.0,
+        bandwidth: float = 1.0,
+    ) -> tuple[Equations, Solve, float]:
+        """Improve a model in place. Return the equations, their solve and the prior's energy.
+
+        Limits play no part until the model reaches one. From then on nothing is recycled.
+        """
+        limits, grid = data.limits, data.grid
+        if not (limits and limits.are_reached(grid, model)):
+            system = self.equations(replace(data, limits=None), precision, variance, bandwidth)
+            done = system.fit(model, rtol, self.budget.steps(self._steps))
+            if not (limits and limits.are_reached(grid, model)):
+                return system, *done
+        self._space, self.budget.recycles = None, 0
+        system = NormalEquations(data, precision, self.hessian)
+        return system, *system.fit(model, rtol, self.budget.steps(self._steps, ROUNDS))
 
     def has_done_enough(self, solve: Solve) -> bool:
         """Tell whether a solve converged, or took the most steps that an operator's solve may."""

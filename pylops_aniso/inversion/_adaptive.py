@@ -115,8 +115,8 @@ class AdaptiveScheme:
         tuning, solver, data = self._parts.tuning, self._parts.solver, self.observations.term()
         data = tuning.training(data) if self._is_tuning else data
         data = replace(data, limits=None) if self._ignores_limits and model is self._pilot else data
-        system = solver.equations(data, precision, tuning.variance, self._parts.bandwidth)
-        return system, *solver.fit(system, model, tuning.rtols[not self._is_tuning])
+        rtol = tuning.rtols[not self._is_tuning]
+        return solver.fit(data, precision, model, rtol, tuning.variance, self._parts.bandwidth)
 
     def _end_tuning(self) -> None:
         self._is_tuning = False

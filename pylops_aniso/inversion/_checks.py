@@ -88,8 +88,9 @@ def faults(
         and power > max((given * (_BEYOND + 2 / math.sqrt(count))) ** 2, _AUDIBLE)
     ):
         yield (
-            f"the residual is {math.sqrt(power) / given:.2g} times noise_std, and the model was "
-            "not made to fit it: noise_std is too low, or the operator does not explain the data"
+            f"the residual is {math.sqrt(power) / given:.2g} times noise_std: no smooth model "
+            + "within the limits and logs " * bool(problem.constraints.limits)
+            + "was found that fits so well. The errors may be larger, or the operator inexact"
         )
     if given and should_fit and problem.is_image and (data := observations.recording).shows_noise:
         excess = given / math.sqrt(shown_power(data).mean())

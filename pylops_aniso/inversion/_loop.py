@@ -160,9 +160,9 @@ class Loop:
     def _check(self) -> None:
         """Warn of what speaks against the latest model."""
         problem, scheme, options, found = self.problem, self.scheme, self.options, []
-        is_constrained = bool(problem.constraints.limits) or problem.constraints.x0_std is not None
-        is_forced, leakage = is_constrained or options.strength > 1, self._find_leakage()
-        if leakage and leakage.is_large and not is_forced and options.bounds is None:
+        is_forced = problem.constraints.x0_std is not None or options.strength > 1
+        is_free, leakage = not (is_forced or problem.constraints.limits), self._find_leakage()
+        if leakage and leakage.is_large and is_free and options.bounds is None:
             found.append(f"{leakage}: {ADVICE}")
         error = problem.errors.operator
         if error.source == GUESSED and problem.constraints.x0_std is None:

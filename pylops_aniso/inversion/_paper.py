@@ -138,7 +138,8 @@ class PaperScheme:
             return solve
 
         if data.limits:
-            solve = solve_within(grid, data.limits, model, residual, solve_free, settings.cg_niter)
+            stops = rtol**2 * reference, settings.cg_niter
+            solve = solve_within(grid, data.limits, model, residual, solve_free, *stops)
         else:
             solve = cg(grid, hessian, model, rhs, scale, rtol, settings.cg_niter, reference)
         regularizer(self.model, rhs)

@@ -113,8 +113,8 @@ class Adaptive:
         Whether the prior grows with depth as the operator's kernel fades, as in potential fields.
     recycle : :obj:`bool`, optional
         Whether the solves share their search directions, which saves calls of the operator and
-        takes memory. They never do in a nonlinear problem, or under ``limits`` or logs that act
-        as such.
+        takes memory. They never do in a nonlinear problem, or once the model reaches its
+        ``limits`` or logs that act as such.
     niter : :obj:`int`, optional
         Most outer iterations. An image usually settles in five, and an operator in about eight.
     tol : :obj:`float`, optional

@@ -81,3 +81,34 @@ def test_bad_limits_and_wells_are_named():
     ]:
         with pytest.raises(ValueError, match=words):
             pa.aniso_inversion(BLUR, TRUTH, **options)
+
+
+def gravity(seed):
+    """Precise data of a block that touches the limits 0 and 1, with their operator and error."""
+    rng, (x, z) = np.random.default_rng(seed), np.indices((48, 16)) + 0.5
+    G = np.array([(z / ((x - station) ** 2 + z**2)).ravel() for station in range(48)])
+    d = G @ ((abs(x - rng.uniform(14, 34)) < 8) & (z < rng.uniform(4, 9))).ravel()
+    return G, d + 0.01 * rng.standard_normal(48), {"dims": x.shape, "noise_std": 0.01}
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_limits_that_the_truth_touches_let_precise_data_be_fitted(seed):
+    G, y, options = gravity(seed)
+    result = pa.aniso_inversion(G, y, limits=(0, 1), **options)
+    assert result.converged and np.std(G @ result.model.ravel() - y) < 0.015
+
+
+def test_limits_that_are_never_reached_change_nothing():
+    (G, y, options), noisy = gravity(0), pa.datasets.add_noise(TRUTH, 5)[0]
+    for job in (
+        lambda **k: pa.aniso_inversion(G, y, **options, **k),
+        lambda **k: pa.interpolate(TRUTH, np.arange(64) % 4 == 0, **k),
+        lambda **k: pa.denoise(noisy, **k),
+    ):
+        assert_allclose(job(limits=(-50, 50)).model, job().model, atol=1e-6)
+
+
+def test_limits_that_forbid_a_fit_are_named():
+    G, y, options = gravity(0)
+    with pytest.warns(pa.ValidationWarning, match="within the limits"):
+        pa.aniso_inversion(G, y, limits=(0, 0.1), **options)

@@ -216,9 +216,9 @@ class Problem:
     def subspace_size(self) -> int:
         """The number of models that the solves can recycle.
 
-        It is zero if G changes, if the model has limits, and for an image, which has no calls.
+        It is zero if G changes, and for an image, which has no calls.
         """
-        if self.is_image or self.facts.is_identity or self.physics or self.constraints.limits:
+        if self.is_image or self.facts.is_identity or self.physics:
             return 0
         return recycled_models(self.grid.size + self.data_grid.size, self.grid.dtype)
 

@@ -91,8 +91,7 @@ def smooth_solve(
         for _ in range(_SOLVES):
             data = tuning.training(observations.term())
             was_trusted = observations.leakage_variance is None
-            system = solver.equations(data, precision, 0.0)
-            solve, energy = solver.fit(system, model, tuning.rtols[index > 0])
+            system, solve, energy = solver.fit(data, precision, model, tuning.rtols[index > 0])
             if not tuning.affords(1):
                 break
             predicted = data.matvec(model) if data.forward else model
