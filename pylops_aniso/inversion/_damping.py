@@ -14,7 +14,7 @@ from .._core.typing import Array
 from .._solves import HessianApproximation
 from ._problem.problem import Problem
 
-_LOOSE = 3.0  # times x0_std, at which the damping holds a model that obeys it anyway
+_LOOSE = 10.0  # times x0_std, at which the damping holds a model that obeys it anyway
 _NEAR = 1.1  # the model's size, in units of x0_std, that meets the bound
 _STEP = 0.7  # the share of a Newton step of the multiplier, which would overshoot
 
@@ -39,7 +39,7 @@ class BackgroundDamping:
 
     def __init__(self, grid: Grid, x0_std: Array | None, properties: int = 1) -> None:
         self._grid, self._gain, self.is_met = grid, None if x0_std is None else 1 / x0_std, True
-        self._properties, self._multiplier = properties, 0.0
+        self._properties, self._multiplier, self._least = properties, 0.0, 0.0
         self._pattern = None if self._gain is None else _shared(self._gain, properties)
         self.is_slack = True
 
@@ -59,15 +59,16 @@ class BackgroundDamping:
         planes, pattern = np.split(model, self._properties), np.square(self._pattern)
         weighted = sum(grid.sum(lambda m, w: m * m * w, plane, pattern) for plane in planes)
         stiffness = (fit + energy) / (weighted or 1.0)
-        step = _STEP * (size - 1) * (stiffness if size > 1 else self._multiplier)
-        self._multiplier = max(self._multiplier + step, variance / _LOOSE**2)
+        excess = size - (1 + _NEAR) / 2  # a good model may be a little larger than the truth
+        step = _STEP * excess * (stiffness if excess > 0 else self._multiplier)
+        self._multiplier, self._least = self._multiplier + step, variance / _LOOSE**2
         self.is_met, self.is_slack = size < _NEAR, size < 1 / _NEAR
 
     def weight(self) -> Array | None:
         """Return the weight of each squared sample, in a shape that broadcasts, if there is any."""
-        if self._pattern is None or not self._multiplier:
+        if self._pattern is None or not (level := self._multiplier + self._least):
             return None
-        return np.asarray(self._multiplier * np.square(self._pattern))
+        return np.asarray(level * np.square(self._pattern))
 
 
 def operator_damping(problem: Problem, hessian: HessianApproximation | None) -> Array | None:

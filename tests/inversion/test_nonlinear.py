@@ -180,3 +180,7 @@ def test_bad_arguments_are_named():
     ]:
         with pytest.raises((TypeError, ValueError), match=words):
             invert(**options)
+
+
+def test_a_true_x0_std_does_no_harm(snr, result):
+    assert snr(TRUTH, invert(x0_std=TRUTH.std()).model) > snr(TRUTH, result.model) - 0.3
