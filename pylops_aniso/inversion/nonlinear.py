@@ -76,7 +76,7 @@ def nonlinear_inversion(
     ----------
     forward : :obj:`callable`
         ``forward(m)`` gives the data of a model, which has the model's shape. They may be complex.
-        If they hold NaNs, a shorter step is tried.
+        If they hold NaNs where ``y`` has none, a shorter step is tried.
     jacobian : :obj:`callable`
         ``jacobian(m)`` gives the derivative of ``forward`` at m, as a
         :obj:`pylops.LinearOperator` or a matrix. It follows a call of ``forward`` at that model, so
@@ -173,5 +173,6 @@ def nonlinear_inversion(
         raise ValueError("x0 must be given, unless a prior is")
     first = _first_model(y, start, dims, options)
     physics = Physics(forward, jacobian, first)
-    problem = operator_problem(physics.first(np.size(y)), y, first.shape, options, physics)
+    Op = physics.first(np.ma.getmaskarray(np.ma.masked_invalid(describe("y", y, "biufc")[0])))
+    problem = operator_problem(Op, y, first.shape, options, physics)
     return solve_problem(None, *problem, show)

@@ -184,3 +184,9 @@ def test_bad_arguments_are_named():
 
 def test_a_true_x0_std_does_no_harm(snr, result):
     assert snr(TRUTH, invert(x0_std=TRUTH.std()).model) > snr(TRUTH, result.model) - 0.3
+
+
+def test_forward_may_give_nan_where_there_are_no_data(snr, result):
+    holes = np.isin(np.arange(len(Y)), [5, 20])[:, None]
+    found = invert(lambda m: np.where(holes, np.nan, forward(m)), y=np.where(holes, np.nan, Y))
+    assert snr(TRUTH, found.model) > snr(TRUTH, result.model) - 1

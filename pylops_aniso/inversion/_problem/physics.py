@@ -32,10 +32,13 @@ class Physics:
     ) -> None:
         self._function, self._jacobian, self.start = function, jacobian, start
 
-    def first(self, count: int) -> Any:
-        """Run the forward model at the start, expecting ``count`` data, and return the Jacobian."""
-        self._count, self._first = count, self._call(self.start, count)
-        if not np.isfinite(self._first).all():
+    def first(self, absent: Array) -> Any:
+        """Run the forward model at the start, and return the Jacobian.
+
+        The data in the mask ``absent`` need not be finite.
+        """
+        self._count, self._first = absent.size, self._call(self.start, absent.size)
+        if not np.all(np.isfinite(self._first).ravel() | absent.ravel()):
             raise ValueError("forward gives NaN or infinite data at the first model")
         return self._operator(self.start)
 
