@@ -190,3 +190,8 @@ def test_forward_may_give_nan_where_there_are_no_data(snr, result):
     holes = np.isin(np.arange(len(Y)), [5, 20])[:, None]
     found = invert(lambda m: np.where(holes, np.nan, forward(m)), y=np.where(holes, np.nan, Y))
     assert snr(TRUTH, found.model) > snr(TRUTH, result.model) - 1
+
+
+def test_a_job_that_is_cut_short_has_not_converged():
+    with pytest.warns(pa.ConvergenceWarning, match="niter"):
+        assert not invert(method=pa.Adaptive(niter=4)).converged
