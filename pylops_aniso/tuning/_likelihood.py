@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core import masks
 from .._core.cg import Solve
+from .._core.evidence import NIL_SUM
 from .._core.typing import Array
 from .._solves import DataTerm, Equations
 from ..prior import Precision
@@ -18,6 +19,7 @@ from ._tuning import Tuning, TuningContext
 
 _FASTEST = 3.0  # the greatest factor on the weights in one step
 _STILL = 1.25  # a factor on the weights below which they have settled
+_TRUSTED = 1.5  # the chi-squared up to which given errors are taken as they are
 _STEPS = 8  # of CG in an iteration, towards the number of resolved parameters
 _ISOTROPIC = 3  # steps of a nonlinear inversion before its model can show the layers
 _ACROSS = 0.003  # the weight across the layers then halves at each step, down to this share
@@ -29,7 +31,8 @@ class LikelihoodTuning(Tuning):
     """Moves each weight until its term holds the noise's variance for each parameter it resolves.
 
     That variance is the misfit over the data's degrees of freedom, or the known one if that is
-    greater. The weights are then multiplied by ``caution``.
+    greater. The weights are then multiplied by ``caution``. With a ``chi2``, their common level
+    aims at that misfit instead.
 
     Attributes
     ----------
@@ -40,8 +43,11 @@ class LikelihoodTuning(Tuning):
     name = "marginal likelihood"
     rtols = 0.03, 0.03
 
-    def __init__(self, data: DataTerm, context: TuningContext, caution: float) -> None:
+    def __init__(
+        self, data: DataTerm, context: TuningContext, caution: float, chi2: float | None = None
+    ) -> None:
         grid, self._known = data.weighting.grid, context.variance
+        self._given, self._chi2, self._budget = context.given_variance, chi2, context.budget
         self._count = masks.fraction(grid, data.weighting.known) * grid.size
         self._evidence, self._caution = Evidence(Pieces(data, False)), caution
         self.variance = self._known or 0.0
@@ -49,20 +55,39 @@ class LikelihoodTuning(Tuning):
         self._updates = 0
         self._is_still = False
 
+    def _wanted_energy(self, found: float, resolved: float, energy: float, misfit: float) -> float:
+        """Return the energy that the prior should have, if the noise has the variance ``found``.
+
+        Given errors hold while the weights are warm, since what too smooth a model misses would
+        pass for noise and keep it so. Then they give way only to a misfit far above them.
+        """
+        if self._known and self._chi2:
+            return energy * (self._chi2 * self._known * self._count / (misfit + NIL_SUM)) ** 2
+        variance = self.variance or found / _FASTEST
+        if self._given and self._known:
+            variance = max(self._known, misfit / self._count / _TRUSTED * (not self.is_warm))
+        return self._caution * variance * resolved
+
     def _common_factor(self, system: Equations, model: Array, predicted: Array) -> float:
         """Measure the noise, and return the factor that brings all weights towards their level."""
         residual = system.data.residual(predicted)
-        energy, resolved = self._evidence.measure(system, model, _STEPS)
+        energy, resolved = self._evidence.measure(system, model, self._budget.steps(_STEPS))
         free = max(self._count - resolved, 0.05 * self._count)
-        found = float(system.data.weighting.grid.total(np.vdot(residual, residual))) / free
+        misfit = float(system.data.weighting.grid.total(np.vdot(residual, residual)))
+        found = misfit / free
         self.variance = 0.0 if self._known == 0 else max(found, self._known or 0.0)
-        wanted = self._caution * (self.variance or found / _FASTEST) * resolved
+        wanted = self._wanted_energy(found, resolved, energy, misfit)
         factor = float(np.clip(wanted / energy, 1 / _FASTEST, _FASTEST)) if energy else 1.0
         self.energy, self._updates = energy * factor, self._updates + 1
         self._is_still = 1 / _STILL < factor < _STILL
         return factor
 
     def update(self, system: Equations, model: Array, predicted: Array, solve: Solve) -> Array:
+        if self._budget.obstacle():
+            return system.precision.tuned.weights
+        return self._updated(system, model, predicted)
+
+    def _updated(self, system: Equations, model: Array, predicted: Array) -> Array:
         weights = system.precision.tuned.weights * self._common_factor(system, model, predicted)
         return np.asarray(weights * self._evidence.proportions(system, model))
 
@@ -108,7 +133,7 @@ class CoolingTuning(LikelihoodTuning):
             level = min(level, _KEPT * np.vdot(residual, residual) / energy)
         return np.asarray(precision.weights * float(level))
 
-    def update(self, system: Equations, model: Array, predicted: Array, solve: Solve) -> Array:
+    def _updated(self, system: Equations, model: Array, predicted: Array) -> Array:
         precision, before = system.precision.tuned, self._proportions()
         factor = self._common_factor(system, model, predicted)
         self.is_warm &= factor <= 1 / _FASTEST

@@ -114,7 +114,7 @@ class MarginalLikelihood(Tuner):
 class Discrepancy(Tuner):
     """Scale all weights together until the model misfits the data by their noise.
 
-    It needs a linear problem, and a ``noise_std`` unless the data show their own noise.
+    It needs a ``noise_std``, unless the data show their own noise.
 
     Parameters
     ----------
@@ -128,10 +128,11 @@ class Discrepancy(Tuner):
         check_positive("chi2", self.chi2)
 
     def _obstacle(self, data: DataTerm, context: TuningContext) -> str | None:
-        lack = None if context.variance else "a noise_std above zero to aim for"
-        return super()._obstacle(data, context) or lack
+        return None if context.variance else "a noise_std above zero to aim for"
 
     def _begin(self, data: DataTerm, context: TuningContext) -> Tuning:
+        if context.is_nonlinear:
+            return CoolingTuning(data, context, 1.0, self.chi2)
         return DiscrepancyTuning(data, context, self.chi2)
 
 

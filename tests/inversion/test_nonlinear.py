@@ -113,8 +113,10 @@ def test_an_interrupt_loses_no_iteration_and_start_goes_on(snr, result):
     assert snr(TRUTH, found.model) > snr(TRUTH, result.model) - 0.7
 
 
-def test_the_budget_counts_every_call():
-    calls = []
+@pytest.mark.parametrize("most", [40, 53, 75, 120, 171])
+@pytest.mark.parametrize("limits", [None, (-0.6, 0.6)])
+def test_the_budget_counts_every_call(most, limits):
+    calls, method = [], pa.Adaptive(max_calls=most)
 
     def counted(function):
         return lambda x: calls.append(1) or function(x)
@@ -124,8 +126,8 @@ def test_the_budget_counts_every_call():
         return pylops.FunctionOperator(counted(J.matvec), counted(J.rmatvec), *J.shape)
 
     with pytest.warns(pa.ConvergenceWarning, match="max_calls"):
-        found = invert(counted(forward), counting, method=pa.Adaptive(max_calls=100))
-    assert len(calls) <= 100 and (found.model - TRUTH).std() < TRUTH.std() / 2
+        found = invert(counted(forward), counting, limits=limits, method=method)
+    assert len(calls) <= most and (found.model - TRUTH).std() < TRUTH.std() * max(50 / most, 0.5)
 
 
 def test_the_keywords_of_a_linear_job(snr, result):
@@ -195,3 +197,17 @@ def test_forward_may_give_nan_where_there_are_no_data(snr, result):
 def test_a_job_that_is_cut_short_has_not_converged():
     with pytest.warns(pa.ConvergenceWarning, match="niter"):
         assert not invert(method=pa.Adaptive(niter=4)).converged
+
+
+@pytest.mark.parametrize("chi2", [1, 2])
+def test_the_discrepancy_principle_meets_its_misfit(chi2):
+    found = invert(noise_std=STD, method=pa.Adaptive(tuner=pa.tuning.Discrepancy(chi2=chi2)))
+    assert np.mean((forward(found.model) - Y) ** 2) / STD**2 == pytest.approx(chi2, rel=0.15)
+
+
+def test_few_data_of_a_rough_surface_are_fitted_to_their_errors():
+    rng, (x, z) = np.random.default_rng(0), np.indices((40, 12)) + 0.5
+    G = np.array([(z / ((x - station) ** 2 + z**2) ** 2).ravel() for station in range(40)])
+    y = G @ (rng.standard_normal(x.shape) * (z < 1)).ravel() + 0.1 * rng.standard_normal(40)
+    found = invert(lambda m: G @ m.ravel(), lambda m: G, y, 0 * x, noise_std=0.1)
+    assert np.std(G @ found.model.ravel() - y) < 0.15
