@@ -30,6 +30,8 @@ class Forward:
     ----------
     gain : :obj:`float`
         The factor that ``Op`` is divided by: the given ``gain``, or else its RMS gain.
+    active : :obj:`numpy.ndarray` or None
+        The mask of the samples that ``Op`` is given. The others are set to zero.
     calls : :obj:`int`
         The number of products with ``Op`` and its adjoint so far.
     keeps_layout : :obj:`bool`
@@ -47,9 +49,15 @@ class Forward:
     """
 
     def __init__(
-        self, Op: Any, model: Layout, data: Layout, is_whole: bool = True, gain: float = 0.0
+        self,
+        Op: Any,
+        model: Layout,
+        data: Layout,
+        is_whole: bool = True,
+        gain: float = 0.0,
+        active: Array | None = None,
     ) -> None:
-        self._Op, self.layout, self.data_layout = Op, model, data
+        self._Op, self.layout, self.data_layout, self.active = Op, model, data, active
         self.grid, self.data_grid = model.grid, data.grid
         self.gain, self.calls, self.keeps_layout = 1.0, 0, data is model
         probe = self.grid.signs(1)
@@ -121,10 +129,15 @@ class Forward:
         return self.data_grid.sum(lambda a, b: np.abs(a - b) > _EXACT * a, *sizes) > 0
 
     def forward(self, model: Array) -> Array:
+        return self.whole(model if self.active is None else model * self.active)
+
+    def whole(self, model: Array) -> Array:
+        """Apply the operator to all samples of a model, whether they are active or not."""
         return self._call(self._Op.matvec, model, self.layout, self.data_layout)
 
     def adjoint(self, data: Array) -> Array:
-        return self._call(self._Op.rmatvec, data, self.data_layout, self.layout)
+        model = self._call(self._Op.rmatvec, data, self.data_layout, self.layout)
+        return model if self.active is None else np.multiply(model, self.active, out=model)
 
     def _call(self, method: Callable[[Any], Any], x: Array, source: Layout, to: Layout) -> Array:
         """Apply ``matvec`` or ``rmatvec`` to an array on a grid, and check the result."""

@@ -48,7 +48,9 @@ def _take_operator(Op: Any, shape: tuple[int, int], dtype: np.dtype[Any]) -> Any
 def inverted_model(result: Result, objective: Objective) -> Array:
     """Return the model that minimizes a result's objective: without any logs spread over it."""
     change = objective.model_error and objective.model_error.change
-    return np.asarray(np.nan_to_num(np.asarray(result.model) - (0 if change is None else change)))
+    model, prior = np.asarray(result.model) - (0 if change is None else change), result.prior
+    air = 0 if objective.active is None else prior.mean - prior._definition.offset
+    return np.asarray(np.nan_to_num(np.where(np.isnan(model), air, model)))
 
 
 def _checked_misfit(
@@ -72,7 +74,10 @@ def _checked_misfit(
         misfit = sum(float(part @ weight.apply(part.astype(float))) for part in parts)
         if sources := weight.sources:
             picked = weight.layout.take(model).ravel()[sources.index] * sources.factor
-            fits = bool(np.abs(predicted - picked).max() <= _ROUNDING * np.abs(picked).max())
+            fits = bool(
+                np.abs(predicted * (sources.factor != 0) - picked).max()
+                <= _ROUNDING * np.abs(picked).max()
+            )
         else:
             counts = True if weight.known is None else weight.known
             counted = (weight.layout.take(view.real(x)) * counts for x in (residual, y))
@@ -104,7 +109,8 @@ def finished_term(
     model, data = (restored_layout(**x.state() | double) for x in (layout, weight.layout))
     if not (weight.sources or (is_missing and layout.properties == 1)):
         data = model if data.state() == model.state() else data
-        forward = Forward(RealView(Op, y, (y.size,)), model, data, False, weight.gain)
+        view = RealView(Op, y, (y.size,))
+        forward = Forward(view, model, data, False, weight.gain, objective.active)
         is_square, probe = data is model and layout.properties == 1, model.grid.signs(1)
         if is_square and model.grid.peak(forward.forward(probe) - probe) <= _ROUNDING:
             forward = None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -199,6 +200,8 @@ class Loop:
             model, error = tied_model(problem, scheme.model, found or scheme.orientation())
         elif problem.errors.operator.size and data is not None:
             error = guessed_error(problem, scheme.model, data)
+        if (active := problem.constraints.active) is not None:
+            model = layout.give(np.where(active, layout.take(model), np.nan))
         if problem.units.labels:
             model = problem.units.labels.wrap(np.asarray(model))
         weight, prior, limits, norm = data_weight(scheme.observations, learned), None, None, None
@@ -209,4 +212,5 @@ class Loop:
             norm = problem.units.scale * float(np.linalg.norm(data))
         share = leakage.share if (leakage := self._find_leakage()) else None
         objective = Objective(scheme.plan, weight, prior, share, limits, norm, scheme.method, error)
+        objective = replace(objective, active=problem.constraints.active)
         return Result(model, orientation, self.noise_std(), self.history, self.converged, objective)

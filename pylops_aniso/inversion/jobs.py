@@ -38,6 +38,7 @@ def aniso_inversion(
     x0_std: ArrayLike | None = None,
     limits: Pair | None = None,
     wells: ArrayLike | None = None,
+    active: ArrayLike | None = None,
     misfit: str = "l2",
     zaxis: int | str = -1,
     parameter_axis: int | str | None = None,
@@ -88,6 +89,9 @@ def aniso_inversion(
         Logs that the model honours, in its shape and units, with NaN where there is no log.
         Behind a wavelet they also measure its error, and if that is large, the size of the model:
         see :doc:`/wells`.
+    active : :obj:`numpy.ndarray`, optional
+        True for each cell that is part of the model. The others, such as air, have no part in the
+        prior. ``Op`` sees ``x0`` there, and the result has NaN.
     misfit : :obj:`str`, optional
         ``"l2"``, or ``"robust"`` to ignore spikes and bad traces.
     zaxis : :obj:`int` or :obj:`str`, optional
@@ -137,6 +141,7 @@ def aniso_inversion(
         x0_std=x0_std,
         limits=limits,
         wells=wells,
+        active=active,
         misfit=misfit,
         zaxis=zaxis,
         parameter_axis=parameter_axis,

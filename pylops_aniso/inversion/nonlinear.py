@@ -15,11 +15,9 @@ from .._layout import describe
 from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
 from ._problem.alignment import aligned, model_labels
-from ._problem.arguments import background_of, model_layout, operator_problem
-from ._problem.limits import take_limits, take_logs
+from ._problem.arguments import model_layout, operator_problem, take_constraints, take_model
 from ._problem.options import Callback, Options, either_bounds
 from ._problem.physics import Physics
-from ._problem.problem import finite
 from .jobs import Pair
 from .result import Result
 from .settings import Adaptive, Method, check_method
@@ -37,9 +35,11 @@ def _first_model(y: Any, start: Any, dims: Shape | None, options: Options) -> Ar
     ndims = (2, 3) if options.parameter_axis is None else (3, 4)
     dims = check_dims("the model", np.shape(options.x0) if dims is None else dims, ndims)
     layout = model_layout(None, dims, describe("y", y, "biufc")[2], "invert", options)
-    name, model = ("x0", options.x0) if start is None else ("start", start)
-    model = finite(name, layout.grid, layout.take(background_of(layout, model, name)))
-    limits = take_limits(layout, options.limits, take_logs(layout, options.wells))
+    constraints = take_constraints(layout, options)
+    model, limits = take_model("x0", layout, options.x0, constraints.active), constraints.limits
+    if start is not None:
+        start = take_model("start", layout, start, constraints.active)
+        model = start if constraints.active is None else np.where(constraints.active, start, model)
     return np.asarray(layout.give(limits.clip(model) if limits else model))
 
 
@@ -62,6 +62,7 @@ def nonlinear_inversion(
     prior: GaussianPrior | None = None,
     x0_std: ArrayLike | None = None,
     wells: ArrayLike | None = None,
+    active: ArrayLike | None = None,
     misfit: str = "l2",
     zaxis: int | str = -1,
     parameter_axis: int | str | None = None,
@@ -153,6 +154,7 @@ def nonlinear_inversion(
         x0_std=x0_std,
         limits=limits,
         wells=wells,
+        active=active,
         misfit=misfit,
         zaxis=zaxis,
         parameter_axis=parameter_axis,

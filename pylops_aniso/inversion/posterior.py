@@ -177,6 +177,8 @@ def sample_posterior(
     samples = np.empty((n, *model.shape), model.dtype) if keep else None
 
     live = weight.live if weight.noise.audible is None else weight.noise.audible
+    if objective.active is not None:
+        live = objective.active if live is None else live & objective.active
     shown = np.ones(layout.grid.shape, bool) & (True if live is None else live)
     if data.forward is None and weight.is_exact:  # the job has handed such data back
         shown &= False if weight.known is None else ~weight.known

@@ -12,7 +12,7 @@ from ..._core.typing import Shape
 from .options import Options
 
 # The options that lie on the model's grid.
-_OF_THE_MODEL = "x0", "wells", "x0_std", "limits", "bounds"
+_OF_THE_MODEL = "x0", "wells", "x0_std", "active", "limits", "bounds"
 
 
 def _nested(labels: Labels, name: str, value: Any) -> Any:
@@ -34,7 +34,7 @@ def model_labels(options: Options, data: Labels | None, dims: Shape | None) -> L
     The data's labels serve if they fit. Otherwise the labels come from an argument of the model's
     shape, with its dimensions in the data's order if that fits, or else in its own.
     """
-    values = [getattr(options, name) for name in _OF_THE_MODEL[:3]]
+    values = [getattr(options, name) for name in _OF_THE_MODEL[:4]]
     values = [v for v in values if is_labelled(v) and v.ndim >= (len(dims) if dims else 2)]
     is_alike = data is not None and all(set(v.dims) == set(data.dims) for v in values)
     if data and is_alike and data.shape == dims:

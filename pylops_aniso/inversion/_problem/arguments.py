@@ -70,8 +70,15 @@ def background_of(layout: Layout, x0: Any, name: str = "x0") -> Any:
     return np.broadcast_to(x0, dims)
 
 
-def _background(layout: Layout, x0: Any) -> Array | None:
-    return None if x0 is None else finite("x0", layout.grid, layout.take(background_of(layout, x0)))
+def take_model(name: str, layout: Layout, model: Any, active: Array | None) -> Array:
+    """Copy a user's model to the grid. Where it is not ``active``, a NaN stands for zero."""
+    model = layout.take(background_of(layout, model, name))
+    known = None if active is None else active | np.ma.filled(np.isfinite(model), False)
+    return finite(name, layout.grid, model, known)
+
+
+def _background(layout: Layout, x0: Any, active: Array | None = None) -> Array | None:
+    return None if x0 is None else take_model("x0", layout, x0, active)
 
 
 def _nulls(
@@ -103,11 +110,15 @@ def _gaps(layout: Layout, data: Array, known: Any, nulls: Array | None) -> Array
     return masks.simplified(layout.grid, mask if nulls is None else mask & ~nulls)
 
 
-def _constraints(layout: Layout, options: Options) -> Constraints:
-    x0_std = take_x0_std(layout, options.x0_std)
-    logs = take_logs(layout, options.wells)
-    limits = take_limits(layout, options.limits, logs)
-    return Constraints(x0_std, limits, options.prior is not None, logs)
+def take_constraints(layout: Layout, options: Options) -> Constraints:
+    """Check what the user knows of the model, and bring it to the grid."""
+    active = None if options.active is None else take_known(layout, options.active, "active")
+    if not masks.fraction(layout.grid, active):
+        raise ValueError("active is false everywhere, so there is nothing to invert for")
+    active = None if active is None else masks.simplified(layout.grid, active)
+    x0_std, logs = take_x0_std(layout, options.x0_std), take_logs(layout, options.wells)
+    limits = take_limits(layout, options.limits, logs, active)
+    return Constraints(x0_std, limits, options.prior is not None, logs, active)
 
 
 def _with_operator_error(problem: Problem, options: Options) -> Problem:
@@ -119,7 +130,8 @@ def _with_operator_error(problem: Problem, options: Options) -> Problem:
     if asked.operator_error is not None:
         error = OperatorError(asked.operator_error, GIVEN)
     if error.size > _FIGHTING and constraints.logs is not None and not problem.physics:
-        constraints = replace(constraints, limits=take_limits(problem.layout, options.limits, None))
+        limits = take_limits(problem.layout, options.limits, None, constraints.active)
+        constraints = replace(constraints, limits=limits)
     else:
         constraints = replace(constraints, logs=None)
     return replace(problem, errors=problem.errors._replace(operator=error), constraints=constraints)
@@ -171,7 +183,7 @@ def image_problem(
         kept = exact, np.ma.getdata(given)
     units = Units(_background(layout, options.x0), labels=labels)
     parts = Masks(recorded, live, kept, copies, has_gaps and layout.properties == 1)
-    problem = Problem(layout, data, shape, parts, errors, _constraints(layout, options), units)
+    problem = Problem(layout, data, shape, parts, errors, take_constraints(layout, options), units)
     if layout.properties > 1:  # their coupling is learned as behind any operator
         forward = Forward(pylops.Identity(math.prod(shape), dtype=dtype), layout, layout)
         problem = replace(problem, forward=forward, facts=OperatorFacts(is_identity=True))
@@ -309,8 +321,10 @@ def operator_problem(
         robust = options.misfit == "robust"
         known, errors = take_errors(data_layout, noise_std, known, robust)
         data = finite("y", data_layout.grid, given, known)
-        background, constraints = _background(layout, options.x0), _constraints(layout, options)
-        make = partial(Forward, Op, layout, data_layout, is_whole=known is None and not physics)
+        constraints = take_constraints(layout, options)
+        background, active = _background(layout, options.x0, constraints.active), constraints.active
+        is_whole = known is None and active is None and not physics
+        make = partial(Forward, Op, layout, data_layout, is_whole, active=active)
         forward = physics.bind(Op, make) if physics else make()
         data = physics.subtract(data, known, constraints.limits) if physics else data
         only_picks = forward.picks and not (physics or is_paired)

@@ -62,13 +62,13 @@ def present(data: Array) -> Array:
     return np.ascontiguousarray(known)
 
 
-def check_known(layout: Layout, known: Any) -> tuple[Any, Shape]:
+def check_known(layout: Layout, known: Any, name: str = "known") -> tuple[Any, Shape]:
     """Check the user's mask. Return it, and its shape with length one in z if it marks traces."""
     dims, zaxis = layout.dims, layout.zaxis
     if not hasattr(known, "global_shape"):
         known = np.asarray(known)
     if np.dtype(known.dtype) != bool:
-        raise TypeError(f"known must be boolean, not {known.dtype}: use known.astype(bool)")
+        raise TypeError(f"{name} must be boolean, not {known.dtype}: use {name}.astype(bool)")
     traces = dims[:zaxis] + dims[zaxis + 1 :]
     column = (*dims[:zaxis], 1, *dims[zaxis + 1 :])
     shape = tuple(getattr(known, "global_shape", None) or known.shape)
@@ -77,14 +77,16 @@ def check_known(layout: Layout, known: Any) -> tuple[Any, Shape]:
         if shape == tuple(dims[a] for a in places):
             lengths = [n if a in places else 1 for a, n in enumerate(dims)]
             return np.broadcast_to(known.reshape(lengths), column), column
+    if layout.properties > 1 and shape == layout.space.dims != traces:
+        return np.broadcast_to(np.expand_dims(known, layout.state()["axis"]), dims), dims
     if shape not in (dims, traces, column):
-        raise ValueError(f"known must have shape {traces} or {dims}, not {shape}")
+        raise ValueError(f"{name} must have shape {traces} or {dims}, not {shape}")
     return known, dims if shape == dims else column
 
 
-def take_known(layout: Layout, known: Any) -> Array:
+def take_known(layout: Layout, known: Any, name: str = "known") -> Array:
     """Check the user's mask of traces or of samples, and bring it to the grid."""
-    known, shape = check_known(layout, known)
+    known, shape = check_known(layout, known, name)
     if layout.properties > 1:
         return layout.take(np.broadcast_to(np.reshape(known, shape), layout.dims))
     owner = layout if shape == layout.dims else layout.like(shape, layout.zaxis)

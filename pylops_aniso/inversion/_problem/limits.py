@@ -46,8 +46,13 @@ def take_logs(layout: Layout, wells: Any) -> Array | None:
     return np.ascontiguousarray(logs)
 
 
-def take_limits(layout: Layout, limits: Any, logs: Array | None) -> Limits | None:
-    """Take the user's limits to the model's grid, closed on the ``logs``. None limits nothing."""
+def take_limits(
+    layout: Layout, limits: Any, logs: Array | None, active: Array | None
+) -> Limits | None:
+    """Take the user's limits to the model's grid, closed on the ``logs``. None limits nothing.
+
+    They are open where the model is not ``active``.
+    """
     if limits is None and logs is None:
         return None
     try:
@@ -61,6 +66,8 @@ def take_limits(layout: Layout, limits: Any, logs: Array | None) -> Limits | Non
         if count := grid.sum(lambda w, a, b: (w < a) | (w > b), logs, lower, upper):
             raise ValueError(f"wells have {count:.0f} samples outside the limits")
         lower, upper = (np.where(np.isnan(logs), side, logs) for side in (lower, upper))
+    if active is not None:
+        lower, upper = np.where(active, lower, -np.inf), np.where(active, upper, np.inf)
     if not grid.sum(lambda a, b: np.isfinite(a) | np.isfinite(b), lower, upper):
         return None
     lower, upper = _inwards(lower, grid.dtype, np.inf), _inwards(upper, grid.dtype, -np.inf)

@@ -59,6 +59,7 @@ class Options:
     x0_std: Any = None
     limits: Any = None
     wells: Any = None
+    active: Any = None
     prior: GaussianPrior | None = None
     callback: Callback = None
 

@@ -103,6 +103,7 @@ class Physics:
             return np.asarray(forward.forward(step) * self._known * (forward.gain / size))
 
         direction = forward.grid.smooth(forward.adjoint(residual / size), [1.0] * start.ndim)
+        direction *= True if forward.active is None else forward.active
         reach = np.linalg.norm(change(direction)) / np.linalg.norm(residual / size)
         wrong = ""
         for share in _STEPS if reach else ():

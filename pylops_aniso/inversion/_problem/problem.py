@@ -91,13 +91,15 @@ class Constraints:
 
     The background ``has_mean`` if it comes with a prior. The ``logs`` are NaN away from the wells.
     Behind a good operator they are part of the ``limits``, and are None here. Behind a poor one
-    the data would fight them, so they are spread over the finished model.
+    the data would fight them, so they are spread over the finished model. Cells that are not
+    ``active`` are the background to the operator. To the prior they are free, and go on smoothly.
     """
 
     x0_std: Array | None = None
     limits: Limits | None = None
     has_mean: bool = False
     logs: Array | None = None
+    active: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,6 +242,8 @@ class Problem:
         """
         units, unmuted, limits = self.units, self.masks.unmuted, self.constraints.limits
         out = pointwise(lambda m: m * units.of_model + units.offset, model)
+        if self.constraints.active is not None:
+            out *= self.constraints.active
         if units.background is not None:
             out += units.background
         if self.masks.copies is not None:
@@ -285,6 +289,7 @@ class Problem:
         one, units, copies = np.ones((1,) * out.ndim, bool), self.units, self.masks.copies
         shown = one if self.masks.unmuted is None else self.masks.unmuted
         shown = shown if self.masks.passed is None else shown & ~self.masks.passed[0]
+        shown = shown if self.constraints.active is None else shown & self.constraints.active
         if copies is not None:
             shown = shown & (copies == np.arange(len(copies)))[:, None]
         factor, offset = units.gain / units.scale, units.offset
@@ -314,7 +319,7 @@ def centred(problem: Problem) -> Problem:
     if problem.physics:
         data += units.gain * problem.predict(problem.physics.start - units.background)
     elif units.background is not None:
-        data -= units.gain * problem.predict(units.background)
+        data -= units.gain * (forward.whole(units.background) if forward else units.background)
     trust = np.ones((1,) * grid.ndim, bool)
     pattern, power = trust if problem.masks.recorded is None else problem.masks.recorded, count
     pointwise(np.multiply, data, pattern, out=data)
