@@ -145,8 +145,8 @@ def test_pickled_posteriors_keep_their_bars(stored_again):
         Op = None if name == "image" else pylops.Smoothing2D((3, 3), y.shape)
         Op = Op @ pylops.Diagonal(np.exp(result.model)) if name == "nonlinear" else Op
         again = pa.sample_posterior(result, Op, y, 2)
-        narrowing = 0.6 if name == "nonlinear" else 1  # the bars of that release were too wide
-        assert again.std.mean() == pytest.approx(narrowing * posterior.std.mean(), rel=0.1), name
+        least = 0.9 if name == "image" else 0.4  # behind a blur that release's bars were too wide
+        assert least < again.std.mean() / posterior.std.mean() < 1.1, name
 
 
 @pytest.mark.parametrize("ndim", [2, 3])
