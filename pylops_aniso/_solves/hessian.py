@@ -45,6 +45,8 @@ class HessianApproximation:
         The relative error of the approximation on a random model.
     mixing : :obj:`float`
         The relative error of a diagonal Hessian, up to one. It is zero if no datum mixes samples.
+    diagonal : :obj:`numpy.ndarray` or None
+        A noisy estimate of the Hessian's diagonal, if that was probed.
     """
 
     gain: Array
@@ -52,6 +54,7 @@ class HessianApproximation:
     coupling: Array
     error: float = 0.0
     mixing: float = 0.0
+    diagonal: Array | None = None
 
     @property
     def is_rough(self) -> bool:
@@ -95,6 +98,7 @@ def probe_hessian(term: DataTerm, grid: Grid) -> HessianApproximation:
     best = HessianApproximation(np.sqrt(lumped), None, coupling, mixing, min(mixing, 1.0))
     images = [part for parts in probes for part in parts]
     energy = sum(map(np.square, images), grid.zeros())
+    best = replace(best, diagonal=energy / len(images))
     for lateral, vertical in _WIDTHS:
         gain = grid.smooth(energy, [lateral] * (grid.ndim - 1) + [vertical])
         gain = np.sqrt(gain / (grid.mean(np.positive, gain) or 1.0))

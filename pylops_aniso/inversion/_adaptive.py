@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.cg import Solve
+from .._core.evidence import NIL_SUM
 from .._core.threads import pointwise
 from .._core.typing import Array
 from .._solves import DataTerm, Equations, NormalEquations, learned_coupling, uncorrelated
@@ -21,6 +22,7 @@ from ..orientation import Orientation
 from ..prior import Definition, Dips, FoundLayers, FoundSlopes, Precision, PriorParameters
 from ..tuning import SURE, HeldOutTuning
 from ._damping import BackgroundDamping, operator_damping
+from ._problem.gaps import blindness
 from ._problem.problem import Problem
 from ._scheme import Learned, Update
 from ._start.starter import Starter
@@ -59,6 +61,7 @@ class AdaptiveScheme:
         if noise.is_gained:
             self.model = self.observations.ungain(self._gained, problem.grid.empty())
         self._is_tuning, self._iteration, self._settling, self._noise_updates = True, 0, 0, 0
+        self._has_fixed_layers = dips.is_fixed
         self._solved: tuple[Equations, Solve] | None = None
         self._energy, x0_std = 0.0, problem.inner_x0_std(noise.amplitude)
         self._damping = BackgroundDamping(problem.grid, x0_std, problem.layout.properties)
@@ -88,6 +91,18 @@ class AdaptiveScheme:
         fixed = len(prior.terms) - len(self._prior.terms)
         return prior.build(self._problem.layout.space.grid, not self._parts.method.terms, fixed)
 
+    def _blindness(self) -> Array | None:
+        """Return one where the data see nothing of the pilot, or None if they see all of it."""
+        problem, hessian = self._problem, self._parts.solver.hessian
+        grid = problem.layout.space.grid
+        if not (hessian or problem.masks.has_gaps):
+            return None
+        weight = hessian.diagonal if hessian else self.observations.term().weighting.diagonal()
+        assert weight is not None
+        power = problem.grid.mean(np.square, self._pilot) + NIL_SUM
+        blind = blindness(grid, weight, self._parts.tuning.variance / power)
+        return blind if grid.peak(blind) else None
+
     def update_model(self, left: int, change: float) -> Update:
         observations, strength, solver = self.observations, self._strength, self._parts.solver
         if self.model is not self._gained:
@@ -97,6 +112,8 @@ class AdaptiveScheme:
         self._layers = None  # the solve needs the room
         prior = self._prior.damped(operator_damping(self._problem, solver.hessian))
         prior = prior.damped(self._damping.weight())
+        if solver.hessian and not self._has_fixed_layers:
+            prior = prior.without_layers(self._blindness())
         precision, wanted, self._solved_prior = self._build(prior), None, prior.scaled(strength)
         if self._gained is not self._pilot:  # first, so that two systems never take room together
             wanted = self._fit(precision.scaled(strength), self._gained)[1:]
@@ -194,6 +211,8 @@ class AdaptiveScheme:
             energy = grid.smooth(np.square(self._pilot), [_AROUND] * grid.ndim)
             floor, coherence = _FAINT**2 * variance, orientation.coherence
             pointwise(lambda c, e: c * e / (e + floor), coherence, energy, out=coherence)
+        if image is None and (blind := self._blindness()) is not None:
+            np.multiply(orientation.coherence, 1 - blind, out=orientation.coherence)
         return orientation
 
     def learned(self, orientation: Orientation | None) -> Learned:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.grid import Grid
 from .._core.typing import Array, Shape
-from ..operators import fill
+from ..operators import fill, neighbours
 from ..orientation import Orientation, normals, rotation_angles
 from ._fx_terms import FXPredictionError, PlaneWaveDestructor
 from ._precision import Precision
@@ -91,6 +91,15 @@ class PriorParameters:
         name = "damping" + "'" * sum(name.startswith("damping") for name in self.terms)
         weights = np.r_[self.weights, 1.0 if keywords else np.ravel(weight)]
         return replace(self, terms=self.terms | {name: keywords}, weights=weights)
+
+    def without_layers(self, share: Array | None) -> Self:
+        """Smooth across the layers as strongly as along them, by this ``share`` at each sample."""
+        if share is None or "layers" not in self.terms:
+            return self
+        links = neighbours.links(share.ndim)
+        weights = np.array([share * (np.count_nonzero(link) == 1) for link in links])
+        terms, weight = self.terms | {"edges'": {"weights": weights}}, self.weights[0]
+        return replace(self, terms=terms, weights=np.r_[self.weights, weight])
 
     def proper(self, shape: Shape, variance: float) -> Self:
         """Append a faint damping if no term penalizes a model whose layers are constant.
