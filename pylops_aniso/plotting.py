@@ -102,6 +102,11 @@ def _show(
     return ax.imshow(image.T, cmap, norm, aspect="auto", origin="upper", interpolation_stage="rgba")
 
 
+def _opacity(resolved: Array) -> Array:
+    """Return the opacity of a model of which this share is resolved."""
+    return np.asarray(np.sqrt(np.nan_to_num(resolved)).clip(0.15, 1))
+
+
 def _visible_gain(removed: Array, reach: float) -> float:
     """Return the largest round gain, from 1 on, that keeps nearly all of ``removed`` in reach."""
     removed = removed[np.isfinite(removed) & (removed != 0)]
@@ -369,6 +374,8 @@ def plot_posterior(
 ) -> list[Axes]:
     """Draw a section's model, its standard deviation, and one trace with its interval.
 
+    The model fades where the data do not resolve it.
+
     Parameters
     ----------
     posterior : :class:`pylops_aniso.Posterior`
@@ -397,7 +404,10 @@ def plot_posterior(
     if trace >= len(model):
         raise ValueError(f"trace must be below {len(model)}, not {trace}")
     left, middle, right = panels = _panels(axes, 1, 3, 4.2)
-    left.figure.colorbar(_show(left, model, _limits(model), cmap), ax=left)
+    shown = _show(left, model, _limits(model), cmap)
+    left.figure.colorbar(shown, ax=left)
+    if posterior.resolved is not None:
+        shown.set_alpha(_opacity(_upright("resolved", posterior.resolved, 2, zaxis)).T)
     middle.figure.colorbar(_show(middle, std, (0, _limits(std)[1]), "magma"), ax=middle)
     for ax, title in (left, "Model"), (middle, "Standard deviation"):
         ax.axvline(trace, color="C0", linewidth=1)

@@ -170,7 +170,7 @@ class NormalEquations(Equations):
             return flexible_cg(grid, self._apply, model, r, self._precondition_free, *stops)
 
         if data.limits:
-            self.precision.apply(model, r)
+            self.precision.apply(data.limits.clip(model), r)
             goal = rtol**2 * grid.dot(model, r)
             done = solve_within(grid, data.limits, model, residual, solve, goal, maxiter)
         else:

@@ -3,14 +3,17 @@
 import math
 
 import numpy as np
+from scipy.optimize import Bounds, minimize
 
 from .._core.spectrum import Filter
 from .._core.typing import Array
-from .._solves import DataTerm, NormalEquations, probe_hessian
+from .._solves import DataTerm, Limits, NormalEquations, probe_hessian
 from ..prior import Precision, inverted, mixed, power_spectrum, preconditioner
 
 _RTOL, _STEPS = 0.02, 60  # of an inversion
 _PRIOR_RTOL, _PRIOR_STEPS = 0.01, 300  # of a draw from the prior, which calls no operator
+# What the limits may add to a draw's chi-squared, and the most steps of L-BFGS towards that.
+_UNFIT, _REFITS = 0.25, 300
 ROUNDS = 3  # of the calibration
 _WIDTH = 4.0  # samples over which a model's roughness is averaged
 _DOUBT = 0.3  # the share of the mean roughness below which a place says little
@@ -24,15 +27,23 @@ class ErrorSampler:
     others, 2014, SIAM J. Sci. Comput. 36, A1895). Only the samples that are ``free`` may err.
     """
 
-    def __init__(self, data: DataTerm, precision: Precision, free: Array | None, seed: int) -> None:
+    def __init__(
+        self,
+        data: DataTerm,
+        precision: Precision,
+        free: Array | None,
+        rng: np.random.Generator,
+        size: Array | float = 1.0,
+    ) -> None:
         self._data, self._precision, self._grid = data, precision, precision.grid
         hessian = None if data.forward is None else probe_hessian(data, precision.grid)
         self._system = NormalEquations(data, precision, hessian, free)
-        self._rng, self._inverse = np.random.default_rng(seed), preconditioner(precision)
+        self._rng, self._inverse = rng, preconditioner(precision)
         self._roots = [math.sqrt(w) * term.root() for term, w in precision.weighted()]
         self._lower = np.linalg.cholesky(precision.coupling)
         self._colour: Array | None = None
-        self._noise, self._size = 1.0, np.ones((1,) * self._grid.ndim)
+        self._size = size * np.ones((1,) * self._grid.ndim)
+        self._noise = math.sqrt(np.mean(self._size**2))
 
     def _images(self, rows: Array) -> Array:
         """Shape the rows of a term's root as images. The rows of an f-x term have no place."""
@@ -73,14 +84,41 @@ class ErrorSampler:
         """Draw a model from the prior, without the local size T."""
         return self._truth(self._perturbations(np.ones(1))[0])
 
-    def draw(self) -> Array:
-        """Draw an error: the truth less the model.
+    def trial(self) -> tuple[Array, Array, Array]:
+        """Simulate an inversion, and return its truth, its error and its noise."""
+        pull, noise = self._perturbations(self._size)
+        truth = self._truth(pull)
+        return truth, self._error(pull, noise, truth * bool(self._data.forward)), noise
+
+    def draw(self, extra: Array | None = None) -> Array:
+        """Draw an error: the truth less the model. The truth may have an ``extra`` part.
 
         Behind an operator it starts as the whole truth, as a real inversion's error does. So what
         the solver does not reach in its steps widens the bars, and does not narrow them.
         """
         pull, noise = self._perturbations(self._size)
+        if extra is not None:
+            self._precision.apply(extra, product := np.empty_like(extra))
+            return self._error(pull + product, noise, self._truth(pull) + extra)
         return self._error(pull, noise, self._truth(pull) if self._data.forward else 0 * pull)
+
+    def within(self, error: Array, room: Limits) -> Array:
+        """Clip an error to its ``room``, and move it within that until its data are as small."""
+        data, clipped = self._data, room.clip(error.copy())
+        if not data.forward or np.array_equal(clipped, error):
+            return clipped
+        count = data.weighting.grid.size
+        enough = min(_UNFIT * count - np.vdot(data.rhs(error), error), count)
+
+        def misfit(x: Array) -> tuple[float, Array]:
+            gradient = -2 * data.rhs(x.reshape(error.shape)).ravel()
+            value = float(gradient @ x) / 2
+            return value, gradient * (value > enough)
+
+        bounds = Bounds(*(np.broadcast_to(side, error.shape).ravel() for side in room))
+        stops = {"maxfun": _REFITS, "maxiter": _REFITS}
+        found = minimize(misfit, clipped.ravel(), jac=True, bounds=bounds, options=stops)
+        return np.asarray(found.x.reshape(error.shape))
 
     def complete(self, model: Array, hidden: Array) -> None:
         """Fill in the samples that have no data, and that the job did not hand to the user."""
@@ -107,18 +145,16 @@ class ErrorSampler:
         """Improve T and s, so that a simulated estimate is as rough as ``model``.
 
         The estimate is to have the model's ``misfit`` too. A nonlinear job has none, and s stays.
-        Its prior has learned no spectrum either, so the truths are filtered until the estimate has
-        the model's. Otherwise they would hold wavenumbers that the earth lacks, and widen the bars.
+        Behind an operator the truths are also filtered, until the estimate has the model's
+        spectrum. Otherwise they would hold wavenumbers that the earth lacks, and widen the bars.
         """
-        data, (pull, noise) = self._data, self._perturbations(self._size)
-        truth = self._truth(pull)
-        error = self._error(pull, noise, truth * bool(data.forward))
+        data, (truth, error, noise) = self._data, self.trial()
         missed = data.weighting.whiten(data.matvec(error)) + noise
         missed *= data.weighting.diagonal() > 0
         if misfit is not None and missed.any():
             self._noise *= math.sqrt(misfit / np.vdot(missed, missed))
         estimate = truth - error
-        if misfit is None:
+        if data.forward:
             planes = map(self._precision.planes, (model, estimate))
             real, found = (power_spectrum(self._grid, images) + 1e-30 for images in planes)
             self._colour = real / found * (1 if self._colour is None else self._colour)

@@ -212,5 +212,5 @@ class Loop:
             norm = problem.units.scale * float(np.linalg.norm(data))
         share = leakage.share if (leakage := self._find_leakage()) else None
         objective = Objective(scheme.plan, weight, prior, share, limits, norm, scheme.method, error)
-        objective = replace(objective, active=problem.constraints.active)
+        objective = replace(objective, active=active, x0_std=problem.constraints.x0_std)
         return Result(model, orientation, self.noise_std(), self.history, self.converged, objective)

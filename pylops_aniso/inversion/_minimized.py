@@ -25,7 +25,7 @@ class Objective:
     A job under MPI has no ``prior``, and one in blocks has only the level of its ``noise``.
     ``limits`` broadcast to the user's model. ``jacobian_norm`` is the norm of the last Jacobian
     times the model's departure, by which a nonlinear job knows that Jacobian again. The mask
-    of the ``active`` cells is on the grid.
+    of the ``active`` cells and the user's ``x0_std`` are on the grid.
     """
 
     plan: str
@@ -37,6 +37,7 @@ class Objective:
     method: Adaptive | Paper | None = None
     model_error: ModelError | None = None
     active: Array | None = None
+    x0_std: Array | None = None
 
     def noise_level(self) -> Array:
         return self.noise.noise_level() if isinstance(self.noise, DataWeight) else self.noise

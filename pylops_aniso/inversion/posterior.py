@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from .._core.checks import check_count, check_positive
-from .._core.footprint import require_memory
 from .._core.labels import labels_of
 from .._core.memory import available_bytes
 from .._core.stored import stamped, unstamped
 from .._core.typing import Array
-from ._draws import ROUNDS, ErrorSampler
-from ._finished import finished_term, inverted_model
+from ._draws import ROUNDS
+from ._result_errors import ResultErrors
 from .result import Result
 
 _KEPT = 0.25  # the share of the free memory that the draws may take unasked
@@ -48,6 +47,9 @@ class Posterior:
         The number of draws. ``std`` has a relative error of about ``1 / sqrt(2 n)``.
     is_linearized : :obj:`bool`
         Whether the job was nonlinear, so that the bars hold only as far as its Jacobian does.
+    resolved : :obj:`numpy.ndarray`
+        How much of the model is the data's, from 0 to 1: the share of the earth's variance that
+        they remove around each sample. It is None if a release before 0.4 stored the draws.
     """
 
     model: Array
@@ -57,6 +59,7 @@ class Posterior:
     _samples: Array | None
     _spread: Array  # `std` before the limits
     _limits: tuple[Array, Array] | None
+    resolved: Array | None = None
 
     @property
     def samples(self) -> Array:
@@ -164,43 +167,22 @@ def sample_posterior(
     if not isinstance(result, Result):
         raise TypeError(f"result must be a Result, not {type(result).__name__}")
     n, seed = check_count("n", n, 2), check_count("seed", seed, 0)
-    objective = result._learned("sample_posterior")
-    (prior, weight), model = objective.whole("sample_posterior"), np.asarray(result.model)
-    layout, limits = prior._definition.layout, objective.limits
-    require_memory(layout.grid.shape, np.dtype(float), "invert")
-    data, misfit = finished_term(result, objective, Op, y)
-    free = None
-    if limits and np.any(limits[0] == limits[1]):
-        free = prior._take(np.broadcast_to(limits[0] < limits[1], model.shape)) > 0
+    draws, model = ResultErrors(result, Op, y, seed), np.asarray(result.model)
     if keep is None:
         keep = n * model.nbytes < _KEPT * available_bytes()
     samples = np.empty((n, *model.shape), model.dtype) if keep else None
-
-    live = weight.live if weight.noise.audible is None else weight.noise.audible
-    if objective.active is not None:
-        live = objective.active if live is None else live & objective.active
-    shown = np.ones(layout.grid.shape, bool) & (True if live is None else live)
-    if data.forward is None and weight.is_exact:  # the job has handed such data back
-        shown &= False if weight.known is None else ~weight.known
-    estimate = prior._take(inverted_model(result, objective) - prior.mean) / prior._size
-    sampler = ErrorSampler(data, prior._terms, free, seed)
-    (spread, squares) = np.zeros((2, *model.shape))
-    if live is not None:
-        sampler.complete(np.multiply(estimate, live, out=estimate), ~live)
+    (spread, squares), limits = np.zeros((2, *model.shape)), draws.objective.limits
     for index in tqdm(range(-ROUNDS, n), "posterior", unit="solve", disable=not show):
         if index < 0:
-            sampler.calibrate(estimate, misfit)
+            draws.calibrate()
             continue
-        error = prior._give(sampler.draw() * prior._size * shown)
-        if doubt := objective.model_error:
-            other = prior._give(sampler.prior_draw() * prior._size)
-            error += other * (doubt.std / np.sqrt(np.mean(other * other)))
-            error *= 1 if doubt.correlation is None else np.sqrt(1 - doubt.correlation**2)
-        spread += error * error
-        draw = _moved(model, error, limits)
-        squares += (draw - model) ** 2
+        error, allowed = draws.errors()
+        spread += error * error / n
+        draw = _moved(model, allowed, limits)
+        squares += (draw - model) ** 2 / n
         if samples is not None:
             samples[index] = draw
-    std, spread = _like(result.model, np.sqrt(squares / n)), np.sqrt(spread / n).astype(model.dtype)
-    is_linearized = objective.jacobian_norm is not None
-    return Posterior(result.model, std, n, is_linearized, samples, spread, limits)
+    resolved = _like(result.model, np.where(np.isnan(model), np.nan, draws.resolved(spread)))
+    std, spread = _like(result.model, np.sqrt(squares)), np.sqrt(spread).astype(model.dtype)
+    is_linearized = draws.objective.jacobian_norm is not None
+    return Posterior(result.model, std, n, is_linearized, samples, spread, limits, resolved)

@@ -34,7 +34,11 @@ from ._preconditioners import (
     is_fx as is_fx,
     preconditioner as preconditioner,
 )
-from ._quadratics import AlongLayers as AlongLayers, StationaryField as StationaryField
+from ._quadratics import (
+    AlongLayers as AlongLayers,
+    Quadratic as Quadratic,
+    StationaryField as StationaryField,
+)
 from ._roughness import (
     compact_roughness as compact_roughness,
     layered_roughness as layered_roughness,

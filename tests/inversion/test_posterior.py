@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pylops_aniso as pa
 from pylops_aniso.inversion import posterior as module
+from pylops_aniso.inversion._unseen import UnseenErrors
 
 TRUTH = pa.datasets.faulted_section((56, 48), seed=4).image.astype(float)
 NOISY = pa.datasets.add_noise(TRUTH, 5)[0]
@@ -26,6 +27,7 @@ def covered(posterior, truth, where=...):
 @pytest.mark.parametrize("kind", ["identity", "gained", "picks", "blur", "complex", "properties"])
 def test_uncalibrated_draws_have_the_spread_of_the_dense_inverse(monkeypatch, kind):
     monkeypatch.setattr(module, "ROUNDS", 0)
+    monkeypatch.setattr(UnseenErrors, "draw", lambda self: 0)
     truth, options = 50 * TRUTH[:16, :20], {}
     Op = {
         "picks": pylops.Restriction(truth.shape, [0, 2, 3, 7, 9, 12, 15], axis=0),
