@@ -10,10 +10,8 @@ from .._solves import Limits
 from ._draws import ErrorSampler
 from ._finished import finished_term, inverted_model
 from ._problem.oddities import originals
-from ._unseen import UnseenErrors, means
+from ._unseen import UnseenErrors
 from .result import Result
-
-_AROUND = 2.0  # the samples over which the errors are averaged, to tell what is resolved
 
 
 class ResultErrors:
@@ -45,13 +43,12 @@ class ResultErrors:
         if hidden.any():
             self._sampler.complete(np.multiply(self._model, ~hidden, out=self._model), hidden)
 
-        planes, self._unseen = self._model.reshape(-1, *grid.shape), None
-        self._variance = means(planes**2)
-        if planes.any() and (data.forward or np.any(~is_known & ~hidden)):
-            x0_std = None if objective.x0_std is None else objective.x0_std / prior._size
-            coherence = layout.space.take(result.orientation.coherence)
-            self._unseen = UnseenErrors(data, planes, x0_std, coherence, free, rng)
-            self._variance = self._unseen.variance
+        planes = self._model.reshape(-1, *grid.shape)
+        x0_std = None if objective.x0_std is None else objective.x0_std / prior._size
+        coherence = layout.space.take(result.orientation.coherence)
+        unseen = UnseenErrors(data, planes, x0_std, coherence, free, rng)
+        self._unseen = unseen if data.forward or np.any(~is_known & ~hidden) else None
+        self.resolved = prior._give(np.concatenate(unseen.seen) * self._live)
 
     def _take(self, change: Array) -> Array:
         """Bring a change of the user's model to the grid and the units of the prior's terms."""
@@ -77,10 +74,3 @@ class ResultErrors:
                 error *= np.sqrt(1 - prior._take(doubt.correlation) ** 2)
         allowed = self._sampler.within(error, self._room) if self._room else error
         return self._give(error), self._give(allowed)
-
-    def resolved(self, squares: Array) -> Array:
-        """Return the share of the earth's variance that errors of these mean ``squares`` lack."""
-        grid = self._prior._terms.grid
-        planes = np.square(self._take(np.sqrt(squares))).reshape(-1, *grid.shape)
-        left = np.array([grid.smooth(x, [_AROUND] * grid.ndim) for x in planes]) / self._variance
-        return self._prior._give(np.clip(1 - left, 0, 1).reshape(self._live.shape) * self._live)

@@ -21,17 +21,17 @@ _FLOOR = 1e-4  # of the model's spectrum, as a share of its mean
 _SMOOTH = 8.0  # the width in samples of what a background gets wrong
 
 
-def means(planes: Array) -> Array:
+def _means(planes: Array) -> Array:
     """Return the mean of each property, in a shape that broadcasts."""
     return np.asarray(planes.mean(axis=tuple(range(1, planes.ndim)), keepdims=True) + NIL_SUM)
 
 
 def _stationary(grid: Grid, planes: Array, variances: Array) -> Precision:
     """Build the prior of independent properties with these variances, and the planes' spectrum."""
-    power = power_spectrum(grid, list((planes - means(planes)) / np.sqrt(means(planes**2))))
+    power = power_spectrum(grid, list((planes - _means(planes)) / np.sqrt(_means(planes**2))))
     inverse = 1 / (power / (power.mean() or 1) + _FLOOR)
     term: Quadratic = StationaryField(grid, inverse * np.mean(1 / expanded(grid, inverse)))
-    return Precision(grid, {"spectrum": term}, np.ones(1), np.diag(1 / variances.ravel()))
+    return Precision(grid, {"earth": term}, np.ones(1), np.diag(1 / variances.ravel()))
 
 
 class UnseenErrors:
@@ -43,8 +43,8 @@ class UnseenErrors:
 
     Attributes
     ----------
-    variance : :obj:`numpy.ndarray`
-        The variance of that earth about its background, in a shape that broadcasts to the planes.
+    seen : :obj:`numpy.ndarray`
+        The share of such an earth's energy that an inversion recovers, in the planes' shape.
     """
 
     def __init__(
@@ -56,29 +56,30 @@ class UnseenErrors:
         free: Array | None,
         rng: np.random.Generator,
     ) -> None:
-        grid, energy = Grid(planes.shape[1:], float), means(planes**2)
+        grid, energy = Grid(planes.shape[1:], float), _means(planes**2)
         sampler = ErrorSampler(data, _stationary(grid, planes, energy), None, rng)
         truths, errors = (
             grid.smooth(np.sum(x.reshape(planes.shape) / energy, axis=0), [_BLIND] * grid.ndim)
             for x in np.sum([np.square(sampler.trial()[:2]) for _ in range(_TRIALS)], axis=0)
         )
-        seen = np.clip(1 - errors / truths, 0.01, 1) + 0 * planes
+        self.seen = seen = np.clip(1 - errors / truths, 1e-3, 1) + 0 * planes
         votes = seen**2 * (1 if free is None else free.reshape(planes.shape))
-        self.variance = own = means(votes * planes**2) / means(votes * seen)
+        variance = own = _means(votes * planes**2) / _means(votes * seen)
         if x0_std is not None:
             given = np.broadcast_to(x0_std, data.grid.shape).reshape(planes.shape)
-            self.variance = np.where(np.isfinite(given), given**2 + NIL_SUM, own)
-        own, level = np.minimum(own, self.variance), means(self.variance)
+            variance = np.where(np.isfinite(given), given**2 + NIL_SUM, own)
+        own, level = np.minimum(own, variance), _means(variance)
         local = np.array([grid.smooth(x * x, [_ENERGY] * grid.ndim) for x in planes])
         # The square spares the small deficits that any stationary earth has by chance.
         lacking = np.maximum(np.maximum(1 - local / own, 0) ** 2, (1 - coherence) * (1 - seen))
         size = np.sqrt(np.mean(lacking * own / level, axis=0))
         self._sampler = ErrorSampler(data, _stationary(grid, planes, level), free, rng, size)
-        self._excess = np.sqrt(self.variance - own) + 0 * planes
+        self._excess = np.sqrt(variance - own) + 0 * planes
         self._grid, self._rng = grid, rng
 
     def draw(self) -> Array:
         """Draw an error, on the grid of all properties."""
         grid, white = self._grid, self._rng.standard_normal(self._excess.shape)
         smooth = np.array([grid.smooth(x, [_SMOOTH] * grid.ndim) for x in white])
-        return self._sampler.draw(np.concatenate(smooth * self._excess / np.sqrt(means(smooth**2))))
+        smooth *= self._excess / np.sqrt(_means(smooth**2))
+        return self._sampler.draw(np.concatenate(smooth))

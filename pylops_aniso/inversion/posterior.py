@@ -48,8 +48,9 @@ class Posterior:
     is_linearized : :obj:`bool`
         Whether the job was nonlinear, so that the bars hold only as far as its Jacobian does.
     resolved : :obj:`numpy.ndarray`
-        How much of the model is the data's, from 0 to 1: the share of the earth's variance that
-        they remove around each sample. It is None if a release before 0.4 stored the draws.
+        How much of the model is the data's, from 0 to 1: the share of a random earth with the
+        model's spectrum that they would recover around each sample. It is None if a release before
+        0.4 stored the draws.
     """
 
     model: Array
@@ -144,11 +145,12 @@ def sample_posterior(
         (\mathbf{G}^T \mathbf{W G} + \mathbf{Q})\, \mathbf{e} =
         \mathbf{B}^T \mathbf{T z} - s\, \mathbf{G}^T \mathbf{W}^{1/2} \mathbf{n},
 
-    as in [1]_, and is then cut at the limits. The weights that give the best model need not give
-    the right spread. So the number s and the smooth field T are first fitted, until simulated
+    as in [1]_. It is then moved within the limits. The weights that give the best model need not
+    give the right spread. So the number s and the smooth field T are first fitted, until simulated
     inversions have the misfit and the local roughness of the real one. If the job allowed for an
     ``operator_error``, each draw also gets a draw of the prior, of the size that this error causes.
-    The bars leave out errors of the layers: see :doc:`/uncertainty`.
+    Where the data are blind, the bars have the size of ``x0_std``, or else of the model where it is
+    seen. They leave out errors of the layers: see :doc:`/uncertainty`.
 
     References
     ----------
@@ -182,7 +184,7 @@ def sample_posterior(
         squares += (draw - model) ** 2 / n
         if samples is not None:
             samples[index] = draw
-    resolved = _like(result.model, np.where(np.isnan(model), np.nan, draws.resolved(spread)))
+    resolved = _like(result.model, np.where(np.isnan(model), np.nan, draws.resolved))
     std, spread = _like(result.model, np.sqrt(squares)), np.sqrt(spread).astype(model.dtype)
     is_linearized = draws.objective.jacobian_norm is not None
     return Posterior(result.model, std, n, is_linearized, samples, spread, limits, resolved)

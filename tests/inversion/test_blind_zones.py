@@ -29,7 +29,7 @@ def test_below_the_data_the_bars_have_the_size_of_the_earth(G, is_linear, x0_std
     result, posterior, y = survey(G, LAYERS, is_linear, x0_std=x0_std)
     assert posterior.std[DEEP].mean() == pytest.approx(x0_std or 1, rel=0.25)
     assert posterior.std[SEEN].mean() < 0.15
-    assert posterior.resolved[DEEP].mean() < 0.25 and posterior.resolved[SEEN].min() > 0.9
+    assert posterior.resolved[DEEP].mean() < 0.2 and posterior.resolved[SEEN].mean() > 0.85
     coherence = result.orientation.coherence
     assert coherence[DEEP].max() < 0.1 and np.median(coherence[SEEN]) > 0.9
     assert max(np.std(G @ draw.ravel() - y) for draw in posterior.samples) < 0.2
@@ -70,4 +70,4 @@ def test_the_bars_of_copied_traces_are_those_of_their_originals():
 def test_the_plot_fades_what_is_not_resolved():
     posterior = survey(TOP, LAYERS, True)[1]
     opacity = pa.plotting.plot_posterior(posterior)[0].images[0].get_alpha().T
-    assert opacity[DEEP].mean() < 0.5 and opacity[SEEN].min() > 0.9
+    assert opacity[DEEP].mean() < 0.5 and opacity[SEEN].mean() > 0.9
