@@ -1,28 +1,34 @@
-"""SimPEG on tensor meshes: its simulations as forward models, and a prior as its regularization.
-
-SimPEG's cells run along x first, and z points up. An image here has the axes (x, z) or (x, y, z),
-with z down. With ``active_cells`` it is the smallest box that holds them, so padding is left out.
-The layers are measured in cells, so keep the cells within that box about even.
-"""
+"""SimPEG: its simulations as forward models, and a prior as its regularization."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pylops
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, cg
 from simpeg.regularization import BaseRegularization
 
-from .._core.typing import Array, Shape
+from .._core.typing import Array
+from .._core.warnings import ConvergenceWarning, warn
 from ..prior import GaussianPrior
+from .cells import CellGrid
 
 __all__ = ["Cells", "ForwardModel", "PriorRegularization"]
 
 
-class Cells:
-    """Between SimPEG's model vectors and images.
+_UNEVEN = 1.5  # the ratio of the cells' sizes along an axis from which they bend the layers
+_RTOL, _PROBES = 1e-9, 4  # of the solve for the air, and for the mean of the Hessian's diagonal
+
+
+class Cells(CellGrid):
+    """A :class:`~pylops_aniso.interop.CellGrid` with one pixel for each cell of a tensor mesh.
+
+    An image is the smallest box that holds the active cells, so padding may be left out. The layers
+    are measured in cells, and so are the ``centres``.
 
     Parameters
     ----------
@@ -30,42 +36,35 @@ class Cells:
         In 2D or 3D.
     active_cells : :obj:`numpy.ndarray`, optional
         True for each cell that the model has. By default it has all.
-
-    Attributes
-    ----------
-    dims : :obj:`tuple`
-        The shape of an image.
     """
 
     def __init__(self, mesh: Any, active_cells: ArrayLike | None = None) -> None:
         if getattr(mesh, "_meshType", None) != "TENSOR" or mesh.dim == 1:
             raise TypeError(f"mesh must be a TensorMesh in 2D or 3D, not {type(mesh).__name__}")
-        active = np.ones(mesh.n_cells, bool) if active_cells is None else np.asarray(active_cells)
-        if active.dtype != bool or active.shape != (mesh.n_cells,) or not active.any():
-            raise ValueError(
-                f"active_cells must be {mesh.n_cells} booleans, of which some are true"
-            )
-        places = np.array(np.unravel_index(np.flatnonzero(active), mesh.shape_cells, order="F"))
-        places[-1] *= -1
-        places -= places.min(axis=1, keepdims=True)
-        self.dims: Shape = tuple(map(int, places.max(axis=1) + 1))
-        self._index = np.ravel_multi_index(tuple(places), self.dims)
+        places = np.transpose(np.unravel_index(np.arange(mesh.n_cells), mesh.shape_cells, "F"))
+        super().__init__(places[:, None] + list(product((0, 1), repeat=mesh.dim)), active_cells)
 
     def to_image(self, vector: ArrayLike, fill: float = 0.0) -> Array:
-        """The image of a model, with ``fill`` in the cells that are not active."""
-        if np.shape(vector) != self._index.shape:
-            raise ValueError(
-                f"the model must have shape {self._index.shape}, not {np.shape(vector)}"
-            )
-        image = np.full(self.dims, fill, float)
-        image.flat[self._index] = vector
-        return image
+        """Return the image of a model, with ``fill`` in the cells that are not active."""
+        return super().to_image(vector, fill)
 
     def to_vector(self, image: ArrayLike) -> Array:
-        """The model of an image, which may be flat."""
-        if np.shape(image) not in (self.dims, (np.prod(self.dims),)):
-            raise ValueError(f"the image must have shape {self.dims}, not {np.shape(image)}")
-        return np.asarray(np.ravel(image)[self._index], float)
+        """Return the model of an image, as ``to_cells`` does."""
+        return self.to_cells(image)
+
+
+def _grid(mesh: Any, active_cells: ArrayLike | None, spacing: Any, extent: Any) -> CellGrid:
+    """Lay a grid over a mesh. A tensor mesh keeps its own cells unless the user asks for others."""
+    if getattr(mesh, "_meshType", None) != "TENSOR" or spacing is not None or extent is not None:
+        return CellGrid(mesh, active_cells, spacing=spacing, extent=extent)
+    cells = Cells(mesh, active_cells)
+    sizes = mesh.h_gridded[cells._kept]
+    if (ratio := np.max(sizes.max(axis=0) / sizes.min(axis=0))) > _UNEVEN:
+        warn(
+            f"cells that differ {ratio:.0f} times in size count alike: give a spacing for an even "
+            "grid, or leave the padding out of active_cells"
+        )
+    return cells
 
 
 class ForwardModel:
@@ -76,22 +75,37 @@ class ForwardModel:
     simulation : :obj:`simpeg.simulation.BaseSimulation`
         Its model has one value for each active cell of its mesh.
     active_cells : :obj:`numpy.ndarray`, optional
-        As for :class:`Cells`.
+        True for each of those cells. They default to the simulation's own, or else to all.
+    spacing, extent : optional
+        As for :class:`~pylops_aniso.interop.CellGrid`. Without them, a tensor mesh has
+        :class:`Cells`.
 
     Attributes
     ----------
-    cells : :class:`Cells`
+    cells : :class:`~pylops_aniso.interop.CellGrid`
     """
 
-    def __init__(self, simulation: Any, active_cells: ArrayLike | None = None) -> None:
-        self._simulation, self.cells = simulation, Cells(simulation.mesh, active_cells)
+    def __init__(
+        self,
+        simulation: Any,
+        active_cells: ArrayLike | None = None,
+        *,
+        spacing: ArrayLike | None = None,
+        extent: ArrayLike | None = None,
+    ) -> None:
+        if active_cells is None:
+            active_cells = getattr(simulation, "active_cells", None)
+        self.cells = _grid(simulation.mesh, active_cells, spacing, extent)
+        self._simulation = simulation
         self._solved: tuple[Array, Any] | None = None
 
     def _fields(self, image: ArrayLike) -> tuple[Array, Any]:
-        """Return an image's model vector and its fields, which are kept for the latest model."""
-        model = self.cells.to_vector(image)
-        if self._solved is None or not np.array_equal(model, self._solved[0]):
-            self._solved = model, self._simulation.fields(model)
+        """Return an image's model and its fields, which are kept while the simulation holds it."""
+        model, simulation = self.cells.to_cells(image), self._simulation
+        held = (self._solved[0], simulation.model) if self._solved else ()
+        if not (self._solved and all(np.array_equal(model, other) for other in held)):
+            del simulation.model  # or it would keep the matrices of a model that is merely close
+            self._solved = model, simulation.fields(model)
         return self._solved
 
     def forward(self, image: ArrayLike) -> Array:
@@ -108,11 +122,11 @@ class ForwardModel:
 
         def matvec(x: Array) -> Array:
             model, fields = self._fields(image)
-            return np.ravel(simulation.Jvec(model, cells.to_vector(x), f=fields))
+            return np.ravel(simulation.Jvec(model, cells.to_cells(x), f=fields))
 
         def rmatvec(y: Array) -> Array:
             model, fields = self._fields(image)
-            return cells.to_image(np.ravel(simulation.Jtvec(model, y, f=fields))).ravel()
+            return np.asarray(np.ravel(simulation.Jtvec(model, y, f=fields)) @ cells.average)
 
         return pylops.FunctionOperator(matvec, rmatvec, simulation.survey.nD, image.size)
 
@@ -126,34 +140,59 @@ class PriorRegularization(BaseRegularization):  # type: ignore[misc]
 
     Parameters
     ----------
-    mesh, active_cells
-        As for :class:`Cells`. Cells of the image that are not active stay at the prior's mean.
+    mesh, active_cells, spacing, extent
+        As for :class:`ForwardModel`. Pixels outside the active cells take their likeliest values,
+        and so do not pull at the ground.
     prior : :class:`pylops_aniso.GaussianPrior`
-        For images of that mesh.
+        For images of that grid.
     """
 
-    def __init__(self, mesh: Any, prior: GaussianPrior, active_cells: Array | None = None) -> None:
-        self._cells, self._prior = Cells(mesh, active_cells), prior
+    def __init__(
+        self,
+        mesh: Any,
+        prior: GaussianPrior,
+        active_cells: Array | None = None,
+        *,
+        spacing: ArrayLike | None = None,
+        extent: ArrayLike | None = None,
+    ) -> None:
+        self._cells, self._prior = _grid(mesh, active_cells, spacing, extent), prior
         if (prior.dims, prior.orientation.zaxis) != (self._cells.dims, mesh.dim - 1):
             raise ValueError(
                 f"prior must have dims {self._cells.dims} with z last, not dims {prior.dims} and "
                 f"zaxis {prior.orientation.zaxis}"
             )
-        super().__init__(mesh, active_cells, reference_model=self._cells.to_vector(prior.mean))
+        super().__init__(mesh, active_cells, reference_model=self._cells.to_cells(prior.mean))
 
-    def _on_cells(self, Op: pylops.LinearOperator, factor: float) -> LinearOperator:
-        """Wrap ``factor`` times a symmetric operator on images as one on SimPEG's vectors."""
+    def set_weights(self, **weights: Array) -> None:
+        """Refuse weights, since the prior has its own for each cell."""
+        if set(weights) - {"volume"}:
+            raise NotImplementedError("a prior weights the cells itself: leave out the weights")
 
-        def product(x: Array) -> Array:
-            image = self._cells.to_image(x.ravel())
-            return factor * self._cells.to_vector(Op.matvec(image.ravel()))
-
+    def _operator(self, product: Callable[[Array], Array]) -> LinearOperator:
+        """Wrap a symmetric product with SimPEG's vectors as an operator."""
         return LinearOperator((self.reference_model.size,) * 2, product, product, dtype=float)
+
+    def _pull(self, x: Array) -> Array:
+        """Return ``2 Q x``, where the air around the cells ``x`` has the least energy."""
+        Q, painting = self._prior.precision, self._cells._painting
+        pull, air = Q @ (painting @ x.ravel()), np.flatnonzero(~self._cells.active)
+        if len(air):
+            R = pylops.Restriction(len(pull), air)
+            step, left = cg(R @ Q @ R.H, pull[air], rtol=_RTOL)
+            if left:
+                warn("the solve for the air has not converged", ConvergenceWarning)
+            pull -= Q @ (R.H @ step)
+        return np.asarray(2 * pull @ painting)
 
     @property
     def preconditioner(self) -> LinearOperator:
-        """An operator near the inverse of the Hessian, for the optimizer's ``approxHinv``."""
-        return self._on_cells(self._prior.preconditioner, 0.5)
+        """An operator near the inverse of the Hessian, for the optimizer's ``approxHinv``.
+
+        It does not move cells whose residual is zero, as that of cells on their bounds is.
+        """
+        M, A = self._prior.preconditioner, self._cells.average
+        return self._operator(lambda r: A @ (M @ (r.ravel() @ A)) * (r.ravel() != 0) / 2)
 
     def __call__(self, m: Array) -> float:
         return float((m - self.reference_model) @ self.deriv(m) / 2)
@@ -163,6 +202,10 @@ class PriorRegularization(BaseRegularization):  # type: ignore[misc]
         return np.asarray(self.deriv2(m, m - self.reference_model))
 
     def deriv2(self, m: Array, v: Array | None = None) -> Any:
-        """The Hessian ``2 Q``, or its product with ``v``."""
-        hessian = self._on_cells(self._prior.precision, 2.0)
-        return hessian if v is None else hessian @ v
+        """The Hessian ``2 Q``, or its product with ``v``. Its ``diagonal`` is only a mean."""
+        if v is not None:
+            return self._pull(v)
+        hessian, rng = self._operator(self._pull), np.random.default_rng(0)
+        signs = rng.choice([-1.0, 1.0], (_PROBES, len(m)))
+        hessian.diagonal = lambda: np.full(len(m), np.mean([z * self._pull(z) for z in signs]))
+        return hessian

@@ -1,4 +1,5 @@
 import numpy as np
+import pylops
 import pytest
 from numpy.testing import assert_allclose
 
@@ -73,3 +74,61 @@ def test_a_resistivity_simulation_is_inverted():
         model.forward, model.jacobian, y, 0 * truth, noise_std=0.01 * abs(y)
     )
     assert np.linalg.norm(result.model - truth) < 0.7 * np.linalg.norm(truth)
+
+
+def linear(mesh, G):
+    return simpeg.simulation.LinearSimulation(G=G, model_map=simpeg.maps.IdentityMap(mesh))
+
+
+def test_a_tree_with_topography_goes_through_an_even_grid():
+    mesh = discretize.TreeMesh([np.ones(32), np.ones(16)], diagonal_balance=True)
+    mesh.refine_box([[8, 10]], [[24, 16]], -1)
+    x, z = mesh.cell_centers.T
+    ground = z < 14 + np.sin(x / 4)
+    G = np.random.default_rng(0).standard_normal((5, ground.sum()))
+    simulation = linear(discretize.TensorMesh([int(ground.sum())]), G)
+    simulation.mesh = mesh
+    physics = interop.ForwardModel(simulation, ground)
+    cells = physics.cells
+    assert cells.dims[0] == 32 and not cells.active.all()
+    image = cells.to_image(z[ground])
+    assert_allclose(physics.forward(image), G @ z[ground])
+    assert_allclose(physics.jacobian(image).todense(), G @ cells.average, atol=1e-12)
+    pylops.utils.dottest(physics.jacobian(image))
+
+
+def test_the_jacobian_survives_other_uses_of_the_simulation():
+    mesh = discretize.TensorMesh([12, 6], "CN")
+    source = dc.sources.Dipole([dc.receivers.Dipole([[0.1, 0]], [[0.3, 0]])], [-0.3, 0], [-0.1, 0])
+    simulation = dc.Simulation2DNodal(
+        mesh, dc.Survey([source]), sigmaMap=simpeg.maps.ExpMap(mesh), nky=3
+    )
+    physics, start = interop.ForwardModel(simulation), np.full((12, 6), -4.0)
+    right = physics.jacobian(start) @ np.ones(72)
+    simulation.dpred(np.zeros(72))
+    assert_allclose(physics.jacobian(start) @ np.ones(72), right)
+    change = physics.forward(start + 1e-6) - physics.forward(start)
+    assert_allclose(change / 1e-6, right, rtol=1e-3)
+
+
+def test_the_regularization_of_the_ground_is_the_marginal_of_the_prior():
+    mesh = discretize.TensorMesh([12, 10])
+    prior = pa.learn_prior(pa.datasets.faulted_section((12, 10)).image.astype(float))
+    ground = mesh.cell_centers[:, 1] < 1 - 0.3 * np.sin(np.pi * mesh.cell_centers[:, 0]) ** 2 + 0.01
+    term, A = interop.PriorRegularization(mesh, prior, ground), interop.Cells(mesh, ground).average
+    hessian, eye = term.deriv2(term.reference_model), np.eye(ground.sum())
+    covariance = A @ np.linalg.inv(prior.precision.todense()) @ A.T
+    assert_allclose(hessian @ covariance, 2 * eye, atol=1e-4)
+    assert hessian.diagonal()[0] == pytest.approx(np.trace(hessian @ eye) / len(eye), rel=0.3)
+    assert not (term.preconditioner @ (np.arange(len(eye)) % 2))[::2].any()  # held at bounds
+    with pytest.raises(NotImplementedError, match="weights"):
+        term.set_weights(sensitivity=eye[0])
+
+
+def test_uneven_cells_are_told_or_evened():
+    mesh = discretize.TensorMesh([[(1, 2, -2), (1, 8)], [(1, 6)]])
+    simulation = linear(mesh, np.ones((1, 60)))
+    simulation.mesh = mesh
+    with pytest.warns(UserWarning, match="differ 4 times"):
+        assert interop.ForwardModel(simulation).cells.dims == (10, 6)
+    assert interop.ForwardModel(simulation, spacing=1).cells.dims == (14, 6)
