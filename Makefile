@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-mpi test-interop lint docs drawn quality operators realistic nonlinear interpretation structure calls release speed scaling large memory picture clean
+.PHONY: demo test test-mpi test-interop test-torch lint docs drawn quality operators realistic nonlinear interpretation structure calls release speed scaling large memory picture clean
 .PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/with-demo
@@ -20,9 +20,9 @@ test: $(VENV)/with-test
 test-mpi: $(VENV)/with-test
 	$(BIN)/python -m pytest tests/distributed
 
-# These need SimPEG, PyTorch, Deepwave and JAX, which are large.
-test-interop: $(VENV)/with-test-interop
-	$(BIN)/python -m pytest tests/interop
+# These need SimPEG, pyGIMLi and JAX. Those of PyTorch, which is far larger, are skipped without it.
+test-interop test-torch: %: $(VENV)/with-%
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest tests/interop
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
@@ -32,7 +32,7 @@ lint: $(VENV)/with-lint
 docs: $(VENV)/with-docs
 	$(BIN)/sphinx-build -W -b html docs docs/_build/html
 
-nonlinear: $(VENV)/with-test-interop
+nonlinear: $(VENV)/with-test-torch
 
 drawn quality operators realistic nonlinear interpretation structure calls release speed scaling large memory picture: \
 		$(VENV)/with-benchmarks

@@ -1,4 +1,4 @@
-"""Print the tables of docs/quality.md on nonlinear problems. It needs the extra test-interop.
+"""Print the tables of docs/quality.md on nonlinear problems. It needs the extra test-torch.
 
 Scores are those of the departure from the background. Tikhonov and total variation are tuned on the
 truth, and their calls and times are those of the whole search. An argument keeps only the problems

@@ -30,10 +30,11 @@ def _first_model(y: Any, start: Any, dims: Shape | None, options: Options) -> Ar
     labels = model_labels(options, data_labels, dims)
     options = aligned(options, data_labels, labels)
     start = labels.align("start", start) if labels else start
-    if dims is None and np.ndim(options.x0) < 2:
+    if dims is None and max(np.ndim(options.x0), np.ndim(options.active)) < 2:
         raise ValueError("x0 must have the model's shape, or else dims must be given")
     ndims = (2, 3) if options.parameter_axis is None else (3, 4)
-    dims = check_dims("the model", np.shape(options.x0) if dims is None else dims, ndims)
+    shape = max(np.shape(options.x0), np.shape(options.active), key=len)
+    dims = check_dims("the model", shape if dims is None else dims, ndims)
     layout = model_layout(None, dims, describe("y", y, "biufc")[2], "invert", options)
     constraints = take_constraints(layout, options)
     model, limits = take_model("x0", layout, options.x0, constraints.active), constraints.limits

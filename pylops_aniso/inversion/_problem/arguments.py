@@ -231,7 +231,7 @@ def model_dims(Op: Any, options: Options, dims: Shape | None) -> Shape:
     ndims = (2, 3) if options.parameter_axis is None else (3, 4)
     if dims is None:
         background = getattr(options.x0, "global_shape", None) or np.shape(options.x0)
-        shapes = [tuple(getattr(Op, "dims", ())), tuple(background)]
+        shapes = [tuple(getattr(Op, "dims", ())), tuple(background), np.shape(options.active)]
         dims = next((shape for shape in shapes if len(shape) in ndims), None)
         if dims is None:
             raise ValueError(
