@@ -26,7 +26,7 @@ exclude_patterns = ["_build", "_templates"]
 myst_enable_extensions = ["amsmath", "dollarmath"]
 myst_heading_anchors = 3
 
-autodoc_mock_imports = ["mpi4py", "pylops_mpi", "simpeg", "torch"]
+autodoc_mock_imports = ["mpi4py", "pylops_mpi", "pygimli", "torch"]
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types
 numpydoc_show_class_members = False  # the class template documents them in full
