@@ -27,9 +27,15 @@ _FILES: dict[str, tuple[str, str | None]] = {
         "xinwucwp/mhe/a458d9bd5185cde0e03fc95dd4df3f91174f4872/data/2d/f3d",
         "2952db4c32ebf93b383e6c8b2bd6802a2b887a22997545a4058bd97d876da46f",
     ),
-    # The commit alone pins the next three, whose shape is checked when they are read.
-    "stack.bin": (f"{_RESEARCH}/asa/freeusp", None),
-    "bend_l1_pmig_enhanc.sgy": (f"{_RESEARCH}/npm/vecta-nar", None),
+    "stack.bin": (
+        f"{_RESEARCH}/asa/freeusp",
+        "3cd287f54b6fa13645932e4b6f39aacc072015565057ce5bff2cae35c51d4768",
+    ),
+    "bend_l1_pmig_enhanc.sgy": (
+        f"{_RESEARCH}/npm/vecta-nar",
+        "044b7d3e9d9e8f2dbb686a60f8133053e28e114447044ef7ed961cfc46b27571",
+    ),
+    # The commit alone pins the next one, whose shape is checked when it is read.
     "gom_cdp_nmo.su": (
         "msacchi/SeismicLab/f9d112f969a5e754753bd95a27d2e702f98b0784/SeismicLab_data",
         None,

@@ -104,7 +104,7 @@ def test_a_missing_package_names_the_extra(monkeypatch):
         (gulf_gather, "gom_cdp_nmo.su", (92, 1751), np.s_[:]),
     ],
 )
-def test_a_record_is_cut_from_its_file(tmp_path, load, name, shape, part):
+def test_a_record_is_cut_from_its_file(monkeypatch, tmp_path, load, name, shape, part):
     path = tmp_path / "host" / field._FILES[name][0] / name
     path.parent.mkdir(parents=True)
     image = np.random.default_rng(0).standard_normal(shape, "f4")
@@ -113,6 +113,10 @@ def test_a_record_is_cut_from_its_file(tmp_path, load, name, shape, part):
         image.astype("<f4").tofile(path)
     else:
         io.write(path, image, io.scan(tmp_path / "image.npy"))
+    if field._FILES[name][1]:
+        with pytest.raises(OSError, match="does not match the known hash"):
+            load()
+    monkeypatch.setitem(field._FILES, name, (field._FILES[name][0], None))
     assert_array_equal(load().image, image[part], strict=True)
     cached = tmp_path / "cache" / name
     cached.write_bytes(cached.read_bytes()[:-7])
