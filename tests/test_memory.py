@@ -27,7 +27,7 @@ def system(tmp_path, monkeypatch):
 def test_a_limit_above_our_own_group_counts_and_cached_files_do_not(system):
     system({"proc/cgroup": "0::/slurm/job/step", "sys/slurm/job/step/memory.max": "max"})
     system({"sys/slurm/job/memory.max": 8 * GB, "sys/slurm/job/memory.current": 7 * GB})
-    system({"sys/slurm/job/memory.stat": f"anon {3 * GB}\ninactive_file {4 * GB}"})
+    system({"sys/slurm/job/memory.stat": f"inactive_file {GB}\nslab_reclaimable {3 * GB}"})
     system({"sys/other/memory.max": GB})
     assert memory.available_bytes() == 5 * GB
     with pytest.raises(MemoryError, match=r"5\.0 GB are available in the control group .*job:"):

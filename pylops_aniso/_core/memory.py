@@ -102,11 +102,12 @@ def _groups(hierarchy: str) -> list[Path]:
 
 
 def _held(file: Path, prefix: str, own: int) -> int:
-    """Return the usage in a control group's ``file``, less the cached files that can be freed.
+    """Return the usage in a control group's ``file``, less the caches that can be freed.
 
     A group that does not report its usage is charged with this process's ``own`` bytes.
     """
     usage = _lines(file)
     entries = dict(line.split() for line in _lines(file.with_name("memory.stat")))
-    cached = sum(int(entries.get(prefix + name, 0)) for name in ("active_file", "inactive_file"))
+    caches = "active_file", "inactive_file", "slab_reclaimable"
+    cached = sum(int(entries.get(prefix + name, 0)) for name in caches)
     return int(usage[0]) - cached if usage else own
