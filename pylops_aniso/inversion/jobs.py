@@ -203,8 +203,7 @@ def denoise(
     orientation : :class:`Orientation`, optional
         Layers to smooth along, from horizons or a cleaner image. By default they are estimated.
     angle_bounds, bounds : :obj:`tuple` or :obj:`dict`, optional
-        Limits of the estimated angles, as for :func:`estimate_orientation`. Events that are
-        steeper are removed as noise.
+        Limits of the estimated angles, as for :func:`estimate_orientation`. They are no dip filter.
     prior : :class:`GaussianPrior`, optional
         From :func:`learn_prior` or an earlier result. Its structure is kept, and only its weight is
         tuned. Its mean is the background, unless ``x0`` is given.
