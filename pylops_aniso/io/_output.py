@@ -18,6 +18,7 @@ from ._fields import (
     IEEE,
     MOST_INTERVAL,
     MOST_SAMPLES,
+    SU_COUNT,
     SU_INTERVAL,
     TEXT,
     TRACE,
@@ -99,7 +100,7 @@ class CopiedOutput(Output):
         self._file, self.content, given = file, content, file.layout
         layout = replace(given, code=IEEE, count=count, interval=1000 * (interval or 0))
         if su:
-            super().__init__(replace(layout, start=0))
+            super().__init__(replace(layout, start=0, order=given.order if given.su else ">"))
         elif given.su:
             layout = replace(layout, order=">", start=FILE_HEADER)
             super().__init__(layout, new_prefix(layout, "FROM A SEISMIC UNIX FILE"))
@@ -114,6 +115,9 @@ class CopiedOutput(Output):
             raw[:, :TRACE_HEADER] = swapped(raw)
         super()._translate(raw)
         fields = view(raw, TRACE, layout.order)
+        if given.su and layout.su and layout.count != given.count:  # zero stands for unknown
+            counts = view(raw, SU_COUNT, layout.order)["ntr"]
+            counts[...] = layout.count * (counts == given.count)
         if given.su and not layout.su:  # the samples of Seismic Unix are weighted already
             fields["weighting"] = fields["time_scalar"] = 0
         if layout.su and not given.su:  # the delays of Seismic Unix have no scalar

@@ -1,7 +1,6 @@
 """Write an array as traces, with the headers of the input if it has any."""
 
 import math
-import sys
 from typing import BinaryIO
 
 import numpy as np
@@ -123,15 +122,14 @@ def _insertions(index: Array, added: Array, count: int) -> tuple[Array, Array]:
 class NewSegy(Output):
     """A file of traces numbered from one, for an array that came without headers.
 
-    ``interval`` is in milliseconds, and ``su`` asks for Seismic Unix in the machine's byte order.
+    ``interval`` is in milliseconds, and ``su`` asks for Seismic Unix.
     """
 
     def __init__(self, shape: Shape, interval: float, su: bool) -> None:
         if not 1 <= 1000 * interval <= MOST_INTERVAL:
             raise ValueError(f"a sample interval in a header is 0.001 to 32.767 ms, not {interval}")
-        order = "<" if su and sys.byteorder == "little" else ">"
         start, count = 0 if su else FILE_HEADER, math.prod(shape[:-1])
-        layout = Layout(order, IEEE, shape[-1], start, count, round(1000 * interval, 6))
+        layout = Layout(">", IEEE, shape[-1], start, count, round(1000 * interval, 6))
         notes = ("FROM AN ARRAY, WITHOUT COORDINATES", "INLINE AT BYTE 189, CROSSLINE AT BYTE 193")
         super().__init__(layout, b"" if su else new_prefix(layout, *notes))
         self._width = shape[-2]

@@ -125,3 +125,12 @@ def test_blocks_need_neither_fallocate_nor_a_second_name_of_the_input(tmp_path, 
     os.link(tmp_path / "in.npy", tmp_path / "link.npy")
     with pytest.raises(ValueError, match="out"):
         pa.denoise(data, out=np.load(tmp_path / "link.npy", mmap_mode="r+"), max_memory="2.5MB")
+
+
+def test_seismic_unix_counts_the_added_traces_and_is_big_endian(run, build, wave):
+    build(wave(X, Z)[0], {205: 40}, name="in.su", order="<")
+    run("interpolate in.su out.su --halve-spacing")
+    assert (np.fromfile("out.su", "<i4").reshape(79, -1)[:, 51] == 79).all()
+    build(wave(X, Z)[1], {21: TRACES + 1}, order="<")
+    run("denoise in.sgy big.su")
+    assert_array_equal(np.fromfile("big.su", ">i4").reshape(40, -1)[:, 5], TRACES + 1)
