@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._core.typing import Array
+from .._core.warnings import warn
 from ._fields import AUXILIARY, DEAD, LIVE, PLACES, from_coordinates, to_coordinates
 from ._geometry import nearest
 from ._segy import SegySource
@@ -44,6 +45,10 @@ class FilledHeaders:
         }
         self._known |= {name: headers[name].astype(float) for name in (*_COUNTERS, "offset")}
         self._planes = {name: np.linalg.lstsq(basis, v)[0] for name, v in self._known.items()}
+        slopes = np.max([abs(self._planes[name][1:]) for name in _COORDINATES], axis=0)
+        steps = from_coordinates(slopes, headers["scalar"][:1], headers["units"][:1])
+        if np.any((steps > _LINEAR) & (steps < 1 - _LINEAR)):
+            warn("the coordinates' scalar is too coarse to give each new trace a place of its own")
         self._regular = [
             name
             for name in _COUNTERS
@@ -115,7 +120,9 @@ class FilledHeaders:
         steps = self._planes["cdp"][1:]
         is_whole = geometry.index.ndim == 1 and np.abs(steps - np.rint(steps)).max() < _LINEAR
         if self._known["cdp"].any() and not (is_whole and "cdp" in self._regular):
-            headers["cdp"] = self._known["cdp"].min() + nodes
+            counts = np.arange(geometry.index.size).reshape(geometry.index.shape)
+            counts = np.flip(counts, tuple(np.flatnonzero(steps < -_LINEAR)))
+            headers["cdp"] = self._known["cdp"].min() + counts.flat[nodes]
         self._number_lines(headers, nodes)
 
     def _number_lines(self, headers: Array, nodes: Array) -> None:

@@ -134,3 +134,10 @@ def test_seismic_unix_counts_the_added_traces_and_is_big_endian(run, build, wave
     build(wave(X, Z)[1], {21: TRACES + 1}, order="<")
     run("denoise in.sgy big.su")
     assert_array_equal(np.fromfile("big.su", ">i4").reshape(40, -1)[:, 5], TRACES + 1)
+
+
+def test_halving_keeps_falling_numbers_and_tells_of_coarse_coordinates(run, build, wave):
+    build(wave(X, Z)[0], {21: 500 - TRACES, 81: 10 + TRACES, 71: 1})
+    assert "too coarse" in run("interpolate in.sgy out.sgy --halve-spacing")
+    numbers = np.fromfile("out.sgy", ">i4", offset=3600).reshape(79, -1)[:, 5]
+    assert (np.diff(numbers) == -1).all()
