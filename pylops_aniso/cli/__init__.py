@@ -3,6 +3,7 @@
 Nothing slow is imported before `main` runs, so that help is quick and an early interrupt is caught.
 """
 
+import os
 import sys
 import traceback
 import warnings
@@ -45,7 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     status : :obj:`int`
-        0 on success, 1 on failure, 2 for bad arguments and 130 if interrupted.
+        0 on success, 1 on failure, 2 for bad arguments, 130 if interrupted, and 141 if the reader
+        of the output has left.
     """
     argv = sys.argv[1:] if argv is None else argv
     ranks = Ranks()
@@ -64,6 +66,9 @@ def main(argv: Sequence[str] | None = None) -> int:
                 _run(on_files, ranks)
     except KeyboardInterrupt:
         return ranks.fail(one_line("error", "interrupted"), 130)
+    except BrokenPipeError:  # the reader has left, as `head` does. Python must not flush again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except EXPECTED as error:
         status = 2 if isinstance(error, UsageError) else 1
         return ranks.fail(one_line("error", _explain(error)), status)

@@ -1,9 +1,7 @@
 """What the commands that write files share: a summary, early checks and atomic output."""
 
 import os
-import signal
 import sys
-import threading
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -20,6 +18,7 @@ from .._core.typing import Array, Shape
 from ..io import AtomicFile, Content, format_of
 from ._console import show
 from ._energy import Energy
+from ._pipes import interruptible
 from ._plot import IMAGES, draw
 from ._ranks import Ranks
 
@@ -127,10 +126,7 @@ class Job:
         """
         force, source = self.args.force, self.args.input
         files = self.ranks.once(lambda: [AtomicFile(path, force, source, token) for path in sizes])
-        with ExitStack() as stack:
-            if threading.current_thread() is threading.main_thread():  # only it gets signals
-                previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-                stack.callback(signal.signal, signal.SIGTERM, previous)
+        with interruptible(), ExitStack() as stack:
             for file, size in zip(files, sizes.values(), strict=True):
                 stack.callback(file.discard)
                 self.ranks.once(partial(file.create, size))

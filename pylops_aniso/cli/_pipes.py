@@ -1,14 +1,27 @@
 """Standard input and output as Seismic Unix streams, by way of temporary files."""
 
 import shutil
+import signal
 import sys
 import tempfile
+import threading
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 
 from ._parser import PIPE
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP act as Ctrl-C does, so that temporary files are removed."""
+    is_main = threading.current_thread() is threading.main_thread()  # only it gets signals
+    ends = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    with ExitStack() as stack:
+        for end in (end for end in ends if is_main and signal.getsignal(end) != signal.SIG_IGN):
+            stack.callback(signal.signal, end, signal.signal(end, signal.default_int_handler))
+        yield
 
 
 @contextmanager
@@ -22,13 +35,17 @@ def piped(args: Namespace) -> Iterator[Namespace]:
     if not streams:
         yield args
         return
-    with tempfile.TemporaryDirectory(prefix="pylops-aniso-") as folder:
+    with interruptible(), tempfile.TemporaryDirectory(prefix="pylops-aniso-") as folder:
         paths = {name: Path(folder, file) for name, file in streams.items()}
         if "input" in streams:
             if sys.stdin.isatty():
                 raise ValueError("- stands for a Seismic Unix stream, but nothing is piped in")
-            with paths["input"].open("wb") as file:
-                shutil.copyfileobj(sys.stdin.buffer, file)
+            try:
+                with paths["input"].open("wb") as file:
+                    shutil.copyfileobj(sys.stdin.buffer, file)
+            except OSError as error:
+                cause = f"the stream needs a temporary copy in {folder}: {error.strerror}"
+                raise OSError(f"{cause}. Set TMPDIR to a folder with room") from None
         if "output" in streams and sys.stdout.isatty():
             raise ValueError("- stands for a Seismic Unix stream, which a terminal cannot show")
         with redirect_stdout(sys.stderr if "output" in streams else sys.stdout):

@@ -141,3 +141,18 @@ def test_halving_keeps_falling_numbers_and_tells_of_coarse_coordinates(run, buil
     assert "too coarse" in run("interpolate in.sgy out.sgy --halve-spacing")
     numbers = np.fromfile("out.sgy", ">i4", offset=3600).reshape(79, -1)[:, 5]
     assert (np.diff(numbers) == -1).all()
+
+
+@pytest.mark.parametrize("ending", ["terminate", "leave"])
+def test_a_pipe_that_is_ended_leaves_nothing(build, wave, tmp_path, ending):
+    stream = build(wave(*np.indices((400, 100)))[1], name="in.su").read_bytes()
+    (scratch := tmp_path / "scratch").mkdir()
+    command = [sys.executable, "-m", "pylops_aniso", "denoise", "-", "-", "--quiet"]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(scratch)}, **pipes) as process:
+        process.stdout.close()
+        process.stdin.write(stream)  # more than a pipe holds, so the command is reading
+        process.terminate() if ending == "terminate" else process.stdin.close()
+        said = process.stderr.read()
+    assert (process.returncode, bool(said)) == ((141, False) if ending == "leave" else (130, True))
+    assert not list(scratch.iterdir())
