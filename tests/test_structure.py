@@ -152,3 +152,14 @@ def test_picks_are_met_where_the_slopes_disagree():
 def test_an_image_without_layers_gets_a_warning(scale):
     with pytest.warns(pa.ValidationWarning, match="no layers"):
         pa.geologic_time(scale * np.random.default_rng(0).standard_normal((80, 60)))
+
+
+def test_labels_stay_true_and_coordinates_are_matched():
+    coords = {"x": 25.0 * X, "twt": 0.004 * np.arange(100)}
+    image = xarray.DataArray(layered(FOLD), coords, name="amplitude", attrs={"units": "mV"})
+    time = pa.geologic_time(image)
+    flat = pa.flatten(image, time, samples=100)
+    assert not time.attrs and time.name is None and set(flat.coords) == {"x"}
+    restored = pa.unflatten(flat, time[::-1].T)
+    assert restored.attrs == image.attrs and restored.twt.equals(image.twt)
+    assert rms((restored - image)[:, 3:-3]) < 0.05

@@ -55,12 +55,14 @@ class Labels:
         )
 
     def with_length(self, axis: int, length: int) -> "Labels":
-        """Return the labels for another length of one axis, which then loses its coordinates."""
-        if length == self.shape[axis]:
-            return self
+        """Return the labels for a resampled axis of this length, which loses its coordinates."""
         coords = {name: c for name, c in self.coords.items() if self.dims[axis] not in c.dims}
         shape = (*self.shape[:axis], length, *self.shape[axis + 1 :])
         return replace(self, shape=shape, coords=coords)
+
+    def derived(self) -> "Labels":
+        """Return the labels for another quantity at the same places: no name and no attributes."""
+        return replace(self, attrs={}, name=None)
 
     def axis(self, name: str, axis: Any) -> Any:
         """Return the number of an axis that the argument ``name`` gives by number or by name."""

@@ -74,4 +74,4 @@ class LayeredImage:
     def give(self, field: Array) -> Any:
         """Return a field in the user's axes, and with the user's labels."""
         field = self.layout.give(field)
-        return self._labels.wrap(field) if self._labels else field
+        return self._labels.derived().wrap(field) if self._labels else field

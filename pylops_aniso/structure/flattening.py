@@ -10,7 +10,7 @@ from scipy.ndimage import map_coordinates
 
 from .._core.checks import check_axis, check_count, check_image
 from .._core.grid import Grid
-from .._core.labels import Labels, is_labelled, labels_of, strip
+from .._core.labels import Labels, is_labelled, strip
 from .._core.typing import Array
 from ..inversion import find_nulls
 from ._picks import sampling, take_points
@@ -79,8 +79,9 @@ def _take_both(name: str, image: Any, time: Any, zaxis: int | str) -> tuple[Arra
     image = check_image(name, np.where(holes, 0, image) if np.any(holes) else image)
     image = np.where(holes, np.nan, image) if np.any(holes) else image
     if labels and is_labelled(time) and set(time.dims) == set(labels.dims):
-        is_same_size = image.size == time.size
-        time = labels.align("time", time) if is_same_size else time.transpose(*labels.dims)
+        axis = check_axis("zaxis", zaxis, image.ndim)
+        lateral = labels if name == "image" else labels.with_length(axis, 0)
+        time = lateral.align("time", time)
     time, axis, _ = _take_time(time, zaxis)
     if image.ndim != time.ndim or np.moveaxis(image, axis, -1).shape[:-1] != time.shape[:-1]:
         raise ValueError(f"{name} has shape {image.shape}, and time has other traces than that")
@@ -124,10 +125,13 @@ def _enough_samples(image: Array, time: Array) -> int:
     return int(samples)
 
 
-def _give(image: Array, axis: int, labels: Labels | None) -> Any:
-    """Return an image with z last in the user's axes, and with the user's labels."""
+def _give(image: Array, axis: int, labels: Labels | None, depths: dict[Any, Any]) -> Any:
+    """Return an image with z last in the user's axes and labels, with these coordinates in z."""
     image = np.ascontiguousarray(np.moveaxis(image, -1, axis))
-    return labels.with_length(axis, image.shape[axis]).wrap(image) if labels else image
+    if not labels:
+        return image
+    labels = labels.with_length(axis, image.shape[axis])
+    return labels.wrap(image).assign_coords(depths)
 
 
 def flatten(
@@ -159,7 +163,7 @@ def flatten(
         raise ValueError(f"image has {image.shape[-1]} samples in depth, and time {time.shape[-1]}")
     samples = _enough_samples(image, time) if samples is None else samples
     samples = check_count("samples", samples, 2)
-    return _give(_resampled(image, time, samples, True), axis, labels)  # type: ignore[no-any-return]
+    return _give(_resampled(image, time, samples, True), axis, labels, {})  # type: ignore[no-any-return]
 
 
 def unflatten(flat: ArrayLike, time: ArrayLike, *, zaxis: int | str = -1) -> Array:
@@ -177,10 +181,10 @@ def unflatten(flat: ArrayLike, time: ArrayLike, *, zaxis: int | str = -1) -> Arr
     :obj:`numpy.ndarray`
         Of the shape of ``time``.
     """
-    labels = labels_of(time, "time")
-    flat, time, axis, own = _take_both("flat", flat, time, zaxis)
-    labels = labels if labels and own and labels.dims == own.dims else own
-    return _give(_resampled(flat, time, time.shape[-1], False), axis, labels)  # type: ignore[no-any-return]
+    coords = time.coords if is_labelled(time) else {}  # type: ignore[union-attr]
+    flat, time, axis, labels = _take_both("flat", flat, time, zaxis)
+    depths = {name: c for name, c in coords.items() if labels and c.dims == (labels.dims[axis],)}
+    return _give(_resampled(flat, time, time.shape[-1], False), axis, labels, depths)  # type: ignore[no-any-return]
 
 
 def horizon(time: ArrayLike, point: ArrayLike, *, zaxis: int | str = -1) -> Array:
