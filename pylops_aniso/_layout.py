@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 from pyproximal import Box
 
 from ._core.checks import check_axis
+from ._core.devices import to_host
 from ._core.grid import Grid
 from ._core.typing import Array, Shape
 from .operators import fill
@@ -179,7 +180,7 @@ def describe(name: str, array: Any, kinds: str = "biuf") -> tuple[Any, Shape, np
     """Check an array, distributed or not. Return it, its global shape and the working dtype."""
     if not hasattr(array, "global_shape"):
         try:
-            array = np.asanyarray(array)
+            array = np.asanyarray(to_host(array))
         except ValueError as error:
             raise ValueError(f"{name} is not an array of numbers: {error}") from None
     shape = tuple(map(int, getattr(array, "global_shape", None) or array.shape))

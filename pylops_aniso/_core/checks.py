@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from .devices import to_host
 from .typing import Array, Shape
 
 ENGINES = ("numba", "numpy")
@@ -29,7 +30,7 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
 
 def check_positive(name: str, value: Any, *, zero: bool = False) -> float:
     """Check for a finite number above zero. With ``zero``, zero passes too."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if isinstance(value := to_host(value), np.ndarray) and value.ndim == 0:
         value = value.item()
     if not isinstance(value, Real) or not 0 <= float(value) < math.inf or not (zero or value):
         kind = "non-negative" if zero else "positive"
@@ -65,7 +66,7 @@ def check_real(name: str, value: ArrayLike, *, finite: bool = True) -> Array:
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked values: fill them first")
     try:
-        array = np.asarray(value)
+        array = np.asarray(to_host(value))
     except ValueError as error:
         raise ValueError(f"{name} is not an array of numbers: {error}") from None
     if array.dtype.kind not in "biuf":

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pylops
 
+from .._core.devices import to_host
 from .._core.labels import labels_of
 from .._core.typing import Array
 from .._layout import describe, restored_layout
@@ -28,9 +29,9 @@ def _take_data(result: Result, y: Any, shape: tuple[int, ...], is_labelled_alike
     return np.nan_to_num(np.ma.filled(y, 0).ravel(), posinf=0, neginf=0)
 
 
-def _take_operator(Op: Any, shape: tuple[int, int], dtype: np.dtype[Any]) -> Any:
+def _take_operator(Op: Any, y: Any, shape: tuple[int, int], dtype: np.dtype[Any]) -> Any:
     """Wrap the user's operator, so that it gets its input in the precision of its job."""
-    Op = as_operator(Op)
+    Op = as_operator(Op, y)
     if tuple(Op.shape) != shape:
         raise ValueError(f"Op has shape {tuple(Op.shape)}, but the result's had {shape}")
 
@@ -48,7 +49,10 @@ def _take_operator(Op: Any, shape: tuple[int, int], dtype: np.dtype[Any]) -> Any
 def inverted_model(result: Result, objective: Objective) -> Array:
     """Return the model that minimizes a result's objective: without any logs spread over it."""
     change = objective.model_error and objective.model_error.change
-    model, prior = np.asarray(result.model) - (0 if change is None else change), result.prior
+    model, prior = (
+        np.asarray(to_host(result.model)) - (0 if change is None else change),
+        result.prior,
+    )
     air = 0 if objective.active is None else prior.mean - prior._definition.offset
     return np.asarray(np.nan_to_num(np.where(np.isnan(model), air, model)))
 
@@ -95,6 +99,7 @@ def finished_term(
     """Return a result's data term, with zeros for data, and its misfit unless it is nonlinear."""
     (prior, weight), is_missing = objective.whole("sample_posterior"), Op is None
     layout, size = prior._definition.layout, math.prod(prior.dims)
+    kind = None if is_missing else y
     y, is_linear = _take_data(result, y, weight.shape, is_missing), objective.jacobian_norm is None
     if is_missing and (weight.sources or y.size != size or not is_linear):
         raise ValueError(
@@ -102,7 +107,7 @@ def finished_term(
             "nonlinear_inversion pass jacobian(result.model)"
         )
     Op = pylops.Identity(size, dtype=layout.grid.dtype) if is_missing else Op
-    Op = _take_operator(Op, (y.size, size), layout.grid.dtype)
+    Op = _take_operator(Op, kind, (y.size, size), layout.grid.dtype)
     hint = "pass the operator that it inverted" if is_missing else "one of them has changed"
     misfit, forward = _checked_misfit(result, objective, Op, y, hint), None
     double: dict[str, Any] = {"dtype": "float64"}

@@ -14,7 +14,7 @@ from ._blocks.job import BoundedJob
 from ._orient import find_layers
 from ._problem.arguments import image_problem, operator_problem
 from ._problem.options import Callback, Options, either_bounds
-from .result import Result
+from .result import Result, with_model_like
 from .settings import Method, check_method
 from .solver import solve_problem
 
@@ -55,6 +55,7 @@ def aniso_inversion(
     y : :obj:`numpy.ndarray`
         The data, flat or of shape ``Op.dimsd``. They may be complex. Single-precision data are
         inverted in single precision. NaNs, masked values, null values and dead traces are absent.
+        If they are an array of CuPy, JAX or PyTorch, ``Op`` gets that kind, and the model is one.
     dims : :obj:`tuple`, optional
         Shape of the model. Defaults to ``Op.dims``, or else to the shape of ``x0``.
     noise_std : :obj:`float` or :obj:`numpy.ndarray`, optional
@@ -147,7 +148,7 @@ def aniso_inversion(
         parameter_axis=parameter_axis,
         callback=callback,
     )
-    return solve_problem(Op, *operator_problem(Op, y, dims, options), show)
+    return with_model_like(y, solve_problem(Op, *operator_problem(Op, y, dims, options), show))
 
 
 def _solve_image(
@@ -159,7 +160,7 @@ def _solve_image(
     if bounded and not bounded.fits:
         return bounded.solve(show)
     result = solve_problem(None, *image_problem(job, "data", data, known, options), show)
-    return bounded.store_model(result) if bounded else result
+    return bounded.store_model(result) if bounded else with_model_like(data, result)
 
 
 def denoise(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.checks import check_dims
+from .._core.devices import to_host
 from .._core.labels import labels_of
 from .._core.typing import Array, Shape
 from .._layout import describe
@@ -19,7 +20,7 @@ from ._problem.arguments import model_layout, operator_problem, take_constraints
 from ._problem.options import Callback, Options, either_bounds
 from ._problem.physics import Physics
 from .jobs import Pair
-from .result import Result
+from .result import Result, with_model_like
 from .settings import Adaptive, Method, check_method
 from .solver import solve_problem
 
@@ -175,7 +176,7 @@ def nonlinear_inversion(
     if options.x0 is None:
         raise ValueError("x0 must be given, unless a prior is")
     first = _first_model(y, start, dims, options)
-    physics = Physics(forward, jacobian, first)
+    physics = Physics(forward, jacobian, first, y)
     Op = physics.first(np.ma.getmaskarray(np.ma.masked_invalid(describe("y", y, "biufc")[0])))
-    problem = operator_problem(Op, y, first.shape, options, physics)
-    return solve_problem(None, *problem, show)
+    problem = operator_problem(Op, to_host(y), first.shape, options, physics)
+    return with_model_like(y, solve_problem(None, *problem, show))

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from .._core.checks import check_count, check_positive
+from .._core.devices import like, to_host
 from .._core.labels import labels_of
 from .._core.memory import available_bytes
 from .._core.stored import stamped, unstamped
@@ -23,9 +24,9 @@ _KEPT = 0.25  # the share of the free memory that the draws may take unasked
 
 
 def _like(model: Any, values: Array) -> Array:
-    """Return ``values`` with the labels and the precision of ``model``."""
-    values, labels = np.asarray(values, model.dtype), labels_of(model)
-    return labels.wrap(values) if labels else values
+    """Return ``values`` with the labels, the kind and the precision of ``model``."""
+    values, labels = np.asarray(values, to_host(model).dtype), labels_of(model)
+    return labels.wrap(values) if labels else like(model, values)  # type: ignore[no-any-return]
 
 
 def _moved(model: Array, step: Array, limits: tuple[Array, Array] | None) -> Array:
@@ -77,7 +78,7 @@ class Posterior:
         if not check_positive("probability", probability) < 1:
             raise ValueError(f"probability must be between 0 and 1, not {probability}")
         reach = scipy.special.stdtrit(self.n, (1 + probability) / 2) * self._spread
-        model = np.asarray(self.model)
+        model = np.asarray(to_host(self.model))
         low, high = (_moved(model, step, self._limits) for step in (-reach, reach))
         return _like(self.model, low), _like(self.model, high)
 
@@ -88,9 +89,10 @@ class Posterior:
         vars(self).update(unstamped(state, "Posterior"))
 
     def __repr__(self) -> str:
+        median = np.nanmedian(to_host(self.std))
         return (
             f"Posterior(model={'x'.join(map(str, self.model.shape))}, n={self.n}, "
-            f"median std={np.nanmedian(self.std):.3g}{', linearized' * self.is_linearized})"
+            f"median std={median:.3g}{', linearized' * self.is_linearized})"
         )
 
 
@@ -169,7 +171,7 @@ def sample_posterior(
     if not isinstance(result, Result):
         raise TypeError(f"result must be a Result, not {type(result).__name__}")
     n, seed = check_count("n", n, 2), check_count("seed", seed, 0)
-    draws, model = ResultErrors(result, Op, y, seed), np.asarray(result.model)
+    draws, model = ResultErrors(result, Op, y, seed), np.asarray(to_host(result.model))
     if keep is None:
         keep = n * model.nbytes < _KEPT * available_bytes()
     samples = np.empty((n, *model.shape), model.dtype) if keep else None

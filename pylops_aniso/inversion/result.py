@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pylops
 
 from .. import _compat
+from .._core.devices import like
 from .._core.stored import stamped, unstamped
 from .._core.typing import Array
 from ..operators import MemberOperator
@@ -168,3 +169,8 @@ class Result:
             f"noise_std={self.noise_std:.3g}, iterations={len(self.history)}, "
             f"converged={self.converged},\n       plan={self.plan!r})"
         )
+
+
+def with_model_like(data: Any, result: Result) -> Result:
+    """Return a result whose model is the kind of array that the user's ``data`` are."""
+    return replace(result, model=like(data, result.model))

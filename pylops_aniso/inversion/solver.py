@@ -11,6 +11,7 @@ import pylops
 from pylops.optimization.basesolver import Solver
 from pylops.optimization.callback import Callbacks
 
+from .._core.devices import to_host
 from .._core.footprint import recycled_models, required_bytes
 from .._core.solvers import ITERSHOW, check_itershow, is_shown, report_memory
 from .._core.typing import Array, Shape
@@ -20,7 +21,7 @@ from ._loop import Loop
 from ._problem.arguments import operator_problem
 from ._problem.options import Options, either_bounds
 from ._problem.problem import Problem
-from .result import History, Result
+from .result import History, Result, with_model_like
 from .settings import Method, check_method
 
 _BAR = 72  # the width of the printed table
@@ -162,7 +163,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
             parameter_axis=parameter_axis,
         )
         problem, options = operator_problem(self.Op, y, dims, options)
-        self.y = y.ravel() if hasattr(y, "global_shape") else np.ravel(y)
+        self.y = y.ravel() if hasattr(y, "global_shape") else np.ravel(to_host(y))
         self.preallocate = preallocate
         return self._start(problem, options, show)
 
@@ -265,7 +266,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         The keywords are those of :meth:`setup` and :meth:`run`.
         """
         x = self.run(self.setup(y, show=show, **options), niter, show, itershow)
-        return self._finish(x, show)
+        return with_model_like(y, self._finish(x, show))
 
     def _finish(self, x: Array, show: bool) -> Result:
         result = self.result(x)

@@ -2,12 +2,17 @@
 
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pylops import LinearOperator
-from pylops.utils.backend import get_array_module, to_numpy
+from pylops.utils.backend import get_array_module
 
+from .._core.devices import like, linear_on_host
 from .._core.typing import Array, Shape
+
+# Each operator's coefficients on the devices that it has met. They are no part of its pickle.
+_SENT: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
 
 class RealOperator(LinearOperator):  # type: ignore[misc]
@@ -18,6 +23,13 @@ class RealOperator(LinearOperator):  # type: ignore[misc]
 
     _forward: Callable[[Array], Array]
     _backward: Callable[[Array], Array]
+
+    def _beside(self, x: Any, coefficients: Array) -> Any:
+        """Return the operator's coefficients on the device of ``x``. They are sent there once."""
+        sent, key = _SENT.setdefault(self, {}), (type(x), str(getattr(x, "device", None)))
+        if key not in sent:
+            sent[key] = like(x, coefficients)
+        return sent[key]
 
     def _apply(self, function: Callable[[Array], Array], x: Array) -> Array:
         """Apply a real function in the operator's precision, to each part of complex input."""
@@ -57,6 +69,8 @@ class MemberOperator(RealOperator):
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, self._source
 
-    def _apply(self, function: Callable[[Array], Array], x: Array) -> Array:
-        """Run the function on a NumPy array, and return the caller's kind of array."""
-        return get_array_module(x).asarray(super()._apply(function, np.asarray(to_numpy(x))))  # type: ignore[no-any-return]
+    def _matvec(self, x: Array) -> Any:
+        return linear_on_host(super()._matvec, super()._rmatvec, x.reshape(-1), self.shape[0])
+
+    def _rmatvec(self, x: Array) -> Any:
+        return linear_on_host(super()._rmatvec, super()._matvec, x.reshape(-1), self.shape[1])

@@ -40,7 +40,7 @@ class _Gram(RealOperator):
     def _forward(self, x: Array) -> Array:
         ncp = get_array_module(x)
         if self.engine == "numpy" or ncp is not np:
-            return plain_gram(x, ncp.asarray(self.tensor), self.kind)
+            return plain_gram(x, self._beside(x, self.tensor), self.kind)
         out = np.empty_like(x)
         gram(x, out, self.tensor, self.kind)
         return out
@@ -95,7 +95,7 @@ class _AnisoGradient(RealOperator):
     def _forward(self, x: Array) -> Array:
         ncp = get_array_module(x)
         if self.engine == "numpy" or ncp is not np:
-            parts = mix(ncp.asarray(self._matrix), self._table, gradient(x, self.kind))
+            parts = mix(self._beside(x, self._matrix), self._table, gradient(x, self.kind))
             out: Array = ncp.stack(parts)
         else:
             out = np.empty(self.dimsd, x.dtype)
@@ -105,7 +105,9 @@ class _AnisoGradient(RealOperator):
     def _backward(self, x: Array) -> Array:
         ncp = get_array_module(x)
         if self.engine == "numpy" or ncp is not np:
-            return gradient_transpose(mix(ncp.asarray(self._matrix), self._table.T, x), self.kind)
+            return gradient_transpose(
+                mix(self._beside(x, self._matrix), self._table.T, x), self.kind
+            )
         out = np.empty(self.dims, x.dtype)
         sweep(x, out, self._matrix, self._table.T, self.kind)
         return out

@@ -13,6 +13,7 @@ from pyproximal import ProxOperator
 
 from .._core.cg import Map, cg
 from .._core.checks import check_count, check_model, check_positive
+from .._core.devices import like, to_host
 from .._core.grid import Grid
 from .._core.stored import stamped, unstamped
 from .._core.typing import Array, Shape
@@ -248,7 +249,7 @@ class GaussianPrior:
 class QuadraticPenalty(ProxOperator):  # type: ignore[misc]
     """The penalty ``(m - b)' Q (m - b) / 2``, which pickles as the ``penalty`` of a ``prior``.
 
-    Results have the shape and the precision of the model that is given.
+    Results have the shape, the kind and the precision of the model that is given.
     """
 
     def __init__(self, prior: GaussianPrior) -> None:
@@ -267,13 +268,13 @@ class QuadraticPenalty(ProxOperator):  # type: ignore[misc]
         _, departure = self._departure(x)
         return float(departure @ self._Q.matvec(departure)) / 2
 
-    def grad(self, x: Array) -> Array:
+    def grad(self, x: Array) -> Any:
         """Return the gradient ``Q (x - b)``."""
-        x, departure = self._departure(x)
-        return np.asarray(self._Q.matvec(departure), x.dtype).reshape(x.shape)
+        model, departure = self._departure(x)
+        return like(x, np.asarray(self._Q.matvec(departure), model.dtype).reshape(model.shape))
 
-    def prox(self, x: Array, tau: float) -> Array:
+    def prox(self, x: Array, tau: float) -> Any:
         """Return the minimizer of ``tau f(m) + |m - x|^2 / 2``."""
-        x, departure = self._departure(x)
-        step = self._prior._resolvent(departure, check_positive("tau", np.squeeze(tau)))
-        return np.asarray(self._b + step, x.dtype).reshape(x.shape)
+        model, departure = self._departure(x)
+        step = self._prior._resolvent(departure, check_positive("tau", np.squeeze(to_host(tau))))
+        return like(x, np.asarray(self._b + step, model.dtype).reshape(model.shape))

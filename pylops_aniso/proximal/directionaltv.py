@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pyproximal import ProxOperator
 
 from .._core.checks import check_count, check_model, check_positive
+from .._core.devices import like, to_host
 from .._core.typing import Array
 from .._core.vectors import dot
 from .._core.warnings import ConvergenceWarning, warn
@@ -112,7 +113,7 @@ class DirectionalTV(ProxOperator):  # type: ignore[misc]
     def prox(self, x: Array, tau: float) -> Array:
         """The minimizer of ``tau f(u) + |u - x|^2 / 2``, in the shape and precision of ``x``."""
         data, peak = self._normalize(x)
-        radius = self.sigma * check_positive("tau", np.squeeze(tau)) / peak
+        radius = self.sigma * check_positive("tau", np.squeeze(to_host(tau))) / peak
         D, shape = self._gradients[data.dtype], (len(self.dims), data.size)
         # Below this, the gap is the rounding of the derivatives.
         rounding = radius * data.size * float(np.finfo(data.dtype).eps)
@@ -136,4 +137,4 @@ class DirectionalTV(ProxOperator):  # type: ignore[misc]
                 f"{self.niter} iterations: raise niter or rtol",
                 ConvergenceWarning,
             )
-        return (u * peak).reshape(np.shape(x))
+        return like(x, (u * peak).reshape(np.shape(x)))  # type: ignore[no-any-return]

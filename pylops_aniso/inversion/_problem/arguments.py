@@ -290,7 +290,7 @@ def operator_problem(
     """
     if "Stacked" in type(y).__name__:
         raise TypeError("y is a stacked distributed array: stack its parts with MPIVStack instead")
-    Op, data_labels = as_operator(Op), labels_of(y, "y")
+    Op, data_labels = as_operator(Op, y), labels_of(y, "y")
     shape = tuple(getattr(Op, "dims", ())) if dims is None else dims
     labels = model_labels(options, data_labels, tuple(shape) if np.size(shape) > 1 else None)
     options = aligned(options, data_labels, labels)

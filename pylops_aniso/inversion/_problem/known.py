@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from ..._core.devices import to_host
 from ..._core.grid import Grid
 from ..._core.masks import QUIET_RUN, mask_grid, simplified, spread_known
 from ..._core.threads import pointwise
@@ -66,7 +67,7 @@ def check_known(layout: Layout, known: Any, name: str = "known") -> tuple[Any, S
     """Check the user's mask. Return it, and its shape with length one in z if it marks traces."""
     dims, zaxis = layout.dims, layout.zaxis
     if not hasattr(known, "global_shape"):
-        known = np.asarray(known)
+        known = np.asarray(to_host(known))
     if np.dtype(known.dtype) != bool:
         raise TypeError(f"{name} must be boolean, not {known.dtype}: use {name}.astype(bool)")
     traces = dims[:zaxis] + dims[zaxis + 1 :]

@@ -10,6 +10,7 @@ import numpy as np
 from pyproximal import Box
 
 from ..._core.checks import check_choice, check_positive
+from ..._core.devices import to_host
 from ..._core.typing import Array
 from ..._core.warnings import warn
 from ..._layout import Layout
@@ -67,7 +68,7 @@ class Options:
         for name in "noise_std", "x0_std":
             value = getattr(self, name)
             if not (value is None or hasattr(value, "global_shape") or np.ndim(value) > 0):
-                value = check_positive(name, np.asarray(value), zero=name == "noise_std")
+                value = check_positive(name, np.asarray(to_host(value)), zero=name == "noise_std")
                 object.__setattr__(self, name, value)
         object.__setattr__(self, "strength", check_positive("strength", self.strength))
         if self.callback is not None and not callable(self.callback):

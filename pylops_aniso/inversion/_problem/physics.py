@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.devices import Function, on_device
 from ..._core.typing import Array
 from ..._solves import AdjointError, Forward, Limits
 from .real import RealView, as_operator
@@ -19,7 +20,8 @@ class Physics:
     """A user's nonlinear ``function`` and its ``jacobian``, for models shaped like ``start``.
 
     Models are in the user's units. After `bind`, all arrays are on the grids of a `Forward`, which
-    applies the Jacobian at the latest model and counts all calls.
+    applies the Jacobian at the latest model and counts all calls. The user's functions get the
+    kind of array that ``y`` is.
 
     Attributes
     ----------
@@ -27,10 +29,9 @@ class Physics:
         The first model, as the user's array until it is bound.
     """
 
-    def __init__(
-        self, function: Callable[[Array], Any], jacobian: Callable[[Array], Any], start: Array
-    ) -> None:
-        self._function, self._jacobian, self.start = function, jacobian, start
+    def __init__(self, function: Function, jacobian: Function, start: Array, y: Any) -> None:
+        self._function, self._jacobian = on_device(function, y), on_device(jacobian, y)
+        self.start, self._kind = start, y
 
     def first(self, absent: Array) -> Any:
         """Run the forward model at the start, and return the Jacobian.
@@ -54,7 +55,7 @@ class Physics:
 
     def _operator(self, model: Array) -> Any:
         """Build the user's Jacobian at a model, and check its shape."""
-        Op = as_operator(self._jacobian(model.copy()), "jacobian(m)")
+        Op = as_operator(self._jacobian(model.copy()), self._kind, "jacobian(m)")
         if tuple(Op.shape) != (shape := (self._count, model.size)):
             raise ValueError(f"jacobian(m) must have shape {shape}, not {tuple(Op.shape)}")
         return Op

@@ -7,6 +7,7 @@ import numpy as np
 import pylops
 import scipy.sparse
 
+from ..._core.devices import is_foreign, on_device, to_host
 from ..._core.typing import Array, Shape
 
 # The imaginary share of the energy that an operator may return for real data. Shifts and filters by
@@ -15,8 +16,12 @@ _STRAY = 0.05
 _ROUNDING = 1e-10  # the imaginary share of the energy below which complex data count as real
 
 
-def as_operator(Op: Any, name: str = "Op") -> Any:
-    """Wrap a matrix as an operator, or check that ``Op`` has ``matvec`` and ``rmatvec``."""
+def as_operator(Op: Any, y: Any = None, name: str = "Op") -> Any:
+    """Wrap a matrix as an operator, or check that ``Op`` has ``matvec`` and ``rmatvec``.
+
+    The result takes NumPy's arrays, and gives ``Op`` the kind of array that ``y`` is.
+    """
+    Op = to_host(Op)
     if scipy.sparse.issparse(Op) or (isinstance(Op, np.ndarray) and Op.ndim == 2):
         matrix = scipy.sparse.csr_array(Op) if scipy.sparse.issparse(Op) else np.asarray(Op)
         if matrix.dtype.kind not in "biufc":
@@ -30,7 +35,15 @@ def as_operator(Op: Any, name: str = "Op") -> Any:
         )
     if not all(hasattr(Op, name) for name in ("shape", "matvec", "rmatvec")):
         raise TypeError(f"{name} must be a linear operator or a matrix, not {type(Op).__name__}")
-    return Op
+    if not is_foreign(y):
+        return Op
+    products = on_device(Op.matvec, y), on_device(Op.rmatvec, y)
+    bridged = pylops.FunctionOperator(*products, *Op.shape, dtype=getattr(Op, "dtype", None))
+    bridged.dims, bridged.dimsd = (
+        getattr(Op, "dims", Op.shape[1:]),
+        getattr(Op, "dimsd", Op.shape[:1]),
+    )
+    return bridged
 
 
 def _imaginary_share(values: Array) -> float:
