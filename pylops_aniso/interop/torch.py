@@ -12,14 +12,11 @@ import torch
 from numpy.typing import ArrayLike
 from torch.autograd import forward_ad
 
+from .._core.devices import to_host
 from .._core.typing import Array
 from ..prior import GaussianPrior
 
 __all__ = ["ForwardModel", "penalty"]
-
-
-def _array(tensor: Any) -> Array:
-    return np.asarray(tensor.detach().cpu().resolve_conj().numpy())
 
 
 class ForwardModel:
@@ -28,9 +25,9 @@ class ForwardModel:
     Parameters
     ----------
     function : :obj:`callable`
-        From a tensor of the model's shape to one of data, which may be complex. It must have
-        forward-mode or double-backward derivatives. Give Deepwave a fixed ``max_vel``, or its time
-        step and absorbing layers would change with the model.
+        From a tensor of the model's shape to one of data, which may be complex. Without
+        forward-mode or double-backward derivatives, central differences stand in. Give Deepwave a
+        fixed ``max_vel``, or its time step and absorbing layers would change with the model.
     dtype, device : optional
         The dtype and device of the function's input. The precision defaults to the model's.
     """
@@ -42,22 +39,31 @@ class ForwardModel:
         self._has_forward_mode = True
 
     def _tensor(self, model: ArrayLike) -> Any:
-        return torch.tensor(np.array(model), dtype=self._dtype, device=self._device)
+        return torch.tensor(np.array(to_host(model)), dtype=self._dtype, device=self._device)
 
     def forward(self, model: ArrayLike) -> Array:
         """The predicted data."""
         with torch.no_grad():
-            return _array(self._function(self._tensor(model)))
+            return np.asarray(to_host(self._function(self._tensor(model))))
 
     def _tangent(self, at: Any, step: Any) -> Any:
-        """Return the Jacobian at ``at`` times ``step``, by forward mode or else double backward."""
+        """Return the Jacobian at ``at`` times ``step``, by the best means that the function has."""
         if self._has_forward_mode:
             with suppress(NotImplementedError), forward_ad.dual_level():
                 dual = self._function(forward_ad.make_dual(at, step))
                 if (tangent := forward_ad.unpack_dual(dual).tangent) is not None:
                     return tangent
             self._has_forward_mode = False
-        return torch.autograd.functional.jvp(self._function, at, step, strict=True)[1]
+        with suppress(RuntimeError):
+            return torch.autograd.functional.jvp(self._function, at, step, strict=True)[1]
+        # A backward pass that leaves the graph, as that of PyLops' TorchOperator does.
+        size = (
+            torch.finfo(at.dtype).eps ** (1 / 3) * (at.abs().max() or 1) / (step.abs().max() or 1)
+        )
+        with torch.no_grad():
+            return (self._function(at + size * step) - self._function(at - size * step)) / (
+                2 * size
+            )
 
     def jacobian(self, model: ArrayLike) -> pylops.LinearOperator:
         """The derivative of the predicted data. It holds the function's graph at that model."""
@@ -69,15 +75,16 @@ class ForwardModel:
 
         def matvec(x: Array) -> Array:
             step = torch.tensor(x.real.copy()).to(at).reshape(at.shape)
-            return _array(self._tangent(at.detach(), step)).ravel()
+            return np.ravel(to_host(self._tangent(at.detach(), step)))
 
         def rmatvec(y: Array) -> Array:
             weights = torch.tensor(y.copy()).to(data).reshape(data.shape)
-            return _array(torch.autograd.grad(data, at, weights, retain_graph=True)[0]).ravel()
+            return np.ravel(to_host(torch.autograd.grad(data, at, weights, retain_graph=True)[0]))
 
-        dtype = _array(data.ravel()[:1]).dtype
+        dtype = to_host(data.ravel()[:1]).dtype
         Op = pylops.FunctionOperator(matvec, rmatvec, data.numel(), at.numel(), dtype=dtype)
         Op.dims, Op.dimsd = tuple(at.shape), tuple(data.shape)
+        Op.clinear = False
         return Op
 
 
@@ -85,9 +92,20 @@ class _Product(torch.autograd.Function):  # type: ignore[misc]
     """A symmetric operator times a tensor, with derivatives of any order."""
 
     @staticmethod
-    def forward(context: Any, x: Any, Op: pylops.LinearOperator) -> Any:
-        context.Op = Op
-        return torch.tensor(Op.matvec(_array(x).ravel())).to(x).reshape(x.shape)
+    def forward(x: Any, Op: pylops.LinearOperator) -> Any:
+        return torch.tensor(Op.matvec(to_host(x).ravel())).to(x).reshape(x.shape)
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple[Any, Any], output: Any) -> None:
+        context.Op = inputs[1]
+
+    @staticmethod
+    def jvp(context: Any, tangent: Any, _: None) -> Any:
+        return _Product.apply(tangent, context.Op)
+
+    @staticmethod
+    def vmap(info: Any, axes: tuple[int, None], x: Any, Op: Any) -> tuple[Any, int]:
+        return torch.stack([_Product.apply(part, Op) for part in x.unbind(axes[0])]), 0
 
     @staticmethod
     def backward(context: Any, gradient: Any) -> tuple[Any, None]:

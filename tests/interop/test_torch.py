@@ -64,3 +64,24 @@ def test_deepwaves_jacobian_is_its_derivative():
     assert pylops.utils.dottest(J, rtol=1e-6)
     expected = (model.forward(at + step) - model.forward(at - step)) / 2
     assert np.linalg.norm(J @ step - expected) < 0.02 * np.linalg.norm(expected)
+
+
+def test_the_penalty_works_under_func():
+    image = pa.datasets.faulted_section((16, 20)).image.astype(float)
+    prior, m = pa.learn_prior(image), torch.tensor(image[::-1].copy())
+    right = 2 * prior.penalty.grad(image[::-1])
+    gradient = torch.func.grad(lambda m: interop.penalty(prior, m))
+    assert np.allclose(torch.vmap(gradient)(torch.stack([m, m]))[1], right)
+    slope = torch.func.jvp(lambda m: interop.penalty(prior, m), (m,), (m,))[1]
+    assert float(slope) == pytest.approx(np.vdot(right, m))
+    assert interop.penalty(prior, m.bfloat16()).isfinite()
+
+
+def test_a_function_may_hold_a_pylops_operator_and_give_complex_data():
+    blur, (at, step) = (
+        pylops.Smoothing2D((3, 3), (8, 9)),
+        np.random.default_rng(0).random((2, 8, 9)),
+    )
+    J = interop.ForwardModel(lambda m: pylops.TorchOperator(blur)(m.exp().ravel())).jacobian(at)
+    assert np.allclose(J @ step.ravel(), blur @ (np.exp(at) * step).ravel())
+    pylops.utils.dottest(interop.ForwardModel(torch.fft.fft2).jacobian(at), complexflag=2)
