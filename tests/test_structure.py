@@ -96,6 +96,19 @@ def test_a_lone_log_keeps_its_amplitude_along_the_layers(guide):
     assert np.vdot(far, truth) / np.vdot(truth, truth) > 0.85
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("guide", ["orientation", "prior"])
+def test_each_further_well_improves_blocky_logs(guide):
+    ages = np.arange(80) - FOLD[:70, None]
+    beds = np.tanh(4 * (np.sin(0.4 * ages) + np.sin(0.23 * ages + 1)))
+    found = pa.denoise(pa.datasets.add_noise(np.gradient(beds, axis=1), 15)[0])
+    errors = []
+    for wells in [35], [35, 62], [35, 62, 8]:
+        logs = np.where(np.isin(np.arange(70), wells)[:, None], beds, np.nan)
+        errors.append(rms(pa.interpolate(logs, **{guide: getattr(found, guide)}).model - beds))
+    assert errors[2] < errors[1] < errors[0] < 0.4
+
+
 def spoiled(kind):
     image = pa.datasets.add_noise(layered(FOLD), 14)[0]
     is_bad = np.isin(X, [*range(120, 128), 30, 61, 160])[:, None] & np.ones(100, bool)

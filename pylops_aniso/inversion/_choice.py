@@ -46,6 +46,8 @@ class Survey:
         zones 20 dB down behind an edge.
     is_image, is_dense
         Whether the data are samples of the model, and whether they are also noisy, with few gaps.
+    are_logs : :obj:`bool`
+        Whether the data are a few traces far apart, between which the user has given the layers.
     aliasing, image_sharpness
         The power of steep and crossing events in an image, and the sharpness of its Wiener filter.
     is_map, has_blind_parts
@@ -75,6 +77,7 @@ class Survey:
     has_quiet_zones: bool = True
     is_image: bool = False
     is_dense: bool = False
+    are_logs: bool = False
     aliasing: float = 0.0
     image_sharpness: float = 0.0
     is_map: bool = False
@@ -134,7 +137,8 @@ def _tuner(survey: Survey, asked: Adaptive, is_blocky: bool, edges: float) -> Tu
     if survey.is_nonlinear:
         return MarginalLikelihood()
     is_measured = not isinstance(asked.noise, LearnedNoise)
-    if _is_gather(survey, asked) and is_measured:
+    # Parts of a log that are held out test a gap in depth, and not the one between the wells.
+    if (survey.are_logs or _is_gather(survey, asked)) and is_measured:
         return FixedWeights()
     if survey.is_dense and is_measured and not is_blocky:
         return SURE()
@@ -150,6 +154,8 @@ def _terms(
         return Layers(), Roughness(isotropic=True), Damping()
     if _is_gather(survey, asked):
         return (FXPrediction(),)
+    if survey.are_logs:
+        return Layers(), *[Curvature()] * asked.second_order, Roughness()
     if isinstance(tuner, SURE):
         return (Layers(), Spectrum()) if asked.spectrum else (Layers(),)
     terms: list[Term] = [Layers(), *[Curvature()] * (survey.has_blind_parts and asked.second_order)]

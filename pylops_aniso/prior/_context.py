@@ -26,8 +26,6 @@ class Context:
         The filter in z of the layers' term, unless it follows from the model's spectrum.
     recorded, unmuted : :obj:`numpy.ndarray` or None
         The masks of the samples that were recorded, and of those that are not muted.
-    reach : :obj:`numpy.ndarray` or None
-        A factor that weakens the stationary terms in wide gaps, where they would fade the model.
     has_gaps, sees_mean : :obj:`bool`
         Whether whole parts of the model are unseen, and whether its mean is seen.
     """
@@ -40,6 +38,5 @@ class Context:
     whitening_filter: Array | None = None
     recorded: Array | None = None
     unmuted: Array | None = None
-    reach: Array | None = None
     has_gaps: bool = False
     sees_mean: bool = True

@@ -40,10 +40,6 @@ class PriorEstimator:
         for term in self._terms:
             settled = {name: fixed[name] for name in term._names if name in fixed}
             terms |= settled or term._fit(model)
-        if context.reach is not None:
-            for name in {"spectrum", "roughness"} & set(terms):
-                scale = 1 if terms[name].get("scale") is None else terms[name]["scale"]
-                terms[name] = terms[name] | {"scale": context.reach * scale}
         return FoundSlopes(context, context.fx, images[0]) if context.fx else model.layers, terms
 
     def factors(self, terms: Terms) -> Array:

@@ -150,7 +150,10 @@ class Starter:
         is_image, is_noisy = data.is_identity, self._observations.noise.std != 0
         is_dense = is_image and is_noisy and self._gaps.are_few
         del data
-        method = self._measured(is_image=is_image, is_dense=is_dense, aliasing=aliasing)
+        are_logs = self._dips.is_fixed and self._gaps.distance > _FAR and not self._gaps.are_level
+        method = self._measured(
+            is_image=is_image, is_dense=is_dense, are_logs=are_logs, aliasing=aliasing
+        )
         if self._problem.physics:
             return self._from_given_model(method)
         if is_image and list(map(type, method.terms or ())) == [FXPrediction]:
@@ -315,16 +318,17 @@ class Starter:
         else:
             solver.probe(data := self._observations.term())
             tuning = self._begin(method, data, guess=trial.variance)
-        schedule, reach = spaced_schedule(grid.ndim, gaps), None
-        if self._dips.is_fixed and self._gaps.distance > _FAR and not self._gaps.are_level:
-            seen = seen_traces(grid, np.asarray(problem.masks.recorded))
-            reach = np.where(seen, 1, 1 / self._gaps.distance).astype(grid.dtype)
+        schedule = spaced_schedule(grid.ndim, gaps)
         survey, fixed, is_blind = self._survey, rivals[first.name], self._survey.has_blind_parts
-        found = Context(grid, schedule, self._dips, fixed, reach=reach, has_gaps=is_blind)
+        found = Context(grid, schedule, self._dips, fixed, has_gaps=is_blind)
         estimator, layers, prior = self._fit_terms(method, first.model, found)
         sparse = max(survey.sharpness, survey.blur) * survey.sparseness
         sparse *= method.local_weights and not survey.is_dense
         prior = estimator.sharing(prior, first.model, first.energy, problem.count, sparse)
+        if survey.are_logs:  # the other terms would fade a log before it has crossed the gap
+            follows = [traits_of(name).follows_layers for name in prior.terms]
+            faint = self._gaps.distance**-2
+            prior = prior.scaled(np.where(follows, 1, faint if any(follows) else 1))
         parts = Parts(first.name, method, solver, estimator, tuning)
         return Start(parts, self._observations, first.model, layers, prior)
 
