@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pylops_aniso._core.grid import Grid
-from pylops_aniso.inversion._problem.nulls import find_nulls
+from pylops_aniso._core.nulls import find_nulls
 
 X, Z = np.indices((40, 60))
 RECORD = np.random.default_rng(0).standard_normal(X.shape).astype("f4")

@@ -11,10 +11,11 @@ import numpy as np
 
 import pylops_aniso as pa
 
+from .._core.nulls import Padding
 from .._core.tiling import Tiling, inside
 from .._core.typing import Array
 from .._core.warnings import warn
-from ..inversion import BlockDriver, Padding
+from ..inversion import BlockDriver
 from ..io import chunks
 from ._budget import Budget
 from ._energy import Energy

@@ -10,8 +10,8 @@ import numpy as np
 
 import pylops_aniso as pa
 
+from .._core.nulls import find_nulls
 from .._core.typing import Array, Box
-from ..inversion import find_nulls
 from ..io import Calibration
 from ._energy import Energy
 from ._ranks import Ranks

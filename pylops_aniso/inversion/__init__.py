@@ -3,7 +3,6 @@
 from . import _old_classes as _old_classes
 from ._blocks.driver import BlockDriver as BlockDriver, require_limit as require_limit
 from ._orient import image_and_layers as image_and_layers
-from ._problem.nulls import Padding as Padding, find_nulls as find_nulls
 from .jobs import aniso_inversion, denoise, estimate_orientation, interpolate
 from .nonlinear import nonlinear_inversion
 from .posterior import Posterior, sample_posterior

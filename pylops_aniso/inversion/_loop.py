@@ -133,7 +133,9 @@ class Loop:
 
         scale, gain, unit = problem.units.scale, problem.units.gain, problem.units.of_model
         new = self._user_model()
-        moved = grid.sum(lambda a, b: ((a - b) / unit) ** 2, new, problem.layout.take(x))
+        moved = grid.sum(
+            lambda a, b: np.fmax(((a - b) / unit) ** 2, 0), new, problem.layout.take(x)
+        )
         size = grid.dot(scheme.model, scheme.model)
         floor = 0.0 if problem.forward else grid.size * (_NOTHING * scheme.noise_std()) ** 2
         self._change = math.sqrt(moved / (max(size, floor) or 1.0))

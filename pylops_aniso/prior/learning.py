@@ -7,14 +7,16 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.absent import marked, null_values, present
 from .._core.cg import cg
-from .._core.checks import check_image
+from .._core.checks import check_dims, check_real
 from .._core.footprint import require_memory
 from .._core.grid import Grid
 from .._core.labels import strip
+from .._core.masks import replace, spread_known
 from .._core.stft import FREQUENCIES
 from .._core.typing import Array
-from .._layout import Layout
+from .._layout import Layout, describe
 from ..orientation import Orientation
 from ._aliasing import aliasing_score, suits_fx
 from ._context import Context
@@ -23,10 +25,10 @@ from ._estimator import PriorEstimator
 from ._fx_estimator import FXFilterEstimator, NoisyImage
 from ._parameters import PriorParameters, Terms
 from ._preconditioners import few_wavenumbers, preconditioner
-from ._schedule import validated_schedule
+from ._schedule import Gaps, spaced_schedule, validated_schedule
 from ._statistics import power_spectrum, whitening_filter
 from .gaussian import Definition, GaussianPrior
-from .terms import FXPrediction, Layers, Spectrum
+from .terms import FXPrediction, Layers, Roughness, Spectrum
 
 # The share of its variance that an image is taken to hold as white noise. Perfect layers would
 # otherwise ask for an endless weight.
@@ -37,6 +39,8 @@ _ROUNDS, _LONGEST = 6, 10.0  # the rounds of iterative scaling, and the largest 
 _WEAKEST = 0.1
 # The tolerance and the most steps of CG, for the early draws and for the last.
 _ROUGH, _FINE = (2e-3, 500), (2e-4, 3000)
+
+_REACH = 1, 4, 16  # the traces over which an image is first carried into its gaps
 
 
 def _estimator(grid: Grid, image: Array, dips: Dips) -> PriorEstimator:
@@ -50,6 +54,18 @@ def _estimator(grid: Grid, image: Array, dips: Dips) -> PriorEstimator:
     fixed, whitening = {"spectrum": {"inverse_spectrum": 1 / power}}, whitening_filter(power)
     context = Context(grid, schedule, dips, fixed, whitening_filter=whitening)
     return PriorEstimator([Layers(), Spectrum()], context)
+
+
+def _fill(grid: Grid, image: Array, known: Array, dips: Dips) -> None:
+    """Fill an image's gaps in place: sideways at first, and then along the layers that it shows."""
+    replace(image, spread_known(grid, image, known, _REACH), known)
+    context, gaps = Context(grid, spaced_schedule(grid.ndim, Gaps()), dips, recorded=known), ~known
+    for iteration in range(_ROUNDS // 2):
+        terms = PriorEstimator([Layers(), Roughness()], context).estimate([image], iteration)[1]
+        prior = PriorParameters(terms, np.array([1, _NUGGET])).build(grid)
+        prior.apply(image, pull := grid.empty())
+        cg(grid, prior.apply, step := grid.zeros(), pull, gaps.astype(float), *_ROUGH)
+        image -= step
 
 
 def _most_likely(grid: Grid, image: Array, terms: Terms) -> PriorParameters:
@@ -83,7 +99,8 @@ def learn_prior(
     ----------
     image : :obj:`numpy.ndarray`
         A section or a cube. Its noise is learned too: for a noisy one, take the
-        :attr:`Result.prior` of :func:`denoise`.
+        :attr:`Result.prior` of :func:`denoise`. NaNs, masked values, null values and dead traces
+        are filled first.
     orientation : :class:`Orientation`, optional
         The layers to follow. By default they are the image's own.
     zaxis : :obj:`int` or :obj:`str`, optional
@@ -119,19 +136,28 @@ def learn_prior(
     >>> bool((model - image).std() < std / 4)
     True
     """
-    image, axis, _ = strip("image", image, zaxis)
-    image = check_image("image", image)
-    layout = Layout(image.shape, axis, image.dtype)
+    image, axis, labels = strip("image", image, zaxis)
+    values, dims, dtype = describe("image", image)
+    layout = Layout(check_dims("image", dims), axis, dtype)
     grid = Grid(layout.grid.shape, np.float64)
     require_memory(grid.shape, grid.dtype, "learn")
     dips = Dips(grid, None if orientation is None else layout.take_orientation(orientation), ())
-    image = np.array(layout.take(image), float, order="C")
-    if not np.ptp(image):
+    values = layout.take(values)
+    known, nulls = present(grid, values), null_values("image", grid, values)
+    known &= True if nulls is None else ~nulls
+    image = check_real("image", np.where(known, np.ma.getdata(values), 0.0)).astype(
+        float, order="C"
+    )
+    if marked(values).all():
+        raise ValueError("image must be finite somewhere, but is all NaN or masked")
+    if not (known.any() and np.ptp(image[known])):
         raise ValueError("image is constant, so it shows neither layers nor a spread of values")
     peak = grid.peak(image)
     image /= peak
-    mean, std = float(image.mean()), math.sqrt(image.var())
-    image = (image - mean) / std
+    mean, std = float(image.mean(where=known)), math.sqrt(image.var(where=known))
+    image = (image - mean) / std * known
+    if not known.all():
+        _fill(grid, image, known, dips)
     found, terms = _estimator(grid, image, dips).estimate([image], _ROUNDS)
     parameters = _most_likely(grid, image, terms)
     definition = Definition(parameters, layout, std * peak, None, mean * peak, None)

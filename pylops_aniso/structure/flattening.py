@@ -11,8 +11,8 @@ from scipy.ndimage import map_coordinates
 from .._core.checks import check_axis, check_count, check_image
 from .._core.grid import Grid
 from .._core.labels import Labels, is_labelled, strip
+from .._core.nulls import find_nulls
 from .._core.typing import Array
-from ..inversion import find_nulls
 from ._picks import sampling, take_points
 
 # The least rate at which a geologic time rises with depth, over its mean rate. At a lesser one,

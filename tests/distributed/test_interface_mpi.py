@@ -2,7 +2,7 @@ OPERATOR = """
 import numpy as np, pylops_mpi, pylops_aniso as pa
 from mpi4py import MPI
 from pylops_aniso._core.footprint import require_memory
-from pylops_aniso.inversion._problem.nulls import find_nulls
+from pylops_aniso._core.nulls import find_nulls
 from pylops_aniso.distributed.grid import MPIGrid
 
 comm = MPI.COMM_WORLD

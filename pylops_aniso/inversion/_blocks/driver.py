@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._core.footprint import amount
+from ..._core.nulls import Padding
 from ..._core.tiling import Tiling, blend, blend_normals, inside
 from ..._core.typing import Array, Box, Shape
 from ..._core.warnings import warn
-from .._problem.nulls import Padding
 from .mapped import part_of
 
 _T = TypeVar("_T")

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from ..._core.absent import present
 from ..._core.checks import check_dims
 from ..._core.footprint import Footprint, free_bytes, parse_bytes
 from ..._core.grid import Grid
 from ..._core.labels import held, labels_of
+from ..._core.nulls import Padding, find_nulls
 from ..._core.tiling import Tiling
 from ..._core.typing import Array
 from ..._layout import Layout, describe
@@ -23,8 +25,6 @@ from .._minimized import Objective
 from .._orient import find_layers
 from .._problem.alignment import aligned
 from .._problem.arguments import image_problem
-from .._problem.known import present
-from .._problem.nulls import Padding, find_nulls
 from .._problem.options import Callback, Options
 from .._problem.problem import Problem
 from ..result import History, Result
@@ -199,7 +199,11 @@ class BoundedJob(BlockDriver):
         box, zaxis, has_gaps = self.tiling.box(index), self.tiling.zaxis, self._job == "interpolate"
         data, known = np.moveaxis(self._pieces.data(box), zaxis, -1), self._pieces.known(box)
         if known is None:
-            known = present(data) if has_gaps else np.ones((1,) * data.ndim, bool)
+            known = (
+                present(Grid(data.shape, float), data)
+                if has_gaps
+                else np.ones((1,) * data.ndim, bool)
+            )
         else:
             known = np.moveaxis(known, zaxis, -1)
         holes = np.ma.filled(np.isnan(data), True) & has_gaps

@@ -9,6 +9,7 @@ import numpy as np
 import pylops
 
 from ..._core import masks
+from ..._core.absent import marked, null_values, present, with_nans
 from ..._core.checks import check_dims
 from ..._core.footprint import require_memory
 from ..._core.labels import labels_of
@@ -24,9 +25,8 @@ from . import picks
 from .alignment import aligned, model_labels
 from .depth import depth_weights
 from .errors import GIVEN, OperatorError, at_unit_gain, broadcast_to, take_errors, take_x0_std
-from .known import live_between, present, take_known, unmuted
+from .known import live_between, take_known, unmuted
 from .limits import take_limits, take_logs
-from .nulls import find_nulls
 from .oddities import has_many_copies, is_noise_free, originals, warn_of_colours
 from .operator_error import measured_error
 from .options import Options
@@ -71,38 +71,18 @@ def background_of(layout: Layout, x0: Any, name: str = "x0") -> Any:
 
 
 def take_model(name: str, layout: Layout, model: Any, active: Array | None) -> Array:
-    """Copy a user's model to the grid. Where it is not ``active``, a NaN stands for zero."""
-    model = layout.take(background_of(layout, model, name))
-    known = None if active is None else active | np.ma.filled(np.isfinite(model), False)
-    return finite(name, layout.grid, model, known)
+    """Copy a user's model to the grid. Where it is not ``active``, an absent value is zero."""
+    model = with_nans(name, layout.grid, layout.take(background_of(layout, model, name)))
+    return finite(name, layout.grid, model, None if active is None else active | ~np.isnan(model))
 
 
 def _background(layout: Layout, x0: Any, active: Array | None = None) -> Array | None:
     return None if x0 is None else take_model("x0", layout, x0, active)
 
 
-def _nulls(
-    name: str, layout: Layout, data: Array, spare_spikes: bool, has_traces: bool = True
-) -> Array | None:
-    """Find the mask of the null values, and tell the user of them."""
-    values = np.ma.filled(data, 0)
-    if layout.grid.sum(lambda v: ~np.isfinite(v), values):  # those are gaps, or an error
-        values = np.nan_to_num(values, posinf=0, neginf=0)
-    values = values if values.dtype.kind == "f" else values.astype("f4")
-    nulls = find_nulls(layout.grid, values, has_traces=has_traces)
-    if nulls is None:
-        return None
-    mask: Array = nulls.mask & ~(nulls.spikes & spare_spikes)
-    if not layout.grid.total(np.count_nonzero(mask)):
-        return None
-    if layout.grid.start == 0:
-        warn(f"{name} has null values, taken as no data: {nulls.description}")
-    return np.ascontiguousarray(mask)
-
-
 def _gaps(layout: Layout, data: Array, known: Any, nulls: Array | None) -> Array | None:
     """Find the mask of the samples to interpolate from."""
-    mask = present(data) if known is None else take_known(layout, known)
+    mask = present(layout.grid, data) if known is None else take_known(layout, known)
     if masks.fraction(layout.grid, mask) == 0:
         if known is not None or layout.grid.sum(lambda d: np.ma.filled(d != 0, True), data):
             raise ValueError("known is empty: there is no sample to interpolate from")
@@ -148,12 +128,15 @@ def image_problem(
     ndims = (2, 3) if options.parameter_axis is None else (3, 4)
     layout = model_layout(data, check_dims(name, shape, ndims), dtype, job, options)
     grid, given, robust = layout.grid, layout.take(data), options.misfit == "robust"
-    nulls = _nulls(name, layout, given if known is None else _within(layout, given, known), robust)
+    nulls = null_values(
+        name, grid, given if known is None else _within(layout, given, known), robust
+    )
     kept, noise_std = None, options.noise_std
     if job == "interpolate":
+        has_mutes = known is not None or not masks.fraction(grid, marked(given))
         known = _gaps(layout, given, known, nulls)
         data = finite(name, grid, given, known)
-        live = None if known is None else live_between(grid, data, known)
+        live = live_between(grid, data, known) if has_mutes and known is not None else None
         noise_std = 0.0 if noise_std is None else noise_std
     else:
         holes = _holes(name, layout, given, nulls)
@@ -213,8 +196,7 @@ def _depth_weights(forward: Forward, is_linear: bool, asked: Adaptive) -> Array 
 
 def _holes(name: str, layout: Layout, data: Array, nulls: Array | None) -> Array | None:
     """Find the mask of the null values, the NaNs and the masked values, if there are any."""
-    holes = np.isnan(np.ma.getdata(data)) | np.ma.getmaskarray(data)
-    holes = np.ascontiguousarray(holes if nulls is None else holes | nulls)
+    holes = marked(data) if nulls is None else marked(data) | nulls
     share = masks.fraction(layout.grid, holes)
     if share == 1:
         raise ValueError(f"{name} must be finite somewhere, but is all NaN, masked or null")
@@ -261,13 +243,13 @@ def _data_layout(layout: Layout, shape: Shape) -> Layout:
 
 def _recorded(layout: Layout, data: Array, has_traces: bool, options: Options) -> Array | None:
     """Find the mask of an operator's data that are no NaNs, null values or dead traces."""
-    grid, known = layout.grid, np.ascontiguousarray(~np.isnan(data))
+    grid, known = layout.grid, ~marked(data)
     if not masks.fraction(grid, known):
         raise ValueError("y must be finite somewhere, but is all NaN or masked")
     has_traces = has_traces and grid.shape[-1] >= _TRACE and not options.is_exact
-    if has_traces and masks.fraction(grid, alive := present(data)):
+    if has_traces and masks.fraction(grid, alive := present(grid, data)):
         known = alive
-    nulls = _nulls("y", layout, data, options.misfit == "robust", has_traces)
+    nulls = null_values("y", grid, data, options.misfit == "robust", has_traces)
     return masks.simplified(grid, known if nulls is None else known & ~nulls)
 
 

@@ -56,13 +56,6 @@ def unmuted(grid: Grid, data: Array, robust: bool = False) -> Array | None:
     return simplified(grid, outside)
 
 
-def present(data: Array) -> Array:
-    """Return the mask of the samples that are not NaN, not masked and not in a trace of zeros."""
-    known = ~np.isnan(np.ma.getdata(data)) & ~np.ma.getmaskarray(data)
-    known &= (known & (np.ma.getdata(data) != 0)).any(axis=-1, keepdims=True)
-    return np.ascontiguousarray(known)
-
-
 def check_known(layout: Layout, known: Any, name: str = "known") -> tuple[Any, Shape]:
     """Check the user's mask. Return it, and its shape with length one in z if it marks traces."""
     dims, zaxis = layout.dims, layout.zaxis

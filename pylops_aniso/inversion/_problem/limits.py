@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.absent import with_nans
 from ..._core.typing import Array
 from ..._layout import Layout, describe
 from ..._solves import Limits
@@ -40,7 +41,7 @@ def take_logs(layout: Layout, wells: Any) -> Array | None:
             f"wells must have the model's shape {layout.dims}, with NaN where there is no log, "
             f"not {shape}"
         )
-    logs = np.ma.filled(np.ma.asarray(layout.take(logs), float), np.nan)
+    logs = with_nans("wells", layout.grid, layout.take(logs)).astype(float)
     if layout.grid.sum(np.isinf, logs) or not layout.grid.sum(np.isfinite, logs):
         raise ValueError("wells must hold finite logs, and NaN where there are none")
     return np.ascontiguousarray(logs)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..._core.threads import blockwise, pointwise
-from ..._core.typing import Array
+from .threads import blockwise, pointwise
+from .typing import Array
 
 # The null values that interpretation and logging software pads with. Larger ones are found as
 # absurd magnitudes.
