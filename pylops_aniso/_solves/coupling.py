@@ -20,15 +20,16 @@ def first_coupling(background: Array | None, hessian: HessianApproximation | Non
     """
     if hessian is None or (count := len(hessian.coupling)) == 1:
         return np.ones((1, 1))
-    gains = np.maximum(np.diag(hessian.coupling), 1e-12)
-    own = np.zeros(count) if background is None else background.reshape(count, -1).var(1)
-    variances = own.astype(float) if own.min() > 1e-12 * own.max() else 1 / gains
+    gains = np.maximum(np.diag(hessian.coupling), 1e-30)
+    rows = np.zeros((count, 1)) if background is None else background.reshape(count, -1)
+    variances = rows.var(axis=1, dtype=float) if np.ptp(rows, axis=1).all() else 1 / gains
     return np.diag(np.mean(gains * variances) / variances)
 
 
 def uncorrelated(coupling: Array, model: Array) -> list[Array]:
-    """Mix the properties of a model into images that are uncorrelated and of one variance."""
-    return np.split(mixed(np.linalg.cholesky(coupling).T, model), len(coupling))
+    """Mix the properties of a model into uncorrelated images, each as large as the largest."""
+    lower = np.linalg.cholesky(coupling / np.diag(coupling).min())
+    return np.split(mixed(lower.T, model), len(coupling))
 
 
 def learned_coupling(system: NormalEquations, model: Array) -> Array:

@@ -200,4 +200,5 @@ def _noise_of_properties(data: Recording) -> NoiseModel:
     lines = [by_frequency(noise.spectrum) for noise in found]
     line = np.mean([stretched(line, max(map(len, lines))) for line in lines], axis=0)
     spectrum = floored(line.reshape((1,) * (grid.ndim - 1) + (-1,)))
-    return NoiseModel(*uneven(data.grid, level), spectrum)
+    std = data.grid.mean(lambda x: x**-2.0, level) ** -0.5  # so that the weights have unit gain
+    return NoiseModel(std, level / std, spectrum)

@@ -32,6 +32,7 @@ from .operator_error import measured_error
 from .options import Options
 from .physics import Physics
 from .problem import Constraints, Masks, OperatorFacts, Problem, Units, centred, finite
+from .properties import in_own_units
 from .real import RealView, as_operator
 
 _TRACE = 16  # samples from which a row of zeros is a dead trace, and no accident
@@ -164,7 +165,10 @@ def image_problem(
     if errors.std == 0:
         exact = np.ones((1,) * grid.ndim, bool) if recorded is None or not has_gaps else recorded
         kept = exact, np.ma.getdata(given)
-    units = Units(_background(layout, options.x0), labels=labels)
+    background = _background(layout, options.x0)
+    if layout.properties > 1:
+        background, errors = in_own_units(layout, data, recorded, background, errors)
+    units = Units(background, labels=labels)
     parts = Masks(recorded, live, kept, copies, has_gaps and layout.properties == 1)
     problem = Problem(layout, data, shape, parts, errors, take_constraints(layout, options), units)
     if layout.properties > 1:  # their coupling is learned as behind any operator
@@ -253,6 +257,13 @@ def _recorded(layout: Layout, data: Array, has_traces: bool, options: Options) -
     return masks.simplified(grid, known if nulls is None else known & ~nulls)
 
 
+def _with_equations(layout: Layout, data_layout: Layout, y: Array, known: Array) -> Array | None:
+    """Count each property whose data are all zero as ``known``: it is a homogeneous equation."""
+    others = tuple(a for a in range(len(layout.dims)) if a != layout.state()["axis"])
+    is_zero = np.broadcast_to(~y.reshape(layout.dims).any(others, keepdims=True), layout.dims)
+    return masks.simplified(data_layout.grid, known | data_layout.take(is_zero.ravel()))
+
+
 def _real(Op: Any, y: Array, dimsd: Shape) -> tuple[RealView, Array]:
     """Return the operator and its flat data as real ones, with NaN where those are absent."""
     absent = np.ravel(np.ma.getmaskarray(y) | np.isnan(np.ma.getdata(y)))
@@ -300,6 +311,8 @@ def operator_problem(
         given = data_layout.take(y if is_shaped else y.ravel())
         has_traces = len(dimsd) > 1 or data_layout is layout
         known = _recorded(data_layout, given, has_traces, options)
+        if layout.properties > 1 and dimsd == layout.dims and known is not None:
+            known = _with_equations(layout, data_layout, y, known)
         robust = options.misfit == "robust"
         known, errors = take_errors(data_layout, noise_std, known, robust)
         data = finite("y", data_layout.grid, given, known)

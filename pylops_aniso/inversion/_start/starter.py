@@ -188,12 +188,15 @@ class Starter:
         if method.window is not None:
             schedule = replace(schedule, windows=((method.window,) * self._grid.ndim,))
         audible = self._observations.noise.audible
+        unmuted = problem.masks.unmuted if audible is None else audible
+        if unmuted is not None and problem.layout.properties > 1:
+            unmuted = np.any(np.split(unmuted, problem.layout.properties), axis=0)
         context = replace(
             context,
             schedule=schedule if method.local_weights else replace(schedule, irls_exponent=0.0),
             fixed=given.parameters.terms if given else context.fixed,
             recorded=problem.masks.recorded if problem.masks.has_gaps else None,
-            unmuted=problem.masks.unmuted if audible is None else audible,
+            unmuted=unmuted,
             sees_mean=problem.facts.sees_mean,
         )
         if _has(method, FXPrediction) and not context.fx:
