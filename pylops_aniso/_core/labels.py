@@ -60,6 +60,10 @@ class Labels:
         shape = (*self.shape[:axis], length, *self.shape[axis + 1 :])
         return replace(self, shape=shape, coords=coords)
 
+    def axes(self) -> dict[Hashable, Array]:
+        """Return the values of each dimension that has a coordinate."""
+        return {dim: self.coords[dim].values for dim in self.dims if dim in self.coords}
+
     def derived(self) -> "Labels":
         """Return the labels for another quantity at the same places: no name and no attributes."""
         return replace(self, attrs={}, name=None)

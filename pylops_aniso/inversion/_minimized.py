@@ -107,7 +107,7 @@ def learned_prior(
     problem: Problem, learned: Learned, variance: float, orientation: Orientation
 ) -> GaussianPrior:
     """Build the prior in the user's units, if the data term is divided by ``variance``."""
-    unit, noise = problem.units.of_model, learned.noise
+    unit, noise, labels = problem.units.of_model, learned.noise, problem.units.labels
     definition = Definition(
         learned.prior.proper(problem.grid.shape, 1 / variance),
         problem.layout,
@@ -116,4 +116,4 @@ def learned_prior(
         problem.units.offset + noise.centre * unit,
         problem.units.background,
     )
-    return GaussianPrior._of(definition, orientation)
+    return GaussianPrior._of(definition, orientation, labels and labels.axes())

@@ -100,13 +100,17 @@ class GaussianPrior:
     dims: Shape
     orientation: Orientation
     _definition: Definition
+    _axes: dict[Any, Array]  # the coordinates of a labelled image, by dimension
 
     def __init__(self) -> None:
         raise TypeError("a GaussianPrior comes from learn_prior() or from Result.prior")
 
     @classmethod
-    def _of(cls, definition: Definition, orientation: Orientation) -> GaussianPrior:
+    def _of(
+        cls, definition: Definition, orientation: Orientation, axes: Any = None
+    ) -> GaussianPrior:
         self = cls.__new__(cls)
+        self._axes = axes or {}
         self._definition, self.orientation = definition, orientation
         self.dims = definition.layout.dims
         return self
@@ -114,13 +118,16 @@ class GaussianPrior:
     def __getstate__(self) -> dict[str, Any]:
         given = self._definition
         plain = {"parameters": dict(vars(given.parameters)), "layout": given.layout.state()}
-        return stamped(given._asdict() | plain | {"orientation": self.orientation})
+        return stamped(
+            given._asdict() | plain | {"orientation": self.orientation, "axes": self._axes}
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = unstamped(state, "GaussianPrior")
         state["parameters"] = PriorParameters(**state["parameters"])
         state["layout"] = restored_layout(**state["layout"])
         self.orientation, self.dims = state.pop("orientation"), state["layout"].dims
+        self._axes = state.pop("axes", {})
         self._definition = Definition(**state)
 
     def __repr__(self) -> str:

@@ -162,4 +162,4 @@ def learn_prior(
     parameters = _most_likely(grid, image, terms)
     definition = Definition(parameters, layout, std * peak, None, mean * peak, None)
     orientation = orientation or layout.give_orientation(found.orientation())
-    return GaussianPrior._of(definition, orientation)
+    return GaussianPrior._of(definition, orientation, labels and labels.axes())

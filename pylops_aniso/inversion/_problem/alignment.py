@@ -52,6 +52,12 @@ def aligned(options: Options, data: Labels | None, model: Labels | None) -> Opti
     for name in _OF_THE_MODEL if model else ():
         assert model is not None
         changes[name] = _nested(model, name, getattr(options, name))
+    for dim, values in model.axes().items() if model and options.prior else ():
+        learned = options.prior._axes.get(dim, values)  # type: ignore[union-attr]
+        if not np.array_equal(learned, values) and np.array_equal(
+            np.sort(learned), np.sort(values)
+        ):
+            raise ValueError(f"the prior's coordinate {dim!r} is in another order than the model's")
     for name in "zaxis", "parameter_axis":
         axis, owner = getattr(options, name), model or data
         if isinstance(axis, str) and not owner:
