@@ -19,6 +19,7 @@ GUESS_WARNING = (
     "wavelet to measure both"
 )
 _NEARLY = 0.15  # the relative error of an adjoint that a solve copes with
+_MOSTLY = 0.9  # the share of a model that limits must miss by its own size, to be in doubt
 _ROUNDING = 1e-3
 _DIVERGED = 100.0  # times the misfit of the background
 # A model has run away if it has outgrown the first one by this factor, and the operator passes less
@@ -51,6 +52,20 @@ def _wrong_adjoint(error: float) -> str:
         f"Op.rmatvec differs from the adjoint of Op.matvec by {error:.0%}, perhaps in a part of "
         "the model or of the data alone: look at their ends and masks, with pylops.utils.dottest"
     )
+
+
+def slips(problem: Problem) -> Iterator[str]:
+    """Yield what speaks against the user's arguments, before any solve."""
+    grid, background, given = problem.grid, problem.units.background, problem.constraints
+    if given.x0_std is not None and background is None:
+        yield "x0_std is measured from x0, which is not given: pass x0=0 if the model is near zero"
+    if not (limits := problem.inner_limits()):
+        return
+    # The data of an image, or else the background and the constant that fits the data.
+    guess = problem.data if problem.forward is None else grid.zeros()
+    outside = grid.mean(lambda m, a, b: (m < a - 1) | (m > b + 1), guess, *limits)
+    if outside > _MOSTLY and (problem.facts.sees_mean or background is not None):
+        yield "the limits exclude nearly all that the data and x0 suggest: are they in other units?"
 
 
 def check_divergence(problem: Problem, cost: list[float]) -> None:

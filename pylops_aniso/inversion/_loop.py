@@ -14,7 +14,7 @@ from ..noise import ADVICE, Leakage
 from ..prior import Dips
 from ..tuning import Discrepancy
 from ._adaptive import AdaptiveScheme
-from ._checks import ADJOINT_CALLS, GUESS_WARNING, check_divergence, faults
+from ._checks import ADJOINT_CALLS, GUESS_WARNING, check_divergence, faults, slips
 from ._gauss_newton import GaussNewtonScheme
 from ._minimized import Objective, data_weight, learned_prior
 from ._paper import AngleScheme, PaperScheme
@@ -78,6 +78,9 @@ class Loop:
 
     def __init__(self, problem: Problem, options: Options, wants_model: bool = True) -> None:
         self.problem, self.options, self.history = problem, options, History()
+        for slip in slips(problem):
+            if problem.grid.start == 0:
+                warn(slip, ValidationWarning)
         self.scheme, self._wants_model = _scheme(problem, options, wants_model), wants_model
         self.converged = self._has_settled = False
         self.limit, self._change = options.method.niter, math.inf

@@ -56,7 +56,7 @@ def test_a_model_that_runs_away_is_told_and_x0_std_holds_it(snr):
         pa.aniso_inversion(FILTER @ D, y, operator_error=0, method=measured)
     with pytest.warns(pa.ValidationWarning, match="only a guess"):
         assert pa.aniso_inversion(FILTER @ D, y).model.std() < 0.34
-    assert pa.aniso_inversion(FILTER @ D, y, x0_std=0.3).model.std() < 0.34
+    assert pa.aniso_inversion(FILTER @ D, y, x0=0, x0_std=0.3).model.std() < 0.34
 
 
 def test_dead_traces_do_not_spoil_the_impedance_beside_them(snr):
@@ -107,7 +107,7 @@ def test_x0_std_bounds_the_departure(snr, Op, method):
 def test_x0_std_may_pin_a_part_and_free_the_rest(snr):
     spread = np.where(np.arange(64) < 12, 0, np.inf)
     truth = TRUTH * (spread > 0)
-    model = pa.aniso_inversion(BLUR, noisy(BLUR @ truth, 10), x0_std=spread).model
+    model = pa.aniso_inversion(BLUR, noisy(BLUR @ truth, 10), x0=0, x0_std=spread).model
     assert abs(model[:, :12]).max() < 0.02
     assert snr(truth, model) > 13
 

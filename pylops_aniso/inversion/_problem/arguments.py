@@ -36,6 +36,7 @@ from .properties import in_own_units
 from .real import RealView, as_operator
 
 _TRACE = 16  # samples from which a row of zeros is a dead trace, and no accident
+_UNLIKE = 20.0  # the ratio of logs to their background that other units must explain
 _FIGHTING = 0.25  # the error of an operator from which its data would leave a scar at a log
 
 
@@ -100,6 +101,40 @@ def take_constraints(layout: Layout, options: Options) -> Constraints:
     x0_std, logs = take_x0_std(layout, options.x0_std), take_logs(layout, options.wells)
     limits = take_limits(layout, options.limits, logs, active)
     return Constraints(x0_std, limits, options.prior is not None, logs, active)
+
+
+def _without_fixed_cells(
+    layout: Layout, options: Options, given: Constraints, background: Array | None
+) -> Constraints:
+    """Make the cells inactive that the limits hold at the background, such as water.
+
+    Unlike logs, they say nothing of the cells beside them.
+    """
+    if background is None or not (limits := take_limits(layout, options.limits, None, None)):
+        return given
+    active = (limits.lower < limits.upper) | (limits.upper != background)
+    active &= True if given.active is None else given.active
+    if not 0 < masks.fraction(layout.grid, active) < masks.fraction(layout.grid, given.active):
+        return given
+    return replace(
+        given, active=active, limits=take_limits(layout, options.limits, given.logs, active)
+    )
+
+
+def _check_logs(problem: Problem) -> None:
+    """Warn of logs that are far larger or smaller than the background, or than the data allow."""
+    grid, logs, background = problem.grid, problem.constraints.logs, problem.units.background
+    if logs is None:
+        return
+
+    def rms(x: Array) -> float:
+        total = grid.sum(lambda x, w: np.where(np.isnan(w), 0, x) ** 2, x, logs)
+        return math.sqrt(total / grid.sum(np.isfinite, logs))
+
+    ratio = 1.0 if background is None else rms(logs) / (rms(background) or rms(logs) or 1.0)
+    size = rms(np.asarray(problem.inner_logs()))
+    if (size > _UNLIKE**2 / 2 or not 1 / _UNLIKE < ratio < _UNLIKE) and grid.start == 0:
+        warn("wells are far from x0 or from the data: are they in other units, or no logarithms?")
 
 
 def _with_operator_error(problem: Problem, options: Options) -> Problem:
@@ -330,6 +365,7 @@ def operator_problem(
         problem = Problem(layout, data, shape, Masks(known), errors, constraints, units, facts)
         problem = replace(problem, forward=forward, physics=physics)
         problem = centred(_as_image(problem, forward) if only_picks else problem)
+        _check_logs(problem)
         return _with_operator_error(problem, options), options
 
 
