@@ -19,6 +19,7 @@ from ._gauss_newton import GaussNewtonScheme
 from ._minimized import Objective, data_weight, learned_prior
 from ._paper import AngleScheme, PaperScheme
 from ._problem.errors import GUESSED
+from ._problem.known import take_known
 from ._problem.observations import Observations
 from ._problem.options import Options
 from ._problem.problem import Problem
@@ -205,8 +206,9 @@ class Loop:
             model, error = tied_model(problem, scheme.model, found or scheme.orientation())
         elif problem.errors.operator.size and data is not None:
             error = guessed_error(problem, scheme.model, data)
-        if (active := problem.constraints.active) is not None:
-            model = layout.give(np.where(active, layout.take(model), np.nan))
+        if self.options.active is not None:
+            ground = take_known(layout, self.options.active)
+            model = layout.give(np.where(ground, layout.take(model), np.nan))
         if problem.units.labels:
             model = problem.units.labels.wrap(np.asarray(model))
         weight, prior, limits, norm = data_weight(scheme.observations, learned), None, None, None
@@ -217,5 +219,6 @@ class Loop:
             norm = problem.units.scale * float(np.linalg.norm(data))
         share = leakage.share if (leakage := self._find_leakage()) else None
         objective = Objective(scheme.plan, weight, prior, share, limits, norm, scheme.method, error)
-        objective = replace(objective, active=active, x0_std=problem.constraints.x0_std)
+        given = problem.constraints
+        objective = replace(objective, active=given.active, x0_std=given.x0_std)
         return Result(model, orientation, self.noise_std(), self.history, self.converged, objective)

@@ -43,6 +43,17 @@ def test_the_ground_has_error_bars(kind):
     assert np.nanmedian(posterior.std) < 0.1
 
 
+def test_water_that_the_limits_fix_says_nothing_of_the_ground():
+    x0 = np.where(GROUND, 5.0, 1.5)
+    y = pa.datasets.add_noise(BLUR @ (LAYERS * GROUND), 10)[0] + BLUR @ x0
+    result = pa.aniso_inversion(BLUR, y, x0=x0, limits=(np.where(GROUND, 0, x0), x0 + 9 * GROUND))
+    assert (result.model[~GROUND] == 1.5).all()
+    assert_allclose(
+        result.model[GROUND], pa.aniso_inversion(BLUR, y, x0=x0, active=GROUND).model[GROUND]
+    )
+    assert not pa.sample_posterior(result, BLUR, y, 2).std[~GROUND].any()
+
+
 def test_a_result_with_air_is_a_start(snr):
     first = invert("nonlinear", 30.0)[0]
     assert snr(LAYERS[GROUND], invert("nonlinear", 30.0, start=first)[0].model[GROUND] - 5) > 20

@@ -352,7 +352,9 @@ def operator_problem(
         known, errors = take_errors(data_layout, noise_std, known, robust)
         data = finite("y", data_layout.grid, given, known)
         constraints = take_constraints(layout, options)
-        background, active = _background(layout, options.x0, constraints.active), constraints.active
+        background = _background(layout, options.x0, constraints.active)
+        constraints = _without_fixed_cells(layout, options, constraints, background)
+        active = constraints.active
         is_whole = known is None and active is None and not physics
         make = partial(Forward, Op, layout, data_layout, is_whole, active=active)
         forward = physics.bind(Op, make) if physics else make()
