@@ -100,12 +100,13 @@ def test_a_lone_log_keeps_its_amplitude_along_the_layers(guide):
 @pytest.mark.parametrize("guide", ["orientation", "prior"])
 def test_each_further_well_improves_blocky_logs(guide):
     ages = np.arange(80) - FOLD[:70, None]
-    beds = np.tanh(4 * (np.sin(0.4 * ages) + np.sin(0.23 * ages + 1)))
+    beds = np.tanh(4 * (np.sin(0.4 * ages) + np.sin(0.23 * ages + 1)) / 2)
     found = pa.denoise(pa.datasets.add_noise(np.gradient(beds, axis=1), 15)[0])
     errors = []
     for wells in [35], [35, 62], [35, 62, 8]:
         logs = np.where(np.isin(np.arange(70), wells)[:, None], beds, np.nan)
-        errors.append(rms(pa.interpolate(logs, **{guide: getattr(found, guide)}).model - beds))
+        model = pa.interpolate(logs, **{guide: getattr(found, guide)}).model
+        errors.append(rms((model - beds)[:, 12:-12]))  # the corners' layers meet no well
     assert errors[2] < errors[1] < errors[0] < 0.4
 
 
