@@ -34,7 +34,7 @@ class GaussNewtonScheme(AdaptiveScheme):
     ) -> None:
         super().__init__(problem, asked, 1.0, dips, given)
         assert isinstance(self._parts.tuning, CoolingTuning) and problem.physics
-        self._wanted, self._has_cooled = strength, False
+        self._wanted = strength
         self._physics, self._cooling, self._stalls = problem.physics, self._parts.tuning, 0
         self._at, self._length = self._pilot.copy(), 1.0
         self._residual = problem.data - problem.predict(self.model)
@@ -93,7 +93,6 @@ class GaussNewtonScheme(AdaptiveScheme):
 
     def _end_tuning(self) -> None:
         self._is_tuning, self._prior = False, self._prior.scaled(self._wanted)
-        self._has_cooled = self._cooling.is_done(0.0, False)
 
     def update_orientation(self) -> tuple[float, ...]:
         norms = super().update_orientation()
@@ -103,7 +102,9 @@ class GaussNewtonScheme(AdaptiveScheme):
         return norms
 
     def has_settled(self, change: float, is_solved: bool) -> bool:
-        return super().has_settled(change, is_solved) and self._has_cooled and not self._stalls
+        return (
+            super().has_settled(change, is_solved) and self._cooling.has_cooled and not self._stalls
+        )
 
     def obstacle(self) -> str | None:
         if self._stalls >= _STALLS:

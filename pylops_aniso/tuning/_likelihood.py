@@ -101,7 +101,7 @@ class CoolingTuning(LikelihoodTuning):
     """The likelihood for a nonlinear inversion, whose first steps are isotropic and much damped."""
 
     name = "cooling to the marginal likelihood"
-    is_warm = True
+    is_warm, has_cooled = True, False
 
     def _proportions(self) -> Array:
         """Return the proportions of the weights at this step, as the schedule has them."""
@@ -147,4 +147,6 @@ class CoolingTuning(LikelihoodTuning):
         return np.asarray(precision.weights * factor * self._proportions() / before)
 
     def is_done(self, change: float, is_late: bool) -> bool:
+        # The weights of exact data fall for ever, long after the model has stopped changing.
+        self.has_cooled = self._is_still or (change < self.rtols[1] and self._updates > _ISOTROPIC)
         return is_late or self._is_still

@@ -211,3 +211,7 @@ def test_few_data_of_a_rough_surface_are_fitted_to_their_errors():
     y = G @ (rng.standard_normal(x.shape) * (z < 1)).ravel() + 0.1 * rng.standard_normal(40)
     found = invert(lambda m: G @ m.ravel(), lambda m: G, y, 0 * x, noise_std=0.1)
     assert np.std(G @ found.model.ravel() - y) < 0.15
+
+
+def test_data_without_noise_converge_though_their_weights_never_settle():
+    assert invert(y=forward(TRUTH)).converged
