@@ -1,6 +1,7 @@
 """Draws of the error of a model, by simulated inversions whose size is fitted to the real one."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -122,7 +123,7 @@ class ErrorSampler:
 
     def complete(self, model: Array, hidden: Array) -> None:
         """Fill in the samples that have no data, and that the job did not hand to the user."""
-        system = NormalEquations(self._data, self._precision, free=hidden)
+        system = replace(self._system, free=hidden)
         step = np.zeros_like(model)
         self._precision.apply(model, pull := np.empty_like(model))
         system.solve(step, pull, _PRIOR_RTOL, _PRIOR_STEPS)

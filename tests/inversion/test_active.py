@@ -54,6 +54,30 @@ def test_water_that_the_limits_fix_says_nothing_of_the_ground():
     assert not pa.sample_posterior(result, BLUR, y, 2).std[~GROUND].any()
 
 
+@pytest.mark.filterwarnings("error")
+def test_air_of_a_huge_resistivity_is_no_null_value():
+    x0, seen = np.where(GROUND, 5.0, 1e14), []
+    y = pa.datasets.add_noise(LAYERS, 20)[0] * GROUND
+
+    def forward(m):
+        seen.append(m[0, 0])
+        return (m - 5) * GROUND
+
+    pa.nonlinear_inversion(
+        forward, lambda m: OPERATORS["picks"], y, x0, noise_std=0.07, active=GROUND
+    )
+    assert set(seen) == {1e14}
+
+
+def test_a_cube_with_air_has_bars_behind_data_of_another_shape():
+    truth = pa.datasets.faulted_dome((8, 9, 20)).image
+    ground = np.indices(truth.shape)[2] > 3
+    Op = pylops.Restriction(truth.shape, range(12), axis=2) @ pylops.Smoothing1D(3, truth.shape)
+    y = pa.datasets.add_noise(Op @ (truth * ground), 15)[0]
+    std = pa.sample_posterior(pa.aniso_inversion(Op, y, active=ground), Op, y, 3).std
+    assert std[..., -2:].mean() > 2 * std[..., 4:9].mean()
+
+
 def test_a_result_with_air_is_a_start(snr):
     first = invert("nonlinear", 30.0)[0]
     assert snr(LAYERS[GROUND], invert("nonlinear", 30.0, start=first)[0].model[GROUND] - 5) > 20

@@ -73,9 +73,12 @@ def background_of(layout: Layout, x0: Any, name: str = "x0") -> Any:
 
 
 def take_model(name: str, layout: Layout, model: Any, active: Array | None) -> Array:
-    """Copy a user's model to the grid. Where it is not ``active``, an absent value is zero."""
-    model = with_nans(name, layout.grid, layout.take(background_of(layout, model, name)))
-    return finite(name, layout.grid, model, None if active is None else active | ~np.isnan(model))
+    """Copy a user's model to the grid. Where it is not ``active``, a NaN stands for zero."""
+    grid, model = layout.grid, layout.take(background_of(layout, model, name))
+    if active is None:
+        return finite(name, grid, with_nans(name, grid, model))
+    air = finite(name, grid, model, ~active & ~marked(model))  # it may be absurdly resistive
+    return air + finite(name, grid, with_nans(name, grid, model * active), active)
 
 
 def _background(layout: Layout, x0: Any, active: Array | None = None) -> Array | None:
