@@ -11,6 +11,8 @@ from .hessian import HessianApproximation
 
 _INERTIA = 0.05  # the weight of the previous covariance, as a share of all resolved parameters
 
+_APART = 1e-5  # the least share of a property's variance that the others do not explain
+
 
 def first_coupling(background: Array | None, hessian: HessianApproximation | None) -> Array:
     """Guess a diagonal inverse covariance of the properties, before there is a model.
@@ -51,4 +53,6 @@ def learned_coupling(system: NormalEquations, model: Array) -> Array:
     inertia = _INERTIA * resolved.sum()
     covariance = energies * resolved.sum() / np.trace(energies) + inertia * np.eye(len(resolved))
     covariance /= np.sqrt(np.outer(resolved + inertia, resolved + inertia)) + 1e-300
-    return np.asarray(np.linalg.inv(vectors @ covariance @ vectors.T))
+    covariance = vectors @ covariance @ vectors.T
+    sizes = np.sqrt(np.outer(*[np.diag(covariance)] * 2))
+    return np.asarray(np.linalg.inv(covariance / sizes + _APART * np.eye(len(sizes))) / sizes)

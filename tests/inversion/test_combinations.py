@@ -69,6 +69,12 @@ def test_each_property_may_have_units_of_its_own(job):
     assert np.nanstd(one - other) < 0.01 and np.nanstd(other - clean) < 0.1
 
 
+def test_properties_that_are_exactly_related_are_filled():
+    clean = np.stack([3000 + 200 * LAYERS, 1500 + 120 * LAYERS, 2.2 + 0.1 * LAYERS])
+    model = pa.interpolate(np.where(X % 2, np.nan, clean), parameter_axis=0).model
+    assert np.std(model[2] - clean[2]) < 2e-3
+
+
 def test_identical_properties_are_told():
     noisy = pa.datasets.add_noise(LAYERS, 5)[0]
     with pytest.warns(UserWarning, match="identical"):
