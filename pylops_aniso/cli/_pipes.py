@@ -42,7 +42,9 @@ def piped(args: Namespace) -> Iterator[Namespace]:
                 raise ValueError("- stands for a Seismic Unix stream, but nothing is piped in")
             try:
                 with paths["input"].open("wb") as file:
-                    shutil.copyfileobj(sys.stdin.buffer, file)
+                    # One read at a time, since a buffered one can miss a signal and wait on.
+                    while part := sys.stdin.buffer.read1():  # type: ignore[union-attr]
+                        file.write(part)
             except OSError as error:
                 cause = f"the stream needs a temporary copy in {folder}: {error.strerror}"
                 raise OSError(f"{cause}. Set TMPDIR to a folder with room") from None
