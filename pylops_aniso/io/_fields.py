@@ -64,6 +64,7 @@ TRACE: Fields = {
     "time_scalar": (215, "i2"),
 }
 SU_INTERVAL: Fields = {"d1": (181, "f4")}  # in seconds, where whole microseconds will not do
+SU_ORDER = "<" if np.little_endian else ">"  # a build of Seismic Unix reads one byte order
 SU_COUNT: Fields = {"ntr": (205, "i4")}  # the number of traces, which its programs believe
 MOST_SAMPLES = np.iinfo(np.uint16).max  # the most samples that a 2-byte field can state
 MOST_INTERVAL = np.iinfo(np.int16).max  # microseconds; segyio and others read it with a sign

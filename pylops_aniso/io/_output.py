@@ -20,6 +20,7 @@ from ._fields import (
     MOST_SAMPLES,
     SU_COUNT,
     SU_INTERVAL,
+    SU_ORDER,
     TEXT,
     TRACE,
     TRACE_HEADER,
@@ -100,7 +101,7 @@ class CopiedOutput(Output):
         self._file, self.content, given = file, content, file.layout
         layout = replace(given, code=IEEE, count=count, interval=1000 * (interval or 0))
         if su:
-            super().__init__(replace(layout, start=0, order=given.order if given.su else ">"))
+            super().__init__(replace(layout, start=0, order=given.order if given.su else SU_ORDER))
         elif given.su:
             layout = replace(layout, order=">", start=FILE_HEADER)
             super().__init__(layout, new_prefix(layout, "FROM A SEISMIC UNIX FILE"))

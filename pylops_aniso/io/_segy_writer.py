@@ -7,7 +7,18 @@ import numpy as np
 
 from .._core.typing import Array, Shape
 from ._added import FilledHeaders
-from ._fields import DEAD, FILE_HEADER, IBM, IEEE, LIVE, MOST_INTERVAL, TRACE, TRACE_HEADER, view
+from ._fields import (
+    DEAD,
+    FILE_HEADER,
+    IBM,
+    IEEE,
+    LIVE,
+    MOST_INTERVAL,
+    SU_ORDER,
+    TRACE,
+    TRACE_HEADER,
+    view,
+)
 from ._geometry import sort_ranks
 from ._ibm import LARGEST
 from ._layout import Layout
@@ -129,7 +140,9 @@ class NewSegy(Output):
         if not 1 <= 1000 * interval <= MOST_INTERVAL:
             raise ValueError(f"a sample interval in a header is 0.001 to 32.767 ms, not {interval}")
         start, count = 0 if su else FILE_HEADER, math.prod(shape[:-1])
-        layout = Layout(">", IEEE, shape[-1], start, count, round(1000 * interval, 6))
+        layout = Layout(
+            SU_ORDER if su else ">", IEEE, shape[-1], start, count, round(1000 * interval, 6)
+        )
         notes = ("FROM AN ARRAY, WITHOUT COORDINATES", "INLINE AT BYTE 189, CROSSLINE AT BYTE 193")
         super().__init__(layout, b"" if su else new_prefix(layout, *notes))
         self._width = shape[-2]

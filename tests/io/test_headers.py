@@ -142,7 +142,10 @@ def test_seismic_unix_to_segy_and_back(build, tmp_path, out):
     io.write(out, *io.read(build(LINE, headers, name="in.su", order="<")))
     assert out.read_bytes()[3600:] == build(LINE, headers).read_bytes()[3600:]
     np.save(tmp_path / "in.npy", LINE)
-    for path, endian in [(build(LINE, {115: 0}, format=1), "big"), (tmp_path / "in.npy", "big")]:
+    for path, endian in [
+        (build(LINE, {115: 0}, format=1), "little"),
+        (tmp_path / "in.npy", "little"),
+    ]:
         io.write(tmp_path / "out.su", *io.read(path), overwrite=True)
         with segyio.su.open(tmp_path / "out.su", ignore_geometry=True, endian=endian) as file:
             assert_array_equal(file.trace.raw[:], LINE)

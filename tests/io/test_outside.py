@@ -1,5 +1,6 @@
 """The command beside Seismic Unix, SEG-Y and the system, and its newer outputs."""
 
+import contextlib
 import errno
 import os
 import subprocess
@@ -35,7 +36,7 @@ def test_seismic_unix_has_weighted_samples_and_fields_of_its_own(build, wave):
 def test_seismic_unix_gets_delays_in_milliseconds(build, wave, stored, tmp_path):
     data, source = io.read(build(wave(X, Z)[1], {109: 1200, 215: -10}))
     io.write(tmp_path / "out.su", data, source)
-    assert np.frombuffer((tmp_path / "out.su").read_bytes(), ">i2", 1, 108) == 120
+    assert np.frombuffer((tmp_path / "out.su").read_bytes(), "=i2", 1, 108) == 120
 
 
 def test_revision_0_may_be_padded_with_blanks(build, wave, patch):
@@ -127,13 +128,13 @@ def test_blocks_need_neither_fallocate_nor_a_second_name_of_the_input(tmp_path, 
         pa.denoise(data, out=np.load(tmp_path / "link.npy", mmap_mode="r+"), max_memory="2.5MB")
 
 
-def test_seismic_unix_counts_the_added_traces_and_is_big_endian(run, build, wave):
+def test_seismic_unix_counts_the_added_traces_and_has_one_byte_order(run, build, wave):
     build(wave(X, Z)[0], {205: 40}, name="in.su", order="<")
     run("interpolate in.su out.su --halve-spacing")
     assert (np.fromfile("out.su", "<i4").reshape(79, -1)[:, 51] == 79).all()
-    build(wave(X, Z)[1], {21: TRACES + 1}, order="<")
-    run("denoise in.sgy big.su")
-    assert_array_equal(np.fromfile("big.su", ">i4").reshape(40, -1)[:, 5], TRACES + 1)
+    build(wave(X, Z)[1], {21: TRACES + 1})
+    run("denoise in.sgy native.su")
+    assert_array_equal(np.fromfile("native.su", "=i4").reshape(40, -1)[:, 5], TRACES + 1)
 
 
 def test_halving_keeps_falling_numbers_and_tells_of_coarse_coordinates(run, build, wave):
@@ -152,7 +153,10 @@ def test_a_pipe_that_is_ended_leaves_nothing(build, wave, tmp_path, ending):
     with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(scratch)}, **pipes) as process:
         process.stdout.close()
         process.stdin.write(stream)  # more than a pipe holds, so the command is reading
-        process.terminate() if ending == "terminate" else process.stdin.close()
+        if ending == "terminate":
+            process.terminate()
+        with contextlib.suppress(BrokenPipeError):
+            process.stdin.close()
         said = process.stderr.read()
     assert (process.returncode, bool(said)) == ((141, False) if ending == "leave" else (130, True))
     assert not list(scratch.iterdir())
