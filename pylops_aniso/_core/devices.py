@@ -12,7 +12,8 @@ import numpy as np
 Function: TypeAlias = Callable[[Any], Any]
 
 
-def _is(package: str, kind: str, x: Any) -> bool:
+def is_instance(package: str, kind: str, x: Any) -> bool:
+    """Tell whether ``x`` is of the class ``kind`` of a package, without importing that."""
     module = sys.modules.get(package)
     return module is not None and isinstance(x, getattr(module, kind))
 
@@ -21,7 +22,7 @@ def is_foreign(x: Any) -> bool:
     """Tell whether ``x`` is an array of another package than NumPy."""
     if isinstance(x, np.ndarray | np.generic):
         return False
-    is_known = _is("torch", "Tensor", x) or _is("cupy", "ndarray", x)
+    is_known = is_instance("torch", "Tensor", x) or is_instance("cupy", "ndarray", x)
     return is_known or hasattr(type(x), "__array_namespace__")
 
 
@@ -29,9 +30,9 @@ def to_host(x: Any) -> Any:
     """Return a foreign array as NumPy's, and anything else as it is."""
     if not is_foreign(x):
         return x
-    if _is("torch", "Tensor", x):
+    if is_instance("torch", "Tensor", x):
         return (x.float() if x.dtype == sys.modules["torch"].bfloat16 else x).numpy(force=True)
-    if _is("cupy", "ndarray", x):
+    if is_instance("cupy", "ndarray", x):
         return x.get()
     try:
         return np.asarray(x)
@@ -43,12 +44,12 @@ def like(template: Any, x: Any) -> Any:
     """Return a NumPy array as the kind of array that ``template`` is, and on its device."""
     if not is_foreign(template):
         return x
-    if _is("torch", "Tensor", template):
+    if is_instance("torch", "Tensor", template):
         return sys.modules["torch"].as_tensor(np.array(x), device=template.device)
-    if _is("cupy", "ndarray", template):
+    if is_instance("cupy", "ndarray", template):
         with template.device:
             return sys.modules["cupy"].asarray(x)
-    if _is("jax", "Array", template):
+    if is_instance("jax", "Array", template):
         with sys.modules["jax"].ensure_compile_time_eval():  # so that it outlives a trace
             return template.__array_namespace__().asarray(
                 x, device=getattr(template, "device", None)
@@ -81,7 +82,7 @@ def linear_on_host(function: Function, transpose: Function, x: Any, size: int) -
 
     JAX can compile and differentiate the result.
     """
-    if not _is("jax", "Array", x):
+    if not is_instance("jax", "Array", x):
         return like(x, function(to_host(x)))
     jax, count = sys.modules["jax"], x.size
     out = jax.ShapeDtypeStruct((size,), jax.numpy.result_type(x, 0.0))

@@ -3,7 +3,6 @@
 xarray is never imported here: a user who has such an array has imported it.
 """
 
-import sys
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -12,21 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from .devices import is_instance
 from .typing import Array, Shape
 
 # Names of a time or depth axis in segysak, xarray's tutorials and the CF conventions.
 _VERTICAL = "time", "twt", "t", "depth", "z", "tvd", "tvdss", "sample", "samples"
 
 
-def _is(kind: str, value: Any) -> bool:
-    """Whether ``value`` is an instance of xarray's class ``kind``, without importing xarray."""
-    xarray = sys.modules.get("xarray")
-    return xarray is not None and isinstance(value, getattr(xarray, kind))
-
-
 def is_labelled(value: Any) -> bool:
     """Whether ``value`` is an ``xarray.DataArray``."""
-    return _is("DataArray", value)
+    return is_instance("xarray", "DataArray", value)
 
 
 def held(value: Any) -> Any:
@@ -86,7 +80,7 @@ class Labels:
 
         Axes and coordinates are put in the data's order, and missing axes get length one.
         """
-        if not _is("DataArray", value):
+        if not is_labelled(value):
             return value
         if not set(value.dims) <= set(self.dims):
             raise ValueError(f"{name} has dimensions {value.dims}, but the data have {self.dims}")
@@ -107,7 +101,7 @@ class Labels:
 
 def labels_of(data: Any, name: str = "data") -> Labels | None:
     """Return the labels of ``data``, or None for a plain array. ``name`` serves for errors."""
-    if _is("Dataset", data):
+    if is_instance("xarray", "Dataset", data):
         names = ", ".join(map(repr, data.data_vars))
         raise TypeError(f"{name} must be one array, not a Dataset: choose among {names}")
     if not is_labelled(data):

@@ -3,11 +3,11 @@
 Importing this package does not start MPI: that waits until a job meets a ``DistributedArray``.
 """
 
-import sys
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import DTypeLike
 
+from .._core.devices import is_instance
 from .._core.typing import Shape
 from .._layout import Layout
 from .orientation import DistributedOrientation
@@ -28,8 +28,7 @@ def __getattr__(name: str) -> Any:
 
 def layout_for(array: Any, dims: Shape, zaxis: int, dtype: DTypeLike) -> Layout:
     """Return the layout of a job on ``array``, which spans the ranks if that is distributed."""
-    engine = sys.modules.get("pylops_mpi")
-    if engine is None or not isinstance(array, engine.DistributedArray):
+    if not is_instance("pylops_mpi", "DistributedArray", array):
         return Layout(dims, zaxis, dtype)
     from .layout import MPILayout
 
