@@ -72,6 +72,7 @@ def on_device(function: Function, template: Any) -> Function:
                 return call(x)
             except (TypeError, ValueError, AttributeError, RuntimeError):
                 template = None
+                return call(x)  # within the handler, so that a second error shows the first
         return to_host(function(like(template, x)))
 
     return call

@@ -1,5 +1,6 @@
 """Arrays of other packages: JAX's, and those of the standard on a device that NumPy cannot read."""
 
+import traceback
 from functools import partial
 
 import numpy as np
@@ -74,6 +75,17 @@ def test_an_operator_for_numpy_alone_still_works(send):
     Op = pylops.FunctionOperator(*[lambda x: np.ndarray.copy(x) * WEIGHTS] * 2, TRUTH.size)
     model = pa.aniso_inversion(Op, send(NOISY.ravel() * WEIGHTS), dims=TRUTH.shape).model
     assert np.std(to_host(model) - TRUTH) < np.std(NOISY - TRUTH)
+
+
+def test_an_operator_that_fails_on_both_kinds_shows_its_first_error(send):
+    def broken(x):
+        raise TypeError("not a device array") if isinstance(x, np.ndarray) else ValueError("a bug")
+
+    Op = Running(send)
+    Op.matvec = Op.rmatvec = broken
+    with pytest.raises(TypeError) as caught:
+        pa.aniso_inversion(Op, send(NOISY.ravel()))
+    assert "ValueError: a bug" in "".join(traceback.format_exception(caught.value))
 
 
 def test_the_operators_compile_and_differentiate_under_jax():
