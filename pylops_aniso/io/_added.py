@@ -114,15 +114,15 @@ class FilledHeaders:
 
     def renumber(self, raw: Array, nodes: Array, places: Array) -> None:
         """Number all traces of a grid whose spacing was halved, which go to these ``places``."""
-        headers, geometry = self._source.parse(raw), self._source.geometry
+        headers, shape = self._source.parse(raw), self._source.geometry.index.shape
         for name in (name for name in _SEQUENCES if self._known[name].any()):
             headers[name] = places + 1
         steps = self._planes["cdp"][1:]
-        is_whole = geometry.index.ndim == 1 and np.abs(steps - np.rint(steps)).max() < _LINEAR
+        is_whole = len(shape) == 1 and np.abs(steps - np.rint(steps)).max() < _LINEAR
         if self._known["cdp"].any() and not (is_whole and "cdp" in self._regular):
-            counts = np.arange(geometry.index.size).reshape(geometry.index.shape)
-            counts = np.flip(counts, tuple(np.flatnonzero(steps < -_LINEAR)))
-            headers["cdp"] = self._known["cdp"].min() + counts.flat[nodes]
+            axes = zip(np.unravel_index(nodes, shape), shape, steps, strict=True)
+            place = [n - 1 - i if step < -_LINEAR else i for i, n, step in axes]
+            headers["cdp"] = self._known["cdp"].min() + np.ravel_multi_index(place, shape)
         self._number_lines(headers, nodes)
 
     def _number_lines(self, headers: Array, nodes: Array) -> None:
