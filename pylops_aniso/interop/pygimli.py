@@ -56,6 +56,7 @@ class ForwardModel:
         core.setThreadCount(max(core.threadCount(), 1))
 
     def _model(self, image: ArrayLike) -> Array:
+        """Convert an image to pyGIMLi's parameters, in their order and without the logarithm."""
         cells = self.cells.to_cells(image)[self._order]
         return np.exp(cells) if self._log_model else cells
 

@@ -49,7 +49,7 @@ class Cells(CellGrid):
         return super().to_image(vector, fill)
 
     def to_vector(self, image: ArrayLike) -> Array:
-        """Return the model of an image, as ``to_cells`` does."""
+        """Convert an image to SimPEG's model vector, which has a value for each active cell."""
         return self.to_cells(image)
 
 

@@ -47,7 +47,10 @@ class ForwardModel:
             return np.asarray(to_host(self._function(self._tensor(model))))
 
     def _tangent(self, at: Any, step: Any) -> Any:
-        """Return the Jacobian at ``at`` times ``step``, by the best means that the function has."""
+        """Return the function's derivative at the model ``at``, in the direction ``step``.
+
+        Forward mode is tried first, then a double backward pass, and last central differences.
+        """
         if self._has_forward_mode:
             with suppress(NotImplementedError), forward_ad.dual_level():
                 dual = self._function(forward_ad.make_dual(at, step))
