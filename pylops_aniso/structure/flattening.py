@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
+from .._core.absent import marked
 from .._core.checks import check_axis, check_count, check_image
 from .._core.grid import Grid
 from .._core.labels import Labels, is_labelled, strip
 from .._core.nulls import find_nulls
 from .._core.typing import Array
+from .._layout import describe
 from ._picks import sampling, take_points
 
 # The least rate at which a geologic time rises with depth, over its mean rate. At a lesser one,
@@ -75,7 +77,7 @@ def _take_both(name: str, image: Any, time: Any, zaxis: int | str) -> tuple[Arra
     labels.
     """
     image, zaxis, labels = strip(name, image, zaxis)
-    holes = np.ma.getmaskarray(image) | (image != image)
+    holes = marked(describe(name, image)[0])
     image = check_image(name, np.where(holes, 0, image) if np.any(holes) else image)
     image = np.where(holes, np.nan, image) if np.any(holes) else image
     if labels and is_labelled(time) and set(time.dims) == set(labels.dims):
