@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from pyproximal import Box
 
-from ._core.checks import check_axis
-from ._core.devices import to_host
+from ._core.checks import check_array, check_axis
 from ._core.grid import Grid
 from ._core.typing import Array, Shape
 from .operators import fill
@@ -179,10 +178,7 @@ def from_angles(
 def describe(name: str, array: Any, kinds: str = "biuf") -> tuple[Any, Shape, np.dtype[Any]]:
     """Check an array, distributed or not. Return it, its global shape and the working dtype."""
     if not hasattr(array, "global_shape"):
-        try:
-            array = np.asanyarray(to_host(array))
-        except ValueError as error:
-            raise ValueError(f"{name} is not an array of numbers: {error}") from None
+        array = check_array(name, array)
     shape = tuple(map(int, getattr(array, "global_shape", None) or array.shape))
     dtype = np.dtype(array.dtype)
     if dtype.kind not in kinds:

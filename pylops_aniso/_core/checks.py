@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -61,14 +61,19 @@ def check_dtype(dtype: DTypeLike) -> np.dtype[Any]:
     return np.dtype(dtype)
 
 
+def check_array(name: str, value: Any) -> Array:
+    """Check for an array of any package, or nested lists. Return it as NumPy's, with any mask."""
+    try:
+        return cast(Array, np.asanyarray(to_host(value)))
+    except ValueError as error:
+        raise ValueError(f"{name} is not an array of numbers: {error}") from None
+
+
 def check_real(name: str, value: ArrayLike, *, finite: bool = True) -> Array:
     """Check for real numbers, and return them as float32 or float64, without a needless copy."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked values: fill them first")
-    try:
-        array = np.asarray(to_host(value))
-    except ValueError as error:
-        raise ValueError(f"{name} is not an array of numbers: {error}") from None
+    array = np.asarray(check_array(name, value))
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
