@@ -66,14 +66,11 @@ def scaled_rotation(
 def structure_tensor(
     angles: Fields,
     sigmas: Fields,
-    out: Array | None = None,
+    out: Array,
     zaxis: int = -1,
     sampling: Sequence[float] | None = None,
 ) -> Array:
-    """Compute the upper triangle of ``R' Sigma R``, row by row, as `gram` takes it.
-
-    Without ``out``, the first angle sets the shape and the dtype.
-    """
+    """Write the upper triangle of ``R' Sigma R`` to ``out``, row by row, as `gram` takes it."""
 
     def entries(*fields: Array) -> list[Array]:
         columns = _columns(fields[: len(angles)], zaxis, sampling)
@@ -83,8 +80,5 @@ def structure_tensor(
             for pair in combinations_with_replacement(columns, 2)
         ]
 
-    if out is None:
-        first = np.asarray(angles[0])
-        out = np.empty((first.ndim * (first.ndim + 1) // 2, *first.shape), first.dtype)
     zero = np.zeros((), out.dtype)
     return fill(out, entries, *angles, *sigmas)

@@ -49,7 +49,7 @@ def test_structure_tensor_is_the_upper_triangle():
     angles, sigmas = noise(3, 4, 5, 6).astype("f4"), (1, 0.3, 0.0)
     r = np.array(rotation(angles))
     full = np.einsum("ca...,c,cb...->ab...", r, sigmas, r)
-    tensor = structure_tensor(angles, sigmas)
+    tensor = structure_tensor(angles, sigmas, np.empty((6, 4, 5, 6), "f4"))
     assert tensor.dtype == np.float32
     assert_allclose(tensor, full[np.triu_indices(3)], atol=1e-6)
 
