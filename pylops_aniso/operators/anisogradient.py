@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -30,6 +31,11 @@ from ._rotations import scaled_rotation, structure_tensor
 from ._stencils import gradient, gradient_transpose, mix
 
 
+def _is_compiled(engine: str, x: Array) -> bool:
+    """Tell whether the kernels take ``x``, which they do only if it is NumPy's."""
+    return engine == "numba" and get_array_module(x) is np
+
+
 class _Gram(RealOperator):
     """The operator ``grad' T grad``, from the upper triangle of T."""
 
@@ -38,8 +44,7 @@ class _Gram(RealOperator):
         super().__init__(dtype=dtype, dims=tensor.shape[1:], dimsd=tensor.shape[1:], name=name)
 
     def _forward(self, x: Array) -> Array:
-        ncp = get_array_module(x)
-        if self.engine == "numpy" or ncp is not np:
+        if not _is_compiled(self.engine, x):
             return plain_gram(x, self._beside(x, self.tensor), self.kind)
         out = np.empty_like(x)
         gram(x, out, self.tensor, self.kind)
@@ -93,24 +98,15 @@ class _AnisoGradient(RealOperator):
         return gain * max(float(sigma.max()) for sigma in self._sigmas)
 
     def _forward(self, x: Array) -> Array:
-        ncp = get_array_module(x)
-        if self.engine == "numpy" or ncp is not np:
-            parts = mix(self._beside(x, self._matrix), self._table, gradient(x, self.kind))
-            out: Array = ncp.stack(parts)
-        else:
-            out = np.empty(self.dimsd, x.dtype)
-            sweep(x, out, self._matrix, self._table, self.kind)
-        return out
+        if _is_compiled(self.engine, x):
+            return sweep(x, np.empty(self.dimsd, x.dtype), self._matrix, self._table, self.kind)
+        parts = mix(self._beside(x, self._matrix), self._table, gradient(x, self.kind))
+        return cast(Array, get_array_module(x).stack(parts))
 
     def _backward(self, x: Array) -> Array:
-        ncp = get_array_module(x)
-        if self.engine == "numpy" or ncp is not np:
-            return gradient_transpose(
-                mix(self._beside(x, self._matrix), self._table.T, x), self.kind
-            )
-        out = np.empty(self.dims, x.dtype)
-        sweep(x, out, self._matrix, self._table.T, self.kind)
-        return out
+        if _is_compiled(self.engine, x):
+            return sweep(x, np.empty(self.dims, x.dtype), self._matrix, self._table.T, self.kind)
+        return gradient_transpose(mix(self._beside(x, self._matrix), self._table.T, x), self.kind)
 
     def gram(self) -> LinearOperator:
         r"""The normal operator :math:`\mathbf{D}^H \mathbf{D}`, fused into one pass.

@@ -120,8 +120,8 @@ def _sweep(
                         out[c, i, j, k] = f[c, k]
 
 
-def sweep(x: Array, out: Array, coefficients: Array, table: Array, kind: str) -> None:
-    """Write ``M grad x``, ``grad' M x`` or ``grad' M grad x`` to ``out``, in one pass.
+def sweep(x: Array, out: Array, coefficients: Array, table: Array, kind: str) -> Array:
+    """Write ``M grad x``, ``grad' M x`` or ``grad' M grad x`` to ``out`` in one pass. Return it.
 
     The gradient is applied on each side that has no component axis. Entry (a, b) of M is the
     volume ``coefficients[table[a, b]]``. All arrays are contiguous.
@@ -134,3 +134,4 @@ def sweep(x: Array, out: Array, coefficients: Array, table: Array, kind: str) ->
     )
     bands = _bands(shape, kind, x.dtype)
     spread(_sweep, shape[0], x.size, *volumes, np.ascontiguousarray(table), bands)
+    return out
