@@ -21,6 +21,16 @@ def unstamped(state: dict[str, Any], name: str) -> dict[str, Any]:
     return state
 
 
+class Stamped:
+    """A base for objects that are pickled as their attributes, with the version of the format."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unstamped(state, type(self).__name__))
+
+
 def renamed(fields: dict[str, Any], old: str, new: str) -> dict[str, Any]:
     """Translate between the name of a field and the one that pickles store it under."""
     return {new if name == old else name: value for name, value in fields.items()}

@@ -20,7 +20,7 @@ from .._core.checks import (
     check_real,
     check_weights,
 )
-from .._core.stored import stamped, unstamped
+from .._core.stored import Stamped
 from .._core.threads import blockwise
 from .._core.typing import Array, Shape
 from ..operators import AnisoGradient2D, AnisoGradient3D, fill, rotation
@@ -75,7 +75,7 @@ def _tilt_and_dip(*normal: Array) -> list[Array]:
     return [np.where(angle <= -math.pi / 2, -angle, angle) for angle in (tilt, *dips)]
 
 
-class Orientation:
+class Orientation(Stamped):
     r"""The local orientation of the layers in a section or a volume.
 
     It keeps the arrays that it was built from, without copying them, and computes the others on
@@ -345,12 +345,6 @@ class Orientation:
         lateral = [step for axis, step in enumerate(steps) if axis != self.zaxis]
         factors = np.array([*lateral, steps[self.zaxis]], self.dtype).reshape(-1, *[1] * self.ndim)
         return Orientation.from_normal(normal * factors, self.zaxis, coherence=coherence)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return stamped(vars(self))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(unstamped(state, "Orientation"))
 
     def __repr__(self) -> str:
         def cosines(*blocks: Array) -> list[float]:

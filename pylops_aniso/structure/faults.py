@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.stored import stamped, unstamped
+from .._core.stored import Stamped
 from .._core.typing import Array
 from ..orientation import Orientation
 from ._layers import LayeredImage
@@ -32,7 +32,7 @@ class FaultSamples(NamedTuple):
     match: Array
 
 
-class Faults:
+class Faults(Stamped):
     """The faults of an image, as :func:`find_faults` returns them.
 
     To correct them for :func:`geologic_time`, change the arrays in place. A likelihood of zero
@@ -58,12 +58,6 @@ class Faults:
         self.throw: Array = layers.give(throw)
         self.zaxis: int = layers.layout.zaxis
         self._points, self._planes, self._match = found.points, found.planes, found.match
-
-    def __getstate__(self) -> dict[str, Any]:
-        return stamped(vars(self))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(unstamped(state, "Faults"))
 
     def __repr__(self) -> str:
         dims, count = self.likelihood.shape, np.count_nonzero(self.likelihood)
