@@ -12,7 +12,14 @@ from ._core.checks import check_array, check_axis
 from ._core.grid import Grid
 from ._core.typing import Array, Shape
 from .operators import fill
-from .orientation import Bounds, Orientation, angle_box, given_angles, unit
+from .orientation import (
+    Bounds,
+    Orientation,
+    angle_box,
+    from_angles as from_angles,
+    given_angles,
+    unit,
+)
 
 
 class Layout:
@@ -163,16 +170,6 @@ class PropertyLayout(Layout):
 def restored_layout(dims: Shape, zaxis: int, dtype: str, axis: int | None = None) -> Layout:
     """Rebuild a layout from its `Layout.state`."""
     return Layout(dims, zaxis, dtype) if axis is None else PropertyLayout(dims, zaxis, axis, dtype)
-
-
-def from_angles(
-    angles: Array | list[Array], coherence: Array | None = None, zaxis: int = -1
-) -> Orientation:
-    """Build an orientation from ``(tilt,)`` or ``(strike, tilt, dip)``."""
-    if len(angles) == 1:
-        return Orientation(angles[0], coherence=coherence, zaxis=zaxis)
-    strike, tilt, dip = angles
-    return Orientation(tilt, strike=strike, dip=dip, coherence=coherence, zaxis=zaxis)
 
 
 def describe(name: str, array: Any, kinds: str = "biuf") -> tuple[Any, Shape, np.dtype[Any]]:

@@ -24,6 +24,7 @@ from .bounds import Bounds as Bounds, angle_box as angle_box
 from .normals import unit as unit
 from .orientation import (
     Orientation,
+    from_angles as from_angles,
     given_angles as given_angles,
     mapped_fields as mapped_fields,
     rotation_angles as rotation_angles,

@@ -25,7 +25,7 @@ from .._core.typing import Array, Shape
 from .._core.warnings import ConvergenceWarning, warn
 from ._angles import AngleADMM
 from .bounds import ANGLES, Bounds, angle_box
-from .orientation import Orientation
+from .orientation import Orientation, from_angles
 
 # The measured peak in volumes of the image's size, with the image and the returned angles.
 _VOLUMES = {2: 17, 3: 30}
@@ -244,8 +244,7 @@ class OrientationADMM(Solver):  # type: ignore[misc]
 
     @property
     def orientation(self) -> Orientation:
-        angles = dict(zip(ANGLES[self.y.ndim], self._angles(), strict=True))
-        return Orientation(zaxis=self.zaxis, **angles)
+        return from_angles(self._angles(), zaxis=self.zaxis)
 
     def step(self, x: Array, show: bool = False) -> Array:
         """Run one iteration.

@@ -357,6 +357,14 @@ class Orientation(Stamped):
         return f"Orientation(dims={self.dims}, zaxis={self.zaxis}, {steepness})"
 
 
+def from_angles(
+    angles: Array | list[Array], coherence: Array | None = None, zaxis: int = -1
+) -> Orientation:
+    """Build an orientation from ``(tilt,)`` or ``(strike, tilt, dip)``."""
+    named = dict(zip(ANGLES[angles[0].ndim], angles, strict=True))
+    return Orientation(**named, coherence=coherence, zaxis=zaxis)
+
+
 def given_angles(orientation: Orientation) -> list[Array] | None:
     """Return the angles that an orientation was built from, or None if it came from normals."""
     angles = orientation._angles
@@ -379,11 +387,10 @@ def mapped_fields(
 
     The old coherence is not carried over.
     """
-    keywords: dict[str, Any] = {"zaxis": orientation.zaxis, "coherence": coherence}
+    zaxis = orientation.zaxis
     if (angles := given_angles(orientation)) is None:
-        return Orientation.from_normal(function(orientation._normal), **keywords)
-    keywords.update(zip(ANGLES[orientation.ndim], map(function, angles), strict=True))
-    return Orientation(**keywords)
+        return Orientation.from_normal(function(orientation._normal), zaxis, coherence=coherence)
+    return from_angles(list(map(function, angles)), coherence, zaxis)
 
 
 def rotation_angles(orientation: Orientation) -> list[Array]:
