@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 from pyproximal import Box
 
 from .._core.cg import cg
 from .._core.grid import Grid
+from .._core.spectrum import cosine_symbol
 from .._core.threads import blockwise, pointwise
 from .._core.typing import Array
 from ..operators import riesz
@@ -63,9 +64,7 @@ class AngleADMM:
         self._multipliers = np.zeros_like(self.angles)
         self._rhos = [0.0] * len(self.angles)
         # The cosine transform diagonalizes grad' grad for forward differences.
-        gains = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in grid.shape)
-        lines = (grid.line(gain.astype(grid.dtype), axis) for axis, gain in enumerate(gains))
-        self._laplacian = reduce(np.add, lines)
+        self._laplacian = cosine_symbol(grid, [1.0] * grid.ndim, whole=True).astype(grid.dtype)
 
     def set_image(self, image: Array) -> None:
         """Fit ``image`` from now on, starting from the present angles and multipliers."""
