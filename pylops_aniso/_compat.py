@@ -5,7 +5,6 @@ as a plain namespace. The formulas of release 0.2 stay here as they were.
 """
 
 import math
-from itertools import product
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 from ._core.grid import Grid
 from ._core.stored import stamped
 from ._core.typing import Array
+from .operators import neighbours
 from .prior import GaussianPrior
 
 _PLAN = "not recorded by version 0.2"
@@ -33,15 +33,10 @@ def _contrasts(grid: Grid, stored: SimpleNamespace) -> tuple[Array | None, Array
     envelope = grid.smooth(energy, [width] * (grid.ndim - 1) + [max(width, 2.5)])
     unevenness = math.exp(-logs(envelope).mean()) if envelope.any() else 1.0
     exponent = stored.exponent * np.clip((unevenness - 4) / 3, 0, 1)
-    sides, steps = {0: slice(None), 1: slice(-1), -1: slice(1, None)}, []
-    for link in product((0, 1, -1), repeat=grid.ndim):
-        if link > (0,) * grid.ndim and (grid.ndim == 2 or np.count_nonzero(link) == 1):
-            here, there = (tuple(sides[sign * s] for s in link) for sign in (1, -1))
-            squares = grid.zeros()
-            squares[here] = np.square(images[:, *here] - images[:, *there]).sum(axis=0)
-            steps.append(grid.smooth(squares, [stored.step_width] * grid.ndim))
+    squares = np.asarray(sum(np.square(neighbours.steps(image)) for image in images))
+    steps = np.array([grid.smooth(part, [stored.step_width] * grid.ndim) for part in squares])
     gain = inverse(envelope, exponent / 2) if exponent else None
-    return gain, inverse(np.array(steps), 0.85), inverse(energy, 0.5)
+    return gain, inverse(steps, 0.85), inverse(energy, 0.5)
 
 
 def _adaptive(grid: Grid, recipe: SimpleNamespace) -> dict[str, Any]:
