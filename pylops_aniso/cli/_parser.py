@@ -104,7 +104,7 @@ def _parser() -> argparse.ArgumentParser:
         help="above 1 removes more, below 1 less (default: 1)",
     )
     add("--robust", action="store_true", help="also remove spikes and noise bursts")
-    add("--removed", type=Path, metavar="NOISE", help="also write the input less the result")
+    _add_extra(sub, "--removed", "the input less the result", "NOISE")
     add(
         "--plot",
         type=Path,
@@ -145,24 +145,21 @@ def _parser() -> argparse.ArgumentParser:
         help="in place of slopes, write OUT_tilt, and for a cube OUT_strike and OUT_dip (radians)",
     )
 
-    command(
+    sub = command(
         "faults",
         "Find faults.",
         "OUT holds their likelihood: up to 1 on faults, which are one trace thin, and 0 elsewhere.",
-    ).add_argument(
-        "--throw",
-        type=Path,
-        metavar="FILE",
-        help="also write by how many samples the hanging wall lies deeper, with 0 off the faults",
+    )
+    _add_extra(
+        sub, "--throw", "by how many samples the hanging wall lies deeper, with 0 off the faults"
     )
 
-    command(
+    sub = command(
         "flatten",
         "Flatten the layers.",
         "Each trace is shifted and stretched, so that its samples are in geologic time.",
-    ).add_argument(
-        "--time", type=Path, metavar="FILE", help="also write the geologic time, in samples"
     )
+    _add_extra(sub, "--time", "the geologic time, in samples")
 
     command(
         "info",
@@ -170,6 +167,11 @@ def _parser() -> argparse.ArgumentParser:
         "It reads the file piece by piece, so any size will do.",
     )
     return parser
+
+
+def _add_extra(parser: argparse.ArgumentParser, flag: str, what: str, name: str = "FILE") -> None:
+    """Add an option that names a file to write beside the output."""
+    parser.add_argument(flag, type=Path, metavar=name, help=f"also write {what}")
 
 
 def _add_file(parser: argparse.ArgumentParser, name: str, metavar: str, verb: str) -> None:
@@ -187,12 +189,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         metavar=("LOW", "HIGH"),
         help="least and greatest value of the result; none or inf for no limit",
     )
-    parser.add_argument(
-        "--uncertainty",
-        type=Path,
-        metavar="FILE",
-        help="also write the standard deviation of the result's error",
-    )
+    _add_extra(parser, "--uncertainty", "the standard deviation of the result's error")
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
