@@ -120,17 +120,13 @@ class Layout:
 
     def give_orientation(self, found: Orientation) -> Any:
         """Return an orientation on the grid in the user's axes."""
-        return self._orientation(found, self._restore)
-
-    def _orientation(self, found: Orientation, restore: Callable[[Array], Array]) -> Orientation:
-        """Rebuild an orientation in the user's axes, to which ``restore`` brings each field."""
-        coherence, given = restore(found.coherence), given_angles(found)
+        coherence, given = self._restore(found.coherence), given_angles(found)
         if given is None:
             normal = found.normal
             if self._dropped is not None:
                 normal = np.insert(normal, self._dropped, 0, axis=0)
-            return Orientation.from_normal(restore(normal), self.zaxis, coherence=coherence)
-        angles = list(map(restore, given))
+            return Orientation.from_normal(self._restore(normal), self.zaxis, coherence=coherence)
+        angles = list(map(self._restore, given))
         if self._dropped is not None:
             angles = [np.zeros_like(angles[0])] * 2 + angles
             angles = angles if self._dropped == 0 else [angles[0], angles[2], angles[1]]

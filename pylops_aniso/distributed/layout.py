@@ -88,24 +88,24 @@ class MPILayout(Layout):
             held = [(*b[: self.zaxis], slice(0, 1), *b[self.zaxis :]) for b in held]
         return super().take(self._move(local, held, self._slabs))
 
-    def _to_user(self, x: Array) -> Array:
+    def _restore(self, x: Array) -> Array:
         """Return this rank's slab of a result in the user's axes, after any component axis."""
         if x.ndim > self.grid.ndim:
             if self._slabs == slabs(self.dims, self.axis, self.edges):
-                return self._restore(x)
-            return np.array([self._to_user(component) for component in x])
-        return self._move(self._restore(x), self._slabs, slabs(self.dims, self.axis, self.edges))
+                return super()._restore(x)
+            return np.array([self._restore(component) for component in x])
+        return self._move(super()._restore(x), self._slabs, slabs(self.dims, self.axis, self.edges))
 
     def _wrap(self, local: Array, axis: int, edges: list[int]) -> Any:
         """Wrap this rank's part as a ``DistributedArray``, cut along ``axis`` at ``edges``."""
         return joined(np.ascontiguousarray(local), axis, np.diff(edges).tolist(), self._base_comm)
 
     def give(self, x: Array) -> Any:
-        return self._wrap(self._to_user(x), self.axis, self.edges)
+        return self._wrap(self._restore(x), self.axis, self.edges)
 
     def flat(self, x: Array, edges: list[int] | None = None) -> Any:
         (boxes, ranges), edges = self._rows(), edges or self._flat
-        local = self._move(self._restore(x), self._slabs, boxes).reshape(-1)
+        local = self._move(super()._restore(x), self._slabs, boxes).reshape(-1)
         return self._wrap(self._move(local, ranges, slabs((edges[-1],), 0, edges)), 0, edges)
 
     def shaped(self, x: Any) -> Any:
@@ -118,5 +118,4 @@ class MPILayout(Layout):
         return self._taken(orientation.local, orientation.distribute)
 
     def give_orientation(self, found: Orientation) -> Any:
-        local = self._orientation(found, self._to_user)
-        return DistributedOrientation(local, self.axis, self._base_comm)
+        return DistributedOrientation(super().give_orientation(found), self.axis, self._base_comm)
