@@ -112,9 +112,13 @@ class Layout:
         """Refuse an orientation that is no ``kind``, or has another shape or vertical axis."""
         if not isinstance(orientation, kind):
             raise TypeError(f"orientation must be an Orientation, not {type(orientation).__name__}")
-        if (orientation.dims, orientation.zaxis) != (self.dims, self.zaxis):
+        self.check_axes("orientation has", orientation.dims, orientation.zaxis)
+
+    def check_axes(self, subject: str, dims: Shape, zaxis: int) -> None:
+        """Refuse another shape or vertical axis, in an error that starts with ``subject``."""
+        if (dims, zaxis) != (self.dims, self.zaxis):
             raise ValueError(
-                f"orientation has dims {orientation.dims} and zaxis {orientation.zaxis}, "
+                f"{subject} dims {dims} and zaxis {zaxis}, "
                 f"but the model has dims {self.dims} and zaxis {self.zaxis}"
             )
 

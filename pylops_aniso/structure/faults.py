@@ -73,11 +73,7 @@ def fault_samples(layers: LayeredImage, faults: bool | Faults) -> FaultSamples:
         shifts, match = find_shifts(layers, points, planes)
         is_fault = are_on_surfaces(points, planes, (abs(shifts) > _STILL[0]) | (match < _STILL[1]))
         return FaultSamples(*(x[is_fault] for x in (points, planes, likelihood, shifts, match)))
-    if (faults.likelihood.shape, faults.zaxis) != (layout.dims, layout.zaxis):
-        raise ValueError(
-            f"faults have dims {faults.likelihood.shape} and zaxis {faults.zaxis}, "
-            f"but the image has dims {layout.dims} and zaxis {layout.zaxis}"
-        )
+    layout.check_axes("faults have", faults.likelihood.shape, faults.zaxis)
     points, planes = faults._points, faults._planes
     likelihood, throw = (layout.take(x)[*points.T] for x in (faults.likelihood, faults.throw))
     columns = points, planes, likelihood, throw * np.sign(planes[:, -1]), faults._match
