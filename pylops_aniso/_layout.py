@@ -55,7 +55,7 @@ class Layout:
 
     def gather(self, value: Any) -> list[Any]:
         """Return every process's ``value``."""
-        return [value]
+        return self.grid.listed([value])
 
     def take(self, array: Any) -> Array:
         """Return a user's array as a view on the grid. It may be flat, or broadcast to ``dims``."""

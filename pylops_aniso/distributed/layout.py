@@ -62,9 +62,6 @@ class MPILayout(Layout):
     def like(self, dims: Shape, zaxis: int) -> Self:
         return type(self)(dims, zaxis, self.grid.dtype, self._base_comm)
 
-    def gather(self, value: Any) -> list[Any]:
-        return list(self._comm.allgather(value))
-
     def _move(self, x: Array, held: list[Box], wanted: list[Box]) -> Array:
         """Redistribute ``x`` from the ``held`` boxes to the ``wanted`` ones, unless they agree."""
         return x if held == wanted else exchange(self._comm, x, held, wanted)
