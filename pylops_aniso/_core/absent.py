@@ -46,6 +46,5 @@ def present(grid: Grid, data: Array) -> Array:
 def with_nans(name: str, grid: Grid, model: Array) -> Array:
     """Copy logs or a model, with NaN for each absent value. A constant trace is data in these."""
     nulls = null_values(name, grid, model, has_traces=False)
-    return np.where(
-        marked(model) | (False if nulls is None else nulls), np.nan, np.ma.getdata(model)
-    )
+    absent = marked(model) if nulls is None else marked(model) | nulls
+    return np.where(absent, np.nan, np.ma.getdata(model))

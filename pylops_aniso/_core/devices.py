@@ -49,12 +49,11 @@ def like(template: Any, x: Any) -> Any:
     if is_instance("cupy", "ndarray", template):
         with template.device:
             return sys.modules["cupy"].asarray(x)
+    xp = template.__array_namespace__()
     if is_instance("jax", "Array", template):
         with sys.modules["jax"].ensure_compile_time_eval():  # so that it outlives a trace
-            return template.__array_namespace__().asarray(
-                x, device=getattr(template, "device", None)
-            )
-    return template.__array_namespace__().asarray(x, device=template.device)
+            return xp.asarray(x, device=getattr(template, "device", None))
+    return xp.asarray(x, device=template.device)
 
 
 def on_device(function: Function, template: Any) -> Function:

@@ -38,9 +38,8 @@ def in_parallel(
         return
     # A forked worker needs no imports of its own. Elsewhere than on Linux, forking is unsafe.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(
-        min(workers, _WINDOWS) if sys.platform == "win32" else workers, context, _start
-    )
+    count = min(workers, _WINDOWS) if sys.platform == "win32" else workers
+    pool = ProcessPoolExecutor(count, context, _start)
     waiting: deque[Future[_T]] = deque()
     try:
         for task in tasks:

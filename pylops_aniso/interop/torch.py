@@ -60,13 +60,11 @@ class ForwardModel:
         with suppress(RuntimeError):
             return torch.autograd.functional.jvp(self._function, at, step, strict=True)[1]
         # A backward pass that leaves the graph, as that of PyLops' TorchOperator does.
-        size = (
-            torch.finfo(at.dtype).eps ** (1 / 3) * (at.abs().max() or 1) / (step.abs().max() or 1)
-        )
+        share = torch.finfo(at.dtype).eps ** (1 / 3)
+        size = share * (at.abs().max() or 1) / (step.abs().max() or 1)
         with torch.no_grad():
-            return (self._function(at + size * step) - self._function(at - size * step)) / (
-                2 * size
-            )
+            change = self._function(at + size * step) - self._function(at - size * step)
+        return change / (2 * size)
 
     def jacobian(self, model: ArrayLike) -> pylops.LinearOperator:
         """The derivative of the predicted data. It holds the function's graph at that model."""

@@ -13,9 +13,8 @@ from ._source import ALL, Source
 
 def _spaced(array: Array, ndim: int, fill: int) -> Array:
     """Put ``fill`` between each two entries along the first ``ndim`` axes."""
-    out = np.full(
-        [2 * n - 1 for n in array.shape[:ndim]] + [*array.shape[ndim:]], fill, array.dtype
-    )
+    shape = [2 * n - 1 if axis < ndim else n for axis, n in enumerate(array.shape)]
+    out = np.full(shape, fill, array.dtype)
     out[(slice(None, None, 2),) * ndim] = array
     return out
 

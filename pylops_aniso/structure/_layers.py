@@ -64,10 +64,8 @@ class LayeredImage:
     def smoothed(self, ties: Array | float, steps: int, damping: Array | float = 1.0) -> Array:
         """Smooth the image along its layers, with these ``ties`` between neighbouring traces."""
         grid, model = self.grid, self.image.copy()
-        ties, damping = (
-            np.zeros_like(self.slopes) + ties,
-            np.array(damping, grid.dtype, ndmin=grid.ndim),
-        )
+        ties = np.zeros_like(self.slopes) + ties
+        damping = np.array(damping, grid.dtype, ndmin=grid.ndim)
         smooth_along(grid, model, damping, self.slopes, ties, steps)
         return model
 

@@ -63,17 +63,12 @@ def find_shifts(layers: LayeredImage, points: Array, planes: Array) -> tuple[Arr
     """Return each sample's shift, and the correlation of the two sides with that shift."""
     if not len(points):
         return np.empty(0), np.empty(0)
-    image, slopes = (
-        layers.smoothed(_SMOOTHING * ~near(layers.grid, points, 1), _STEPS),
-        layers.slopes,
-    )
+    image = layers.smoothed(_SMOOTHING * ~near(layers.grid, points, 1), _STEPS)
     patch, weights = _pooling(points, planes)
     sums = np.empty((3, weights.shape[0], len(_SHIFTS)))
     for number, shift in enumerate(_SHIFTS):
-        a, b = (
-            map_coordinates(image, p.T, order=1, cval=np.nan)
-            for p in sides(slopes, points, planes, shift)
-        )
+        ends = sides(layers.slopes, points, planes, shift)
+        a, b = (map_coordinates(image, end.T, order=1, cval=np.nan) for end in ends)
         for total, product in zip(sums, (a * b, a * a + 0 * b, b * b + 0 * a), strict=True):
             total[:, number] = np.bincount(patch, np.nan_to_num(product))
     same, opposite = weights.maximum(0), (-weights).maximum(0)

@@ -117,12 +117,10 @@ def _enough_samples(image: Array, time: Array) -> int:
     """Choose the shortest flat trace from which the image is recovered with little loss."""
     image, time, depths = _some_traces(image).astype(float), _some_traces(time), image.shape[-1]
     known = image[~np.isnan(image)]
+    allowed = _LOSS * known.var() * known.size if known.size else 0.0
     for samples in (round(factor * depths) for factor in _LONGER):
         lost = _resampled(_resampled(image, time, samples, True), time, depths, False) - image
-        if (
-            not known.size
-            or np.nansum(lost[:, _ORDER:-_ORDER] ** 2) <= _LOSS * known.var() * known.size
-        ):
+        if np.nansum(lost[:, _ORDER:-_ORDER] ** 2) <= allowed:
             break
     return int(samples)
 
