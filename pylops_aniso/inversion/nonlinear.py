@@ -8,41 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.checks import check_dims
-from .._core.devices import to_host
-from .._core.labels import labels_of
 from .._core.typing import Array, Shape
-from .._layout import describe
 from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
-from ._problem.alignment import aligned, model_labels
-from ._problem.arguments import model_layout, operator_problem, take_constraints, take_model
+from ._problem.arguments import operator_problem
 from ._problem.options import Callback, Options, either_bounds
 from ._problem.physics import Physics
 from .jobs import Pair
 from .result import Result, with_model_like
 from .settings import Adaptive, Method, check_method
 from .solver import solve_problem
-
-
-def _first_model(y: Any, start: Any, dims: Shape | None, options: Options) -> Array:
-    """The start or the background, in the model's shape and precision, and within its limits."""
-    data_labels, start = labels_of(y, "y"), start.model if isinstance(start, Result) else start
-    labels = model_labels(options, data_labels, dims)
-    options = aligned(options, data_labels, labels)
-    start = labels.align("start", start) if labels else start
-    if dims is None and max(np.ndim(options.x0), np.ndim(options.active)) < 2:
-        raise ValueError("x0 must have the model's shape, or else dims must be given")
-    ndims = (2, 3) if options.parameter_axis is None else (3, 4)
-    shape = max(np.shape(options.x0), np.shape(options.active), key=len)
-    dims = check_dims("the model", shape if dims is None else dims, ndims)
-    layout = model_layout(None, dims, describe("y", y, "biufc")[2], "invert", options)
-    constraints = take_constraints(layout, options)
-    model, limits = take_model("x0", layout, options.x0, constraints.active), constraints.limits
-    if start is not None:
-        start = take_model("start", layout, start, constraints.active)
-        model = start if constraints.active is None else np.where(constraints.active, start, model)
-    return np.asarray(layout.give(limits.clip(model) if limits else model))
 
 
 def nonlinear_inversion(
@@ -175,8 +150,8 @@ def nonlinear_inversion(
         )
     if options.x0 is None:
         raise ValueError("x0 must be given, unless a prior is")
-    first = _first_model(y, start, dims, options)
-    physics = Physics(forward, jacobian, first, y)
-    Op = physics.first(np.ma.getmaskarray(np.ma.masked_invalid(describe("y", y, "biufc")[0])))
-    problem = operator_problem(Op, to_host(y), first.shape, options, physics)
+    physics = Physics(forward, jacobian, start.model if isinstance(start, Result) else start, y)
+    shape = max(np.shape(options.x0), np.shape(options.active), key=len)
+    dims = shape if dims is None and len(shape) > 1 else dims
+    problem = operator_problem(None, y, dims, options, physics)
     return with_model_like(y, solve_problem(None, *problem, show))

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -72,17 +71,15 @@ def background_of(layout: Layout, x0: Any, name: str = "x0") -> Any:
     return np.broadcast_to(x0, dims)
 
 
-def take_model(name: str, layout: Layout, model: Any, active: Array | None) -> Array:
+def take_model(name: str, layout: Layout, model: Any, active: Array | None = None) -> Array | None:
     """Copy a user's model to the grid. Where it is not ``active``, a NaN stands for zero."""
+    if model is None:
+        return None
     grid, model = layout.grid, layout.take(background_of(layout, model, name))
     if active is None:
         return finite(name, grid, with_nans(name, grid, model))
     air = finite(name, grid, model, ~active & ~marked(model))  # it may be absurdly resistive
     return air + finite(name, grid, with_nans(name, grid, model * active), active)
-
-
-def _background(layout: Layout, x0: Any, active: Array | None = None) -> Array | None:
-    return None if x0 is None else take_model("x0", layout, x0, active)
 
 
 def _gaps(layout: Layout, data: Array, known: Any, nulls: Array | None) -> Array | None:
@@ -95,33 +92,30 @@ def _gaps(layout: Layout, data: Array, known: Any, nulls: Array | None) -> Array
     return masks.simplified(layout.grid, mask if nulls is None else mask & ~nulls)
 
 
-def take_constraints(layout: Layout, options: Options) -> Constraints:
+def take_constraints(layout: Layout, options: Options, active: Array | None = None) -> Constraints:
     """Check what the user knows of the model, and bring it to the grid."""
-    active = None if options.active is None else take_known(layout, options.active, "active")
-    if not masks.fraction(layout.grid, active):
-        raise ValueError("active is false everywhere, so there is nothing to invert for")
-    active = None if active is None else masks.simplified(layout.grid, active)
     x0_std, logs = take_x0_std(layout, options.x0_std), take_logs(layout, options.wells)
     limits = take_limits(layout, options.limits, logs, active)
     return Constraints(x0_std, limits, options.prior is not None, logs, active)
 
 
-def _without_fixed_cells(
-    layout: Layout, options: Options, given: Constraints, background: Array | None
-) -> Constraints:
-    """Make the cells inactive that the limits hold at the background, such as water.
+def _active_and_background(layout: Layout, options: Options) -> tuple[Array | None, Array | None]:
+    """Take the mask of the cells that are part of the model, and ``x0``, to the grid.
 
-    Unlike logs, they say nothing of the cells beside them.
+    Cells that the limits hold at the background, such as water, are no part of it either. Unlike
+    logs, they say nothing of the cells beside them.
     """
-    if background is None or not (limits := take_limits(layout, options.limits, None, None)):
-        return given
-    active = (limits.lower < limits.upper) | (limits.upper != background)
-    active &= True if given.active is None else given.active
-    if not 0 < masks.fraction(layout.grid, active) < masks.fraction(layout.grid, given.active):
-        return given
-    return replace(
-        given, active=active, limits=take_limits(layout, options.limits, given.logs, active)
-    )
+    grid, active = layout.grid, options.active
+    if active is not None:
+        active = masks.simplified(grid, take_known(layout, active, "active"))
+    if not (share := masks.fraction(grid, active)):
+        raise ValueError("active is false everywhere, so there is nothing to invert for")
+    background = take_model("x0", layout, options.x0, active)
+    if background is not None and (limits := take_limits(layout, options.limits, None, None)):
+        free = (limits.lower < limits.upper) | (limits.upper != background)
+        free &= True if active is None else active
+        active = free if 0 < masks.fraction(grid, free) < share else active
+    return active, background
 
 
 def _check_logs(problem: Problem) -> None:
@@ -203,7 +197,7 @@ def image_problem(
     if errors.std == 0:
         exact = np.ones((1,) * grid.ndim, bool) if recorded is None or not has_gaps else recorded
         kept = exact, np.ma.getdata(given)
-    background = _background(layout, options.x0)
+    background = take_model("x0", layout, options.x0)
     if layout.properties > 1:
         background, errors = in_own_units(layout, data, recorded, background, errors)
     units = Units(background, labels=labels)
@@ -250,7 +244,7 @@ def _within(layout: Layout, data: Array, known: Any) -> Array:
     return np.where(take_known(layout, known), np.ma.filled(data, 0), 0)
 
 
-def model_dims(Op: Any, options: Options, dims: Shape | None) -> Shape:
+def _model_dims(Op: Any, options: Options, dims: Shape | None) -> Shape:
     """Return the model's shape, as given or as the operator or the background has it."""
     ndims = (2, 3) if options.parameter_axis is None else (3, 4)
     if dims is None:
@@ -259,11 +253,11 @@ def model_dims(Op: Any, options: Options, dims: Shape | None) -> Shape:
         dims = next((shape for shape in shapes if len(shape) in ndims), None)
         if dims is None:
             raise ValueError(
-                f"dims must be given, since Op.dims is {shapes[0]} and has not {ndims[0]} or "
-                f"{ndims[1]} axes. An x0 of the model's shape would do too."
+                f"dims must be given, or else x0 must have the model's shape, of {ndims[0]} or "
+                f"{ndims[1]} axes" + f", since Op.dims is {shapes[0]}" * (Op is not None)
             )
     dims = check_dims("dims", dims, ndims)
-    if math.prod(dims) != Op.shape[1]:
+    if Op is not None and math.prod(dims) != Op.shape[1]:
         raise ValueError(f"dims {dims} do not fit Op, which takes {Op.shape[1]} samples")
     return dims
 
@@ -304,11 +298,20 @@ def _with_equations(layout: Layout, data_layout: Layout, y: Array, known: Array)
 
 def _real(Op: Any, y: Array, dimsd: Shape) -> tuple[RealView, Array]:
     """Return the operator and its flat data as real ones, with NaN where those are absent."""
-    absent = np.ravel(np.ma.getmaskarray(y) | np.isnan(np.ma.getdata(y)))
+    absent = marked(y).ravel()
     y = np.where(absent, 0, np.ravel(np.ma.getdata(y))) if absent.any() else np.ma.getdata(y)
     view = RealView(Op, y, dimsd)
     y = view.real(y)
     return view, np.where(np.repeat(absent, 1 + view.is_paired), np.nan, y) if absent.any() else y
+
+
+def _first_model(layout: Layout, start: Any, background: Array | None, given: Constraints) -> Array:
+    """Return the user's ``start``, or else the background, on the grid and within the limits."""
+    assert background is not None
+    first = background.copy()
+    if (start := take_model("start", layout, start, given.active)) is not None:
+        np.copyto(first, start, where=True if given.active is None else given.active)
+    return given.limits.clip(first) if given.limits else first
 
 
 def operator_problem(
@@ -316,34 +319,39 @@ def operator_problem(
 ) -> tuple[Problem, Options]:
     """Pose the inversion of ``Op``. Return its options too, without labels.
 
-    An operator that only picks samples is solved as an image, unless it is the first Jacobian of
-    some ``physics``.
+    An operator that only picks samples is solved as an image. With ``physics``, ``Op`` is None,
+    and the Jacobian at the first model takes its place.
     """
     if "Stacked" in type(y).__name__:
         raise TypeError("y is a stacked distributed array: stack its parts with MPIVStack instead")
-    Op, data_labels = as_operator(Op, y), labels_of(y, "y")
+    Op, data_labels = None if physics else as_operator(Op, y), labels_of(y, "y")
     shape = tuple(getattr(Op, "dims", ())) if dims is None else dims
     labels = model_labels(options, data_labels, tuple(shape) if np.size(shape) > 1 else None)
     options = aligned(options, data_labels, labels)
-    dims = model_dims(Op, options, dims)
+    dims = _model_dims(Op, options, dims)
     if options.adaptive.copied_traces:
         raise ValueError("copied_traces needs an image: use denoise or interpolate")
     y, shape, dtype = describe("y", y.values if data_labels else y, kinds="biufc")
-    dimsd = tuple(map(int, getattr(Op, "dimsd", Op.shape[:1])))
-    if math.prod(shape) != Op.shape[0] or (min(len(shape), len(dimsd)) > 1 and shape != dimsd):
-        raise ValueError(f"y must have shape {dimsd} or be flat, not {shape}")
-    dimsd = max(dimsd, shape, key=len)
-    noise_std, is_paired = options.noise_std, False
-    if noise_std is not None and not isinstance(noise_std, float):
-        noise_std = broadcast_to("noise_std", noise_std, dimsd).ravel()
     layout = model_layout(y, dims, dtype, "invert", options)
-    if not layout.is_distributed:
-        Op, y = _real(Op, y, dimsd)
-        dimsd, is_paired = Op.dimsd, Op.is_paired
-        noise_std = np.repeat(noise_std, 2) if is_paired and np.ndim(noise_std) else noise_std
-    elif np.dtype(y.dtype).kind == "c":
-        raise TypeError("under MPI, y must be real")
     with layout.grid.together():
+        active, background = _active_and_background(layout, options)
+        constraints = take_constraints(layout, options, active)
+        if physics:
+            start = labels.align("start", physics.start) if labels else physics.start
+            Op = physics.first(layout, _first_model(layout, start, background, constraints), y)
+        dimsd = tuple(map(int, getattr(Op, "dimsd", Op.shape[:1])))
+        if math.prod(shape) != Op.shape[0] or (min(len(shape), len(dimsd)) > 1 and shape != dimsd):
+            raise ValueError(f"y must have shape {dimsd} or be flat, not {shape}")
+        dimsd = max(dimsd, shape, key=len)
+        noise_std, is_paired = options.noise_std, False
+        if noise_std is not None and not isinstance(noise_std, float):
+            noise_std = broadcast_to("noise_std", noise_std, dimsd).ravel()
+        if not layout.is_distributed:
+            Op, y = _real(Op, y, dimsd)
+            dimsd, is_paired = Op.dimsd, Op.is_paired
+            noise_std = np.repeat(noise_std, 2) if is_paired and np.ndim(noise_std) else noise_std
+        elif np.dtype(y.dtype).kind == "c":
+            raise TypeError("under MPI, y must be real")
         data_layout = _data_layout(layout, dimsd)
         is_shaped = layout.is_distributed and shape == data_layout.dims
         given = data_layout.take(y if is_shaped else y.ravel())
@@ -351,17 +359,14 @@ def operator_problem(
         known = _recorded(data_layout, given, has_traces, options)
         if layout.properties > 1 and dimsd == layout.dims and known is not None:
             known = _with_equations(layout, data_layout, y, known)
-        robust = options.misfit == "robust"
-        known, errors = take_errors(data_layout, noise_std, known, robust)
+        known, errors = take_errors(data_layout, noise_std, known, options.misfit == "robust")
         data = finite("y", data_layout.grid, given, known)
-        constraints = take_constraints(layout, options)
-        background = _background(layout, options.x0, constraints.active)
-        constraints = _without_fixed_cells(layout, options, constraints, background)
-        active = constraints.active
-        is_whole = known is None and active is None and not physics
-        make = partial(Forward, Op, layout, data_layout, is_whole, active=active)
-        forward = physics.bind(Op, make) if physics else make()
-        data = physics.subtract(data, known, constraints.limits) if physics else data
+        if physics:
+            forward = physics.bind(Op, data_layout, active)
+            data = physics.subtract(data, known, constraints.limits)
+        else:
+            is_whole = known is None and active is None
+            forward = Forward(Op, layout, data_layout, is_whole, active=active)
         only_picks = forward.picks and not (physics or is_paired)
         errors = errors if only_picks else at_unit_gain(errors, forward, data, known)
         units = Units(background, forward.gain, labels if labels and labels.shape == dims else None)

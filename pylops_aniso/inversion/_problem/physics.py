@@ -1,13 +1,13 @@
 """The user's nonlinear forward model, and its Jacobian."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..._core.devices import Function, on_device
 from ..._core.typing import Array
+from ..._layout import Layout
 from ..._solves import AdjointError, Forward, Limits
 from .real import RealView, as_operator
 
@@ -17,58 +17,59 @@ _STEPS, _MISS = (1e-2, 1e-3), 0.2
 
 
 class Physics:
-    """A user's nonlinear ``function`` and its ``jacobian``, for models shaped like ``start``.
+    """A user's nonlinear ``function`` and its ``jacobian``.
 
-    Models are in the user's units. After `bind`, all arrays are on the grids of a `Forward`, which
-    applies the Jacobian at the latest model and counts all calls. The user's functions get the
-    kind of array that ``y`` is.
+    Models are on the grid, and in the user's units. After `bind`, a `Forward` applies the Jacobian
+    at the latest model and counts all calls. The user's functions get the kind of array that ``y``
+    is.
 
     Attributes
     ----------
     start : :obj:`numpy.ndarray`
-        The first model, as the user's array until it is bound.
+        The first model. Until `first` has run, it is the user's own argument, which may be None.
     """
 
-    def __init__(self, function: Function, jacobian: Function, start: Array, y: Any) -> None:
+    def __init__(self, function: Function, jacobian: Function, start: Any, y: Any) -> None:
         self._function, self._jacobian = on_device(function, y), on_device(jacobian, y)
         self.start, self._kind = start, y
 
-    def first(self, absent: Array) -> Any:
-        """Run the forward model at the start, and return the Jacobian.
+    def first(self, layout: Layout, start: Array, y: Array) -> Any:
+        """Run the forward model at the ``start``, and return the Jacobian.
 
-        The data in the mask ``absent`` need not be finite.
+        Its data need not be finite where the observed ones, ``y``, are absent.
         """
-        self._count, self._first = absent.size, self._call(self.start, absent.size)
+        self._layout, self.start, self._count = layout, start, y.size
+        self._first, absent = self._call(start), np.ma.getmaskarray(np.ma.masked_invalid(y))
         if not np.all(np.isfinite(self._first).ravel() | absent.ravel()):
             raise ValueError("forward gives NaN or infinite data at the first model")
-        return self._operator(self.start)
+        return self._operator(start)
 
-    def _call(self, model: Array, count: int) -> Array:
+    def _call(self, model: Array) -> Array:
         """Run the user's function on a copy of a model, and check its number of data."""
-        data = np.array(self._function(model.copy()))
-        if data.dtype.kind not in "biufc" or data.size != count:
+        data = np.array(self._function(self._layout.give(model).copy()))
+        if data.dtype.kind not in "biufc" or data.size != self._count:
             raise ValueError(
-                f"forward must return {count} numbers, as y has, not {data.dtype} of shape "
+                f"forward must return {self._count} numbers, as y has, not {data.dtype} of shape "
                 f"{data.shape}"
             )
         return data
 
     def _operator(self, model: Array) -> Any:
         """Build the user's Jacobian at a model, and check its shape."""
-        Op = as_operator(self._jacobian(model.copy()), self._kind, "jacobian(m)")
+        Op = as_operator(self._jacobian(self._layout.give(model).copy()), self._kind, "jacobian(m)")
         if tuple(Op.shape) != (shape := (self._count, model.size)):
             raise ValueError(f"jacobian(m) must have shape {shape}, not {tuple(Op.shape)}")
         return Op
 
-    def bind(self, view: RealView, make: Callable[[], Forward]) -> Forward:
+    def bind(self, view: RealView, data_layout: Layout, active: Array | None) -> Forward:
         """Make the `Forward` of the first Jacobian, which ``view`` holds."""
         try:
-            self._view, self._forward = view, make()
+            forward = Forward(view, self._layout, data_layout, False, active=active)
         except AdjointError as error:
             raise ValueError(f"jacobian(m) fails the dot test: {error}") from None
-        self._forward.count_call()
-        self.start = np.ascontiguousarray(self._forward.layout.take(self.start))
-        return self._forward
+        forward.count_call()
+        self._view, self._forward = view, forward
+        return forward
 
     def subtract(self, y: Array, known: Array | None, limits: Limits | None) -> Array:
         """Take in the data, check the Jacobian, and return the residual at the start."""
@@ -88,11 +89,12 @@ class Physics:
     def residual(self, model: Array) -> Array:
         """Return ``y - f(model)`` at the known data. The values need not be finite."""
         self._forward.count_call()
-        return self._residual(self._call(self._forward.layout.give(model), self._count))
+        return self._residual(self._call(model))
 
     def linearize(self, model: Array) -> None:
         """Let the `Forward` apply the Jacobian at this model from now on."""
-        self._view.renew(lambda: self._operator(self._forward.layout.give(model)))
+        self._view.Op = None  # two of them may not fit in memory
+        self._view.Op = self._operator(model)
 
     def _check(self, residual: Array, limits: Limits | None) -> None:
         """Compare the Jacobian with a finite difference, in the direction of steepest descent."""

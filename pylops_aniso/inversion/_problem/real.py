@@ -1,6 +1,5 @@
 """Any operator or matrix of the user's, as an operator from real models to real data."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -69,11 +68,6 @@ class RealView:
         self._is_complex = y.dtype.kind == "c" or np.dtype(getattr(Op, "dtype", None)).kind == "c"
         self._is_complex_y, self._is_first = y.dtype.kind == "c", True
         self.dimsd = (*dimsd[:-1], (1 + self.is_paired) * dimsd[-1])
-
-    def renew(self, make: Callable[[], Any]) -> None:
-        """Replace the operator by a new one of the same shape, such as the next Jacobian."""
-        self.Op = None  # two of them may not fit in memory
-        self.Op = make()
 
     def real(self, data: Array) -> Array:
         """Flatten data to real numbers. Complex data alternate real and imaginary parts."""
