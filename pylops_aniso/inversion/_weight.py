@@ -12,7 +12,7 @@ from .._core.stored import renamed
 from .._core.typing import Array, Shape
 from .._layout import Layout, restored_layout
 from ..noise import NoiseModel, Weighting
-from ._problem.picks import Sources
+from ._problem.problem import Sources
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,6 @@ from ...distributed import layout_for
 from ...noise import NoNoise
 from .._choice import Survey, choose
 from ..settings import Adaptive
-from . import picks
 from .alignment import aligned, model_labels
 from .depth import depth_weights
 from .errors import GIVEN, OperatorError, at_unit_gain, broadcast_to, take_errors, take_x0_std
@@ -30,6 +29,7 @@ from .oddities import has_many_copies, is_noise_free, originals, warn_of_colours
 from .operator_error import measured_error
 from .options import Options
 from .physics import Physics
+from .picks import as_image
 from .problem import Constraints, Masks, OperatorFacts, Problem, Units, centred, finite
 from .properties import in_own_units
 from .real import RealView, as_operator
@@ -374,31 +374,6 @@ def operator_problem(
         facts = OperatorFacts(is_paired=is_paired, depth_weights=weights)
         problem = Problem(layout, data, shape, Masks(known), errors, constraints, units, facts)
         problem = replace(problem, forward=forward, physics=physics)
-        problem = centred(_as_image(problem, forward) if only_picks else problem)
+        problem = centred(as_image(problem, forward) if only_picks else problem)
         _check_logs(problem)
         return _with_operator_error(problem, options), options
-
-
-def _as_image(problem: Problem, forward: Forward) -> Problem:
-    """Restate a problem without its operator, which only picks samples of the model."""
-    grid, errors, recorded = problem.grid, problem.errors, problem.masks.recorded
-    picked = picks.pick(forward, problem.data, recorded, errors.relative)
-    image, known, gain, gains, relative = picked
-    image, has_gaps, kept = finite("y", grid, image, known), known is not None, None
-    if known is None:
-        known = live = unmuted(grid, image, errors.has_outliers)
-    else:
-        live = live_between(grid, image, known)
-    if errors.std == 0:
-        kept = np.ones((1,) * grid.ndim, bool) if known is None else known, image / gain
-    is_local = not problem.layout.is_distributed
-    sources = picks.sources(forward, recorded, errors.relative) if is_local else None
-    return replace(
-        problem,
-        data=image,
-        forward=None,
-        masks=Masks(known, live, kept, None, has_gaps),
-        errors=errors._replace(relative=relative, given=None),
-        units=replace(problem.units, gain=gain),
-        facts=OperatorFacts(gains=gains, sources=sources),
-    )

@@ -18,7 +18,6 @@ from ..._solves import Forward, Limits
 from ...noise import interior
 from .errors import DataErrors
 from .physics import Physics
-from .picks import Sources
 
 _SEES_MEAN = 0.1  # the least power of the data of a constant model, against a random one
 _TAME = 30.0  # RMS values beyond which a robust misfit keeps a datum out of the mean and the scale
@@ -100,6 +99,19 @@ class Constraints:
     has_mean: bool = False
     logs: Array | None = None
     active: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """The model sample that each datum measures, in the user's order of the data.
+
+    ``index`` is the position on the grid of each datum's sample, ``factor`` its gain, and
+    ``trust`` the inverse of its relative variance.
+    """
+
+    index: Array
+    factor: Array | float
+    trust: Array | float
 
 
 @dataclass(frozen=True, eq=False)
