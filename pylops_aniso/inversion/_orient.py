@@ -8,7 +8,7 @@ from .._core.typing import Array
 from ..orientation import STEPS, Orientation, PlaneWaveDips, Tensor
 from ..prior import Dips, FoundSlopes
 from ._loop import Loop
-from ._problem.arguments import image_problem
+from ._problem.image import image_problem
 from ._problem.observations import Observations
 from ._problem.options import Options
 from ._problem.problem import Problem

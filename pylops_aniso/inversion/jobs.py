@@ -12,7 +12,8 @@ from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
 from ._blocks.job import BoundedJob
 from ._orient import find_layers
-from ._problem.arguments import image_problem, operator_problem
+from ._problem.image import image_problem
+from ._problem.operator import operator_problem
 from ._problem.options import Callback, Options, either_bounds
 from .result import Result, with_model_like
 from .settings import Method, check_method

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._core.typing import Array, Shape
 from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
-from ._problem.arguments import operator_problem
+from ._problem.operator import operator_problem
 from ._problem.options import Callback, Options, either_bounds
 from ._problem.physics import Physics
 from .jobs import Pair

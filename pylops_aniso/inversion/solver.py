@@ -18,7 +18,7 @@ from .._core.typing import Array, Shape
 from ..orientation import Bounds, Orientation
 from ..prior import GaussianPrior
 from ._loop import Loop
-from ._problem.arguments import operator_problem
+from ._problem.operator import operator_problem
 from ._problem.options import Options, either_bounds
 from ._problem.problem import Problem
 from .result import History, Result, with_model_like

@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import hilbert
 
 import pylops_aniso as pa
-from pylops_aniso.inversion._problem.arguments import operator_problem
+from pylops_aniso.inversion._problem.operator import operator_problem
 from pylops_aniso.inversion._problem.options import Options
 
 NT, NX, WELL = 96, 48, 20

@@ -24,7 +24,7 @@ from ...orientation import Orientation, mapped_fields, unchecked
 from .._minimized import Objective
 from .._orient import find_layers
 from .._problem.alignment import aligned
-from .._problem.arguments import image_problem
+from .._problem.image import image_problem
 from .._problem.options import Callback, Options
 from .._problem.problem import Problem
 from ..result import History, Result

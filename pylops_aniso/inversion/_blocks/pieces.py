@@ -12,9 +12,9 @@ from ..._core.tiling import inside
 from ..._core.typing import Array, Box
 from ..._layout import Layout
 from ...orientation import mapped_fields
-from .._problem.arguments import background_of
 from .._problem.errors import broadcast_to
 from .._problem.known import check_known
+from .._problem.model import background_of
 from .._problem.options import Options
 from .mapped import part_of, slabs
 
