@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -97,9 +97,8 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         """
         if self._loop:
             problem, name = self._loop.problem, self._loop.options.method_name
-            size = required_bytes(
-                problem.grid.local_shape, problem.grid.dtype, problem.workload, name
-            )
+            grid = problem.grid
+            size = required_bytes(grid.local_shape, grid.dtype, problem.workload, name)
             recycles = getattr(self._loop.scheme.method, "recycle", False)
             size += problem.subspace_size * problem.pair_bytes * recycles
         else:
@@ -227,17 +226,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         ConvergenceWarning
             If the iterations, the calls or the conjugate-gradient steps ran out.
         """
-        return self._iterate(lambda: x, niter, show, itershow)
-
-    def _iterate(
-        self,
-        first: Callable[[], Array],
-        niter: int | None,
-        show: bool,
-        itershow: Sequence[int] = ITERSHOW,
-    ) -> Array:
-        """Run the loop from ``first()``: a function, so that no caller keeps that model."""
-        x, itershow = first(), check_itershow(itershow)
+        itershow = check_itershow(itershow)
         loop, grid = self._set_up, self._set_up.problem.grid
         for _ in loop.iterations(niter):
             x = self.step(x, show and is_shown(self.iiter, loop.limit, itershow))
@@ -299,12 +288,12 @@ class AnisoInversion(Solver):  # type: ignore[misc]
 def solve_problem(Op: Any, problem: Problem, options: Options, show: bool) -> Result:
     """Run a job from start to finish. ``Op`` is None for an image."""
     solver = AnisoInversion(pylops.Identity(problem.layout.dims) if Op is None else Op)
-    if (
-        callback := options.callback
-    ):  # this is how PyLops' own functions pass a callback to their solvers
+    # This is how PyLops' own functions pass a callback to their solvers.
+    if callback := options.callback:
         solver.callback = lambda x: callback(problem.layout.shaped(x))
     try:
-        x = solver._iterate(lambda: solver._start(problem, options, show), None, show, (1, 1, 1))
+        # PyLops wraps `solver.run` for its callbacks, and that wrapper would keep the first model.
+        x = AnisoInversion.run(solver, solver._start(problem, options, show), None, show, (1, 1, 1))
         return solver._finish(x, show)
     finally:  # a PyLops solver refers to itself, and would hold its volumes until a collection
         solver.__dict__.clear()
