@@ -8,10 +8,12 @@ import numpy as np
 from .._core.typing import Array
 from .._solves import Forward
 from ..noise import shown_power
-from ._problem.observations import Observations
+from ..tuning import Discrepancy
 from ._problem.problem import Problem
+from ._scheme import Scheme
+from .settings import Adaptive
 
-ADJOINT_CALLS = 6
+_ADJOINT_CALLS = 6
 GUESS_WARNING = (
     "the data hold events that the operator cannot make, as recorded data do, so the model is "
     "damped for an error of the operator that is only a guess. Give operator_error if you know it "
@@ -36,7 +38,7 @@ def adjoint_error(forward: Forward) -> float:
 
     Unlike the test with a model's own data, it sees a fault in a small part of either space.
     """
-    grid, data_grid, seeds = forward.grid, forward.data_grid, range(ADJOINT_CALLS // 2)
+    grid, data_grid, seeds = forward.grid, forward.data_grid, range(_ADJOINT_CALLS // 2)
     (ahead, back), size = np.zeros((2, len(seeds), len(seeds))), 0.0
     for i in seeds:
         data, model = forward.forward(grid.signs(30 + i)), forward.adjoint(data_grid.signs(40 + i))
@@ -76,40 +78,34 @@ def check_divergence(problem: Problem, cost: list[float]) -> None:
             raise ValueError(f"the inversion diverges: {_wrong_adjoint(error)}")
 
 
-def faults(
-    observations: Observations,
-    model: Array,
-    predicted: Array,
-    first_size: float,
-    may_call: bool,
-    should_fit: bool,
-) -> Iterator[str]:
-    """Yield what speaks against a model. ``first_size`` is the squared norm of the first one.
+def faults(scheme: Scheme, predicted: Array, first_size: float, is_forced: bool) -> Iterator[str]:
+    """Yield what speaks against a scheme's model, whose data are ``predicted``.
 
-    A model ``should_fit`` its data unless the user has held it back. If the check ``may_call`` the
-    operator, it tests the adjoint.
+    ``first_size`` is the squared norm of the first model. A model need not fit its data if it
+    ``is_forced``: if the user has held it back.
     """
+    observations, model, method = scheme.observations, scheme.model, scheme.method
     problem = observations.problem
     grid, forward, count = problem.data_grid, problem.forward, max(problem.count, 1)
+    may_call = scheme.calls_left() >= _ADJOINT_CALLS
     if forward and may_call and (error := adjoint_error(forward)) > _NEARLY:
         yield _wrong_adjoint(error)
         return
+    # That tuner aims at a misfit of the user's choice, and has a warning of its own.
+    is_tuned = isinstance(method, Adaptive) and not isinstance(method.tuner, Discrepancy)
+    should_fit = is_tuned and not (is_forced or problem.errors.operator.size)
     squares, counts = observations.squared_residual(predicted)
     power = grid.sum(np.positive, squares) / max(grid.sum(np.asarray, counts), 1)
-    given = problem.given_std
-    if (
-        given
-        and should_fit
-        and power > max((given * (_BEYOND + 2 / math.sqrt(count))) ** 2, _AUDIBLE)
-    ):
+    given, chance = problem.given_std if should_fit else None, 2 / math.sqrt(count)
+    if given and power > max((given * (_BEYOND + chance)) ** 2, _AUDIBLE):
         yield (
             f"the residual is {math.sqrt(power) / given:.2g} times noise_std: no smooth model "
             + "within the limits and logs " * bool(problem.constraints.limits)
             + "was found that fits so well. The errors may be larger, or the operator inexact"
         )
-    if given and should_fit and problem.is_image and (data := observations.recording).shows_noise:
+    if given and problem.is_image and (data := observations.recording).shows_noise:
         excess = given / math.sqrt(shown_power(data).mean())
-        if excess > _OVERRATED + 2 / math.sqrt(count):
+        if excess > _OVERRATED + chance:
             yield (
                 f"noise_std is {excess:.2g} times the noise that the data show from trace to "
                 "trace. It was used as given, so signal was lost: lower it, or leave it out"

@@ -12,9 +12,8 @@ from .._core.typing import Array
 from .._core.warnings import ConvergenceWarning, ValidationWarning, warn
 from ..noise import ADVICE, Leakage
 from ..prior import Dips
-from ..tuning import Discrepancy
 from ._adaptive import AdaptiveScheme
-from ._checks import ADJOINT_CALLS, GUESS_WARNING, check_divergence, faults, slips
+from ._checks import GUESS_WARNING, check_divergence, faults, slips
 from ._gauss_newton import GaussNewtonScheme
 from ._minimized import Objective, data_weight, learned_prior
 from ._paper import AngleScheme, PaperScheme
@@ -171,17 +170,11 @@ class Loop:
         is_free, leakage = not (is_forced or problem.constraints.limits), self._find_leakage()
         if leakage and leakage.is_large and is_free and options.bounds is None:
             found.append(f"{leakage}: {ADVICE}")
-        error = problem.errors.operator
-        if error.source == GUESSED and problem.constraints.x0_std is None:
+        if problem.errors.operator.source == GUESSED and problem.constraints.x0_std is None:
             found.append(GUESS_WARNING)
         if self.history and not problem.units.is_blank and (problem.forward or problem.errors.std):
             predicted = scheme.model if self._predicted is None else self._predicted
-            may_call = scheme.calls_left() >= ADJOINT_CALLS
-            should_fit = isinstance(scheme, AdaptiveScheme) and not (is_forced or error.size)
-            # That tuner aims at a misfit of the user's choice, and has a warning of its own.
-            should_fit &= not isinstance(getattr(scheme.method, "tuner", None), Discrepancy)
-            state = scheme.observations, scheme.model, predicted
-            found += faults(*state, self._first_size, may_call, should_fit)
+            found += faults(scheme, predicted, self._first_size, is_forced)
         for fault in found if problem.grid.start == 0 else ():
             warn(fault, ValidationWarning)
 
