@@ -36,27 +36,23 @@ def model_labels(options: Options, data: Labels | None, dims: Shape | None) -> L
     """
     values = [getattr(options, name) for name in _OF_THE_MODEL[:4]]
     values = [v for v in values if is_labelled(v) and v.ndim >= (len(dims) if dims else 2)]
-    is_alike = data is not None and all(set(v.dims) == set(data.dims) for v in values)
-    if data and is_alike and data.shape == dims:
-        return data
-    if not values:
-        return None
-    if data and is_alike and values[0].transpose(*data.dims).shape == dims:
-        return labels_of(values[0].transpose(*data.dims))
-    return labels_of(values[0])
+    if data and all(set(v.dims) == set(data.dims) for v in values):
+        if data.shape == dims:
+            return data
+        if values and (ordered := values[0].transpose(*data.dims)).shape == dims:
+            return labels_of(ordered)
+    return labels_of(values[0]) if values else None
 
 
 def aligned(options: Options, data: Labels | None, model: Labels | None) -> Options:
     """Strip the options' labels, aligning arrays to the data or the model and numbering axes."""
     changes = {"noise_std": data.align("noise_std", options.noise_std)} if data else {}
-    for name in _OF_THE_MODEL if model else ():
-        assert model is not None
-        changes[name] = _nested(model, name, getattr(options, name))
+    if model:
+        changes |= {name: _nested(model, name, getattr(options, name)) for name in _OF_THE_MODEL}
     for dim, values in model.axes().items() if model and options.prior else ():
         learned = options.prior._axes.get(dim, values)  # type: ignore[union-attr]
-        if not np.array_equal(learned, values) and np.array_equal(
-            np.sort(learned), np.sort(values)
-        ):
+        is_same_set = np.array_equal(np.sort(learned), np.sort(values))
+        if is_same_set and not np.array_equal(learned, values):
             raise ValueError(f"the prior's coordinate {dim!r} is in another order than the model's")
     for name in "zaxis", "parameter_axis":
         axis, owner = getattr(options, name), model or data
