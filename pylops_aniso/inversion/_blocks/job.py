@@ -150,9 +150,7 @@ class BoundedJob(BlockDriver):
         """Estimate the orientation of each block, and blend the estimates."""
         layers = self._scratch(len(self._layout.dims) + 1)
         normal, coherence = layers[:-1], layers[-1]
-        self._run(
-            lambda *block: (_layers(find_layers(*block)), {}), [normal, coherence], False, None
-        )
+        self._run(lambda *block: (_layers(find_layers(*block)), {}), [normal, coherence])
         return self.store_slopes(unchecked(normal, coherence, self._layout.zaxis))
 
     def _solve_model(self, problem: Problem, options: Options) -> _Solved:
@@ -166,7 +164,7 @@ class BoundedJob(BlockDriver):
         return [result.model, result.noise_level, *layers], notes
 
     def _run(
-        self, solver: _Solver, targets: list[Array], show: bool, callback: Callback
+        self, solver: _Solver, targets: list[Array], show: bool = False, callback: Callback = None
     ) -> list[Notes]:
         """Blend the arrays that ``solver`` makes of each block into ``targets``.
 
@@ -196,26 +194,24 @@ class BoundedJob(BlockDriver):
 
         Only interpolation looks at NaNs and nulls, since the other jobs leave them as they are.
         """
-        box, zaxis, has_gaps = self.tiling.box(index), self.tiling.zaxis, self._job == "interpolate"
+        box, zaxis = self.tiling.box(index), self.tiling.zaxis
         data, known = np.moveaxis(self._pieces.data(box), zaxis, -1), self._pieces.known(box)
-        if known is None:
-            known = (
-                present(Grid(data.shape, float), data)
-                if has_gaps
-                else np.ones((1,) * data.ndim, bool)
-            )
-        else:
-            known = np.moveaxis(known, zaxis, -1)
-        holes = np.ma.filled(np.isnan(data), True) & has_gaps
-        if ((np.ma.filled(np.isinf(data), False) | holes) & known).any():
-            raise ValueError(f"{self._name} must be finite, but has NaN, infinite or masked values")
-        if has_gaps:
-            data = np.where(known, np.ma.getdata(data), 0)
-            data = data if data.dtype.kind == "f" else data.astype("f4")
-            padding.add_block(index, data)
-            if nulls := find_nulls(Grid(data.shape, data.dtype), data):
-                padding.add_nulls(data[nulls.mask])
+        if self._job != "interpolate":
+            self._refuse(np.ma.filled(np.isinf(data), False))
+            return np.ones((1,) * (data.ndim - 1), bool)
+        grid = Grid(data.shape, float)
+        known = present(grid, data) if known is None else np.moveaxis(known, zaxis, -1)
+        self._refuse(np.ma.filled(~np.isfinite(data), True) & known)
+        data = np.where(known, np.ma.getdata(data), 0)
+        data = data if data.dtype.kind == "f" else data.astype("f4")
+        padding.add_block(index, data)
+        if nulls := find_nulls(Grid(data.shape, data.dtype), data):
+            padding.add_nulls(data[nulls.mask])
         return np.asarray(known.any(axis=-1))
+
+    def _refuse(self, bad: Array) -> None:
+        if bad.any():
+            raise ValueError(f"{self._name} must be finite, but has NaN, infinite or masked values")
 
     def _solve_block(self, solver: _Solver, index: int) -> _Solved:
         """Pose the job on one block, and run ``solver`` on it.
