@@ -39,9 +39,6 @@ class Objective:
     active: Array | None = None
     x0_std: Array | None = None
 
-    def noise_level(self) -> Array:
-        return self.noise.noise_level() if isinstance(self.noise, DataWeight) else self.noise
-
     def whole(self, name: str) -> tuple[GaussianPrior, DataWeight]:
         """Return the prior and the noise, or say why a result's member ``name`` lacks them."""
         if not isinstance(self.noise, DataWeight):

@@ -16,6 +16,7 @@ from ..operators import MemberOperator
 from ..orientation import Orientation
 from ..prior import GaussianPrior
 from ._minimized import Objective
+from ._weight import DataWeight
 from .settings import Adaptive, Paper
 
 
@@ -105,9 +106,8 @@ class Result:
     @property
     def noise_level(self) -> Array:
         """The noise's standard deviation at each datum, in the shape of the data."""
-        if self._objective is None:
-            return np.asarray(self.noise_std)
-        return self._objective.noise_level()
+        noise = self._objective.noise if self._objective else np.asarray(self.noise_std)
+        return noise.noise_level() if isinstance(noise, DataWeight) else noise
 
     @property
     def plan(self) -> str:
