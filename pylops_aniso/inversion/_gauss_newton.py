@@ -102,9 +102,8 @@ class GaussNewtonScheme(AdaptiveScheme):
         return norms
 
     def has_settled(self, change: float, is_solved: bool) -> bool:
-        return (
-            super().has_settled(change, is_solved) and self._cooling.has_cooled and not self._stalls
-        )
+        is_steady = self._cooling.has_cooled and not self._stalls
+        return is_steady and super().has_settled(change, is_solved)
 
     def obstacle(self) -> str | None:
         if self._stalls >= _STALLS:

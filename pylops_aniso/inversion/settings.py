@@ -157,11 +157,9 @@ class Adaptive:
             check_count("max_calls", self.max_calls, _FEWEST_CALLS)
         if self.window is not None:
             check_positive("window", self.window)
-        if (
-            self.operator_error is not None
-            and check_positive("operator_error", self.operator_error, zero=True) >= 1
-        ):
-            raise ValueError(f"operator_error is a share below 1, and not {self.operator_error}")
+        error = self.operator_error
+        if error is not None and check_positive("operator_error", error, zero=True) >= 1:
+            raise ValueError(f"operator_error is a share below 1, and not {error}")
         check_choice("borders", self.borders, ("test", "trust", "distrust"))
         for name in "copied_traces", "depth_weighting", "recycle":
             if getattr(self, name) not in (None, True, False):

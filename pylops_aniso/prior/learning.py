@@ -145,9 +145,8 @@ def learn_prior(
     values = layout.take(values)
     known, nulls = present(grid, values), null_values("image", grid, values)
     known &= True if nulls is None else ~nulls
-    image = check_real("image", np.where(known, np.ma.getdata(values), 0.0)).astype(
-        float, order="C"
-    )
+    image = check_real("image", np.where(known, np.ma.getdata(values), 0.0))
+    image = image.astype(float, order="C")
     if marked(values).all():
         raise ValueError("image must be finite somewhere, but is all NaN or masked")
     if not (known.any() and np.ptp(image[known])):

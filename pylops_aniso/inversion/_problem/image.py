@@ -27,9 +27,11 @@ from .problem import Masks, OperatorFacts, Problem, Units, centred, finite
 from .properties import in_own_units
 
 
-def _within(layout: Layout, data: Array, known: Any) -> Array:
-    """Return the data with zeros in the user's gaps, whose values are ignored."""
-    return np.where(take_known(layout, known), np.ma.filled(data, 0), 0)
+def _nulls(name: str, layout: Layout, data: Array, known: Any, robust: bool) -> Array | None:
+    """Find the mask of the null values, outside the user's gaps, whose values are ignored."""
+    if known is not None:
+        data = np.where(take_known(layout, known), np.ma.filled(data, 0), 0)
+    return null_values(name, layout.grid, data, robust)
 
 
 def _gaps(layout: Layout, data: Array, known: Any, nulls: Array | None) -> Array | None:
@@ -74,9 +76,7 @@ def image_problem(
     ndims = (2, 3) if options.parameter_axis is None else (3, 4)
     layout = model_layout(data, check_dims(name, shape, ndims), dtype, job, options)
     grid, given, robust = layout.grid, layout.take(data), options.misfit == "robust"
-    nulls = null_values(
-        name, grid, given if known is None else _within(layout, given, known), robust
-    )
+    nulls = _nulls(name, layout, given, known, robust)
     kept, noise_std = None, options.noise_std
     if job == "interpolate":
         has_mutes = known is not None or not masks.fraction(grid, marked(given))

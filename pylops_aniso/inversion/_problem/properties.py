@@ -19,11 +19,8 @@ def in_own_units(
     """Default the background to the means of the properties, and weight exact data by spread."""
     rows, shape = data.reshape(layout.properties, -1), data.shape
     is_gap = np.broadcast_to(False if known is None else ~known, shape).reshape(rows.shape)
-    values: Any = np.ma.array(
-        rows - (0.0 if background is None else background.reshape(rows.shape)),
-        mask=is_gap,
-        dtype=float,
-    )
+    departure = rows if background is None else rows - background.reshape(rows.shape)
+    values: Any = np.ma.array(departure, mask=is_gap, dtype=float)
     if is_gap.all(axis=1).any():
         raise ValueError("one of the properties has no data: leave it out")
     mean, std = values.mean(axis=1).data, values.std(axis=1).data

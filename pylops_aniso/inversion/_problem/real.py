@@ -38,10 +38,8 @@ def as_operator(Op: Any, y: Any = None, name: str = "Op") -> Any:
         return Op
     products = on_device(Op.matvec, y), on_device(Op.rmatvec, y)
     bridged = pylops.FunctionOperator(*products, *Op.shape, dtype=getattr(Op, "dtype", None))
-    bridged.dims, bridged.dimsd = (
-        getattr(Op, "dims", Op.shape[1:]),
-        getattr(Op, "dimsd", Op.shape[:1]),
-    )
+    bridged.dims = getattr(Op, "dims", Op.shape[1:])
+    bridged.dimsd = getattr(Op, "dimsd", Op.shape[:1])
     return bridged
 
 
