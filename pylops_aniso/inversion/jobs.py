@@ -102,7 +102,7 @@ def aniso_inversion(
         An axis of the model that lists properties, such as two velocities and a density, and not
         places. They share one orientation, which has no such axis, and each has its own scale.
     show : :obj:`bool`, optional
-        Print a line per iteration.
+        Print a line per iteration. Otherwise a long job shows its progress on a terminal.
     callback : :obj:`callable`, optional
         Called after each iteration with the model, of shape ``dims``, which it must not change.
 

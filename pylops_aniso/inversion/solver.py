@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import textwrap
+import time
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from ._loop import Loop
 from ._problem.operator import operator_problem
 from ._problem.options import Options, either_bounds
 from ._problem.problem import Problem
+from ._progress import PATIENCE, progress
 from .result import History, Result, with_model_like
 from .settings import Method, check_method
 
@@ -72,6 +75,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
     """
 
     _loop: Loop | None = None
+    _has_progress = True
 
     def __init__(self, Op: Any, callbacks: Sequence[Callbacks] | None = None) -> None:
         super().__init__(Op, callbacks)
@@ -167,6 +171,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         return self._start(problem, options, show)
 
     def _start(self, problem: Problem, options: Options, show: bool) -> Array:
+        self._started = time.monotonic()
         with problem.grid.together():
             self._loop, self.iiter = Loop(problem, options), 0
             self.cost = self._loop.cost
@@ -212,7 +217,7 @@ class AnisoInversion(Solver):  # type: ignore[misc]
             paper's stops once it has settled, since its best image lies on the way. By default
             both stop then, or at the ``niter`` of their settings.
         show : :obj:`bool`, optional
-            Print a line per iteration.
+            Print a line per iteration. Otherwise a long run shows its progress on a terminal.
         itershow : :obj:`tuple`, optional
             How many first and last iterations to print, and the step between the others.
 
@@ -229,7 +234,10 @@ class AnisoInversion(Solver):  # type: ignore[misc]
         itershow = check_itershow(itershow)
         loop, grid = self._set_up, self._set_up.problem.grid
         for _ in loop.iterations(niter):
-            x = self.step(x, show and is_shown(self.iiter, loop.limit, itershow))
+            seconds = time.monotonic() - self._started
+            is_told = self._has_progress and seconds >= PATIENCE and not show
+            with progress(self.iiter + 1, loop.limit, seconds) if is_told else nullcontext():
+                x = self.step(x, show and is_shown(self.iiter, loop.limit, itershow))
             with grid.together():
                 self.callback(x)
                 if grid.largest(any(getattr(c, "stop", False) for c in self.callbacks or ())):
@@ -288,6 +296,8 @@ class AnisoInversion(Solver):  # type: ignore[misc]
 def solve_problem(Op: Any, problem: Problem, options: Options, show: bool) -> Result:
     """Run a job from start to finish. ``Op`` is None for an image."""
     solver = AnisoInversion(pylops.Identity(problem.layout.dims) if Op is None else Op)
+    # The block driver and the command line show their own progress on an image.
+    solver._has_progress = Op is not None or problem.physics is not None
     # This is how PyLops' own functions pass a callback to their solvers.
     if callback := options.callback:
         solver.callback = lambda x: callback(problem.layout.shaped(x))
