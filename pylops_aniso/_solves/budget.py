@@ -26,6 +26,8 @@ class CallBudget:
     """
 
     def __init__(self, forward: Forward | None, most: int | None, recycles: int) -> None:
+        if forward and forward.matrices:  # no more calls are needed
+            forward = most = None
         self._forward, self._most, self.recycles = forward, most, recycles
         self.is_tight = most is not None and most < _TIGHT
 
@@ -55,7 +57,7 @@ class CallBudget:
         The derivatives only set the length of a damped step, so they may be rough if calls are
         short.
         """
-        if is_image:
+        if is_image or self._forward is None:
             return _IMAGE_STEPS
         return 3 if not self.recycles else 1 if self.is_tight or weights == 1 else 2
 

@@ -69,6 +69,11 @@ class DataTerm:
         """Whether G is the identity, or so near it that only the residual needs the true G."""
         return self.forward is None or (self.forward.is_near_identity and self.amplitude is None)
 
+    @property
+    def is_by_trace(self) -> bool:
+        """Whether G is a known matrix on each trace, which is as cheap to apply as the prior."""
+        return bool(self.forward and self.forward.matrices)
+
     def with_weighting(self, **changes: Array | None) -> Self:
         """Return a copy in which these fields of the `Weighting` are replaced."""
         return replace(self, weighting=replace(self.weighting, **changes))  # type: ignore[arg-type]
@@ -124,5 +129,7 @@ class DataTerm:
         return data
 
     def cut(self, box: Box) -> "DataTerm":
-        """Return the data term of a box of an image."""
-        return DataTerm(cut(self.grid, self.data, box), self.weighting.cut(box))
+        """Return the data term of a box of an image, or of whole traces if G `is_by_trace`."""
+        forward = self.forward.cut(box) if self.forward and self.is_by_trace else None
+        amplitude = None if self.amplitude is None else cut(self.grid, self.amplitude, box)
+        return DataTerm(cut(self.grid, self.data, box), self.weighting.cut(box), forward, amplitude)

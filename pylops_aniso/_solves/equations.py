@@ -62,7 +62,7 @@ class Equations(Protocol):
         """
 
     def cut(self, box: Box) -> "Equations":
-        """Return the equations of a box of an image."""
+        """Return the equations of a box: see `DataTerm.cut`."""
 
 
 @dataclass(eq=False)
@@ -126,9 +126,9 @@ class NormalEquations(Equations):
     def _precondition(self) -> Map:
         """The preconditioner that suits the data and the terms."""
         weighting = self.data.weighting
-        if self.hessian:
+        if self.hessian and not self.data.is_by_trace:
             return self._inner_solve(self.hessian.error)
-        if is_fx(self.precision):
+        if is_fx(self.precision) and not self.hessian:
             return STFTDiagonal(self.precision, weighting.diagonal(), weighting.stft_colour())
         return ScaledCosine(self.precision.plus(self._data_hessian, 1.0))
 
@@ -181,4 +181,5 @@ class NormalEquations(Equations):
         return done, data.balancing_energy(model, grid.dot(model, r), r)
 
     def cut(self, box: Box) -> "NormalEquations":
-        return NormalEquations(self.data.cut(box), self.precision.cut(box))
+        hessian = self.hessian and self.hessian.cut(self.precision.grid, box)
+        return NormalEquations(self.data.cut(box), self.precision.cut(box), hessian)

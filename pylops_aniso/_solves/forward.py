@@ -1,5 +1,6 @@
 """A user's operator, scaled to unit gain and applied to arrays on grids."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -7,16 +8,21 @@ from typing import Any
 import numpy as np
 
 from .._core.banded import Banded, interpolation
+from .._core.boxes import box_grid
 from .._core.grid import Grid
 from .._core.threads import pointwise
-from .._core.typing import Array
+from .._core.typing import Array, Box
 from .._layout import Layout
 from ..noise import Leak
+from .traces import trace_matrices
 
 _DOT_TEST = 0.1  # the relative error allowed, since many migrations are only nearly adjoints
 _SHIFTED = 5e-3  # the share of their energy by which the data of a convolution may fail to shift
 _NEAR = 0.3  # the most that an operator near the identity may change a model of random signs
 _EXACT = 1e-5  # the relative difference that is put down to rounding
+# The samples from which a model's time lies in our own work, so that a cheap operator is worth two
+# calls to recognise.
+_LARGE = 1 << 18
 
 
 class AdjointError(ValueError):
@@ -46,6 +52,9 @@ class Forward:
     leaks : :obj:`list` of `Leak`
         What the model would add to the data if it went on beyond an end of an axis along which
         ``Op`` is a convolution.
+    matrices : :obj:`tuple` or None
+        The matrix that ``Op`` applies to every trace, and its transpose, if `find_matrices` has
+        found them. They then stand in for ``Op``, and their products count as no calls.
     """
 
     def __init__(
@@ -60,6 +69,7 @@ class Forward:
         self._Op, self.layout, self.data_layout, self.active = Op, model, data, active
         self.grid, self.data_grid = model.grid, data.grid
         self.gain, self.calls, self.keeps_layout = 1.0, 0, data is model
+        self.matrices: tuple[Banded, Banded] | None = None
         probe = self.grid.signs(1)
         image = self.forward(probe)
         self.gain = self.data_grid.peak(image)
@@ -87,6 +97,18 @@ class Forward:
         convolved = sum(self._convolves(probe, image, axis) for axis in axes if may_convolve)
         self.is_filter = convolved == self.grid.ndim
         self.gain = gain or self.gain * rms
+
+    def find_matrices(self) -> None:
+        """Test whether the operator of a large model does the same to each trace."""
+        is_plain = self.keeps_layout and self.layout.properties == 1 and self.active is None
+        if is_plain and self.grid.size >= _LARGE and not (self.picks or self.is_near_identity):
+            self.matrices = trace_matrices(self.grid, self.forward)
+
+    def cut(self, box: Box) -> "Forward":
+        """Return the operator on a box of whole traces, which needs its `matrices`."""
+        part = copy.copy(self)
+        part.grid = part.data_grid = box_grid(self.grid, box)
+        return part
 
     def count_call(self) -> None:
         """Count a run of the nonlinear forward model whose Jacobian this operator is."""
@@ -129,6 +151,8 @@ class Forward:
         return self.data_grid.sum(lambda a, b: np.abs(a - b) > _EXACT * a, *sizes) > 0
 
     def forward(self, model: Array) -> Array:
+        if self.matrices:
+            return self.matrices[0].apply(model, model.ndim - 1)
         return self.whole(model if self.active is None else model * self.active)
 
     def whole(self, model: Array) -> Array:
@@ -136,6 +160,8 @@ class Forward:
         return self._call(self._Op.matvec, model, self.layout, self.data_layout)
 
     def adjoint(self, data: Array) -> Array:
+        if self.matrices:
+            return self.matrices[1].apply(data, data.ndim - 1)
         model = self._call(self._Op.rmatvec, data, self.data_layout, self.layout)
         return model if self.active is None else np.multiply(model, self.active, out=model)
 

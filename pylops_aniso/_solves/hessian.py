@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._core.boxes import cut
 from .._core.grid import Grid
 from .._core.spectrum import Filter, binned, smoothed
 from .._core.threads import pointwise
-from .._core.typing import Array
+from .._core.typing import Array, Box
 from .data import DataTerm
 
 _PROBES = 4  # the number of random probes, each of which costs one call of the adjoint
@@ -60,6 +61,10 @@ class HessianApproximation:
     def is_rough(self) -> bool:
         """Whether the approximation misses much of the Hessian's response to a random model."""
         return self.error >= _ROUGH
+
+    def cut(self, grid: Grid, box: Box) -> "HessianApproximation":
+        """Return the approximation within a box of ``grid``, without its diagonal."""
+        return replace(self, gain=cut(grid, self.gain, box), diagonal=None)
 
 
 def image_hessian(term: DataTerm) -> HessianApproximation:

@@ -116,6 +116,7 @@ def finished_term(
         data = model if data.state() == model.state() else data
         view = RealView(Op, y, (y.size,))
         forward = Forward(view, model, data, False, weight.gain, objective.active)
+        forward.find_matrices()
         is_square, probe = data is model and layout.properties == 1, model.grid.signs(1)
         if is_square and model.grid.peak(forward.forward(probe) - probe) <= _ROUNDING:
             forward = None

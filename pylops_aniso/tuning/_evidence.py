@@ -25,21 +25,25 @@ class Evidence:
         self._pieces = pieces
         self._solutions: dict[int, Array] = {}
 
-    def rates(self, system: Equations, energies: Array) -> Array:
+    def rates(self, system: Equations, model: Array) -> Array:
         """Divide each term's resolved parameters, ``tr(T (Q^-1 - H^-1))``, by its energy.
 
-        They are equal at the most likely weights. `measure` must have run, on a single piece.
+        They are equal at the most likely weights. `measure` must have run.
         """
-        precision, probe = system.precision, system.data.probe(0)
-        smoothed = inverted(precision, preconditioner(precision), probe, _RTOL / 3, _PRIOR_STEPS)
-        return np.asarray(precision.products(smoothed, self._solutions[0]) / (energies + 1e-300))
 
-    def proportions(self, system: Equations, model: Array) -> Array:
-        """Return factors that move the terms' proportions half way to the most likely ones."""
-        energies = system.precision.products(model, model)
+        def task(index: int, system: Equations, model: Array, _: Array) -> tuple[Array, Array]:
+            terms, probe = system.precision, system.data.probe(index)
+            smoothed = inverted(terms, preconditioner(terms), probe, _RTOL / 3, _PRIOR_STEPS)
+            return terms.products(smoothed, self._solutions[index]), terms.products(model, model)
+
+        resolved, energies = np.sum(self._pieces.each(task, system, model, model), axis=0)
+        return np.asarray(resolved / (energies + 1e-300))
+
+    def proportions(self, system: Equations, model: Array, energies: Array) -> Array:
+        """Return factors that move terms with these ``energies`` half way to the most likely."""
         if len(energies) == 1 or not energies.sum():
             return np.ones(len(energies))
-        rates = np.maximum(self.rates(system, energies), 1e-30)
+        rates = np.maximum(self.rates(system, model), 1e-30)
         factors = np.sqrt(np.clip(rates / np.average(rates, weights=energies), 0.5, 2))
         return np.asarray(factors / np.average(factors, weights=energies))
 

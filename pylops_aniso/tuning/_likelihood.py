@@ -89,7 +89,8 @@ class LikelihoodTuning(Tuning):
 
     def _updated(self, system: Equations, model: Array, predicted: Array) -> Array:
         weights = system.precision.tuned.weights * self._common_factor(system, model, predicted)
-        return np.asarray(weights * self._evidence.proportions(system, model))
+        energies = system.precision.products(model, model)
+        return np.asarray(weights * self._evidence.proportions(system, model, energies))
 
     def is_done(self, change: float, is_late: bool) -> bool:
         # The weights of exact data would fall for ever, long after the model has stopped changing.
@@ -140,7 +141,7 @@ class CoolingTuning(LikelihoodTuning):
         if precision.is_tied:
             return np.asarray(precision.weights * factor)
         if self.energy and self._updates > _ISOTROPIC:  # the likelihood may hold a term up
-            rates = self._evidence.rates(system, precision.products(model, model))
+            rates = self._evidence.rates(system, model)
             wanted = before * (np.clip(rates / rates[0], 0.5, 2) if rates[0] > 0 else 1)
             self._held = np.where(self._is_damping, wanted, np.minimum(wanted, 0.5))
         self._is_still &= 0.5 ** (self._updates - _ISOTROPIC) <= _ACROSS

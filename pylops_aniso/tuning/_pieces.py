@@ -1,7 +1,8 @@
 """The parts of a problem to tune on.
 
-An image is tuned on a few boxes, which bounds the cost. Their model comes from the whole volume:
-one solved for in a box would have the errors of its cut faces, and these would pass for bias.
+An image is tuned on a few boxes, which bounds the cost, and so is an operator that keeps the traces
+apart. Their model comes from the whole volume: one solved for in a box would have the errors of its
+cut faces, and these would pass for bias.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,8 @@ import numpy as np
 from .._core.boxes import cut, interior, on_boxes, statistics_boxes
 from .._core.typing import Array, Shape
 from .._solves import DataTerm, Equations
+
+_TRACES = {2: (96,), 3: (20, 20)}  # across a box of whole traces, in a section and in a cube
 
 _T = TypeVar("_T")
 _Task = Callable[[int, Equations, Array, Array], _T]
@@ -28,7 +31,9 @@ class Pieces:
 
     def __init__(self, data: DataTerm, can_cut: bool, tile: Shape | None = None) -> None:
         self._grid, known = data.grid, data.weighting.known
-        can_cut = can_cut and data.is_identity
+        if data.is_by_trace:
+            tile = (*_TRACES[data.grid.ndim], data.grid.shape[-1])
+        can_cut = can_cut and (data.is_identity or data.is_by_trace)
         self.boxes = statistics_boxes(data.grid, known, tile) if can_cut else []
         self.counts = [
             interior(data.grid, box) & (True if known is None else data.grid.gather(known, box))

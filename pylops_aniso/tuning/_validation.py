@@ -130,7 +130,7 @@ class HeldOutTuning(Tuning):
             # Noise that neighbouring data share misleads the held-out errors.
             wanted = max(wanted, likeliest) if self._context.variance else wanted
         if not self._is_image:
-            factors = factors * self._evidence.proportions(system, model)
+            factors = factors * self._evidence.proportions(system, model, shares)
             factors /= np.average(factors, weights=shares)
         for index, traits in enumerate(precision.traits if self._context.is_low_cut else ()):
             rise = traits.least_share * (shares @ factors) / shares[index]

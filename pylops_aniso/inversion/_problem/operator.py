@@ -188,6 +188,7 @@ def operator_problem(
         else:
             is_whole = known is None and active is None
             forward = Forward(Op, layout, data_layout, is_whole, active=active)
+            forward.find_matrices()
         only_picks = forward.picks and not (physics or is_paired)
         errors = errors if only_picks else at_unit_gain(errors, forward, data, known)
         units = Units(background, forward.gain, labels if labels and labels.shape == dims else None)

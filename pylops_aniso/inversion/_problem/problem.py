@@ -230,9 +230,11 @@ class Problem:
     def subspace_size(self) -> int:
         """The number of models that the solves can recycle.
 
-        It is zero if G changes, and for an image, which has no calls.
+        It is zero if G changes, and for an image or a known matrix, which have no calls.
         """
         if self.is_image or self.facts.is_identity or self.physics:
+            return 0
+        if self.forward and self.forward.matrices:
             return 0
         return recycled_models(self.grid.size + self.data_grid.size, self.grid.dtype)
 
