@@ -1,22 +1,24 @@
 """The windows over which the layers are estimated at each iteration, given the data's gaps."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.boxes import cut, statistics_boxes
-from .._core.evidence import ramp
 from .._core.grid import Grid
 from .._core.typing import Array
 from ..orientation import choose_window
 from ._statistics import sharpness
 
-# In a gap nothing shows where a fault is, and IRLS weights that fall freely would invent one. So
-# their exponent falls from one to _CAUTIOUS as the seen share of the model falls through _COVERAGE,
-# or as the mean distance from the gaps to the data, in traces, rises through _WIDE.
-_CAUTIOUS, _COVERAGE = 0.3, (0.75, 0.95)
-_WIDE = 1.5, 3.0
+# Gaps hide whole parts of a model below this seen share of it, or from twice this mean distance to
+# the data, in traces.
+_COVERAGE, _NARROW = 0.75, 1.5
+# The parameters that the data resolve, for each sample, from which a model shows single faults and
+# sharp bends. With fewer, the layers are averaged over more samples, and the exponent of their IRLS
+# weights falls towards _CAUTIOUS. Weights that fall freely would invent faults there, as in a gap.
+_SHARP, _CAUTIOUS = 0.13, 0.4
 FAINT = 0.1  # the sharpness, from 0 to 1, up to which a model's edges are not worth a term
 
 # The exponents on the lateral and the vertical width of a cross-validated window, at each
@@ -44,17 +46,17 @@ class Gaps(NamedTuple):
     @property
     def are_few(self) -> bool:
         """Whether the gaps are so few and narrow that the error at the data stands for all."""
-        return self.coverage >= _COVERAGE[0] and self.are_narrow
+        return self.coverage >= _COVERAGE and self.are_narrow
 
     @property
     def are_narrow(self) -> bool:
         """Whether an unseen trace typically has data beside it."""
-        return self.distance <= _WIDE[0]
+        return self.distance <= _NARROW
 
     @property
-    def wholeness(self) -> float:
-        """A score from one, if the gaps hide no structure, to zero if they hide whole parts."""
-        return float(ramp(self.coverage, *_COVERAGE) * (1 - ramp(self.distance, *_WIDE)))
+    def hide_parts(self) -> bool:
+        """Whether the gaps hide whole parts of the model's structure."""
+        return self.coverage <= _COVERAGE or self.distance >= 2 * _NARROW
 
 
 @dataclass(frozen=True)
@@ -97,10 +99,11 @@ def nonlinear_schedule(ndim: int) -> SmoothingSchedule:
     return SmoothingSchedule(tuple((float(width),) * ndim for width in widths), _CAUTIOUS)
 
 
-def spaced_schedule(ndim: int, gaps: Gaps) -> SmoothingSchedule:
-    """Plan the windows for a model with these gaps."""
+def spaced_schedule(ndim: int, gaps: Gaps, resolved: float = 1.0) -> SmoothingSchedule:
+    """Plan the windows for a model with these gaps, and these parameters for each sample."""
+    detail = min(resolved / _SHARP, 1)
     spacing = max(max(gaps.coverage, 1e-6) ** (-1 / (ndim - 1)), gaps.distance / 2)
-    last = min(max(_PER_SPACING * spacing, _NARROWEST[ndim]), _WIDEST)
+    last = min(max(_PER_SPACING * spacing, _NARROWEST[ndim] / math.sqrt(detail)), _WIDEST)
     widths = [last * max(_OPENING * _CLOSING**i, 1) for i in range(4)]
     windows = tuple((width,) * ndim for width in widths)
-    return SmoothingSchedule(windows, _CAUTIOUS + (1 - _CAUTIOUS) * gaps.wholeness)
+    return SmoothingSchedule(windows, _CAUTIOUS if gaps.hide_parts else max(detail, _CAUTIOUS))

@@ -27,6 +27,8 @@ class Pieces:
     ----------
     counts : :obj:`list`
         For each piece, the mask of the data that count.
+    size : :obj:`int`
+        The samples of the model in all pieces.
     """
 
     def __init__(self, data: DataTerm, can_cut: bool, tile: Shape | None = None) -> None:
@@ -39,6 +41,7 @@ class Pieces:
             interior(data.grid, box) & (True if known is None else data.grid.gather(known, box))
             for box in self.boxes
         ] or [np.ones((1,) * data.weighting.grid.ndim, bool)]
+        self.size = sum(counts.size for counts in self.counts) if self.boxes else data.grid.size
 
     def each(self, task: _Task[_T], system: Equations, model: Array, predicted: Array) -> list[_T]:
         """Run ``task(index, system, model, predicted)`` on each piece, and list the results."""

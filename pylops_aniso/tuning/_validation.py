@@ -51,9 +51,11 @@ class HeldOutTuning(Tuning):
     ----------
     errors : :obj:`list` of `HeldOutErrors`
         The errors of each model since the last `restart`.
+    resolved : :obj:`float`
+        The parameters that the data resolve for each sample, or one if that is not measured.
     """
 
-    name = "cross-validation"
+    name, resolved = "cross-validation", 1.0
 
     def __init__(self, data: DataTerm, context: TuningContext) -> None:
         grid, known, gaps = data.weighting.grid, data.weighting.known, context.gaps
@@ -125,6 +127,7 @@ class HeldOutTuning(Tuning):
         factors, wanted = self._descent.step(errors, shares)
         if self._context.variance or not self._is_image:
             energy, resolved = self._evidence.measure(system, model, maxiter + 1)
+            self.resolved = resolved / self._pieces.size
             likeliest = self.variance * resolved / energy if energy else 1.0
             wanted = math.sqrt(wanted * CAUTION * likeliest)
             # Noise that neighbouring data share misleads the held-out errors.

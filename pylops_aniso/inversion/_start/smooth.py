@@ -61,7 +61,7 @@ def rival_priors(
     rivals = {LAYERED: layered_roughness(grid, is_plate), _MAP: map_roughness(grid)}
     is_map = any(isinstance(term, Roughness) and term.isotropic for term in terms or ())
     winner = (_MAP if is_map else LAYERED) if terms else None
-    is_sparse = grid.ndim == 2 and gaps.wholeness == 0 and problem.count <= _SPARSE * grid.size
+    is_sparse = grid.ndim == 2 and gaps.hide_parts and problem.count <= _SPARSE * grid.size
     if is_free and is_sparse and not gaps.are_level:
         return rivals, winner
     # Lines along x show nothing of a layered model between them.

@@ -321,7 +321,7 @@ class Starter:
         else:
             solver.probe(data := self._observations.term())
             tuning = self._begin(method, data, guess=trial.variance)
-        schedule = spaced_schedule(grid.ndim, gaps)
+        schedule = spaced_schedule(grid.ndim, gaps, trial.resolved)
         survey, fixed, is_blind = self._survey, rivals[first.name], self._survey.has_blind_parts
         found = Context(grid, schedule, self._dips, fixed, has_gaps=is_blind)
         estimator, layers, prior = self._fit_terms(method, first.model, found)
@@ -344,7 +344,7 @@ class Starter:
         may_be_sparse = sharpness or hessian or self._survey.image_sharpness
         return self._measured(
             is_map=is_map,
-            has_blind_parts=gaps.wholeness == 0,
+            has_blind_parts=gaps.hide_parts,
             sharpness=sharpness,
             sparseness=sparseness(grid, images) if may_be_sparse else 0.0,
             blur=blur(hessian, gaps, problem.facts.sees_mean) if hessian else 0.0,
