@@ -13,7 +13,6 @@ import numpy as np
 from .._core.boxes import cut
 from .._core.grid import Grid
 from .._core.spectrum import Filter, binned, smoothed
-from .._core.threads import pointwise
 from .._core.typing import Array, Box
 from .data import DataTerm
 
@@ -22,10 +21,7 @@ _PROBES = 4  # the number of random probes, each of which costs one call of the 
 # averaged: along the traces for an operator that keeps them apart, and all round for the others.
 _WIDTHS = (0.0, 8.0), (5.0, 5.0), (20.0, 20.0)
 _DARK = 1e-3  # the local gain, as a share of its RMS, below which a place is a gap
-# The relative error from which the spectrum is raised from the mean of the true eigenvalues towards
-# their RMS, since to underrate them slows CG more than to overrate them.
-_ROUGH = 0.3
-_DIM = 0.1  # the floor of the squared gain, which keeps weakly lit samples from ruling that RMS
+_ROUGH = 0.3  # the relative error from which a fit is too rough to notice held-out data
 
 CALLS = _PROBES + 4  # the calls of the operator that `probe_hessian` takes
 
@@ -113,8 +109,4 @@ def probe_hessian(term: DataTerm, grid: Grid) -> HessianApproximation:
         wrong = error(gain * Filter(grid, spectrum).apply(gain * signs, grid.empty()))
         if wrong < best.error:
             best = replace(best, gain=gain, spectrum=spectrum, error=wrong)
-    if best.spectrum is None or not best.is_rough:
-        return best
-    evened = pointwise(lambda t, e: t / (e * e + _DIM), tested, best.gain)
-    rms = np.sqrt(smoothed(binned(grid, grid.transform(evened))))
-    return replace(best, spectrum=np.maximum(best.spectrum, np.sqrt(rms * best.spectrum)))
+    return best
