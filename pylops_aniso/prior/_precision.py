@@ -3,6 +3,7 @@
 import math
 import threading
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._core.grid import Grid
 from .._core.threads import pointwise
 from .._core.typing import Array, Box
 from .._core.vectors import add
-from ._quadratics import Quadratic, share_laplacian
+from ._quadratics import FilterSum, Quadratic, share_laplacian
 from ._traits import Traits, traits_of
 
 
@@ -94,9 +95,16 @@ class Precision:
         terms = {f"term {len(self.terms)}": term} | self.terms
         return Precision(self.grid, terms, np.r_[weight, self.weights])
 
+    @cached_property
+    def _summands(self) -> list[tuple[Quadratic, float]]:
+        """The weighted terms, with all plain f-k filters as one, which saves their transforms."""
+        filters = [pair for pair in self.weighted() if FilterSum.takes(pair[0])]
+        others = [pair for pair in self.weighted() if not FilterSum.takes(pair[0])]
+        return [*others, (FilterSum(self.grid, filters), 1.0)] if filters[1:] else self.weighted()
+
     def apply_plane(self, m: Array, out: Array) -> None:
         """Write ``sum(w T) m`` for one property."""
-        (first, factor), *others = self.weighted()
+        (first, factor), *others = self._summands
         source = m
         if others and share_laplacian(first, others[0][0]):
             first.apply(m, *self.scratch)

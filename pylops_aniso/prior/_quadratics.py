@@ -213,6 +213,25 @@ class StationaryField:
         return StationaryField(box_grid(self._grid, box), self.inverse_spectrum, scale)
 
 
+class FilterSum(StationaryField):
+    """A sum of weighted f-k filters, which can only be applied. It takes one pair of transforms."""
+
+    def __init__(self, grid: Grid, filters: list[tuple[Quadratic, float]]) -> None:
+        super().__init__(grid)
+        self._factors = sum((w * term.symbol(grid) for term, w in filters), grid.zeros())
+
+    @staticmethod
+    def takes(term: Quadratic) -> bool:
+        """Tell whether a term is stationary and unscaled, and needs lateral transforms."""
+        if not isinstance(term, StationaryField) or term.inverse_spectrum is None:
+            return False
+        return term.scale is None and math.prod(term.inverse_spectrum.shape[:-1]) > 1
+
+    def apply(self, m: Array, out: Array, scratch: Array) -> None:
+        blockwise(np.multiply, self._grid.transform(m, out=out), self._factors, out)
+        self._grid.transform(out, True, out)
+
+
 class WeightedSteps:
     """The term ``D' w D``, which weights the squared step from each sample to each neighbour.
 
