@@ -5,8 +5,9 @@ import math
 from .forward import Forward
 
 # The most CG steps in one update of the model. The next goes on from there, with a better prior.
-OPERATOR_STEPS = 25
-_IMAGE_STEPS = 40  # the most for a derivative of an image, whose steps are cheap
+# The steps with a known matrix are cheaper, but have no inner solve to precondition them.
+_OPERATOR_STEPS, _MATRIX_STEPS = 25, 100
+_IMAGE_STEPS = 40  # the most for a derivative of an image or a matrix, whose steps are cheap
 _TUNING_SHARE = 0.75  # the share of the calls that may be spent before the tuning ends
 _SHARES = 20  # a solve takes at most one step for so many calls of the budget
 _TIGHT = 250  # the calls that a typical inversion would like. A smaller budget is tight.
@@ -21,13 +22,15 @@ class CallBudget:
     recycles : :obj:`int`
         The size of the subspace that the solves share. If it is not zero, they cost no more calls
         than their steps.
+    enough : :obj:`int`
+        The most CG steps in an update of an operator's model.
     is_tight : :obj:`bool`
         Whether the solves must be cut short.
     """
 
     def __init__(self, forward: Forward | None, most: int | None, recycles: int) -> None:
-        if forward and forward.matrices:  # no more calls are needed
-            forward = most = None
+        self._is_free = bool(forward and forward.matrices)
+        self.enough, most = (_MATRIX_STEPS, None) if self._is_free else (_OPERATOR_STEPS, most)
         self._forward, self._most, self.recycles = forward, most, recycles
         self.is_tight = most is not None and most < _TIGHT
 
@@ -57,7 +60,7 @@ class CallBudget:
         The derivatives only set the length of a damped step, so they may be rough if calls are
         short.
         """
-        if is_image or self._forward is None:
+        if is_image or self._is_free:
             return _IMAGE_STEPS
         return 3 if not self.recycles else 1 if self.is_tight or weights == 1 else 2
 
@@ -66,5 +69,5 @@ class CallBudget:
         if self._forward is None:
             return wanted
         most = max((self._most or math.inf) / _SHARES, 2)
-        most = min(most, OPERATOR_STEPS * rounds)
+        most = min(most, self.enough * rounds)
         return int(min(wanted, most, max(self.left - self._spare, 0) // 2))

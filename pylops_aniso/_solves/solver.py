@@ -7,7 +7,7 @@ from .._core.grid import Grid
 from .._core.typing import Array
 from ..prior import Precision
 from .active_set import ROUNDS
-from .budget import OPERATOR_STEPS, CallBudget
+from .budget import CallBudget
 from .cosine import CosineEquations, is_diagonal
 from .data import DataTerm
 from .equations import Equations, NormalEquations
@@ -86,5 +86,5 @@ class ModelSolver:
 
     def has_done_enough(self, solve: Solve) -> bool:
         """Tell whether a solve converged, or took the most steps that an operator's solve may."""
-        is_cut_short = self.hessian is not None and solve.steps == OPERATOR_STEPS < self._steps
+        is_cut_short = self.hessian is not None and solve.steps == self.budget.enough < self._steps
         return solve.converged or is_cut_short
