@@ -46,7 +46,7 @@ def draw(cubes, **style):
 # A plane does not fix the strike, since any direction within it will do. The paper's method lets
 # the strike move, and the default holds it at zero. Their angles differ where their layers agree,
 # so compare normals or slopes, never single angles. The pictures show the slopes, as angles.
-# The default is the closer away from the fault. At the fault it turns to join the layers across it.
+# The default is the closer, and its dips do not bend through the fault.
 
 found = {method: pa.estimate_orientation(clean, method=method) for method in ("paper", "adaptive")}
 for method, orientation in found.items():

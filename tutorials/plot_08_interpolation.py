@@ -33,7 +33,7 @@ def isotropic(known):
 # %%
 # With 80% missing
 # ----------------
-# Gaps are NaNs, masked values or traces of zeros, unless ``known`` lists the live traces. The
+# Gaps are NaNs and masked values, or else traces of zeros, unless ``known`` is given. The
 # isotropic rival is the fill with least gradient or least curvature, whichever is nearer the truth.
 
 known = lots >= 0.8

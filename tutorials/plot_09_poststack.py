@@ -2,7 +2,7 @@
 Deconvolution and impedance inversion
 =====================================
 
-:func:`~pylops_aniso.aniso_inversion` takes any real PyLops operator. It estimates the noise, the
+:func:`~pylops_aniso.aniso_inversion` takes any PyLops operator. It estimates the noise, the
 weights and the orientation while it inverts.
 """
 

@@ -38,8 +38,7 @@ result = pa.aniso_inversion(Op, y, x0=x0, zaxis=0, parameter_axis=1)
 # The rival is what PyLops' ``PrestackInversion`` solves: a Laplacian over time and trace, with a
 # damping. Both weights are tuned on the truth, and it is also told the true covariance of the three
 # properties. Each S/N is that of the departure from ``x0``. Angles up to 40 degrees say little
-# about the density: what comes back of it is mostly what it shares with the velocities,
-# and there the rival, which is told the covariance, is slightly ahead.
+# about the density: what comes back of it is mostly what it shares with the velocities.
 
 covariance = np.cov((truth - x0).swapaxes(0, 1).reshape(3, -1))
 root = np.linalg.cholesky(covariance / covariance[0, 0])
