@@ -6,6 +6,7 @@ With the argument ``few``, only the jobs on a plain section and a plain cube are
 import json
 import sys
 import warnings
+from unittest import mock
 
 import numpy as np
 import pylops
@@ -120,6 +121,12 @@ def operators():
     y = pa.datasets.add_noise(convolution(61) @ gather((61, 48)), 15)[0]
     ours = pa.aniso_inversion(Op, split(y).ravel(), dims=y.shape, method=short).model
     compare("operator, gather", ours, pa.aniso_inversion(convolution(61), y, method=short).model)
+
+    with mock.patch("pylops_aniso._solves.forward._LARGE", 0):
+        y, calls = pa.datasets.add_noise(convolution(61) @ clean, 10)[0], convolution(61)
+        ours = pa.aniso_inversion(Op, split(y).ravel(), dims=y.shape, method=short).model
+        compare("operator, by its matrix", ours, pa.aniso_inversion(calls, y, method=short).model)
+        assert calls.matvec_count < 15
 
 
 def grams():
