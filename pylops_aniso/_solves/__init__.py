@@ -2,6 +2,7 @@
 
 from .active_set import Limits as Limits, solve_within as solve_within
 from .budget import CallBudget as CallBudget
+from .cosine import CosineEquations as CosineEquations, is_diagonal as is_diagonal
 from .coupling import (
     first_coupling as first_coupling,
     learned_coupling as learned_coupling,

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, minimize
 
 from .._core.spectrum import Filter
 from .._core.typing import Array
-from .._solves import DataTerm, Limits, NormalEquations, probe_hessian
+from .._solves import CosineEquations, DataTerm, Limits, NormalEquations, is_diagonal, probe_hessian
 from ..prior import Precision, inverted, mixed, power_spectrum, preconditioner
 
 _RTOL, _STEPS = 0.02, 60  # of an inversion
@@ -38,7 +38,9 @@ class ErrorSampler:
     ) -> None:
         self._data, self._precision, self._grid = data, precision, precision.grid
         hessian = None if data.forward is None else probe_hessian(data, precision.grid)
-        self._system = NormalEquations(data, precision, hessian, free)
+        self._normal = NormalEquations(data, precision, hessian, free)
+        is_even = free is None and data.weighting.known is None and is_diagonal(data, precision)
+        self._system = CosineEquations(data, precision, 1.0, 1.0) if is_even else self._normal
         self._rng, self._inverse = rng, preconditioner(precision)
         self._roots = [math.sqrt(w) * term.root() for term, w in precision.weighted()]
         self._lower = np.linalg.cholesky(precision.coupling)
@@ -56,10 +58,10 @@ class ErrorSampler:
         rng, planes = self._rng, self._grid.zeros(len(self._lower))
         for plane in planes:
             for root in self._roots:
-                rows = self._images(rng.standard_normal(root.shape[0]))
+                rows = self._images(rng.standard_normal(root.shape[0], planes.dtype))
                 rows *= size if rows[0].size > 1 else math.sqrt(np.mean(size**2))
                 plane += root.rmatvec(rows.ravel()).reshape(plane.shape)
-        noise = self._noise * rng.standard_normal(self._data.weighting.grid.shape)
+        noise = self._noise * rng.standard_normal(self._data.weighting.grid.shape, planes.dtype)
         pull = mixed(self._lower, planes.reshape(self._data.grid.shape))
         if self._colour is not None:
             self._precision.apply(self._coloured(self._truth(pull), self._colour), pull)
@@ -104,7 +106,7 @@ class ErrorSampler:
         return self._error(pull, noise, self._truth(pull) if self._data.forward else 0 * pull)
 
     def within(self, error: Array, room: Limits) -> Array:
-        """Clip an error to its ``room``, and move it within that until its data are as small."""
+        """Clip an error to the limits in ``room``, and refit it within them to keep its misfit."""
         data, clipped = self._data, room.clip(error.copy())
         if not data.forward or np.array_equal(clipped, error):
             return clipped
@@ -123,7 +125,7 @@ class ErrorSampler:
 
     def complete(self, model: Array, hidden: Array) -> None:
         """Fill in the samples that have no data, and that the job did not hand to the user."""
-        system = replace(self._system, free=hidden)
+        system = replace(self._normal, free=hidden)
         step = np.zeros_like(model)
         self._precision.apply(model, pull := np.empty_like(model))
         system.solve(step, pull, _PRIOR_RTOL, _PRIOR_STEPS)

@@ -110,8 +110,9 @@ def finished_term(
     Op = _take_operator(Op, kind, (y.size, size), layout.grid.dtype)
     hint = "pass the operator that it inverted" if is_missing else "one of them has changed"
     misfit, forward = _checked_misfit(result, objective, Op, y, hint), None
-    double: dict[str, Any] = {"dtype": "float64"}
-    model, data = (restored_layout(**x.state() | double) for x in (layout, weight.layout))
+    # An operator's draws start from a draw of the prior, which may be far larger than they are.
+    precision: dict[str, Any] = {} if is_missing else {"dtype": "float64"}
+    model, data = (restored_layout(**x.state() | precision) for x in (layout, weight.layout))
     if not (weight.sources or (is_missing and layout.properties == 1)):
         data = model if data.state() == model.state() else data
         view = RealView(Op, y, (y.size,))

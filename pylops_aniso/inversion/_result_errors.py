@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core.footprint import require_memory
+from .._core.grid import Grid
 from .._core.typing import Array
 from .._solves import Limits
 from ._draws import ErrorSampler
@@ -20,9 +21,10 @@ class ResultErrors:
     def __init__(self, result: Result, Op: Any, y: Any, seed: int) -> None:
         self.objective = objective = result._learned("sample_posterior")
         self._prior, weight = prior, _ = objective.whole("sample_posterior")
-        layout, grid, rng = prior._definition.layout, prior._terms.grid, np.random.default_rng(seed)
+        layout, rng = prior._definition.layout, np.random.default_rng(seed)
         require_memory(layout.grid.shape, np.dtype(float), "invert")
         data, self._misfit = finished_term(result, objective, Op, y)
+        self._grid = grid = Grid(layout.space.grid.shape, data.grid.dtype)
         model = inverted_model(result, objective)
         self._model, self._room, free = self._take(model - prior.mean), None, None
         if objective.limits:
@@ -39,7 +41,7 @@ class ResultErrors:
         self._traces: Array | slice = slice(None)
         if getattr(result.method, "copied_traces", False):
             self._traces, hidden = originals(self._model * prior._size), hidden | ~is_known
-        self._sampler = ErrorSampler(data, prior._terms, free, rng)
+        self._sampler = ErrorSampler(data, prior._definition.parameters.build(grid), free, rng)
         if hidden.any():
             self._sampler.complete(np.multiply(self._model, ~hidden, out=self._model), hidden)
 
@@ -52,7 +54,7 @@ class ResultErrors:
 
     def _take(self, change: Array) -> Array:
         """Bring a change of the user's model to the grid and the units of the prior's terms."""
-        return self._prior._take(change) / self._prior._size
+        return (self._prior._take(change) / self._prior._size).astype(self._grid.dtype)
 
     def _give(self, change: Array) -> Array:
         """Bring a change to the user's units and axes, with zeros where the model is given."""

@@ -56,7 +56,7 @@ class UnseenErrors:
         free: Array | None,
         rng: np.random.Generator,
     ) -> None:
-        grid, energy = Grid(planes.shape[1:], float), _means(planes**2)
+        grid, energy = Grid(planes.shape[1:], planes.dtype), _means(planes**2)
         sampler = ErrorSampler(data, _stationary(grid, planes, energy), None, rng)
         truths, errors = (
             grid.smooth(np.sum(x.reshape(planes.shape) / energy, axis=0), [_BLIND] * grid.ndim)
@@ -79,7 +79,7 @@ class UnseenErrors:
 
     def draw(self) -> Array:
         """Draw an error, on the grid of all properties."""
-        grid, white = self._grid, self._rng.standard_normal(self._excess.shape)
+        grid, white = self._grid, self._rng.standard_normal(self._excess.shape, self._grid.dtype)
         smooth = np.array([grid.smooth(x, [_SMOOTH] * grid.ndim) for x in white])
         smooth *= self._excess / np.sqrt(_means(smooth**2))
         return self._sampler.draw(np.concatenate(smooth))
