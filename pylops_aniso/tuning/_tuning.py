@@ -55,7 +55,7 @@ class Tuning:
     """
 
     name = "measured"
-    rtols = 0.04, 0.02
+    rtols = 0.06, 0.03
     is_warm = False
 
     def __init__(self, variance: float, updates: int) -> None:
