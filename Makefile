@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-mpi test-interop test-torch lint docs drawn quality operators realistic nonlinear interpretation structure calls release speed scaling large memory picture clean
+.PHONY: demo test test-mpi test-interop test-torch lint docs drawn quality operators realistic nonlinear interpretation structure calls release speed impedance scaling large memory picture clean
 .PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/with-demo
@@ -34,7 +34,7 @@ docs: $(VENV)/with-docs
 
 nonlinear: $(VENV)/with-test-torch
 
-drawn quality operators realistic nonlinear interpretation structure calls release speed scaling large memory picture: \
+drawn quality operators realistic nonlinear interpretation structure calls release speed impedance scaling large memory picture: \
 		$(VENV)/with-benchmarks
 	$(BIN)/python benchmarks/$@.py
 

@@ -22,7 +22,7 @@ from timing import SECTION, cases, gather, header, image, noisy, row, size, snr
 
 import pylops_aniso as pa
 
-RELEASE = "1f1f945"  # version 0.2.0
+RELEASE = "29dfa9c"  # version 0.3.0
 TURNS, FIRST_TURNS, ROOT = 7, 3, Path(__file__).resolve().parent.parent
 
 

@@ -1,4 +1,4 @@
-"""How denoising scales with the size of a cube, with threads, and with single-threaded MPI ranks.
+"""How denoising scales with the size of a cube and with threads, and jobs with MPI ranks.
 
 python benchmarks/scaling.py [SECTION ...]
 """
@@ -13,13 +13,15 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import impedance
 import numba
 import numpy as np
+import pylops
 from timing import DOME, header, in_turns, noisy, row, size
 
 import pylops_aniso as pa
 
-CUBE, TURNS = (256, 256, 256), 5
+CUBE, IMPEDANCE, TURNS = (256, 256, 256), (128, 128, 160), 3
 
 
 def growth():
@@ -55,12 +57,24 @@ def on_each_rank(path):
     comm, moved, pieces = MPI.COMM_WORLD, [], exchange._pieces
     exchange._pieces = lambda x: moved.append(x.nbytes) or pieces(x)
     cube = np.load(path, mmap_mode="r")
-    data = pylops_mpi.DistributedArray(cube.shape, dtype="float32")
-    data[:] = np.split(cube, comm.size)[comm.rank]
+
+    def shared(volume):
+        part = pylops_mpi.DistributedArray(volume.shape, dtype="float32")
+        part[:] = np.split(volume, comm.size)[comm.rank]
+        return part
+
+    if cube.ndim == 3:
+        job = partial(pa.denoise, shared(cube))
+    else:  # the background and the data of an impedance, with time last
+        x0, data = map(shared, cube)
+        options = {"offset": len(impedance.WAVELET) // 2, "dtype": "float32"}
+        Op = pylops.signalprocessing.Convolve1D(x0.local_shape, impedance.WAVELET, **options)
+        Op = pylops_mpi.MPIBlockDiag([Op @ pylops.FirstDerivative(x0.local_shape, dtype="f4")])
+        job = partial(pa.aniso_inversion, Op, data.ravel(), dims=x0.global_shape, x0=x0)
     del cube
     comm.Barrier()
     start, marks = time.perf_counter(), []
-    steps = pa.denoise(data, callback=lambda _: marks.append(sum(moved))).history.cg_steps
+    steps = job(callback=lambda _: marks.append(sum(moved))).history.cg_steps
     took = time.perf_counter() - start
     peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     peak = comm.allreduce(peak, MPI.MAX)
@@ -84,19 +98,29 @@ def apart(path):
         return np.max(list(pool.map(launch, (1, 1), (path, path))), axis=0)
 
 
-def ranks():
+def beside_separate_jobs(title, cube):
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "cube.npy")
-        np.save(path, noisy(CUBE))
+        np.save(path := Path(folder, "cube.npy"), cube)
         turns = [(launch(1, path), launch(2, path), apart(path)) for _ in range(TURNS)]
         runs = np.median(turns, axis=0)
-        header("Ranks", "Time", "Speed-up", "Peak on a rank", "CG steps")
+        header(f"{title}, ranks", "Time", "Speed-up", "Peak on a rank", "CG steps")
         names = "1", "2", "Two separate jobs of 1"
         for name, jobs, (took, peak, steps, *_) in zip(names, (1, 1, 2), runs, strict=True):
             gain = f"{jobs * runs[0, 0] / took:.2f}"
             row(name, f"{took:.1f} s", gain, f"{peak / 1e6:.0f} MB", int(steps))
         gains = [one[0] / two[0] for one, two, _ in turns]
         print(f"\nTurn by turn, two ranks gave {min(gains):.2f} to {max(gains):.2f}.")
+
+
+def ranks():
+    beside_separate_jobs(f"Denoising {size(CUBE)}", noisy(CUBE))
+    cubes = np.moveaxis(impedance.problem(IMPEDANCE)[1:], 1, -1)
+    beside_separate_jobs(f"Impedance of {size(IMPEDANCE)}", cubes)
+
+
+def traffic():
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "cube.npy")
         header("Cube", "Slab", "Sent by a rank", "For each step of the last solve")
         for rows in 128, 256, 512:
             np.save(path, np.resize(noisy((512, 128, 128)), (rows, 128, 128)))
@@ -109,6 +133,6 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--rank"]:
         on_each_rank(sys.argv[2])
         sys.exit()
-    for section in growth, threads, ranks:
+    for section in growth, threads, ranks, traffic:
         if section.__name__ in (sys.argv[1:] or [section.__name__]):
             section()
