@@ -14,7 +14,7 @@ from .._core.checks import check_count, check_positive
 from .._core.devices import like, to_host
 from .._core.labels import labels_of
 from .._core.memory import available_bytes
-from .._core.stored import stamped, unstamped
+from .._core.stored import Stamped
 from .._core.typing import Array
 from ._draws import ROUNDS
 from ._result_errors import ResultErrors
@@ -35,7 +35,7 @@ def _moved(model: Array, step: Array, limits: tuple[Array, Array] | None) -> Arr
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Posterior:
+class Posterior(Stamped):
     """How far the truth may be from a model. It comes from :func:`sample_posterior`.
 
     Attributes
@@ -81,12 +81,6 @@ class Posterior:
         model = np.asarray(to_host(self.model))
         low, high = (_moved(model, step, self._limits) for step in (-reach, reach))
         return _like(self.model, low), _like(self.model, high)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return stamped(vars(self))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(unstamped(state, "Posterior"))
 
     def __repr__(self) -> str:
         median = np.nanmedian(to_host(self.std))
