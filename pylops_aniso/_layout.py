@@ -16,7 +16,7 @@ from .orientation import (
     Bounds,
     Orientation,
     angle_box,
-    from_angles as from_angles,
+    from_angles,
     given_angles,
     unit,
 )

@@ -10,11 +10,18 @@ from pyproximal import Box
 from .._core.cg import Map, Solve, cg
 from .._core.typing import Array
 from .._core.vectors import add
-from .._layout import from_angles
 from .._solves import solve_within
 from ..noise import NoiseModel
 from ..operators import WIDTH, fill, gram, rotation, structure_tensor
-from ..orientation import AngleADMM, Orientation, Tensor, given_angles, normals, rotation_angles
+from ..orientation import (
+    AngleADMM,
+    Orientation,
+    Tensor,
+    from_angles,
+    given_angles,
+    normals,
+    rotation_angles,
+)
 from ..prior import Definition, few_wavenumbers, published_prior
 from ..tuning import discrepancy_factor
 from ._damping import BackgroundDamping

@@ -7,9 +7,8 @@ import numpy as np
 from .._core.grid import Grid
 from .._core.stft import STFT, TraceBlocks
 from .._core.typing import Array
-from .._layout import from_angles
 from ..operators import fill
-from ..orientation import SLOPES, STEEPEST, Cells, Orientation, normals
+from ..orientation import SLOPES, STEEPEST, Cells, Orientation, from_angles, normals
 
 # The slope, in samples per trace, by which an allowed slope may exceed its bounds. The scan spreads
 # a plane wave this far.
