@@ -36,6 +36,7 @@ class Limits(NamedTuple):
 
 
 def _rounding(grid: Grid, model: Array) -> float:
+    """Return the distance within which a sample counts as lying on a limit."""
     return 100 * float(np.finfo(grid.dtype).eps) * grid.peak(model)
 
 

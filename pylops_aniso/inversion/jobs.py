@@ -242,6 +242,8 @@ def denoise(
     -----
     ConvergenceWarning
         If the iterations ran out. The result then has ``converged=False``.
+    ValidationWarning
+        If signal has leaked into the removed noise, or ``noise_std`` is far too high.
 
     Examples
     --------

@@ -114,7 +114,8 @@ class Adaptive:
     recycle : :obj:`bool`, optional
         Whether the solves share their search directions, which saves calls of the operator and
         takes memory. They never do in a nonlinear problem, or once the model reaches its
-        ``limits`` or logs that act as such.
+        ``limits`` or logs that act as such. Nor do they with a large model whose operator does the
+        same to each trace, since its matrix then stands in for it.
     niter : :obj:`int`, optional
         Most outer iterations. An image usually settles in five, and an operator in about eight.
     tol : :obj:`float`, optional

@@ -152,7 +152,7 @@ def read(
 
     Parameters
     ----------
-    path, iline_byte, xline_byte, as_2d, zaxis, ignore
+    path, iline_byte, xline_byte, as_2d, zaxis, ignore, floats
         As in :func:`scan`.
 
     Returns
