@@ -7,7 +7,7 @@ _INSIDE = {"pylops_aniso", "pylops", "pyproximal"}  # whose solvers call and wra
 
 
 class ConvergenceWarning(UserWarning):
-    """A solver ran out of iterations or calls, or stalled. Its result is usable, but has not settled."""
+    """A solver ran out of iterations or calls, or stalled. Its result is usable, but unsettled."""
 
 
 class ValidationWarning(UserWarning):

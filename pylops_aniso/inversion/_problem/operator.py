@@ -11,7 +11,7 @@ from ..._core.absent import marked, null_values, present
 from ..._core.checks import check_dims
 from ..._core.labels import labels_of
 from ..._core.typing import Array, Shape
-from ..._core.warnings import warn
+from ..._core.warnings import ValidationWarning, warn
 from ..._layout import Layout, describe
 from ..._solves import Forward
 from .._choice import Survey, choose
@@ -116,7 +116,8 @@ def _check_logs(problem: Problem) -> None:
     ratio = 1.0 if background is None else rms(logs) / (rms(background) or rms(logs) or 1.0)
     size = rms(np.asarray(problem.inner_logs()))
     if (size > _UNLIKE**2 / 2 or not 1 / _UNLIKE < ratio < _UNLIKE) and grid.start == 0:
-        warn("wells are far from x0 or from the data: are they in other units, or no logarithms?")
+        doubt = "are they in other units, or no logarithms?"
+        warn(f"wells are far from x0 or from the data: {doubt}", ValidationWarning)
 
 
 def _with_operator_error(problem: Problem, options: Options) -> Problem:
