@@ -103,8 +103,8 @@ class FXPredictionError(FXTerm):
                 return np.asarray(runs.errors(_flat(stft.spectra(m, whole))) * counts).view(float)
 
             def adjoint(errors: Array) -> Array:
-                spectra, out = runs.adjoint(errors.view(complex) / counts), grid.zeros()
-                stft.add(spectra.reshape(spectral), whole, out)
+                spectra = runs.adjoint(np.asarray(errors, float).view(complex) / counts)
+                stft.add(spectra.reshape(spectral), whole, out := grid.zeros())
                 return out
 
             return flat_operator(forward, adjoint, grid.shape, (*runs.shape[:-1], 2 * len(counts)))
