@@ -27,6 +27,8 @@ SHAPE, DATA = (9, 8), (10, 5)
 class Matrix:
     """What a `DataTerm` needs of an operator."""
 
+    matrices = None
+
     def __init__(self, dtype):
         self.grid, self.calls = Grid(SHAPE, dtype), 0
         self.matrix = RNG(0).standard_normal((50, 72)) / 7
