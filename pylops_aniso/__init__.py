@@ -47,7 +47,7 @@ if TYPE_CHECKING:
         unflatten as unflatten,
     )
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # The public names, by the module that defines them. The imports above are for type checkers.
 _NAMES = {

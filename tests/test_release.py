@@ -20,7 +20,7 @@ import pylops_aniso as pa
 from pylops_aniso.cli import main
 
 FOLDER = Path(__file__).with_name("release")
-VERSIONS = "0.1.0", "0.2.0", "0.3.0"
+VERSIONS = "0.1.0", "0.2.0", "0.3.0", "0.4.0"
 
 
 def lines(name):
@@ -41,6 +41,8 @@ NEW_DEFAULTS = {("Adaptive", "niter")}  # a count then, and a limit now
 def test_names_and_arguments(name, bracket, rest):
     *path, last = name.split(".")
     if path[:1] == ["interop"]:
+        import_module("pylops_aniso.interop")
+    if path[:1] == ["interop"] and path[1:2] not in ([], ["CellGrid"]):
         pytest.importorskip(path[1])
         import_module(f"pylops_aniso.interop.{path[1]}")
     owner = reduce(getattr, path, pa)
@@ -48,14 +50,14 @@ def test_names_and_arguments(name, bracket, rest):
     if not bracket:
         return
     source = rest.removesuffix(")").replace("<factory>", "...")
-    old = inspect.signature(eval(f"lambda {source}: None")).parameters
+    old = inspect.signature(eval(f"lambda {source}: None", {"nan": np.nan})).parameters
     new = inspect.signature(getattr(owner, last)).parameters
     for place, (key, parameter) in enumerate(old.items()):
         if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
             assert (list(new)[place], new[key].kind) == (key, parameter.kind)
         assert new[key].kind in (parameter.kind, parameter.POSITIONAL_OR_KEYWORD)
         if parameter.default not in (parameter.empty, ...) and (name, key) not in NEW_DEFAULTS:
-            assert new[key].default == parameter.default
+            assert new[key].default in [parameter.default]  # which holds for NaN too
     required = {key for key, p in new.items() if p.default is p.empty}
     required -= {key for key, p in new.items() if p.kind is p.VAR_POSITIONAL}
     assert required <= {key for key, p in old.items() if p.default is p.empty}
@@ -125,8 +127,9 @@ def test_an_old_pickle_may_be_the_first_thing_loaded(first):
 
 
 @pytest.mark.parametrize("stored_again", [False, True])
-def test_pickled_priors_keep_their_members(stored_again):
-    for name, stored in unpacked("0.3.0", "distributions", stored_again)["priors"].items():
+@pytest.mark.parametrize("version", VERSIONS[2:])
+def test_pickled_priors_keep_their_members(version, stored_again):
+    for name, stored in unpacked(version, "distributions", stored_again)["priors"].items():
         prior, root = stored["prior"], stored["root"]
         for Q in prior.precision, stored["precision"], root.H @ root:
             assert_same_product(Q, stored["product"], name)
@@ -135,8 +138,9 @@ def test_pickled_priors_keep_their_members(stored_again):
 
 
 @pytest.mark.parametrize("stored_again", [False, True])
-def test_pickled_posteriors_keep_their_bars(stored_again):
-    for name, stored in unpacked("0.3.0", "distributions", stored_again)["posteriors"].items():
+@pytest.mark.parametrize("version", VERSIONS[2:])
+def test_pickled_posteriors_keep_their_bars(version, stored_again):
+    for name, stored in unpacked(version, "distributions", stored_again)["posteriors"].items():
         posterior, (result, y) = stored["posterior"], stored["given"]
         assert_allclose(posterior.interval(0.8), stored["interval"], rtol=1e-6)
         assert posterior.is_linearized == (name == "nonlinear")
@@ -147,6 +151,25 @@ def test_pickled_posteriors_keep_their_bars(stored_again):
         again = pa.sample_posterior(result, Op, y, 2)
         least = 0.9 if name == "image" else 0.4  # behind a blur that release's bars were too wide
         assert least < again.std.mean() / posterior.std.mean() < 1.1, name
+
+
+@pytest.mark.parametrize("version", VERSIONS[3:])
+def test_pickled_parts_faults_and_cells_work(version):
+    stored = unpacked(version, "parts", True)
+    assert len(stored["parts"]) >= 19
+    assert all(part == type(part)() for part in stored["parts"])
+
+    (result, y, posterior), blur = stored["inversion"], pylops.Smoothing2D((3, 3), (24, 32))
+    active = np.isfinite(result.model)
+    assert result.method.operator_error == 0.1
+    assert_array_equal(np.isfinite(posterior.resolved), active)
+    again = pa.aniso_inversion(blur, y, active=active, method=result.method).model
+    assert np.nanstd(again - result.model) < 0.2 * np.nanstd(result.model)
+
+    (faults, time), image = stored["faults"], pa.datasets.faulted_section((64, 64)).image
+    assert np.abs(pa.geologic_time(image, faults=faults) - time).mean() < 1
+    grid, painted = stored["cells"]
+    assert_array_equal(grid.to_image([3.0]), painted)
 
 
 @pytest.mark.parametrize("ndim", [2, 3])

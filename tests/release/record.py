@@ -18,11 +18,12 @@ import numpy as np
 import pylops
 
 import pylops_aniso as pa
+from pylops_aniso.interop import CellGrid
 
-# The adapters need SimPEG and PyTorch, so a release is recorded where both are installed.
-MODULES = """datasets distributed interop.simpeg interop.torch inversion io noise operators
-orientation plotting prior proximal structure"""
-COMMANDS = "denoise interpolate orient flatten info"
+# The adapters need SimPEG, pyGIMLi and PyTorch, so a release is recorded where all are installed.
+MODULES = """datasets distributed interop interop.pygimli interop.simpeg interop.torch inversion io
+noise operators orientation plotting prior proximal structure tuning"""
+COMMANDS = "denoise interpolate orient flatten faults info"
 
 
 def signature(function):
@@ -196,6 +197,22 @@ def distributions():
     return stored
 
 
+def parts():
+    """Methods with every part, faults, a grid of cells, and a result with air and an error."""
+    image = pa.datasets.faulted_section((64, 64)).image
+    blur, active = pylops.Smoothing2D((3, 3), (24, 32)), np.arange(32) > np.arange(24)[:, None] / 6
+    y = pa.datasets.add_noise(blur @ (image[:24, :32] * active), 15)[0]
+    result = pa.aniso_inversion(blur, y, active=active, operator_error=0.1)
+    classes = [getattr(m, name) for m in (pa.prior, pa.noise, pa.tuning) for name in m.__all__]
+    faults, grid = pa.find_faults(image), CellGrid([[(0, 0), (4, 0), (0, -2)]], spacing=1)
+    return {
+        "parts": [part() for part in classes if dataclasses.is_dataclass(part)],
+        "inversion": (result, y, pa.sample_posterior(result, blur, y, 2)),
+        "faults": (faults, pa.geologic_time(image, faults=faults)),
+        "cells": (grid, grid.to_image([3.0])),
+    }
+
+
 def objectives():
     """Results, with what their regularizer and data weight did to ``cos(k^2)``."""
     stored = {}
@@ -214,7 +231,7 @@ def objectives():
 if __name__ == "__main__":
     folder = Path(__file__).with_name(pa.__version__)
     folder.mkdir(exist_ok=True)
-    for name, make in ("results", objectives), ("distributions", distributions):
+    for name, make in ("results", objectives), ("distributions", distributions), ("parts", parts):
         (folder / f"{name}.pickle.xz").write_bytes(lzma.compress(pickle.dumps(make())))
     (folder / "names.txt").write_text("\n".join(names()) + "\n")
     (folder / "flags.txt").write_text("\n".join(flags()) + "\n")
