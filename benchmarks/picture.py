@@ -12,10 +12,25 @@ from scipy.fft import dctn
 from scipy.ndimage import gaussian_filter
 
 import pylops_aniso as pa
+from pylops_aniso.plotting import plot_faults, plot_ticks
+
+
+def structure(axes):
+    """Draw a faulted field line with its dips and its faults, and return its credit."""
+    line, credit = pa.datasets.teapot()
+    line = line[60:330, 70:250]
+    layers, reach = pa.estimate_orientation(line), np.quantile(abs(line), 0.99)
+    for ax in axes:
+        ax.imshow(line.T, "gray", vmin=-reach, vmax=reach)
+    plot_ticks(layers, ax=axes[1])
+    plot_faults(pa.find_faults(line, layers), ax=axes[2])
+    for ax, title in zip(axes, ("A faulted field line", "Its dips", "Its faults"), strict=True):
+        ax.set(title=title, xticks=[], yticks=[], xlabel="", ylabel="", aspect="auto")
+    return credit
 
 
 def overview():
-    """An inversion and a field line, each beside a tuned rival."""
+    """An inversion and a field line, each beside a tuned rival, and a line's dips and faults."""
     truth, Op, db, x0 = limited_angle_projections()
     y = pa.datasets.add_noise((Op @ (truth - x0).ravel())[None], db)[0][0]
     truth -= x0
@@ -29,8 +44,8 @@ def overview():
     bottom = {"A field line with added noise": noisy, "f-x deconvolution, tuned": fx}
     rows = (truth, top, ours, "viridis"), (clean, bottom, pa.denoise(noisy).model, "gray")
 
-    fig, axes = plt.subplots(2, 3, figsize=(12, 7.2), layout="constrained")
-    for panels, (reference, images, model, cmap) in zip(axes, rows, strict=True):
+    fig, axes = plt.subplots(3, 3, figsize=(12, 10.5), layout="constrained")
+    for panels, (reference, images, model, cmap) in zip(axes[:2], rows, strict=True):
         images["pylops-aniso, at its defaults"], reach = (
             model,
             np.quantile(abs(reference), 0.98) * 1.2,
@@ -39,7 +54,7 @@ def overview():
             ax.imshow(image.T, cmap, vmin=-reach, vmax=reach, aspect="auto")
             score = "" if image is reference else f": {snr(reference, image):.1f} dB"
             ax.set(title=name + score, xticks=[], yticks=[])
-    fig.supxlabel(credit, fontsize="small")
+    fig.supxlabel(f"{credit}\n{structure(axes[2])}", fontsize="small")
     fig.savefig("docs/overview.png", dpi=80)
 
 
