@@ -117,13 +117,14 @@ def require_memory(
     *,
     gather: Callable[[Any], list[Any]] | None = None,
     remedy: str | None = None,
+    extra: int = 0,
 ) -> None:
-    """Raise a `MemoryError` for a job that cannot fit in the available memory.
+    """Raise a `MemoryError` if a job and ``extra`` bytes cannot fit in the available memory.
 
     Under MPI, ``shape`` is this rank's share and ``gather`` is the communicator's ``allgather``.
     Ranks that share a limit then count against it together, and all raise or none does.
     """
-    if lack := shortage(required_bytes(shape, dtype, job, method), gather):
+    if lack := shortage(required_bytes(shape, dtype, job, method) + extra, gather):
         ranks = f" on each of {lack.processes} ranks" if lack.processes > 1 else ""
         blocks = (
             ""

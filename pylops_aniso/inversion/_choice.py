@@ -38,7 +38,7 @@ class Survey:
     ----------
     is_noise_free, has_copies, fades_with_depth, can_recycle
         Whether an image to denoise is exact, whether many of its traces repeat, whether an
-        operator's kernel fades downwards, and whether its calls can be recycled in the memory.
+        operator's kernel fades downwards, and whether its calls can be recycled.
     operator_error : :obj:`float`
         The error that a tie at the wells, or the test of the operator, has found.
     shows_noise, are_counts, has_gain, has_quiet_zones

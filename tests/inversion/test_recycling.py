@@ -10,6 +10,8 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.sparse.linalg import lsqr
 
 import pylops_aniso as pa
+from pylops_aniso._core import memory
+from pylops_aniso._core.footprint import required_bytes
 from pylops_aniso._core.grid import Grid
 from pylops_aniso._solves.data import DataTerm
 from pylops_aniso._solves.equations import NormalEquations
@@ -113,13 +115,22 @@ def blurred():
     return truth, Op, pa.datasets.add_noise(blur @ truth, 20)[0].ravel(), calls
 
 
-def test_without_room_for_the_subspace_the_same_model_takes_more_calls(monkeypatch, snr):
+def test_without_the_subspace_the_same_model_takes_more_calls(snr):
     truth, Op, y, calls = blurred()
     recycled, few = pa.aniso_inversion(Op, y, dims=truth.shape).model, len(calls)
-    monkeypatch.setattr("pylops_aniso.inversion._problem.problem.shortage", lambda *_: True)
-    plain = pa.aniso_inversion(Op, y, dims=truth.shape).model
+    plain = pa.aniso_inversion(Op, y, dims=truth.shape, method=pa.Adaptive(recycle=False)).model
     assert few < 0.75 * (len(calls) - few)
     assert abs(snr(truth, recycled) - snr(truth, plain)) < 0.5
+
+
+def test_a_lack_of_memory_is_an_error_and_never_another_solver(monkeypatch):
+    truth, Op, y, _ = blurred()
+    room = required_bytes(truth.shape, float, "invert")
+    monkeypatch.setattr(memory, "_NEGLIGIBLE", 0)
+    monkeypatch.setattr(memory, "_limits", lambda: [("machine", room, "here")])
+    with pytest.raises(MemoryError, match="recycle=False"):
+        pa.aniso_inversion(Op, y, dims=truth.shape)
+    assert pa.aniso_inversion(Op, y, dims=truth.shape, method=pa.Adaptive(recycle=False)).converged
 
 
 @pytest.mark.filterwarnings("ignore::pylops_aniso.ConvergenceWarning")

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..._core import masks
-from ..._core.footprint import recycled_models, require_memory, required_bytes
+from ..._core.footprint import recycled_models, require_memory
 from ..._core.grid import Grid
 from ..._core.labels import Labels
-from ..._core.memory import shortage
 from ..._core.threads import blockwise, pointwise
 from ..._core.typing import Array, Shape
 from ..._layout import Layout
@@ -23,6 +22,9 @@ _SEES_MEAN = 0.1  # the least power of the data of a constant model, against a r
 _TAME = 30.0  # RMS values beyond which a robust misfit keeps a datum out of the mean and the scale
 _WILD = 1e6  # and beyond which it is cut off, so that its square is finite
 _ROUNDS = 60  # of clipping at most, each of which takes a factor of up to _TAME off the scale
+# The most bytes of recycled models, unless the user asks for them. The free memory has no say, so
+# that the same input gives the same model on any machine.
+_MOST_RECYCLED = 1 << 32
 
 
 def finite(name: str, grid: Grid, array: Array, known: Array | None = None) -> Array:
@@ -215,10 +217,11 @@ class Problem:
         relative, gains = self.errors.relative, self.facts.gains
         return relative if gains is None else (1 if relative is None else relative) / gains
 
-    def require_memory(self, work: str) -> None:
-        """Refuse a kind of work that the data turn out to need, if it cannot fit."""
+    def require_memory(self, work: str, extra: int = 0, remedy: str | None = None) -> None:
+        """Refuse work that the data turn out to need, if it and ``extra`` bytes cannot fit."""
         gather = self.layout.gather if self.layout.is_distributed else None
-        require_memory(self.grid.local_shape, self.grid.dtype, work, gather=gather)
+        shape, dtype = self.grid.local_shape, self.grid.dtype
+        require_memory(shape, dtype, work, gather=gather, remedy=remedy, extra=extra)
 
     @property
     def pair_bytes(self) -> int:
@@ -238,12 +241,11 @@ class Problem:
             return 0
         return recycled_models(self.grid.size + self.data_grid.size, self.grid.dtype)
 
-    def has_room_to_recycle(self) -> bool:
-        """Tell whether there are models to recycle, and whether they fit in the free memory."""
-        size = self.subspace_size
-        gather = self.layout.gather if self.layout.is_distributed else None
-        needed = required_bytes(self.grid.local_shape, self.grid.dtype, "invert")
-        return size > 0 and not shortage(needed + size * self.pair_bytes, gather)
+    @property
+    def can_recycle(self) -> bool:
+        """Whether there are models to recycle, within a fixed number of bytes."""
+        samples = self.subspace_size * (self.grid.size + self.data_grid.size)
+        return 0 < samples * self.grid.dtype.itemsize <= _MOST_RECYCLED
 
     def predict(self, model: Array) -> Array:
         """Return the data of a model. For an image they are the model's own array."""

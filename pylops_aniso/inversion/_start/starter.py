@@ -64,6 +64,7 @@ from .wiener import wiener_filter
 
 _EXACT = 1e-3  # the noise that exact data are weighted for, where the weights are measured
 _FAR = 4.0  # traces from the data, beyond which given layers alone carry them
+_WITHOUT_RECYCLING = "pass method=Adaptive(recycle=False), which takes more calls and less memory"
 _DOUBT = 1e-2  # the error of a first model that a slope scan allows for, as a share of its power
 
 
@@ -123,6 +124,8 @@ class Starter:
         self._observations, self._survey = observe(problem, asked, dips.is_fixed)
         self._set_noise(self._observations.noise)
         recycled = problem.subspace_size if self._measured().recycle else 0
+        if recycled:
+            problem.require_memory("invert", recycled * problem.pair_bytes, _WITHOUT_RECYCLING)
         self._solver = ModelSolver(grid, problem.forward, asked.cg_niter, asked.max_calls, recycled)
 
     def _measured(self, **found: Any) -> Adaptive:

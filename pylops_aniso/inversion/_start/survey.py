@@ -45,7 +45,7 @@ def observe(problem: Problem, asked: Adaptive, has_layers: bool) -> tuple[Observ
         is_noise_free=problem.is_denoising and errors.std == 0,
         has_copies=problem.masks.copies is not None,
         fades_with_depth=problem.facts.depth_weights is not None,
-        can_recycle=problem.has_room_to_recycle(),
+        can_recycle=problem.can_recycle,
         operator_error=errors.operator.size,
         shows_noise=data.shows_noise and not is_hidden,
         are_counts=may_count and are_counts(data),
