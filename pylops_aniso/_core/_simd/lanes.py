@@ -141,8 +141,9 @@ class _Work(threading.local):
         if nbytes > len(self.room):
             spare = np.zeros(nbytes + BYTES, np.uint8)
             self.room = spare[-spare.ctypes.data % BYTES :]
-        self.room[:nbytes] = 0
-        return task(*arguments, self.room[:nbytes].view(dtype))
+        work = self.room[:nbytes]
+        work.fill(0)
+        return task(*arguments, work.view(dtype))
 
 
 _work = _Work()
