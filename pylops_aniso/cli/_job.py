@@ -18,7 +18,7 @@ from .._core.typing import Array, Shape
 from ..io import AtomicFile, Content, format_of
 from ._console import show
 from ._energy import Energy
-from ._pipes import interruptible
+from ._pipes import interruptible, name_for_user
 from ._plot import IMAGES, draw
 from ._ranks import Ranks
 
@@ -98,7 +98,7 @@ class Job:
         with self._staged(sizes, token) as files:
             self.ranks.each(partial(_fill, files, store))
             self.ranks.once(partial(_commit, files))
-        self.say(f"wrote {', '.join(map(str, sizes))}")
+        self.say(f"wrote {', '.join(map(name_for_user, sizes))}")
 
     def report_noise(self, std: float, energy: Energy, where: str = "") -> None:
         """Print the noise's standard deviation, ``where`` it holds, and what was removed."""

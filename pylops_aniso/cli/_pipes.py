@@ -12,6 +12,13 @@ from pathlib import Path
 
 from ._parser import PIPE
 
+_FOLDER = "pylops-aniso-pipe-"
+
+
+def name_for_user(path: Path) -> str:
+    """Name an output as the user knows it: a stream's temporary file is the standard output."""
+    return "the standard output" if path.parent.name.startswith(_FOLDER) else str(path)
+
 
 @contextmanager
 def interruptible() -> Iterator[None]:
@@ -35,7 +42,7 @@ def piped(args: Namespace) -> Iterator[Namespace]:
     if not streams:
         yield args
         return
-    with interruptible(), tempfile.TemporaryDirectory(prefix="pylops-aniso-") as folder:
+    with interruptible(), tempfile.TemporaryDirectory(prefix=_FOLDER) as folder:
         paths = {name: Path(folder, file) for name, file in streams.items()}
         if "input" in streams:
             if sys.stdin.isatty():

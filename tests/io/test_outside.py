@@ -24,6 +24,7 @@ def test_a_pipe_gives_what_a_file_does(run, build, wave):
     done = subprocess.run(command, input=path.read_bytes(), capture_output=True, check=True)
     path.with_name("piped.su").write_bytes(done.stdout)
     assert b"removed" in done.stderr
+    assert b"wrote the standard output" in done.stderr
     assert_allclose(io.read("piped.su")[0], io.read("out.su")[0], atol=1e-5)
 
 
