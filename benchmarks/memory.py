@@ -14,7 +14,7 @@ from timing import gather, header, image, noisy, row, with_gaps
 import pylops_aniso as pa
 
 SHAPES = (1500, 2000), (120, 120, 210)
-SMALL = (600, 700), (64, 64, 100)  # for the jobs that take long
+SMALL = (700, 600), (64, 64, 100)  # for the jobs that take long
 FEW_STEPS = pa.Adaptive(niter=5, cg_niter=3)  # which take as much room as many
 
 
@@ -27,8 +27,9 @@ def uneven(shape):
     return data.astype(np.float32)
 
 
-def invert(y, method=FEW_STEPS):
-    return pa.aniso_inversion(pylops.FirstDerivative(y.shape, dtype="f4"), y, method=method)
+def invert(y, axis):
+    Op = pylops.FirstDerivative(y.shape, axis, dtype="f4")
+    return pa.aniso_inversion(Op, y, method=FEW_STEPS)
 
 
 def volumes(job, data):
@@ -55,7 +56,8 @@ def main():
         ),
         ("Interpolation", fill, partial(with_gaps, share=0.5), SHAPES),
         ("Denoising a gather", denoise, lambda s: pa.datasets.add_noise(gather(s), 10)[0], SHAPES),
-        ("A general operator", invert, noisy, SMALL),
+        ("An operator that mixes traces", partial(invert, axis=0), noisy, SMALL),
+        ("An operator that treats all traces alike", partial(invert, axis=-1), noisy, SMALL),
         (
             "The paper's denoising",
             partial(pa.denoise, method=pa.Paper(niter=2), noise_std=1),
