@@ -3,7 +3,7 @@ A resistivity line, and where its data end
 ==========================================
 
 A dipole-dipole line over the Century zinc deposit, modelled by SimPEG on a padded mesh. The model
-is only as good as the data reach, and the error bars say how far that is.
+is only as good as the data reach, and ``Posterior.resolved`` says how far that is.
 
 The line is downloaded on first use, or read from ``surveys`` in the folder named by
 ``PYLOPS_ANISO_DATA``.
@@ -92,7 +92,7 @@ print(f"Chi-squared is {np.mean(((physics.forward(result.model) - y) / std) ** 2
 
 posterior = pa.sample_posterior(result, physics.jacobian(result.model), y, 12)
 panels = {
-    "Log10 resistivity, faded where it is not resolved": (result.model / np.log(10), "Spectral_r"),
+    "Log10 resistivity, faded where it is not resolved": (result.model / np.log(10), "turbo"),
     "Standard deviation, in decades": (posterior.std / np.log(10), "magma"),
     "Coherence of the layers": (result.orientation.coherence, "viridis"),
 }
